@@ -1,0 +1,1 @@
+"""Families of ambiguity sets, one to a module, behind the interface in `base`."""

@@ -1,0 +1,176 @@
+"""The interface that every family of ambiguity sets implements."""
+
+import copy
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self, Unpack
+
+import numpy as np
+import pandas as pd
+
+from dro_newsvendor.ambiguity.costs import CostArguments, unit_costs
+from dro_newsvendor.ambiguity.labels import NO_LABELS, Labels, Numbers, Values, align, require_finite
+from dro_newsvendor.ambiguity.statement import MomentStatement
+from dro_newsvendor.errors import InputError
+from dro_newsvendor.moments.blocks import Floats
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class WorstCase:
+    """A worst law of demand, with the evidence that no law in the set is worse.
+
+    For many items each field gains the items' axes in front, or their labels.
+
+    Attributes
+    ----------
+    shortfall
+        E (X - q)+ under this law.
+    points, probabilities
+        The law's atoms, ascending, and their masses.
+    dual
+        Multipliers z of 1 and of the set's moment functions h, in the user's units. The function
+        ``z[0] + z[1] h1(x) + ...`` lies above the objective for all demand x, so its expectation,
+        which the moments fix, bounds the objective's for every law in the set.
+    gap
+        How far that bound is from this law's value.
+    attained
+        False if the worst case is only approached, by the limit of laws in the set.
+    """
+
+    shortfall: Values
+    points: Values
+    probabilities: Values
+    dual: Values
+    gap: Values
+    attained: Values
+
+    def _labelled(self, labels: Labels) -> "WorstCase":
+        return WorstCase(
+            shortfall=labels.attach(self.shortfall, "shortfall"),
+            points=labels.attach_vectors(self.points),
+            probabilities=labels.attach_vectors(self.probabilities),
+            dual=labels.attach_vectors(self.dual),
+            gap=labels.attach(self.gap, "gap"),
+            attained=labels.attach(self.attained, "attained"),
+        )
+
+
+class AmbiguitySet(ABC):
+    """The laws that demand may follow, for one item or for an array of items.
+
+    The public methods convert, check and label. A family implements the underscored ones, which get
+    checked float arrays that broadcast with `shape`, and return arrays of the broadcast shape.
+    """
+
+    #: The attributes that hold an entry per item: arrays whose leading axes are `shape`.
+    _per_item: ClassVar[tuple[str, ...]] = ()
+    #: The public attributes that `repr` shows.
+    _shown: ClassVar[tuple[str, ...]] = ()
+
+    shape: tuple[int, ...] = ()
+    _labels: Labels = NO_LABELS
+    _mean: Floats
+
+    def _hold(self, labels: Labels, **arrays: Floats) -> None:
+        """Keep read-only copies of the parameters as attributes, broadcast to one shape."""
+        self._labels = labels
+        self.shape = np.broadcast(*arrays.values()).shape
+        for name, array in arrays.items():
+            held = np.array(array)
+            held.flags.writeable = False
+            setattr(self, name, held if held.shape == self.shape else np.broadcast_to(held, self.shape))
+
+    @property
+    def mean(self) -> Values:
+        """Mean demand. Where the set lets the mean vary, its central value."""
+        return self._labels.attach(self._mean, "mean")
+
+    @property
+    def labels(self) -> pd.Index | None:
+        """The items' labels, if the set was made from pandas objects."""
+        return self._labels.items
+
+    def shortfall(self, q: Numbers) -> Values:
+        """Return the largest E (X - q)+ over the set: the worst expected demand left unmet by `q`."""
+        labels, orders = self._orders(q)
+        return labels.attach(np.asarray(self._shortfall(orders)), "shortfall")
+
+    def worst_case(self, q: Numbers) -> WorstCase:
+        """Return the largest E (X - q)+ with the law that reaches it and the dual vector that proves it."""
+        labels, orders = self._orders(q)
+        return self._worst_case(orders)._labelled(labels)
+
+    def worst_case_cost(self, q: Numbers, **costs: Unpack[CostArguments]) -> Values:
+        """Return the largest ``underage E (X - q)+ + overage E (q - X)+`` over the set.
+
+        Costs come as ``critical_ratio=``, as ``underage=, overage=``, or as ``price=, cost=`` with
+        optional ``salvage=, goodwill=``.
+        """
+        labels, orders = self._orders(q)
+        unit = unit_costs(costs, labels, np.broadcast_shapes(self.shape, orders.shape))
+        return unit.labels.attach(
+            np.asarray(self._cost(orders, unit.underage, unit.overage)), "worst_case_cost"
+        )
+
+    def statement(self) -> MomentStatement | None:
+        """Return one item's set as conditions on moments, or None if it is not a moment set."""
+        if self.shape:
+            raise InputError(f"This set holds items in the shape {self.shape}. Pick one, as in sets[item].")
+        return self._statement()
+
+    def __getitem__(self, key: Any) -> Self:
+        """Select items: by label if they have labels, else by position."""
+        if self.labels is None:
+            return self._take(key)
+        positions = self._labels.attach(np.arange(self._mean.size).reshape(self.shape))
+        chosen = positions.loc[key]
+        labels = NO_LABELS
+        if isinstance(chosen, pd.Series | pd.DataFrame):
+            labels = Labels(*reversed(chosen.axes))
+        return self._take(np.unravel_index(np.asarray(chosen), self.shape), labels)
+
+    def _take(self, positions: Any, labels: Labels = NO_LABELS) -> Self:
+        """Select items by NumPy indexing."""
+        chosen = copy.copy(self)
+        for name in self._per_item:
+            held = getattr(self, name)
+            part = held._take(positions) if isinstance(held, AmbiguitySet) else np.asarray(held[positions])
+            setattr(chosen, name, part)
+        chosen.shape, chosen._labels = np.shape(self._mean[positions]), labels
+        return chosen
+
+    def __repr__(self) -> str:
+        def spell(value: Any) -> str:
+            return np.array2string(
+                np.asarray(value), threshold=6, separator=", ", formatter={"float": "{:g}".format}
+            )
+
+        return f"{type(self).__name__}({', '.join(f'{name}={spell(getattr(self, name))}' for name in self._shown)})"
+
+    def _orders(self, q: Numbers) -> tuple[Labels, Floats]:
+        labels, (orders,) = align(self._labels, self.shape, q=q)
+        require_finite("q", orders, labels)
+        return labels, orders
+
+    @abstractmethod
+    def _worst_case(self, q: Floats) -> WorstCase:
+        """Return the worst case for the shortfall, as plain arrays."""
+
+    @abstractmethod
+    def _best_order(self, underage: Floats, overage: Floats) -> tuple[Floats, Floats]:
+        """Return the order, zero or more, with the lowest worst-case cost, and that cost."""
+
+    def _shortfall(self, q: Floats) -> Floats:
+        return self._worst_case(q).shortfall
+
+    def _cost(self, q: Floats, underage: Floats, overage: Floats) -> Floats:
+        """Return the worst-case cost. This holds for a fixed mean; other families override it."""
+        shortfall = self._shortfall(q)
+        return underage * shortfall + overage * np.maximum(shortfall + (q - self._mean), 0)
+
+    def _worst_for_cost(self, q: Floats, underage: Floats, overage: Floats) -> WorstCase:
+        """Return the law that is worst for the cost. With a fixed mean it is worst for the shortfall."""
+        return self._worst_case(np.broadcast_arrays(q, underage, overage)[0])
+
+    def _statement(self) -> MomentStatement | None:
+        return None

@@ -1,0 +1,120 @@
+"""The three ways to state what a wrong order costs, reduced to one."""
+
+from dataclasses import dataclass
+from typing import TypedDict
+
+import numpy as np
+
+from dro_newsvendor.ambiguity.labels import (
+    NO_LABELS,
+    Labels,
+    Numbers,
+    align,
+    require,
+    require_above,
+    require_finite,
+    require_non_negative,
+)
+from dro_newsvendor.errors import InputError
+from dro_newsvendor.moments.blocks import Floats
+
+
+class CostArguments(TypedDict, total=False):
+    """The keywords that state unit costs, wherever costs are taken."""
+
+    critical_ratio: Numbers | None
+    underage: Numbers | None
+    overage: Numbers | None
+    price: Numbers | None
+    cost: Numbers | None
+    salvage: Numbers | None
+    goodwill: Numbers | None
+
+
+@dataclass(frozen=True)
+class UnitCosts:
+    """What a unit short and a unit left over cost: positive arrays in the order of `labels`."""
+
+    underage: Floats
+    overage: Floats
+    labels: Labels
+
+    @property
+    def critical_ratio(self) -> Floats:
+        return self.underage / (self.underage + self.overage)
+
+
+def unit_costs(
+    arguments: CostArguments, labels: Labels = NO_LABELS, shape: tuple[int, ...] = ()
+) -> UnitCosts:
+    """Check the cost keywords of a call, and align them with the items' `labels` and `shape`.
+
+    A unit short loses ``price - cost + goodwill``, and a unit left over ``cost - salvage``. A negative
+    salvage is a fee for disposal.
+
+    >>> float(unit_costs({"price": 10, "cost": 4, "salvage": 2}).critical_ratio)
+    0.75
+    >>> unit_costs({"price": 3, "cost": 4})
+    Traceback (most recent call last):
+    dro_newsvendor.errors.InputError: cost 4 is above price 3, so every sale loses money. ...
+    """
+    for name in arguments:
+        if name not in CostArguments.__optional_keys__:
+            raise TypeError(f"unexpected keyword argument {name!r}")
+    given: dict[str, Numbers] = {name: value for name, value in arguments.items() if value is not None}
+    labels, arrays = align(labels, shape, **given)
+    values = dict(zip(given, arrays, strict=True))
+    if values.keys() == {"critical_ratio"}:
+        return _from_ratio(labels, **values)
+    if values.keys() == {"underage", "overage"}:
+        for name, value in values.items():
+            require_above(name, value, 0, labels)
+        return UnitCosts(values["underage"], values["overage"], labels)
+    if values.keys() - {"salvage", "goodwill"} == {"price", "cost"}:
+        return _from_prices(labels, **{"salvage": np.zeros(()), "goodwill": np.zeros(()), **values})
+    raise InputError(
+        (f"The costs cannot be read from {' and '.join(values)}. " if values else "No costs are given. ")
+        + "Give exactly one of: critical_ratio; underage and overage; price and cost, with salvage and "
+        "goodwill if there are any."
+    )
+
+
+def _from_ratio(labels: Labels, critical_ratio: Floats) -> UnitCosts:
+    def message(ratio: float) -> str:
+        cure = f"For {ratio:g}%, give {ratio / 100:g}." if 1 < ratio < 100 else "Give a number such as 0.9."
+        return f"critical_ratio is {ratio:g}, but it must lie strictly between 0 and 1. {cure}"
+
+    require((critical_ratio > 0) & (critical_ratio < 1), labels, message, critical_ratio)
+    return UnitCosts(critical_ratio, np.asarray(1 - critical_ratio), labels)
+
+
+def _from_prices(labels: Labels, price: Floats, cost: Floats, salvage: Floats, goodwill: Floats) -> UnitCosts:
+    for name, value in (("price", price), ("cost", cost), ("goodwill", goodwill)):
+        require_non_negative(name, value, labels)
+    require_finite("salvage", salvage, labels)
+    underage, overage = np.asarray(price - cost + goodwill), np.asarray(cost - salvage)
+    require(
+        (cost <= price) & (underage > 0),
+        labels,
+        lambda price, cost: (
+            (
+                f"cost {cost:g} is above price {price:g}, so every sale loses money. "
+                if cost > price
+                else f"cost equals price ({price:g}), so no sale earns anything. "
+            )
+            + "Check that both are per unit and not swapped, or leave the item out."
+        ),
+        price,
+        cost,
+    )
+    require(
+        overage > 0,
+        labels,
+        lambda cost, salvage: (
+            f"salvage {salvage:g} is not below cost {cost:g}, so no order is too large. "
+            "Lower salvage by what it costs to hold and return a unit."
+        ),
+        cost,
+        salvage,
+    )
+    return UnitCosts(underage, overage, labels)

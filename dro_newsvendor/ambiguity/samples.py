@@ -1,0 +1,103 @@
+"""Observed demand, checked and weighted, for a family to take its moments from."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from dro_newsvendor.ambiguity.labels import NO_LABELS, Labels, Numbers, as_floats, match, require
+from dro_newsvendor.errors import InputError
+from dro_newsvendor.moments.blocks import Floats
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Demand with a row per period. Each item's weights sum to one.
+
+    An entry with no weight holds the item's largest value, so it disturbs no minimum or maximum.
+    """
+
+    values: Floats
+    weights: Floats
+    labels: Labels
+
+    def average(self, values: Floats) -> Floats:
+        """Return the weighted average over periods of `values`, a function of `self.values`."""
+        return np.asarray(np.einsum("i...,i...->...", self.weights, values))
+
+    def log_average(self, logs: Floats) -> Floats:
+        """Return the log of the average of ``exp(logs)``, with no overflow."""
+        peak = np.maximum(logs.max(axis=0), np.finfo(float).min)
+        with np.errstate(divide="ignore"):
+            return peak + np.log(self.average(np.exp(logs - peak)))
+
+    @cached_property
+    def mean(self) -> Floats:
+        # Clipping makes the mean of constant demand exact, and so its spread exactly zero.
+        return np.asarray(
+            np.clip(self.average(self.values), self.values.min(axis=0), self.values.max(axis=0))
+        )
+
+    @cached_property
+    def std(self) -> Floats:
+        unit = np.where(self.mean > 0, self.mean, 1)
+        return np.asarray(unit * np.sqrt(self.average(np.square((self.values - self.mean) / unit))))
+
+
+def read_sample(samples: Numbers, weights: Numbers | None = None) -> Sample:
+    """Check samples (a row per period, a column per item; NaN is missing) and their weights.
+
+    There is a weight for each period or for each sample. pandas weights align by label.
+    """
+    labels = Labels(samples.columns) if isinstance(samples, pd.DataFrame) else NO_LABELS
+    values = as_floats("samples", samples)
+    if values.ndim == 0 or len(values) == 0:
+        raise InputError("samples holds no periods. Give a row per period and a column per item.")
+    missing = np.isnan(values)
+    lowest, highest = np.fmin.reduce(values, axis=0), np.fmax.reduce(values, axis=0)
+    require(
+        ~((lowest < 0) | (highest == np.inf)),
+        labels,
+        lambda low, high: (
+            f"samples holds {low if low < 0 else high:g}, but demand is finite and never negative. "
+            "Net returns against sales, or mark the value as missing (NaN)."
+        ),
+        lowest,
+        highest,
+    )
+    mass = np.where(missing, 0.0, 1.0 if weights is None else _weights(samples, weights, values.shape))
+    total = mass.sum(axis=0)
+    require(
+        total > 0,
+        labels,
+        lambda: (
+            "every sample is missing or has no weight. Give at least one observation, or leave the item out."
+        ),
+    )
+    mass /= total
+    if not (counted := mass > 0).all():
+        values = np.where(counted, values, np.where(counted, values, 0).max(axis=0))
+    return Sample(values, mass, labels)
+
+
+def _weights(samples: Numbers, weights: Numbers, shape: tuple[int, ...]) -> Floats:
+    if isinstance(samples, pd.Series | pd.DataFrame) and isinstance(weights, pd.Series | pd.DataFrame):
+        weights = weights.iloc[match(samples.index, weights.index, "weights")[1]]
+        if isinstance(samples, pd.DataFrame) and isinstance(weights, pd.DataFrame):
+            weights = weights.iloc[:, match(samples.columns, weights.columns, "weights")[1]]
+    mass = as_floats("weights", weights)
+    if mass.shape == shape[:1]:
+        mass = mass.reshape(-1, *[1] * (len(shape) - 1))
+    elif (
+        mass.ndim != len(shape)
+        or len(mass) != shape[0]
+        or not all(size in (1, wanted) for size, wanted in zip(mass.shape, shape, strict=True))
+    ):
+        raise InputError(
+            f"weights has shape {mass.shape} and samples has shape {shape}. "
+            "Give one weight for each period, or one for each sample."
+        )
+    if (bad := ~((mass >= 0) & (mass < np.inf))).any():
+        raise InputError(f"weights holds {mass[bad][0]:g}. Give finite weights, zero or more.")
+    return mass

@@ -1,0 +1,100 @@
+"""The two-atom law with a given mass on each atom, and the q at which it is the worst law.
+
+Let the lower atom lie `below` under the mean and be `odds` times as likely as the upper. The mean
+puts the upper atom ``odds * below`` over it, and the moment rises with `below`: one root. The law
+is the worst at the q where the tangents to h at its atoms cross. There the worst-case shortfall
+has the slope ``-1 / (1 + odds)``, so this inverts that slope with no search over q.
+"""
+
+import numpy as np
+
+from dro_newsvendor.moments.blocks import Floats
+from dro_newsvendor.moments.curves import Curve, log_expm1
+from dro_newsvendor.moments.search import rising_root
+
+_FIRST_STEPS = 4
+_FURTHER_STEPS = 8
+_SETTLED = 1e-7  # Newton's error is about the square of its last step
+_CANCELLATION = 1e-3  # the rough formulas may lose three digits, and no more
+_NEAR_ZERO = 0.9999  # closer to zero demand, x^t bends too sharply to trust a last step
+
+
+def crossing(curve: Curve, log_ratio: Floats, odds: Floats) -> tuple[Floats, Floats]:
+    """Return q and `below`, in units of the mean, for ``log_ratio = log(E h(X) / h(mean))``.
+
+    Where even a lower atom at zero leaves some of the moment unused, they are 0 and 1.
+    """
+    excess = np.expm1(log_ratio)
+    target = (1 + odds) * excess
+    below = np.minimum(curve.rough_reach(odds * excess) / odds, 0.9 * curve.depth)
+    q, below, done = _newton(curve, target, odds, below, _FIRST_STEPS)
+    if not done.all():
+        # Each problem takes the same path alone or in company, so no result depends on its neighbours.
+        rest = np.flatnonzero(~done)
+        q[rest], below[rest] = _finish(
+            type(curve)(curve.parameter[rest]), log_ratio[rest], odds[rest], below[rest]
+        )
+    return q, below / curve.depth
+
+
+def _newton(
+    curve: Curve, target: Floats, odds: Floats, below: Floats, steps: int
+) -> tuple[Floats, Floats, np.ndarray]:
+    """Take Newton steps on the log of the excess against the log of `below`, nearly a straight line."""
+    deepest = _NEAR_ZERO * curve.depth
+    for _ in range(steps):
+        above = odds * below
+        low_rise, low_slope = curve.rough_terms(-below)
+        high_rise, high_slope = curve.rough_terms(above)
+        reached = odds * low_rise + high_rise
+        step = np.log(target / reached) * reached / (above * (high_slope - low_slope))
+        below = np.minimum(below * np.exp(step), deepest)
+    above = odds * below
+    done = (np.abs(step) < _SETTLED) & (target > _CANCELLATION * high_rise) & (high_slope < 1e290)
+    return curve.rough_crossing(below, above), below, done
+
+
+def _finish(curve: Curve, log_ratio: Floats, odds: Floats, below: Floats) -> tuple[Floats, Floats]:
+    """Solve what the first steps left: constant demand, q = 0, slow starts and extreme inputs."""
+    family = type(curve)
+    log_excess = log_expm1(log_ratio)
+    depth = curve.depth + np.zeros_like(odds)
+    constant = log_ratio == 0
+    unused = _surplus(curve, depth, odds, log_excess) < 0
+    q, start, below = np.where(constant, 1.0, 0.0), below, np.where(constant, 0.0, depth)
+
+    rest = np.flatnonzero(~(constant | unused))
+    if rest.size:
+        target = (1 + odds[rest]) * np.expm1(log_ratio[rest])
+        q[rest], below[rest], done = _newton(
+            family(curve.parameter[rest]), target, odds[rest], start[rest], _FURTHER_STEPS
+        )
+        rest = rest[~done]
+    if rest.size:
+        q[rest], below[rest] = _bracketed(
+            family(curve.parameter[rest]), log_excess[rest], odds[rest], depth[rest]
+        )
+    return q, below
+
+
+def _bracketed(curve: Curve, log_excess: Floats, odds: Floats, depth: Floats) -> tuple[Floats, Floats]:
+    family = type(curve)
+    least = np.minimum(curve.narrowest(log_excess), 0.5) / np.maximum(odds, 1)
+    log_below = rising_root(
+        lambda log_below, parameter, *rest: _surplus(family(parameter), np.exp(log_below), *rest),
+        np.log(np.minimum(least, depth)),
+        np.log(depth),
+        curve.parameter,
+        odds,
+        log_excess,
+    )
+    below = np.exp(log_below)
+    high = curve.position(odds * below)
+    return curve.demand(high - curve.lead(high - curve.position(-below))), below
+
+
+def _surplus(curve: Curve, below: Floats, odds: Floats, log_excess: Floats) -> Floats:
+    """Return the log of the law's excess over the one required."""
+    at_low = np.log(odds) + curve.log_divergence(curve.position(-below))
+    at_high = curve.log_divergence(curve.position(odds * below))
+    return np.logaddexp(at_low, at_high) - np.log1p(odds) - log_excess

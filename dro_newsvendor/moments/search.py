@@ -1,0 +1,59 @@
+"""One-dimensional searches that run on many problems at once."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from dro_newsvendor.moments.blocks import Floats
+
+_GOLDEN = (math.sqrt(5) - 1) / 2
+_EPSILON = float(np.finfo(float).eps)
+_MAX_DOUBLINGS = 1100  # crosses the whole range of float64
+
+
+def rising_root(function: Callable[..., Floats], low: Floats, high: Floats, *args: Floats) -> Floats:
+    """Return where ``function(x, *args)`` rises through zero, to the last bit.
+
+    The arrays are flat and of one length. If the function is positive or negative on the whole
+    of ``[low, high]``, the result is `low` or `high`. A search that fails gives NaN.
+    """
+    from scipy.optimize.elementwise import find_root  # brings SciPy's solvers, so only on first use
+
+    found = find_root(function, (low, high), args=args, tolerances={"xatol": _EPSILON, "xrtol": 2 * _EPSILON})
+    at_low, at_high = found.f_bracket
+    end = np.where(at_low > 0, low, np.where(at_high < 0, high, np.nan))
+    return np.where(found.success, found.x, np.where(found.status == -1, end, np.nan))
+
+
+def doubling_bracket(function: Callable[[Floats], Floats], start: Floats) -> Floats:
+    """Return an upper end for the minimum of a convex function on ``[0, inf)``, from ``start > 0``."""
+    high, value = start, function(start)
+    for _ in range(_MAX_DOUBLINGS):
+        further = function(2 * high)
+        falling = further < value
+        if not falling.any():
+            break
+        high, value = np.where(falling, 2 * high, high), np.where(falling, further, value)
+    return 2 * high
+
+
+def golden_section(
+    function: Callable[[Floats], Floats], low: Floats, high: Floats, *, shrink: float
+) -> tuple[Floats, Floats]:
+    """Minimise a convex function until its interval is `shrink` times as long: the point and the value.
+
+    This is Algorithm 4 of Guo, He, Jiang and Wang, with one new value a step.
+    """
+    best = high - _GOLDEN * (high - low)
+    value = function(best)
+    for _ in range(math.ceil(math.log(shrink) / math.log(_GOLDEN))):
+        rightwards = high - best > best - low
+        probe = best + (1 - _GOLDEN) * (np.where(rightwards, high, low) - best)
+        probed = function(probe)
+        better = (probed < value) | ((probed == value) & ~rightwards)
+        new_end = np.where(better, best, probe)
+        moves_low = better == rightwards
+        low, high = np.where(moves_low, new_end, low), np.where(moves_low, high, new_end)
+        best, value = np.where(better, probe, best), np.where(better, probed, value)
+    return best, value

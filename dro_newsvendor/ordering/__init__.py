@@ -1,0 +1,1 @@
+"""Orders against an ambiguity set: alone, averse to risk, or under a shared limit."""
