@@ -145,7 +145,8 @@ class AmbiguitySet(ABC):
                 np.asarray(value), threshold=6, separator=", ", formatter={"float": "{:g}".format}
             )
 
-        return f"{type(self).__name__}({', '.join(f'{name}={spell(getattr(self, name))}' for name in self._shown)})"
+        fields = ", ".join(f"{name}={spell(getattr(self, name))}" for name in self._shown)
+        return f"{type(self).__name__}({fields})"
 
     def _orders(self, q: Numbers) -> tuple[Labels, Floats]:
         labels, (orders,) = align(self._labels, self.shape, q=q)

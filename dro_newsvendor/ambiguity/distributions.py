@@ -14,6 +14,7 @@ LogFunction = Callable[[Floats], Floats]
 
 _NEGATIVE_MASS = 1e-6  # a normal law five deviations above zero is demand, for any practical end
 _ACCURACY = 1e-9
+_FLAT = 1e-7
 _MARGIN = 1e-9  # a moment this close to diverging counts as diverging
 _UNDERFLOW = (-746.0, -690.0)  # log densities here may be logs of numbers with few digits left
 _MAX_TERMS = 5_000_000
@@ -26,8 +27,8 @@ class Distribution:
     def __init__(self, law: Any) -> None:
         if not all(hasattr(law, method) for method in ("support", "mean", "cdf")):
             raise InputError(
-                f"{law!r} is not a scipy.stats distribution. Give one such as scipy.stats.gamma(100, scale=0.5), "
-                "or use fit for samples."
+                f"{law!r} is not a scipy.stats distribution. "
+                "Give one such as scipy.stats.gamma(100, scale=0.5), or use fit for samples."
             )
         self._law = law
         try:
@@ -37,7 +38,7 @@ class Distribution:
                 self.std = float(law.std() if hasattr(law, "std") else law.standard_deviation())
         except TypeError:
             raise InputError(
-                "The distribution needs one value for each parameter, as in scipy.stats.gamma(100, scale=0.5)."
+                "The distribution needs one value for each parameter, as in gamma(100, scale=0.5)."
             ) from None
         if np.isnan(self._low):
             raise InputError("SciPy rejects the distribution's parameters. Check their signs and order.")
@@ -72,8 +73,10 @@ class Distribution:
                 if tail is None:
                     raise InputError(f"{moment} is infinite for this distribution. {cure}")
                 end, log_rest = tail
-            log_bulk = self._sum(log_term, end) if self._discrete else self._integral(log_term, end)
-            if np.isnan(log_bulk):
+            log_bulk = (
+                self._sum(log_term, end) if self._discrete else self._integral(log_function, log_term, end)
+            )
+            if np.isnan(log_bulk + log_rest):
                 raise InputError(
                     f"{moment} could not be computed to nine digits for this distribution. "
                     "Give the moments directly, or fit the set to samples of it."
@@ -87,27 +90,31 @@ class Distribution:
         follow the integrand out to the end of float64, or to the last density that SciPy resolves.
         """
         start = np.floor(self.mean) + 1 if self._discrete else self.mean
-        x = start * 2.0 ** (np.arange(1, 8 * 1000) / 8)
-        x = np.unique(np.floor(x[x < 1e13])) if self._discrete else x[x < 1e290]
-        log_f, log_p = log_function(x), log_density(x)
-        known = np.isfinite(log_p) & np.isfinite(log_f) & ~((_UNDERFLOW[0] < log_p) & (log_p < _UNDERFLOW[1]))
-        if known.sum() < 2:
-            return float(x[known.sum() + 1]), -np.inf  # the density vanishes just above the mean
-        beyond = x[min(np.flatnonzero(known)[-1] + 1, len(x) - 1)]
-        x, log_f, log_p = x[known], log_f[known], log_p[known]
+        grid = start * 2.0 ** (np.arange(1, 8 * 1000) / 8)
+        grid = np.unique(np.floor(grid[grid < 1e13])) if self._discrete else grid[grid < 1e290]
+        log_f, log_p = log_function(grid), log_density(grid)
+        furthest = log_f[np.isfinite(log_f)].max(initial=-np.inf), grid[np.isfinite(log_f)].max(initial=0)
+        known = np.isfinite(log_p + log_f) & ~((_UNDERFLOW[0] < log_p) & (log_p < _UNDERFLOW[1]))
+        if known.sum() < 3:
+            return float(grid[3]), -np.inf  # the density vanishes just above the mean
+        x, log_f, log_p = grid[known], log_f[known], log_p[known]
         height = log_f + log_p + np.log(x)  # the integrand against log x
-        slope = np.diff(height) / np.diff(np.log(x))
-        if not np.diff((height + _MARGIN * np.abs(log_f))[-2:])[0] < -_MARGIN:
+        # Three far points, well apart, because a density's last values before it underflows are noisy.
+        ends = len(x) - 1 - np.array([2, 1, 0]) * np.clip(len(x) // 8, 1, 32)
+        if not np.diff((height + _MARGIN * np.abs(log_f))[ends[1:]])[0] < -_MARGIN:
             return None
-        last = np.flatnonzero(height > height.max() - 80)[-1] + 1
-        if last < len(x) and not (self._discrete and x[last] > self.mean + _MAX_TERMS):
+        if furthest[0] + _heavy_tail(x[ends], log_p[ends], furthest[1]) > height.max():
+            return None
+
+        negligible = np.flatnonzero(height > height.max() - 80)[-1] + 1
+        reach = np.searchsorted(x, self.mean + _MAX_TERMS) if self._discrete else len(x)
+        last = max(min(negligible, reach - 1), 1)
+        decay = (height[last - 1] - height[last]) / np.log(x[last] / x[last - 1])
+        if last == negligible:
             return float(x[last]), -np.inf
-        if self._discrete:
-            last = max(int(np.searchsorted(x, self.mean + _MAX_TERMS)) - 1, 1)
-        last = min(last, len(x) - 1)
-        if slope[last - 1] < -50:
-            return float(beyond if last == len(x) - 1 else x[last]), -np.inf
-        return float(x[last]), float(height[last] - np.log(-slope[last - 1]))  # the rest of a power tail
+        if decay > 50:  # the density ends within a step of the grid
+            return float(1.1 * x[last]), -np.inf
+        return float(x[last]), float(height[last] - np.log(decay))  # the rest of a power tail
 
     def _sum(self, log_term: LogFunction, end: float) -> float:
         listed = getattr(self._law, "dist", self._law)
@@ -120,7 +127,7 @@ class Distribution:
             x = np.arange(start, end + 1)
         return float(np.logaddexp.reduce(log_term(x.astype(float))))
 
-    def _integral(self, log_term: LogFunction, end: float) -> float:
+    def _integral(self, log_function: LogFunction, log_term: LogFunction, end: float) -> float:
         from scipy.integrate import tanhsinh
 
         law = self._law
@@ -134,13 +141,34 @@ class Distribution:
 
         for _ in range(40):  # halve the pieces that hide a kink or a peak
             pieces = tanhsinh(integrand, cuts[:-1], cuts[1:], log=True, minlevel=3, maxlevel=6)
-            total = np.logaddexp.reduce(np.nan_to_num(pieces.integral.real, nan=-np.inf))
-            error = np.exp(pieces.error.real - total)
+            logs, log_errors = pieces.integral.real, pieces.error.real
+            # A density may be infinite at an end of its support. On a piece where f hardly moves,
+            # f times the piece's mass needs no density.
+            log_f = log_function(np.maximum(cuts, 0))
+            flat = np.flatnonzero(np.abs(np.diff(log_f)) < _FLAT)
+            logs[flat] = (log_f[flat] + log_f[flat + 1]) / 2 + np.log(
+                law.cdf(cuts[flat + 1]) - law.cdf(cuts[flat])
+            )
+            log_errors[flat] = logs[flat] + np.log(np.abs(np.diff(log_f)[flat]))
+            total = np.logaddexp.reduce(np.nan_to_num(logs, nan=-np.inf))
+            error = np.exp(log_errors - total)
             rough = error > _ACCURACY * 1e-3
-            if not rough.any() or len(cuts) > 5000:
+            if not rough.any() or len(cuts) > 1000:
                 break
             cuts = np.unique(np.r_[cuts, (cuts[:-1] + cuts[1:])[rough] / 2])
         return float(total) if np.nansum(error) < _ACCURACY else np.nan
+
+
+def _heavy_tail(x: Floats, log_density: Floats, far: float) -> float:
+    """Extend a log density from its last three points to `far`, if it is heavier than exponential.
+
+    Its slope against log x grows as x^0 for a power tail, and as x^1 for an exponential one.
+    """
+    slopes = -np.diff(log_density) / np.diff(np.log(x))
+    growth = max(2 * np.log(slopes[1] / slopes[0]) / np.log(x[2] / x[0]), 1e-12)
+    if not growth < 0.9:
+        return -np.inf
+    return float(log_density[2] - slopes[1] * np.expm1(growth * np.log(far / x[2])) / growth)
 
 
 def distributions(law: Any) -> np.ndarray:

@@ -84,7 +84,7 @@ def as_floats(name: str, value: Any) -> Floats:
             if not set(kinds) & set("mMc"):
                 return value.to_numpy(dtype=float, na_value=np.nan)
         elif isinstance(value, np.ma.MaskedArray):
-            return value.astype(float).filled(np.nan)
+            return np.ma.filled(value.astype(float), np.nan)
         elif (array := np.asarray(value)).dtype.kind in "fiubO":
             return array.astype(float, copy=False)
         problem = "it holds text, dates or complex numbers"
@@ -109,7 +109,7 @@ def match(wanted: pd.Index | None, given: pd.Index, name: str) -> tuple[pd.Index
     if not (wanted.is_unique and given.is_unique):
         repeated = (given if wanted.is_unique else wanted).to_series().loc[lambda s: s.duplicated()].tolist()
         raise InputError(
-            f"{name} cannot be matched by label, because {_some(repeated)} appears twice. Make the labels unique."
+            f"{name} cannot be matched by label: {_some(repeated)} appears twice. Make the labels unique."
         )
     order = given.get_indexer(wanted) if given.nlevels == wanted.nlevels else np.full(len(wanted), -1)
     missing, extra = wanted[order < 0].tolist(), given.delete(order[order >= 0]).tolist()

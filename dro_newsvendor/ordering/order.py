@@ -61,7 +61,8 @@ def robust_order(
 
     Examples
     --------
-    Scarf's order is :math:`\mu + \sigma (\sqrt{b/h} - \sqrt{h/b}) / 2`, at a cost of :math:`\sigma \sqrt{b h}`:
+    Scarf's order is :math:`\mu + \sigma (\sqrt{b/h} - \sqrt{h/b}) / 2`, and it costs
+    :math:`\sigma \sqrt{b h}`:
 
     >>> from dro_newsvendor import MeanVariance
     >>> robust_order(MeanVariance(100, 20), underage=4, overage=1)
