@@ -1,0 +1,82 @@
+"""The sharp bound on an expectation, given moments."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+from dro_newsvendor.moments.general.result import MomentBound
+from dro_newsvendor.moments.general.solve import solve
+from dro_newsvendor.moments.general.statement import Moment, Statement, read_moments
+
+
+def moment_bound(
+    objective: Any,
+    moments: Iterable[Moment],
+    support: Any = (0, math.inf),
+    sense: str = "max",
+    *,
+    integer: bool = False,
+    mode: float | None = None,
+    symmetric_about: float | None = None,
+    kinks: Iterable[float] = (),
+) -> MomentBound:
+    r"""Return the largest or least :math:`E\,g(X)` over all laws with the given moments.
+
+    This is the framework of Guo, He, Jiang and Wang (Section 2). A linear program finds the rough
+    structure of the law, Newton's method solves the optimality conditions for it, and a search of
+    :math:`H(x; z) = z_0 + \sum_i z_i h_i(x) - g(x)` over the whole support verifies the result.
+
+    Parameters
+    ----------
+    objective
+        g: a SymPy expression in one symbol, or a vectorised callable. A condition such as ``x >= 3``
+        stands for its indicator.
+    moments
+        What is known of each :math:`E\,h_i(X)`.
+    support
+        A pair of ends, or a list of such pairs. Ends are closed, except where a function diverges.
+    sense
+        "max" or "min".
+    integer
+        Allow only the whole numbers in the support.
+    mode
+        Allow only unimodal laws with this mode.
+    symmetric_about
+        Allow only laws that are symmetric about this point.
+    kinks
+        Where the callables have kinks, jumps, poles or narrow spikes. Expressions need none.
+
+    Raises
+    ------
+    InfeasibleMoments
+        If no law has the moments. The message names those that conflict.
+
+    Examples
+    --------
+    Cantelli's inequality: with mean 1 and variance 1, :math:`P(X \ge 3) \le 1 / (1 + 2^2)`.
+
+    >>> import sympy
+    >>> x = sympy.Symbol("x")
+    >>> moment_bound(x >= 3, [Moment(x, 1), Moment(x**2, 2)], support=(-math.inf, math.inf))
+    MomentBound: max E[x >= 3] = 0.2
+      given         E[x] = 1, E[x**2] = 2
+      over          every law on (-inf, inf)
+      status        optimal, attained
+      points        0.5, 3
+      probabilities 0.8, 0.2
+      dual          0.04, -0.16, 0.16
+    """
+    return solve(
+        Statement(
+            objective=objective,
+            moments=read_moments(moments),
+            support=support,
+            sense=sense,
+            integer=integer,
+            mode=mode,
+            symmetric_about=symmetric_about,
+            kinks=kinks,
+        )
+    )

@@ -1,0 +1,119 @@
+"""The paper's three steps in a loop: a linear program, Newton's method, and the search of H."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from decimal import Decimal
+
+from dro_newsvendor.moments.general.arithmetic import GAP_SOUGHT, INFINITY, ONE, ZERO, dot
+from dro_newsvendor.moments.general.dips import Slack, find_dips
+from dro_newsvendor.moments.general.newton import tangent_points
+from dro_newsvendor.moments.general.simplex import Outcome, Simplex
+from dro_newsvendor.moments.general.space import Column, Space
+
+_MOST_ROUNDS = 150
+_PATIENCE = 25  # rounds without halving the gap
+_FLOOR = Decimal("1e-48")  # of the gap, relative to the terms of the dual's value
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solution:
+    outcome: Outcome
+    value: Decimal
+    masses: dict[Column, Decimal]
+    slack: Slack
+    gap: Decimal  # how far the true maximum may lie from the value
+    columns: list[Column]
+
+
+def maximise_objective(space: Space, columns: Iterable[Column] = ()) -> Solution:
+    """Maximise E g(X). `columns` are points known to be useful."""
+    return generate(space, lambda column: column.vector[-1], -ONE, columns)
+
+
+def generate(
+    space: Space,
+    gain: Callable[[Column], Decimal],
+    objective_weight: Decimal,
+    columns: Iterable[Column],
+    enough: Callable[[Decimal, list[Decimal]], bool] = lambda value, dual: False,
+) -> Solution:
+    """Add columns until H is nowhere negative, or until `enough(value, dual)`."""
+    program = Simplex(_eased_limits(space), space.sizes, gain)
+    program.add(space.first_columns)
+    program.add(columns)
+    gaps: list[Decimal] = []
+    sampled_for: Decimal | None = None
+    for _ in range(_MOST_ROUNDS):
+        outcome = program.solve()
+        masses, dual = program.masses, program.dual
+        weights = [*dual, objective_weight if outcome == "optimal" else ZERO]
+        slack = Slack(space, weights, _sizes(space, masses if outcome == "optimal" else {}))
+        held = program.held
+        value = dot(masses.values(), map(gain, masses))
+        if outcome in ("unbounded", "stalled") or (outcome == "optimal" and enough(value, dual)):
+            gap = INFINITY
+            break
+        if outcome == "infeasible":
+            value, sought = _proof_margin(space, dual), _proof_margin(space, dual).copy_abs() / 100
+        else:
+            terms = sum(abs(dual[row] * limit) for row, limit in held.items())
+            sought = GAP_SOUGHT * abs(value) * (100 if space.problem.in_floats else 1) + _FLOOR * terms
+        dips, gap = _search(slack)
+        if gap <= sought and (sampled_for is None or abs(value - sampled_for) > 1000 * sought):
+            space.refine(_distinct_atoms(space, masses))
+            sampled_for = value
+            if space.problem.degree is None:
+                dips, gap = _search(slack)
+        gaps = [*gaps, gap] if outcome == "optimal" else []
+        if gap <= sought or (len(gaps) > _PATIENCE and min(gaps[-_PATIENCE:]) > min(gaps[:-_PATIENCE]) / 2):
+            if sampled_for is not None:
+                break
+            space.refine(_distinct_atoms(space, masses))
+            sampled_for, gaps = value, []
+        program.add(dip for dip in dips if slack.harm(dip))
+        if outcome == "optimal" and not space.problem.integer:
+            program.add(space.columns(tangent_points(slack, masses, held, dips)))
+    else:
+        gap = gap if sampled_for is not None else INFINITY
+    if outcome == "optimal":
+        gap += dot(masses.values(), map(slack.noise, masses)) + dot(map(abs, dual), easing(space))
+    return Solution(
+        outcome=outcome, value=value, masses=masses, slack=slack, gap=gap, columns=list(program.columns)
+    )
+
+
+def _search(slack: Slack) -> tuple[list[Column], Decimal]:
+    dips = find_dips(slack)
+    return dips, len(slack.space.problem.limits) * max(map(slack.harm, dips), default=ZERO)
+
+
+def easing(space: Space) -> list[Decimal]:
+    """Return how far each row may miss its limits: the noise of its function.
+
+    Rows that depend on each other then agree, and unequal amounts keep the simplex method from cycling.
+    """
+    rows = enumerate(zip(space.problem.noise[:-1], space.sizes, strict=False))
+    return [noise * size * (1 + Decimal(row * row) / 997) if row else ZERO for row, (noise, size) in rows]
+
+
+def _eased_limits(space: Space) -> list[tuple[Decimal, Decimal]]:
+    return [(a - ease, b + ease) for (a, b), ease in zip(space.problem.limits, easing(space), strict=True)]
+
+
+def _proof_margin(space: Space, dual: list[Decimal]) -> Decimal:
+    return sum((z * limits[z > 0] for z, limits in zip(dual, _eased_limits(space), strict=True) if z), ZERO)
+
+
+def _sizes(space: Space, masses: dict[Column, Decimal]) -> list[Decimal]:
+    return [
+        max(size, sum(abs(mass * column.vector[row]) for column, mass in masses.items()))  # type: ignore[type-var]
+        for row, size in enumerate(space.sizes[:-1])
+    ]
+
+
+def _distinct_atoms(space: Space, masses: dict[Column, Decimal]) -> list[Decimal]:
+    points = sorted(column.x for column in masses if column.vector[0] and column.x.is_finite())
+    near = (points[-1] - points[0]) * Decimal("1e-5") if points else ZERO
+    return [x for k, x in enumerate(points) if not k or x - points[k - 1] > near]

@@ -1,0 +1,155 @@
+"""A stated problem in the form that is solved: a maximum, over laws of any shape."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
+from functools import cached_property, partial
+from typing import Any
+
+from dro_newsvendor.errors import InputError
+from dro_newsvendor.moments.general import shapes
+from dro_newsvendor.moments.general.arithmetic import EXPRESSION_NOISE, ONE, ZERO
+from dro_newsvendor.moments.general.curves import Curve, callable_curve
+from dro_newsvendor.moments.general.roots import inner_points
+from dro_newsvendor.moments.general.statement import (
+    Interval,
+    Statement,
+    is_plain_callable,
+    read_finite,
+    read_support,
+    rounding_error,
+)
+
+Vector = tuple[Decimal, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem:
+    statement: Statement
+    curves: tuple[Curve, ...]  # the moment functions, then the objective
+    sign: Decimal  # -1 turns the user's minimum into a maximum
+    limits: tuple[Interval, ...]  # of each row: total mass, then the moments
+    rounding: Vector  # how far each row's limits may be from the numbers meant
+    support: list[Interval]
+    mode: Decimal | None
+    centre: Decimal | None  # of symmetry
+    holes: frozenset[Decimal] = frozenset()  # breaks and ends that are left out of the support
+
+    def vectors(self, points: Sequence[Decimal]) -> list[Vector]:
+        """Return (1, h_1, ..., h_n, g) at each point, with g signed to be maximised."""
+        *moments, objective = (curve.values(points) for curve in self.curves)
+        gains = objective if self.sign > 0 else [-value for value in objective]
+        return list(zip([ONE] * len(points), *moments, gains, strict=True))
+
+    @property
+    def integer(self) -> bool:
+        return self.statement.integer
+
+    @cached_property
+    def breaks(self) -> frozenset[Decimal]:
+        return frozenset().union(*(curve.breaks for curve in self.curves))
+
+    @cached_property
+    def degree(self) -> int | None:
+        """Return the highest degree, if every function is a polynomial between the breaks."""
+        degrees = [curve.degree for curve in self.curves if curve.degree is not None]
+        return max(degrees) if len(degrees) == len(self.curves) else None
+
+    @cached_property
+    def noise(self) -> Vector:
+        return (EXPRESSION_NOISE, *(curve.noise for curve in self.curves))
+
+    @cached_property
+    def in_floats(self) -> bool:
+        """Say whether some function is known only to the precision of floats."""
+        return max(self.noise) > EXPRESSION_NOISE
+
+
+def prepare(statement: Statement) -> Problem:
+    binary = any(map(is_plain_callable, statement.functions))
+    support = read_support(statement.support, binary)
+    mode, centre = _read_shape(statement, support, binary)
+    if mode is not None:
+        support = [(lower, upper) for lower, upper in support if lower <= mode <= upper]
+    curves = _curves(statement, (support[0][0], support[-1][1]), mode, binary)
+    if centre is not None:
+        curves = [shapes.mirrored(curve, centre) for curve in curves]
+        support = shapes.mirrored_support(support, centre)
+    if statement.integer:
+        rounded = [(a.to_integral_value(ROUND_CEILING), b.to_integral_value(ROUND_FLOOR)) for a, b in support]
+        support = [(lower, upper) for lower, upper in rounded if lower <= upper]
+    if not support:
+        raise InputError(f"There is no {statement.describe_laws()}. Widen the support.")
+    moments = statement.moments
+    return Problem(
+        statement=statement,
+        curves=tuple(curves),
+        sign=ONE if statement.sense == "max" else -ONE,
+        limits=((ONE, ONE), *(moment.limits() for moment in moments)),
+        rounding=(ZERO, *(max(map(rounding_error, (m.value, m.lower, m.upper))) for m in moments)),
+        support=support,
+        mode=mode,
+        centre=centre,
+    )
+
+
+def _read_shape(
+    statement: Statement, support: list[Interval], binary: bool
+) -> tuple[Decimal | None, Decimal | None]:
+    mode, centre = (
+        None if (given := getattr(statement, name)) is None else read_finite(given, name, binary)
+        for name in ("mode", "symmetric_about")
+    )
+    if mode is not None and not any(lower <= mode <= upper for lower, upper in support):
+        raise InputError(f"The mode {statement.mode} is outside the support. Move it, or widen the support.")
+    if mode is not None and centre is not None and mode != centre:
+        raise InputError(
+            f"A unimodal law that is symmetric about {statement.symmetric_about} has a mode there. "
+            f"Use mode={statement.symmetric_about} in place of {statement.mode}."
+        )
+    if statement.integer and mode is not None:
+        raise InputError(
+            "mode= mixes continuous uniform laws, so it cannot go with integer=True. Leave one of them out."
+        )
+    if statement.integer and centre is not None and (2 * centre) % 1:
+        raise InputError(
+            f"No law on the integers is symmetric about {statement.symmetric_about}. "
+            "Use a whole number or a half."
+        )
+    return mode, centre
+
+
+def _curves(statement: Statement, span: Interval, mode: Decimal | None, binary: bool) -> list[Curve]:
+    named = statement.kinks if isinstance(statement.kinks, Iterable) else [statement.kinks]
+    kinks = frozenset(read_finite(kink, "Each kink", binary) for kink in named)
+    probe = inner_points(*span, 1)[0]
+    curves = []
+    symbols = set()
+    for function in statement.functions:
+        if is_plain_callable(function):
+            curve = callable_curve(function, kinks, probe.to_integral_value() if statement.integer else probe)
+        else:
+            from dro_newsvendor.moments.general import expressions  # loads SymPy
+
+            function = expressions.as_expression(function)
+            symbols |= function.free_symbols
+            if len(symbols) > 1:
+                raise InputError(
+                    f"The functions hold the symbols {', '.join(sorted(map(str, symbols)))}. "
+                    "Use one and the same Symbol throughout, and numbers for the rest."
+                )
+            curve = expressions.expression_curve(function, span, binary)
+        if mode is not None:
+            curve = shapes.averaged(curve, mode, span, partial(_in_floats, function))
+        curves.append(curve)
+    return curves
+
+
+def _in_floats(function: Any) -> Any:
+    if is_plain_callable(function):
+        return function
+    import sympy
+
+    return sympy.lambdify(list(function.free_symbols), function, ["scipy", "numpy"])

@@ -1,0 +1,84 @@
+"""The result of a moment problem."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from decimal import Decimal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from dro_newsvendor.moments.general.arithmetic import dot, working_precision
+from dro_newsvendor.moments.general.problem import prepare
+from dro_newsvendor.moments.general.statement import Statement, function_name, read_number
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class MomentBound:
+    """A sharp bound on an expectation, with the law that reaches it and the dual vector that proves it.
+
+    Attributes
+    ----------
+    value
+        The largest (or least) expectation, which may be infinite.
+    points, probabilities
+        The atoms of an extreme law, ascending, and their masses. If the bound is not attained, this is
+        the limit of laws that approach it. With a mode, each atom stands for the uniform law between the
+        mode and that point.
+    dual
+        z, in the order of the moments after z[0]. ``z[0] + z[1] h1(x) + ...`` lies above the objective
+        for a maximum and below it for a minimum, and its expectation is the bound.
+    gap
+        How far the true bound may be from `value`, before `value` is rounded to a float.
+    attained
+        Whether some law reaches the bound.
+    status
+        "optimal" if verified, "unbounded" if the value is infinite, and otherwise "unverified".
+    message
+        Why the bound is unverified or not attained, or what else is unusual. Often empty.
+    """
+
+    value: float
+    points: NDArray[np.float64]
+    probabilities: NDArray[np.float64]
+    dual: NDArray[np.float64]
+    gap: float
+    attained: bool
+    status: str
+    message: str
+    _statement: Statement
+
+    def _curves(self, x: ArrayLike) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """Return the objective and the dual function, averaged as the shape asks. NaN off the support."""
+        with working_precision():
+            problem = prepare(self._statement)
+            centre = problem.centre
+            points = [read_number(point, "x") for point in np.ravel(x).tolist()]
+            points = points if centre is None else [centre + abs(point - centre) for point in points]
+            inside = [any(a <= point <= b for a, b in problem.support) for point in points]
+            vectors = problem.vectors([point for point, keep in zip(points, inside, strict=True) if keep])
+            dual = [Decimal.from_float(z) for z in self.dual.tolist()]
+            table = np.full((len(points), 2), np.nan)
+            table[inside] = np.reshape(
+                [(float(problem.sign * v[-1]), float(dot(dual, v))) for v in vectors], (-1, 2)
+            )
+        table[~np.isfinite(table)] = np.nan
+        return table[:, 0], table[:, 1]
+
+    def __repr__(self) -> str:
+        def spell(numbers: NDArray[np.float64]) -> str:
+            return ", ".join(f"{number:.6g}" for number in numbers)
+
+        statement = self._statement
+        reached = "attained" if self.attained else "not attained"
+        lines = {
+            "given": ", ".join(map(str, statement.moments)),
+            "over": f"every {statement.describe_laws()}",
+            "status": f"{self.status}, {reached}",
+            "points": spell(self.points),
+            "probabilities": spell(self.probabilities),
+            "dual": spell(self.dual) if len(self.points) else "",
+            "note": self.message,
+        }
+        head = f"MomentBound: {statement.sense} E[{function_name(statement.objective)}] = {self.value:.10g}"
+        return "\n".join([head, *(f"  {name:<14}{text}" for name, text in lines.items() if text)])

@@ -1,0 +1,151 @@
+"""The simplex method, in long decimals, for a linear program with a few rows and growing columns.
+
+A float solver stops at 1e-9 or so, and would have to be rebuilt after every change of scale. This one has
+no tolerance that the result can feel.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from decimal import Decimal
+from operator import mul
+from typing import Literal
+
+from dro_newsvendor.moments.general.arithmetic import (
+    INFINITY,
+    ONE,
+    SHORT,
+    ZERO,
+    clean_dot,
+    eliminate,
+)
+from dro_newsvendor.moments.general.space import Column
+from dro_newsvendor.moments.general.statement import Interval
+
+Outcome = Literal["optimal", "infeasible", "unbounded", "stalled"]
+_IMPROVES = Decimal("1e-58")  # relative to its terms, a smaller reduced cost is noise in the functions
+_MOST_PIVOTS = 600
+
+
+class Simplex:
+    """Maximise the gain of masses on columns, keeping each row within its limits.
+
+    Variable i < rows is the value of row i, and the others are the masses. Rows are divided by their
+    `sizes`, and each column by its largest entry, which only guides the choice of pivots.
+    """
+
+    def __init__(
+        self, limits: Sequence[Interval], sizes: Sequence[Decimal], gain: Callable[[Column], Decimal]
+    ) -> None:
+        self.rows = len(limits)
+        self._gain = gain
+        self._row_scales = [ONE.scaleb(-size.adjusted()) for size in sizes[: self.rows]]
+        self._limits = [(a * s, b * s) for (a, b), s in zip(limits, self._row_scales, strict=True)]
+        self._entries = [[-ONE if i == k else ZERO for i in range(self.rows)] for k in range(self.rows)]
+        self._gains = [ZERO] * self.rows
+        self.columns: dict[Column, Decimal] = {}  # and the scale of each
+        self._order: list[Column] = []
+        self._basis = list(range(self.rows))
+        self._resting: dict[int, Decimal] = {}  # the rows that are held at a limit
+        self._values: list[Decimal] = []
+        self._prices: list[Decimal] = []
+
+    def add(self, columns: Iterable[Column]) -> None:
+        for column in columns:
+            if column not in self.columns and (gain := self._gain(column)).is_finite():
+                entries = list(map(mul, column.vector, self._row_scales))
+                scale = ONE.scaleb(-max(map(abs, entries)).adjusted())
+                self.columns[column] = scale
+                self._order.append(column)
+                self._entries.append([entry * scale for entry in entries])
+                self._gains.append(gain * scale)
+
+    @property
+    def dual(self) -> list[Decimal]:
+        """Return the price of each row. If the rows cannot be met, these prices prove it."""
+        return list(map(mul, self._prices, self._row_scales))
+
+    @property
+    def masses(self) -> dict[Column, Decimal]:
+        """Return the mass on each basic column, zeros included."""
+        basic = zip(self._basis, self._values, strict=True)
+        found = {self._order[k - self.rows]: value for k, value in basic if k >= self.rows}
+        return {column: value * self.columns[column] for column, value in found.items()}
+
+    @property
+    def held(self) -> dict[int, Decimal]:
+        """Return the rows that are held at a limit, with that limit."""
+        return {row: value / self._row_scales[row] for row, value in self._resting.items()}
+
+    def solve(self) -> Outcome:
+        """Pivot from the last basis. While rows or masses are out of range, reduce that excess instead."""
+        for _ in range(_MOST_PIVOTS):
+            inverse = self._invert()
+            target = [self._resting.get(row, ZERO) for row in range(self.rows)]
+            self._values = [clean_dot(row, target) for row in inverse]
+            ranges = [self._limits[k] if k < self.rows else (ZERO, INFINITY) for k in self._basis]
+            excess = [Decimal((v < a) - (v > b)) for v, (a, b) in zip(self._values, ranges, strict=True)]
+            feasible = not any(excess)
+            gains = [self._gains[k] for k in self._basis] if feasible else excess
+            self._prices = [clean_dot(gains, column) for column in zip(*inverse, strict=True)]
+            entering, direction = self._entering(feasible)
+            if not direction:
+                return "optimal" if feasible else "infeasible"
+            rates = [-direction * clean_dot(row, self._entries[entering]) for row in inverse]
+            if not self._pivot(entering, direction, rates, ranges):
+                return "unbounded" if feasible else "stalled"
+        return "stalled"
+
+    def _invert(self) -> list[list[Decimal]]:
+        rows = [
+            [
+                *(self._entries[k][i] for k in self._basis),
+                *(ONE if i == j else ZERO for j in range(self.rows)),
+            ]
+            for i in range(self.rows)
+        ]
+        return eliminate(rows, self.rows)
+
+    def _entering(self, feasible: bool) -> tuple[int, int]:
+        prices = self._prices
+        for row, value in self._resting.items():
+            lower, upper = self._limits[row]
+            if (prices[row] > 0 and value < upper) or (prices[row] < 0 and value > lower):
+                return row, 1 if prices[row] > 0 else -1
+        gains = self._gains if feasible else [ZERO] * len(self._gains)
+        first = self.rows
+        costs = [
+            (cost, k)
+            for k, (entries, gain) in enumerate(zip(self._entries[first:], gains[first:], strict=True), first)
+            if (cost := sum(map(mul, prices, entries), -gain)) < 0
+        ]
+        for cost, k in sorted(costs):
+            size = max(map(abs, map(SHORT.multiply, prices, self._entries[k])))
+            if -cost > _IMPROVES * size and k not in self._basis:
+                return k, 1
+        return 0, 0
+
+    def _pivot(self, entering: int, direction: int, rates: list[Decimal], ranges: list[Interval]) -> bool:
+        """Move the entering variable until some variable reaches a limit. Say whether one does."""
+        blocks = []
+        for place, (value, rate, (lower, upper)) in enumerate(zip(self._values, rates, ranges, strict=True)):
+            if rate > 0 and value <= upper:
+                limit = lower if value < lower else upper
+            elif rate < 0 and value >= lower:
+                limit = upper if value > upper else lower
+            else:
+                continue
+            blocks.append(((limit - value) / rate, -abs(rate), place, limit))
+        step, _, place, limit = min(blocks, default=(INFINITY, ZERO, 0, ZERO))
+        if entering < self.rows:
+            lower, upper = self._limits[entering]
+            if upper - lower <= step and (upper - lower).is_finite():
+                self._resting[entering] = upper if direction > 0 else lower
+                return True
+        if step.is_infinite():
+            return False
+        self._resting.pop(entering, None)
+        if self._basis[place] < self.rows:
+            self._resting[self._basis[place]] = limit
+        self._basis[place] = entering
+        return True

@@ -1,0 +1,166 @@
+"""A stated problem from start to finish: feasibility, the bound, its law and its status."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from dataclasses import replace
+from decimal import Decimal
+
+import numpy as np
+
+from dro_newsvendor.errors import InfeasibleMoments
+from dro_newsvendor.moments.general import law
+from dro_newsvendor.moments.general.arithmetic import (
+    GAP_ACCEPTED,
+    INFINITY,
+    NAN,
+    NEGLIGIBLE,
+    ZERO,
+    working_precision,
+)
+from dro_newsvendor.moments.general.attainment import best_law
+from dro_newsvendor.moments.general.feasibility import find_feasible, inward_direction
+from dro_newsvendor.moments.general.generation import Solution, maximise_objective
+from dro_newsvendor.moments.general.problem import Problem, prepare
+from dro_newsvendor.moments.general.result import MomentBound
+from dro_newsvendor.moments.general.space import Column, Space
+from dro_newsvendor.moments.general.statement import Moment, Statement, function_name
+
+
+def solve(statement: Statement) -> MomentBound:
+    with working_precision():
+        whole = Space(prepare(statement))
+        feasibility = find_feasible(whole)
+        if feasibility.verdict == "infeasible" and not whole.doubts:
+            raise InfeasibleMoments(_explain_conflict(statement))
+        if feasibility.verdict != "feasible":
+            reasons = ["no law with these moments was found", *sorted(whole.doubts)]
+            return _without_law(statement, math.nan, "unverified", "; ".join(reasons))
+        space = feasibility.space
+        if any(column.vector[-1] == INFINITY for column in space.corners):
+            return _unbounded(space)
+        solution = maximise_objective(space, feasibility.columns)
+        if solution.outcome == "unbounded":
+            return _unbounded(space)
+        if solution.outcome != "optimal":
+            return _without_law(statement, math.nan, "unverified", "the linear program did not finish")
+        return _bound(whole, space, solution)
+
+
+def _without_law(statement: Statement, value: float, status: str, message: str) -> MomentBound:
+    return MomentBound(
+        value=value,
+        points=np.empty(0),
+        probabilities=np.empty(0),
+        dual=np.full(len(statement.moments) + 1, np.nan),
+        gap=0.0 if status == "unbounded" else math.inf,
+        attained=False,
+        status=status,
+        message=message,
+        _statement=statement,
+    )
+
+
+def _unbounded(space: Space) -> MomentBound:
+    message = "; ".join(sorted(space.doubts)) or "the objective outgrows the moment functions"
+    status = "unverified" if space.doubts else "unbounded"
+    return _without_law(space.problem.statement, float(space.problem.sign * INFINITY), status, message)
+
+
+def _bound(whole: Space, space: Space, solution: Solution) -> MomentBound:
+    problem = space.problem
+    value, gap = solution.value, solution.gap
+    faults = sorted(space.doubts)
+    if max(gap, abs(value)) <= (Decimal("1e-13") if problem.in_floats else NEGLIGIBLE) * space.sizes[-1]:
+        value = value if abs(value) > 2 * gap else ZERO
+    elif not gap <= GAP_ACCEPTED * abs(value):
+        faults.append(
+            f"the gap is still {float(gap):.2g}" + "; SymPy expressions give more digits" * problem.in_floats
+        )
+    masses = best_law(space, solution)
+    notes = faults + _escapes(problem, masses)
+    dual = solution.slack.weights[:-1]
+    if space is not whole:
+        dual = _dual_just_inside(whole, space)
+        notes.append(
+            "the moments are on the edge of what laws can have, where a dual may only approach the bound"
+        )
+    points, probabilities = _law(problem, law.atoms(space, masses))
+    return MomentBound(
+        value=float(problem.sign * value) + 0.0,
+        points=points,
+        probabilities=probabilities,
+        dual=np.array([float(problem.sign * z) for z in dual]) + 0.0,
+        gap=float(gap),
+        attained=all(column.kind == "point" for column in masses),
+        status="unverified" if faults else "optimal",
+        message="; ".join(notes),
+        _statement=problem.statement,
+    )
+
+
+def _dual_just_inside(whole: Space, face: Space) -> list[Decimal]:
+    """Return a dual that holds on the whole support, from moments moved a hair into the interior."""
+    hair = Decimal("1e-9" if whole.problem.in_floats else "1e-24")
+    moves = zip(face.problem.limits, inward_direction(whole), strict=False)
+    limits = tuple((lower + hair * move, upper + hair * move) for (lower, upper), move in moves)
+    inside = maximise_objective(Space(replace(whole.problem, limits=limits), whole))
+    if inside.outcome != "optimal" or any(column.vector[-1] == INFINITY for column in whole.corners):
+        return [NAN] * len(limits)
+    return list(inside.slack.weights[:-1])
+
+
+def _escapes(problem: Problem, masses: dict[Column, Decimal]) -> list[str]:
+    notes = []
+    for column in masses:
+        where = f"{float(column.x):.10g}" if column.x.is_finite() else "infinity"
+        if column.kind == "limit":
+            notes.append(f"approached as an atom tends to {where}")
+        elif column.kind == "ray":
+            carried = zip(problem.statement.functions, column.vector[1:], strict=True)
+            names = " and ".join(f"E[{function_name(function)}]" for function, entry in carried if entry)
+            notes.append(f"approached as a vanishing mass tends to {where}, carrying part of {names}")
+    return list(dict.fromkeys(notes))
+
+
+def _law(problem: Problem, atoms: dict[Column, Decimal]) -> tuple[np.ndarray, np.ndarray]:
+    masses: dict[float, Decimal] = defaultdict(Decimal)
+    for column, mass in atoms.items():
+        images = [column.x] if problem.centre is None else [column.x, 2 * problem.centre - column.x]
+        for x in images:
+            masses[float(x) + 0.0] += mass / len(images)
+    points = sorted(masses)
+    return np.array(points), np.array([float(masses[x]) for x in points])
+
+
+def _explain_conflict(statement: Statement) -> str:
+    """Name a least set of moments that conflict, and say how far the last of them can go."""
+    conflict = list(statement.moments)
+    for moment in reversed(statement.moments):
+        rest = [other for other in conflict if other is not moment]
+        if (
+            rest
+            and find_feasible(Space(prepare(replace(statement, moments=tuple(rest))))).verdict == "infeasible"
+        ):
+            conflict = rest
+    *others, last = conflict
+    cause = f"No {statement.describe_laws()} has {' and '.join(map(str, conflict))}"
+    cure = "Correct a moment, or widen the support."
+    reach = _reach(replace(statement, moments=tuple(others), objective=last.function), last)
+    if not reach:
+        return f"{cause}. {cure}"
+    given = f"with {' and '.join(map(str, others))}, " if others else ""
+    return f"{cause}: {given}E[{function_name(last.function)}] is {reach}. {cure}"
+
+
+def _reach(statement: Statement, moment: Moment) -> str:
+    lower, upper = map(float, moment.limits())
+    for sense, words in (("max", ("at most", "below")), ("min", ("at least", "above"))):
+        try:
+            bound = solve(replace(statement, sense=sense))
+        except InfeasibleMoments:
+            continue
+        if bound.status == "optimal" and (bound.value <= lower if sense == "max" else bound.value >= upper):
+            return f"{words[not bound.attained]} {bound.value:.15g}"
+    return ""
