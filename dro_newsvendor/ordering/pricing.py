@@ -1,0 +1,228 @@
+"""The search for the price at which items' orders just fit a limit.
+
+Every order falls as the price rises, so the orders at the two ends of a bracket for the price, `cheap`
+and `dear`, enclose all orders inside it. Interpolating between them loses at most the bracket's width
+times the gap in usage, which tells when an item needs no more solving.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dro_newsvendor.ambiguity.base import AmbiguitySet
+from dro_newsvendor.moments.blocks import Floats
+from dro_newsvendor.moments.search import golden_section
+from dro_newsvendor.ordering.order import robust_order
+
+_PRICE_TOLERANCE = 1e-13
+_COST_TOLERANCE = 1e-11  # what interpolation may add to an item's cost, as a share of it
+_ORDER_TOLERANCE = 1e-11  # of a search over the cost, as a share of the order
+_SAME_MEAN = 1e-9
+_EDGE = 1 / 256  # a chord step stays this far inside the bracket, so that both ends move
+_WORTH_DROPPING = 0.25  # the share of finished items that pays for copying the rest
+
+
+@dataclass(frozen=True, eq=False)
+class Claim:
+    """The items of one set that draw on a limit, with checked numbers that broadcast with the set.
+
+    No quantity goes below `floor`, the stock on hand, and only what is above it draws on the limit.
+    """
+
+    demand: AmbiguitySet
+    underage: Floats
+    overage: Floats
+    usage: Floats | float = 1.0
+    floor: Floats | float = 0.0
+
+
+class _Bid(NamedTuple):
+    price: float
+    quantity: Floats
+    cost: Floats
+    used: float
+
+
+@dataclass(frozen=True, eq=False)
+class _Items:
+    """Some of a claim's items, flat. `places` says which."""
+
+    demand: AmbiguitySet
+    places: np.ndarray
+    underage: Floats
+    overage: Floats
+    usage: Floats
+    floor: Floats
+
+    def take(self, kept: np.ndarray) -> "_Items":
+        arrays = (self.places, self.underage, self.overage, self.usage, self.floor)
+        return _Items(self.demand._take(kept), *(array[kept] for array in arrays))
+
+    def cost(self, quantity: Floats) -> Floats:
+        return self.demand._cost(quantity, self.underage, self.overage)
+
+    def bid(self, price: float, quantity: Floats, cost: Floats) -> _Bid:
+        return _Bid(price, quantity, cost, float(self.usage @ (quantity - self.floor)))
+
+
+@dataclass(frozen=True, eq=False)
+class _Bracket:
+    items: _Items
+    cheap: _Bid
+    dear: _Bid
+
+    def take(self, kept: np.ndarray) -> "_Bracket":
+        items = self.items.take(kept)
+        ends = (items.bid(end.price, end.quantity[kept], end.cost[kept]) for end in (self.cheap, self.dear))
+        return _Bracket(items, *ends)
+
+    def share(self, price: float, discount: float = 0.0) -> float:
+        """Return how far ``price - discount`` lies from the dear end towards the cheap."""
+        return (self.dear.price - price + discount) / (self.dear.price - self.cheap.price)
+
+
+class Bidder:
+    """A claim's orders as the bracket closes. After `clear`, `quantity` and `cost` hold the answer."""
+
+    def __init__(self, claim: Claim) -> None:
+        demand = claim.demand
+        positions = np.arange(demand._mean.size).reshape(demand.shape)
+        arrays = np.broadcast_arrays(positions, claim.underage, claim.overage, claim.usage, claim.floor)
+        flat = demand._take(np.newaxis)  # an axis in front lets one item be repeated too
+        flat = flat._take(np.unravel_index(arrays[0].ravel(), flat.shape))
+        self.items = _Items(flat, np.arange(arrays[0].size), *(array.ravel() for array in arrays[1:]))
+
+        free = robust_order(demand, underage=claim.underage, overage=claim.overage)
+        self.quantity = np.array(np.broadcast_to(free.quantity, arrays[0].shape), order="C")
+        self.cost = np.array(np.broadcast_to(free.worst_case_cost, arrays[0].shape), order="C")
+        stocked = np.flatnonzero(self.items.floor > self.quantity.ravel())
+        if stocked.size:
+            self.quantity.flat[stocked] = self.items.floor[stocked]
+            self.cost.flat[stocked] = self.items.take(stocked).cost(self.items.floor[stocked])
+        self.free = self.items.bid(0.0, self.quantity.flatten(), self.cost.flatten())
+
+    def open(self, highest: float) -> None:
+        """Start from the prices 0 and `highest`, at which nothing that uses the resource is ordered."""
+        items = self.items
+        # With nothing in stock all demand is short, so this is the underage times the largest mean.
+        at_zero = items.cost(np.zeros_like(items.floor))
+        self.mean_is_fixed = np.allclose(at_zero, items.underage * items.demand._mean, _SAME_MEAN, 0)
+        dear = items.bid(highest, items.floor, items.cost(items.floor) if items.floor.any() else at_zero)
+        self.bracket = _Bracket(items, self.free, dear)
+        self.finished: list[_Bracket] = []
+        moving = (items.usage > 0) & (self.free.quantity > items.floor)
+        if not moving.all():
+            self.bracket = self.bracket.take(np.flatnonzero(moving))
+
+    def ask(self, price: float) -> float:
+        """Return how much of the resource is used at a price inside the bracket."""
+        self.last = self.bracket.dear._replace(price=price)
+        if self.last.quantity.size:
+            self.last = (_shifted if self.mean_is_fixed else _searched)(self.bracket, price)
+        return self.last.used + sum(
+            part.dear.used + part.share(price) * (part.cheap.used - part.dear.used) for part in self.finished
+        )
+
+    def narrow(self, too_cheap: bool) -> None:
+        """Move an end of the bracket to the last price, and set aside the items that are finished."""
+        now = replace(self.bracket, cheap=self.last) if too_cheap else replace(self.bracket, dear=self.last)
+        loss = now.items.usage * (now.cheap.quantity - now.dear.quantity)
+        done = loss * ((now.dear.price - now.cheap.price) / _COST_TOLERANCE) <= now.dear.cost
+        if np.count_nonzero(done) > _WORTH_DROPPING * done.size:
+            self.finished.append(now.take(np.flatnonzero(done)))
+            now = now.take(np.flatnonzero(~done))
+        self.bracket = now
+
+    def settle(self, price: float, discount: float) -> None:
+        """Interpolate at ``price - discount``, a difference that float64 could not hold."""
+        for part in (*self.finished, self.bracket):
+            share, cheap, dear = part.share(price, discount), part.cheap, part.dear
+            self.quantity.ravel()[part.items.places] = dear.quantity + share * (
+                cheap.quantity - dear.quantity
+            )
+            self.cost.ravel()[part.items.places] = dear.cost + share * (cheap.cost - dear.cost)
+
+
+def _shifted(bracket: _Bracket, price: float) -> _Bid:
+    """With a fixed mean, a charge for each unit only moves cost from the underage to the overage."""
+    items, dear = bracket.items, bracket.dear
+    charge = price * items.usage
+    worthwhile = charge < items.underage
+    charge *= worthwhile
+    quantity, cost = items.demand._best_order(items.underage - charge, items.overage + charge)
+    cost = cost + charge * (items.demand._mean - quantity)
+    above = worthwhile & (quantity > dear.quantity)
+    return items.bid(price, np.where(above, quantity, dear.quantity), np.where(above, cost, dear.cost))
+
+
+def _searched(bracket: _Bracket, price: float) -> _Bid:
+    items, low, high = bracket.items, bracket.dear.quantity, bracket.cheap.quantity
+    charge = price * items.usage
+    widest = float(np.max((high - low) / np.maximum(high, np.finfo(float).tiny)))
+    shrink = _ORDER_TOLERANCE / max(widest, 2 * _ORDER_TOLERANCE)
+    quantity, total = golden_section(lambda q: items.cost(q) + charge * q, low, high, shrink=shrink)
+    cost = total - charge * quantity
+    for end in (bracket.cheap, bracket.dear):  # the search only approaches them
+        better = end.cost + charge * end.quantity <= cost + charge * quantity
+        quantity, cost = np.where(better, end.quantity, quantity), np.where(better, end.cost, cost)
+    return items.bid(price, quantity, cost)
+
+
+def clear(bidders: list[Bidder], limit: float) -> float:
+    """Return the lowest price at which the orders fit, and leave the orders with the bidders.
+
+    Secant steps serve where usage falls smoothly with the price. Where they stall it has a jump, and
+    the slope of the chord of cost against usage is the price of that jump.
+    """
+    over, under = sum(bidder.free.used for bidder in bidders) - limit, -limit
+    if over <= 0:
+        return 0.0
+    low, (felt, high) = 0.0, _price_range(bidders)
+    for bidder in bidders:
+        bidder.open(high)
+    trail = [(low, over)]
+    while high - low > 2 * (least_step := _PRICE_TOLERANCE * (high + _EDGE * felt)):
+        price = _secant(trail)
+        if not low <= price <= high:
+            price = _chord([bidder.bracket for bidder in bidders], low, high)
+        price = min(max(price, low + least_step), high - least_step)
+        excess = sum(bidder.ask(price) for bidder in bidders) - limit
+        if excess > 0:
+            low, over = price, excess
+        else:
+            high, under = price, excess
+        for bidder in bidders:
+            bidder.narrow(excess > 0)
+        trail.append((price, excess))
+    discount = (high - low) * under / (under - over)
+    for bidder in bidders:
+        bidder.settle(high, discount)
+    return high - discount
+
+
+def _price_range(bidders: list[Bidder]) -> tuple[float, float]:
+    """Return the lowest price that matches one of an item's costs, and the highest that matches an underage."""
+    lowest, highest = np.inf, 0.0
+    for items in (bidder.items for bidder in bidders):
+        usage = np.where(items.usage > 0, items.usage, np.nan)
+        lowest = np.fmin.reduce(np.minimum(items.underage, items.overage) / usage, initial=lowest)
+        highest = np.fmax.reduce(items.underage / usage, initial=highest)
+    return float(lowest), float(highest)
+
+
+def _secant(trail: list[tuple[float, float]]) -> float:
+    """Return the secant step from the last two (price, excess) pairs, or NaN if the last gained little."""
+    if len(trail) < 2 or not abs(trail[-1][1]) < 0.7 * min(abs(past) for _, past in trail[:-1]):
+        return np.nan
+    (before, earlier), (price, excess) = trail[-2:]
+    return price - excess * (price - before) / (excess - earlier)
+
+
+def _chord(brackets: list[_Bracket], low: float, high: float) -> float:
+    saved = sum(float(np.sum(part.dear.cost - part.cheap.cost)) for part in brackets)
+    used = sum(part.cheap.used - part.dear.used for part in brackets)
+    margin = _EDGE * (high - low)
+    if not (low - margin) * used < saved < (high + margin) * used:  # only rounding puts it outside
+        return (low + high) / 2
+    return min(max(saved / used, low + margin), high - margin)
