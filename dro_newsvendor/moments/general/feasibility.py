@@ -99,8 +99,10 @@ def _face(space: Space, depth: Solution, masses: dict[Column, Decimal]) -> Space
 
 def _snapped(space: Space, atom: Column) -> Column:
     """Move an atom onto a break that it misses only by rounding: a jump there would magnify the miss."""
-    near = Decimal("1e-12") * space.scale.spread + Decimal("1e-15") * abs(atom.x)
-    return next((c for c in space.corners if c.kind == "point" and abs(c.x - atom.x) <= near), atom)
+    rounded = space.problem.in_floats or any(space.problem.rounding)
+    near = Decimal("2e-14" if rounded else "1e-22") * (abs(atom.x) + space.scale.spread)
+    close = [c for c in space.corners if c.kind == "point" and abs(c.x - atom.x) <= near]
+    return min(close, key=lambda corner: abs(corner.x - atom.x), default=atom)
 
 
 def _limits_met(space: Space, found: dict[Column, Decimal]) -> tuple[Interval, ...]:
@@ -108,6 +110,6 @@ def _limits_met(space: Space, found: dict[Column, Decimal]) -> tuple[Interval, .
     limits = list(space.problem.limits)
     for row, (lower, upper) in enumerate(limits):
         moment = dot(found.values(), (column.vector[row] for column in found)) / sum(found.values(), ZERO)
-        if found and 0 < max(lower - moment, moment - upper) <= Decimal("1e-12") * space.sizes[row]:
+        if found and 0 < max(lower - moment, moment - upper) <= Decimal("1e-11") * space.sizes[row]:
             limits[row] = (moment, moment) if lower == upper else (min(lower, moment), max(upper, moment))
     return tuple(limits)

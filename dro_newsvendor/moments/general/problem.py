@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from functools import cached_property, partial
@@ -122,8 +122,7 @@ def _read_shape(
 
 
 def _curves(statement: Statement, span: Interval, mode: Decimal | None, binary: bool) -> list[Curve]:
-    named = statement.kinks if isinstance(statement.kinks, Iterable) else [statement.kinks]
-    kinks = frozenset(read_finite(kink, "Each kink", binary) for kink in named)
+    kinks = frozenset(read_finite(kink, "Each kink", binary) for kink in statement.kinks)
     probe = inner_points(*span, 1)[0]
     curves = []
     symbols = set()

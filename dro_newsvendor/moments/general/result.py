@@ -3,14 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from decimal import Decimal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from dro_newsvendor.moments.general.arithmetic import dot, working_precision
-from dro_newsvendor.moments.general.problem import prepare
-from dro_newsvendor.moments.general.statement import Statement, function_name, read_number
+from dro_newsvendor.moments.general.statement import Statement, function_name
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -47,23 +44,7 @@ class MomentBound:
     status: str
     message: str
     _statement: Statement
-
-    def _curves(self, x: ArrayLike) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """Return the objective and the dual function, averaged as the shape asks. NaN off the support."""
-        with working_precision():
-            problem = prepare(self._statement)
-            centre = problem.centre
-            points = [read_number(point, "x") for point in np.ravel(x).tolist()]
-            points = points if centre is None else [centre + abs(point - centre) for point in points]
-            inside = [any(a <= point <= b for a, b in problem.support) for point in points]
-            vectors = problem.vectors([point for point, keep in zip(points, inside, strict=True) if keep])
-            dual = [Decimal.from_float(z) for z in self.dual.tolist()]
-            table = np.full((len(points), 2), np.nan)
-            table[inside] = np.reshape(
-                [(float(problem.sign * v[-1]), float(dot(dual, v))) for v in vectors], (-1, 2)
-            )
-        table[~np.isfinite(table)] = np.nan
-        return table[:, 0], table[:, 1]
+    _on_edge: bool = False  # the moments are on the boundary of what laws can have
 
     def __repr__(self) -> str:
         def spell(numbers: NDArray[np.float64]) -> str:

@@ -97,6 +97,7 @@ def _bound(whole: Space, space: Space, solution: Solution) -> MomentBound:
         status="unverified" if faults else "optimal",
         message="; ".join(notes),
         _statement=problem.statement,
+        _on_edge=space is not whole,
     )
 
 

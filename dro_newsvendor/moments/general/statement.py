@@ -85,6 +85,8 @@ class Statement:
     def __post_init__(self) -> None:
         if self.sense not in ("max", "min"):
             raise InputError(f'sense is {self.sense!r}. Use "max" or "min".')
+        kinks = self.kinks if isinstance(self.kinks, Iterable) else [self.kinks]
+        object.__setattr__(self, "kinks", tuple(kinks))
 
     @property
     def functions(self) -> list[Any]:
@@ -111,7 +113,8 @@ def is_plain_callable(function: Any) -> bool:
 
 def function_name(function: Any) -> str:
     if is_plain_callable(function):
-        return f"{getattr(function, '__name__', type(function).__name__)}(x)"
+        name = getattr(function, "__name__", type(function).__name__)
+        return f"{name}(x)" if name.isidentifier() and not name.startswith("_") else "function(x)"
     return str(function)
 
 

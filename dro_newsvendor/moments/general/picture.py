@@ -1,0 +1,63 @@
+"""The objective and the dual function of a bound, tabulated around its law for drawing."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from decimal import Decimal
+
+import numpy as np
+
+from dro_newsvendor.moments.blocks import Floats
+from dro_newsvendor.moments.general.arithmetic import NAN, dot, working_precision
+from dro_newsvendor.moments.general.problem import Problem, prepare
+from dro_newsvendor.moments.general.result import MomentBound
+
+_POINTS = 600
+
+
+@dataclass(frozen=True)
+class Trace:
+    x: Floats
+    objective: Floats  # NaN off the support, and at each break so that no line crosses a jump
+    dual: Floats
+    atoms: Floats
+    touches: Floats  # the dual function at the atoms
+
+
+def trace(bound: MomentBound) -> Trace:
+    with working_precision():
+        problem = prepare(bound._statement)
+        atoms = bound.points[np.isfinite(bound.points)]
+        breaks = [float(x) for x in problem.breaks if any(a <= x <= b for a, b in problem.support)]
+        if problem.centre is not None:
+            breaks += [2 * float(problem.centre) - x for x in breaks]
+        lower, upper = _window([*atoms, *breaks[: 4 * (len(breaks) <= 4)]])
+        x = np.union1d(np.linspace(lower, upper, _POINTS), atoms)
+        if problem.integer:
+            x = np.unique(x.round())
+        else:
+            beside = np.add.outer(breaks, np.array([-1e-9, 0, 1e-9]) * (upper - lower))
+            x = np.union1d(x, beside[(lower < beside) & (beside < upper)])
+        table = _tabulate(problem, bound.dual, x)
+        if not problem.integer:
+            table[np.isin(x, breaks)] = np.nan
+        return Trace(x, table[:, 0], table[:, 1], atoms, _tabulate(problem, bound.dual, atoms, True)[:, 1])
+
+
+def _window(points: list[float]) -> tuple[float, float]:
+    lower, upper = min(points, default=0.0), max(points, default=0.0)
+    margin = 0.25 * (upper - lower) or abs(upper) or 1.0
+    return lower - margin, upper + margin
+
+
+def _tabulate(problem: Problem, dual: Floats, x: Floats, anywhere: bool = False) -> Floats:
+    weights = [Decimal.from_float(z) for z in dual.tolist()]
+    table = np.full((len(x), 2), np.nan)
+    for row, point in enumerate(map(Decimal.from_float, x.tolist())):
+        point = point if problem.centre is None else problem.centre + abs(point - problem.centre)
+        if anywhere or any(lower <= point <= upper for lower, upper in problem.support):
+            (vector,) = problem.vectors([point])
+            table[row] = [
+                float(v if v.is_finite() else NAN) for v in (problem.sign * vector[-1], dot(weights, vector))
+            ]
+    return table
