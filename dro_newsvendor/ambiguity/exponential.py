@@ -1,9 +1,10 @@
 """The mean and an exponential moment: MP_1e."""
 
-from typing import Any, Self
+from typing import Any, Self, overload
 
 import numpy as np
 
+from dro_newsvendor.ambiguity.base import AmbiguitySet
 from dro_newsvendor.ambiguity.convex import CANCELLING, ROUNDING, ConvexMomentSet
 from dro_newsvendor.ambiguity.distributions import Distribution, distributions, each
 from dro_newsvendor.ambiguity.labels import (
@@ -16,8 +17,9 @@ from dro_newsvendor.ambiguity.labels import (
     require_finite,
     require_non_negative,
 )
-from dro_newsvendor.ambiguity.samples import read_sample
+from dro_newsvendor.ambiguity.samples import Samples, read_sample
 from dro_newsvendor.ambiguity.statement import MomentStatement, demand_symbol, mean_and_moment
+from dro_newsvendor.ambiguity.widened_convex import WidenedConvex
 from dro_newsvendor.errors import InfeasibleMoments, InputError
 from dro_newsvendor.moments.blocks import Floats, in_blocks
 from dro_newsvendor.moments.curves import Curve, ExponentialCurve, damped_remainder
@@ -80,9 +82,38 @@ class ExponentialMoment(ConvexMomentSet):
         log_ratio = _checked_log_ratio(means, values, rates, labels, is_log=moment is None)
         self._hold(labels, _mean=means, _log_ratio=log_ratio, _parameter=rates)
 
+    @overload
     @classmethod
-    def fit(cls, samples: Numbers, rate: Numbers | None = None, *, weights: Numbers | None = None) -> Self:
+    def fit(
+        cls,
+        samples: Samples,
+        rate: Numbers | None = ...,
+        *,
+        weights: Numbers | None = ...,
+        confidence: None = ...,
+    ) -> Self: ...
+    @overload
+    @classmethod
+    def fit(
+        cls,
+        samples: Samples,
+        rate: Numbers | None = ...,
+        *,
+        weights: Numbers | None = ...,
+        confidence: Numbers | None,
+    ) -> AmbiguitySet: ...
+    @classmethod
+    def fit(
+        cls,
+        samples: Samples,
+        rate: Numbers | None = None,
+        *,
+        weights: Numbers | None = None,
+        confidence: Numbers | None = None,
+    ) -> AmbiguitySet:
         """Match the plain averages of `samples`: a row per period, a column per item, NaN if missing.
+
+        With `confidence`, return the wider set that holds the true law with about that probability.
 
         >>> ExponentialMoment.fit([2, 4, 4, 4, 5, 5, 7, 9]).rate
         0.375
@@ -91,12 +122,18 @@ class ExponentialMoment(ConvexMomentSet):
         rate = _default_rate(sample.mean, sample.std) if rate is None else rate
         labels, (rates,) = align(sample.labels, sample.mean.shape, rate=rate)
         require_above("rate", rates, 0, labels)
+        if confidence is not None:
+            per_mean = np.asarray(rates * np.where(sample.mean > 0, sample.mean, 1))
+            return WidenedConvex(sample, confidence, labels, ExponentialCurve, per_mean)
         return cls._from_sample(sample, labels, rates)
 
     @classmethod
     def from_distribution(cls, distribution: Any, rate: Numbers | None = None) -> Self:
         """Match the moments of a `scipy.stats` distribution. An infinite moment is refused."""
-        cure = "Lower the rate, or use PowerMoment: a tail heavier than exponential has no such moment at any rate."
+        cure = (
+            "Lower the rate, or use PowerMoment: a tail heavier than exponential "
+            "has no such moment at any rate."
+        )
 
         def log_excess(law: Distribution, rate: float) -> float:
             return law.log_expectation(

@@ -1,9 +1,10 @@
 """The mean and the t-th moment: MP_1t."""
 
-from typing import Any, Self
+from typing import Any, Self, overload
 
 import numpy as np
 
+from dro_newsvendor.ambiguity.base import AmbiguitySet
 from dro_newsvendor.ambiguity.convex import CANCELLING, ROUNDING, ConvexMomentSet
 from dro_newsvendor.ambiguity.distributions import Distribution, distributions, each
 from dro_newsvendor.ambiguity.labels import (
@@ -15,8 +16,9 @@ from dro_newsvendor.ambiguity.labels import (
     require_above,
     require_non_negative,
 )
-from dro_newsvendor.ambiguity.samples import read_sample
+from dro_newsvendor.ambiguity.samples import Samples, read_sample
 from dro_newsvendor.ambiguity.statement import MomentStatement, demand_symbol, mean_and_moment
+from dro_newsvendor.ambiguity.widened_convex import WidenedConvex
 from dro_newsvendor.errors import InfeasibleMoments, InputError
 from dro_newsvendor.moments.blocks import Floats, in_blocks
 from dro_newsvendor.moments.curves import Curve, PowerCurve
@@ -85,9 +87,28 @@ class PowerMoment(ConvexMomentSet):
         log_ratio = np.log1p(values) if moment is None else _checked_log_ratio(means, values, powers, labels)
         self._hold(labels, _mean=means, _log_ratio=log_ratio, _parameter=powers)
 
+    @overload
     @classmethod
-    def fit(cls, samples: Numbers, t: Numbers = 5, *, weights: Numbers | None = None) -> Self:
+    def fit(
+        cls, samples: Samples, t: Numbers = ..., *, weights: Numbers | None = ..., confidence: None = ...
+    ) -> Self: ...
+    @overload
+    @classmethod
+    def fit(
+        cls, samples: Samples, t: Numbers = ..., *, weights: Numbers | None = ..., confidence: Numbers | None
+    ) -> AmbiguitySet: ...
+    @classmethod
+    def fit(
+        cls,
+        samples: Samples,
+        t: Numbers = 5,
+        *,
+        weights: Numbers | None = None,
+        confidence: Numbers | None = None,
+    ) -> AmbiguitySet:
         """Match the plain averages of `samples`: a row per period, a column per item, NaN if missing.
+
+        With `confidence`, return the wider set that holds the true law with about that probability.
 
         >>> print(f"{PowerMoment.fit([1, 3], t=3).moment:.1f}")
         14.0
@@ -95,6 +116,8 @@ class PowerMoment(ConvexMomentSet):
         sample = read_sample(samples, weights)
         labels, (powers,) = align(sample.labels, sample.mean.shape, t=t)
         require_above("t", powers, 1, labels)
+        if confidence is not None:
+            return WidenedConvex(sample, confidence, labels, PowerCurve, powers)
         return cls._from_sample(sample, labels, powers)
 
     @classmethod
@@ -155,7 +178,8 @@ def _checked_log_ratio(mean: Floats, moment: Floats, t: Floats, labels: Labels) 
         labels,
         lambda mean, moment, t: (
             f"No demand has mean {mean:.15g} and E X^{t:g} = {moment:.15g}: with that mean, "
-            f"E X^{t:g} is at least {mean**t:.15g}. Give the raw moment, not a central one, or lower the mean."
+            f"E X^{t:g} is at least {mean**t:.15g}. "
+            "Give the raw moment, not a central one, or lower the mean."
         ),
         mean,
         moment,

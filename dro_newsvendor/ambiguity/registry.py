@@ -6,17 +6,20 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from dro_newsvendor.ambiguity.absolute_deviation import MeanAbsoluteDeviation
 from dro_newsvendor.ambiguity.base import AmbiguitySet
 from dro_newsvendor.ambiguity.exponential import ExponentialMoment
-from dro_newsvendor.ambiguity.labels import Numbers
 from dro_newsvendor.ambiguity.power import PowerMoment
+from dro_newsvendor.ambiguity.samples import Samples
+from dro_newsvendor.ambiguity.semivariance import MeanSemivariance
 from dro_newsvendor.ambiguity.variance import MeanVariance
+from dro_newsvendor.ambiguity.wasserstein import Wasserstein
 from dro_newsvendor.errors import InputError
 
 
 @dataclass(frozen=True)
 class Family:
-    """How to fit a family: ``fit(samples, weights=...)``, and the keyword that ``name:value`` sets."""
+    """A family's ``fit(samples, weights=, confidence=)``, and the keyword that ``name:value`` sets."""
 
     fit: Callable[..., AmbiguitySet]
     parameter: str | None = None
@@ -26,6 +29,9 @@ FAMILIES = {
     "scarf": Family(MeanVariance.fit),
     "power": Family(PowerMoment.fit, "t"),
     "exponential": Family(ExponentialMoment.fit, "rate"),
+    "mad": Family(MeanAbsoluteDeviation.fit),
+    "semivariance": Family(MeanSemivariance.fit),
+    "wasserstein": Family(Wasserstein.fit, "radius"),
 }
 
 
@@ -67,7 +73,7 @@ class Model:
         model.fit([0.0])  # the family refuses a parameter out of range now, not once for every item
         return model
 
-    def fit(self, samples: Numbers, **options: Any) -> AmbiguitySet:
+    def fit(self, samples: Samples, **options: Any) -> AmbiguitySet:
         """Fit the family. `options` go to its `fit`."""
         family = FAMILIES[self.family]
         if family.parameter is not None and self.parameter is not None:

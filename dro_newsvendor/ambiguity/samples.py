@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,11 +17,13 @@ class Sample:
     """Demand with a row per period. Each item's weights sum to one.
 
     An entry with no weight holds the item's largest value, so it disturbs no minimum or maximum.
+    Where the rows are made-up points of a law, `stated_size` says how many observations it rests on.
     """
 
     values: Floats
     weights: Floats
     labels: Labels
+    stated_size: Floats | None = None
 
     def average(self, values: Floats) -> Floats:
         """Return the weighted average over periods of `values`, a function of `self.values`."""
@@ -44,12 +47,24 @@ class Sample:
         unit = np.where(self.mean > 0, self.mean, 1)
         return np.asarray(unit * np.sqrt(self.average(np.square((self.values - self.mean) / unit))))
 
+    @cached_property
+    def size(self) -> Floats:
+        """The number of equally weighted observations whose average is as precise: 1 / sum(weights^2)."""
+        size = 1 / self.average(self.weights) if self.stated_size is None else self.stated_size
+        return np.broadcast_to(np.maximum(size, 1.0), self.values.shape[1:])
 
-def read_sample(samples: Numbers, weights: Numbers | None = None) -> Sample:
+
+Samples: TypeAlias = Numbers | Sample
+
+
+def read_sample(samples: Samples, weights: Numbers | None = None, *, size: Floats | None = None) -> Sample:
     """Check samples (a row per period, a column per item; NaN is missing) and their weights.
 
-    There is a weight for each period or for each sample. pandas weights align by label.
+    There is a weight for each period or for each sample. pandas weights align by label. `size`
+    overrides the effective sample size. Every `fit` takes the result in place of samples.
     """
+    if isinstance(samples, Sample):
+        return samples
     labels = Labels(samples.columns) if isinstance(samples, pd.DataFrame) else NO_LABELS
     values = as_floats("samples", samples)
     if values.ndim == 0 or len(values) == 0:
@@ -78,7 +93,7 @@ def read_sample(samples: Numbers, weights: Numbers | None = None) -> Sample:
     mass /= total
     if not (counted := mass > 0).all():
         values = np.where(counted, values, np.where(counted, values, 0).max(axis=0))
-    return Sample(values, mass, labels)
+    return Sample(values, mass, labels, size)
 
 
 def _weights(samples: Numbers, weights: Numbers, shape: tuple[int, ...]) -> Floats:

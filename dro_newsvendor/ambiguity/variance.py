@@ -1,17 +1,19 @@
 """Scarf's set: the mean and the standard deviation."""
 
-from typing import Any, Self
+from typing import Any, Self, overload
 
 import numpy as np
 
 from dro_newsvendor.ambiguity.base import AmbiguitySet, WorstCase
 from dro_newsvendor.ambiguity.distributions import distributions, each
 from dro_newsvendor.ambiguity.labels import Numbers, Values, align, require, require_non_negative
-from dro_newsvendor.ambiguity.samples import read_sample
+from dro_newsvendor.ambiguity.samples import Samples, read_sample
 from dro_newsvendor.ambiguity.statement import MomentStatement, demand_symbol, mean_and_moment
+from dro_newsvendor.ambiguity.widened_convex import WidenedConvex
 from dro_newsvendor.errors import InfeasibleMoments
 from dro_newsvendor.moments import scarf
 from dro_newsvendor.moments.blocks import Floats, in_blocks
+from dro_newsvendor.moments.curves import PowerCurve
 
 
 class MeanVariance(AmbiguitySet):
@@ -50,14 +52,28 @@ class MeanVariance(AmbiguitySet):
         )
         self._hold(labels, _mean=means, _std=stds)
 
+    @overload
     @classmethod
-    def fit(cls, samples: Numbers, *, weights: Numbers | None = None) -> Self:
+    def fit(cls, samples: Samples, *, weights: Numbers | None = ..., confidence: None = ...) -> Self: ...
+    @overload
+    @classmethod
+    def fit(
+        cls, samples: Samples, *, weights: Numbers | None = ..., confidence: Numbers | None
+    ) -> AmbiguitySet: ...
+    @classmethod
+    def fit(
+        cls, samples: Samples, *, weights: Numbers | None = None, confidence: Numbers | None = None
+    ) -> AmbiguitySet:
         """Match the plain averages of `samples`: a row per period, a column per item, NaN if missing.
+
+        With `confidence`, return the wider set that holds the true law with about that probability.
 
         >>> MeanVariance.fit([2, 4, 4, 4, 5, 5, 7, 9])
         MeanVariance(mean=5, std=2)
         """
         sample = read_sample(samples, weights)
+        if confidence is not None:
+            return WidenedConvex(sample, confidence, sample.labels, PowerCurve, np.asarray(2.0))
         return cls(sample.labels.attach(sample.mean), sample.std)
 
     @classmethod

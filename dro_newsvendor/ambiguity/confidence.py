@@ -1,0 +1,60 @@
+"""How far a sample's averages may be from the truth.
+
+The limits treat periods as independent, and are approximate: no finite sample can rule out a rare,
+huge demand. Each one grows as its chance of missing falls, so a higher confidence gives a larger set.
+"""
+
+import numpy as np
+
+from dro_newsvendor.ambiguity.labels import Numbers, align, require
+from dro_newsvendor.ambiguity.samples import Sample
+from dro_newsvendor.moments.blocks import Floats
+
+
+def miss_chance(sample: Sample, confidence: Numbers) -> Floats:
+    """Check `confidence`, and return one minus it."""
+
+    def message(level: float) -> str:
+        cure = f"For {level:g}%, give {level / 100:g}." if 1 < level < 100 else "Give a number such as 0.9."
+        return f"confidence is {level:g}, but it must lie strictly between 0 and 1. {cure}"
+
+    labels, (levels,) = align(sample.labels, sample.mean.shape, confidence=confidence)
+    require((levels > 0) & (levels < 1), labels, message, levels)
+    return np.asarray(1 - levels)
+
+
+def standard_errors(sample: Sample, chance: Floats) -> Floats:
+    """Return how many times ``std / sqrt(size)`` an average falls short with this chance (Student)."""
+    from scipy.special import stdtrit
+
+    freedom = _freedom(sample)
+    return np.asarray(-stdtrit(freedom, chance) * np.sqrt(1 + 1 / freedom))
+
+
+def mean_range(sample: Sample, chance: Floats) -> tuple[Floats, Floats]:
+    """Return limits that the true mean passes with about `chance` each.
+
+    The variance is taken to grow in step with the mean, as for counts. That keeps the lower limit
+    above zero, and leans the range upwards, where samples of skewed demand tend to miss.
+    """
+    error = sample.std / np.where(sample.mean > 0, sample.mean, 1) / np.sqrt(sample.size)
+    factor = np.exp(2 * np.arcsinh(standard_errors(sample, chance) * error / 2))
+    return np.asarray(sample.mean / factor), np.asarray(sample.mean * factor)
+
+
+def moment_factor(sample: Sample, shares: Floats, chance: Floats, normal: float) -> Floats:
+    """Return the factor by which a moment about the mean exceeds its estimate with about `chance`.
+
+    The estimate is given the gamma law with its own relative variance: for the variance of normal
+    demand this is the exact chi-square limit. `shares` are the sample's terms over their average.
+    `normal` is their variance for normal demand, and a floor, because small samples understate it.
+    """
+    from scipy.special import gammaincinv
+
+    freedom = _freedom(sample)
+    shape = np.maximum(freedom / np.maximum(sample.average(np.square(shares)) - 1, normal), 0.5)
+    return np.asarray((1 + 1 / freedom) * shape / gammaincinv(shape, chance))
+
+
+def _freedom(sample: Sample) -> Floats:
+    return np.maximum(sample.size - 1, 1)

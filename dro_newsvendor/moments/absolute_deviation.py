@@ -1,0 +1,50 @@
+"""The largest E (X - q)+ on a bounded range, given the mean and E |X - mean|.
+
+One law is the worst for every convex objective (Ben-Tal and Hochman, 1972): it sits on the two ends and
+on the mean. The dual function joins the objective's values at those three points.
+"""
+
+import numpy as np
+
+from dro_newsvendor.moments.blocks import Floats
+
+
+def largest_deviation(mean: Floats, lower: Floats, upper: Floats) -> tuple[Floats]:
+    """Return E |X - mean| for the law on the two ends."""
+    return (np.where(upper > lower, 2 * (mean - lower) * ((upper - mean) / (upper - lower)), 0),)
+
+
+def expected_misses(
+    mean: Floats, deviation: Floats, lower: Floats, upper: Floats, q: Floats
+) -> tuple[Floats, Floats]:
+    """Return E (X - q)+ and E (q - X)+ under the worst law."""
+    points, masses = _law(mean, deviation, lower, upper)
+    return (masses * np.maximum(points - q, 0)).sum(axis=0), (masses * np.maximum(q - points, 0)).sum(axis=0)
+
+
+def certificate(
+    mean: Floats, deviation: Floats, lower: Floats, upper: Floats, q: Floats
+) -> tuple[Floats, ...]:
+    """Return the worst law's atoms and masses, the dual vector for (1, x, |x - mean|), and the gap."""
+    points, masses = _law(mean, deviation, lower, upper)
+    left, right = _chord_slope(lower, mean, q), _chord_slope(mean, upper, q)
+    at_mean, slope, bend = np.maximum(mean - q, 0), (left + right) / 2, (right - left) / 2
+    gap = np.abs(at_mean + bend * deviation - expected_misses(mean, deviation, lower, upper, q)[0])
+    return points.T, masses.T, np.stack([at_mean - slope * mean, slope, bend], axis=1), gap
+
+
+def quantile(mean: Floats, deviation: Floats, lower: Floats, upper: Floats, odds: Floats) -> tuple[Floats]:
+    """Return the lowest atom of the worst law at which the mass up to it has these odds."""
+    _, (low, middle, high) = _law(mean, deviation, lower, upper)
+    return (
+        np.where(low >= odds * (middle + high), lower, np.where(low + middle >= odds * high, mean, upper)),
+    )
+
+
+def _law(mean: Floats, deviation: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    low, high = np.where(deviation > 0, deviation / 2 / np.stack([mean - lower, upper - mean]), 0)
+    return np.stack([lower, mean, upper]), np.stack([low, np.maximum(1 - low - high, 0), high])
+
+
+def _chord_slope(start: Floats, end: Floats, q: Floats) -> Floats:
+    return np.where(q >= end, 0, np.where(q <= start, 1, (end - q) / (end - start)))
