@@ -50,7 +50,8 @@ def main():
             peer, ours = fastest(alone, 7), fastest(shared, 3)
             at_zero = np.mean(shared().quantity == 0)
             print(
-                f"{name:12} {share:5} {at_zero:8.0%} {1e3 * peer:10.1f} ms {1e3 * ours:7.0f} ms {ours / peer:6.1f}"
+                f"{name:12} {share:5} {at_zero:8.0%} "
+                f"{1e3 * peer:10.1f} ms {1e3 * ours:7.0f} ms {ours / peer:6.1f}"
             )
 
 

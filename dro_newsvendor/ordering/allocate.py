@@ -55,7 +55,8 @@ def allocate(
 
     Examples
     --------
-    Alone, these items would order 115 and 57.5. At a price of 1.5 both costs are 2.5, so each orders its mean:
+    Alone, these items would order 115 and 57.5. At a price of 1.5 both costs are 2.5, so each
+    orders its mean:
 
     >>> from dro_newsvendor import MeanVariance
     >>> shared = allocate(MeanVariance([100, 50], [20, 10]), underage=4, overage=1, limit=150)

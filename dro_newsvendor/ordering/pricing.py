@@ -202,7 +202,7 @@ def clear(bidders: list[Bidder], limit: float) -> float:
 
 
 def _price_range(bidders: list[Bidder]) -> tuple[float, float]:
-    """Return the lowest price that matches one of an item's costs, and the highest that matches an underage."""
+    """Return the lowest and the highest price that matter: the least unit cost and the largest underage."""
     lowest, highest = np.inf, 0.0
     for items in (bidder.items for bidder in bidders):
         usage = np.where(items.usage > 0, items.usage, np.nan)

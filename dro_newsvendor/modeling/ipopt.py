@@ -1,0 +1,179 @@
+"""Solve a Pyomo model with IPOPT through cyipopt, with no solver executable and no ASL library."""
+
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.collections import ComponentSet
+from pyomo.core.expr import identify_variables
+
+from dro_newsvendor.errors import InputError
+from dro_newsvendor.modeling.derivatives import Derivatives
+from dro_newsvendor.modeling.extras import load
+from dro_newsvendor.moments.blocks import Floats
+
+# Bounds are not relaxed, because a fractional power has no value just outside them.
+_DEFAULTS = {"sb": "yes", "print_level": 0, "tol": 1e-9, "bound_relax_factor": 0.0}
+_STATUSES = {0: "optimal", 1: "inaccurate", 2: "infeasible", 3: "inaccurate", 4: "unbounded"}
+_UNDERSTOOD = (
+    pyo.Block,
+    pyo.BuildAction,
+    pyo.BuildCheck,
+    pyo.Constraint,
+    pyo.Expression,
+    pyo.Objective,
+    pyo.Param,
+    pyo.RangeSet,
+    pyo.Set,
+    pyo.SetOf,
+    pyo.Suffix,
+    pyo.Var,
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class IpoptResult:
+    """How a run of IPOPT ended. The model's variables hold its last point.
+
+    Attributes
+    ----------
+    status
+        "optimal" (locally, if the model is not convex), "inaccurate", "infeasible", "unbounded" or "failed".
+    objective
+        The objective at the last point.
+    message
+        IPOPT's own words.
+    """
+
+    status: str
+    objective: float
+    message: str
+
+
+def solve_with_ipopt(model: pyo.Block, **options: float | str) -> IpoptResult:
+    """Solve a smooth model with exact first and second derivatives, from the values its variables hold.
+
+    `options` are IPOPT's, such as ``max_iter=500`` or ``print_level=5``. An import suffix named `dual`
+    gets each constraint's multiplier: the rate at which the objective changes with its bound. Any
+    status but "optimal" also warns. This needs the extra ``ipopt``.
+    """
+    result = IpoptProblem(model).solve(**options)
+    if result.status != "optimal":
+        warnings.warn(f"IPOPT ended as {result.status}: {result.message}", stacklevel=2)
+    return result
+
+
+class IpoptProblem:
+    """A model, differentiated once, that can be solved from many starts."""
+
+    def __init__(self, model: pyo.Block) -> None:
+        self._cyipopt = load("cyipopt")
+        self.model, self.objective = model, _only_objective(model)
+        self.constraints = list(model.component_data_objects(pyo.Constraint, active=True))
+        rows = [self.objective.expr, *(constraint.body for constraint in self.constraints)]
+        self.variables = list(
+            ComponentSet(
+                variable for row in rows for variable in identify_variables(row, include_fixed=False)
+            )
+        )
+        _require_continuous(model, self.variables)
+        self._sign = 1.0 if self.objective.is_minimizing() else -1.0
+        self._derivatives = Derivatives(rows, self.variables)
+
+    def solve(self, **options: float | str) -> IpoptResult:
+        problem = self._cyipopt.Problem(
+            len(self.variables),
+            len(self.constraints),
+            self._callbacks(),
+            *_bounds(self.variables),
+            *_bounds(self.constraints),
+        )
+        for name, setting in {**_DEFAULTS, **options}.items():
+            try:
+                problem.add_option(name, setting)
+            except TypeError:
+                raise InputError(
+                    f"IPOPT refuses the option {name}={setting!r}. Check its name, and write a real "
+                    "number with a point, as in 60.0."
+                ) from None
+        point, report = problem.solve(np.array([variable.value or 0.0 for variable in self.variables], float))
+        for variable, number in zip(self.variables, point.tolist(), strict=True):
+            variable.set_value(number, skip_validation=True)
+        duals = self.model.component("dual")
+        if isinstance(duals, pyo.Suffix) and duals.import_enabled():
+            duals.update(zip(self.constraints, (-self._sign * report["mult_g"]).tolist(), strict=True))
+        return IpoptResult(
+            status=_STATUSES.get(report["status"], "failed"),
+            objective=self._sign * float(report["obj_val"]),
+            message=report["status_msg"].decode(),
+        )
+
+    def _callbacks(self) -> SimpleNamespace:
+        sign, parts = self._sign, self._derivatives
+        values, jacobian, hessian = map(self._guarded, (parts.values, parts.jacobian, parts.hessian))
+        rows, columns = parts.jacobian.rows, parts.jacobian.columns
+        own, count = rows == 0, len(self.variables)
+        # cyipopt takes an empty structure for a dense one, so each gets a zero entry at the end.
+        spare = [0] * bool(self.constraints)
+        return SimpleNamespace(
+            objective=lambda x: sign * values(x)[0],
+            constraints=lambda x: values(x)[1:],
+            gradient=lambda x: sign * np.bincount(columns[own], jacobian(x)[own], count),
+            jacobian=lambda x: np.append(jacobian(x)[~own], spare),
+            jacobianstructure=lambda: (np.append(rows[~own] - 1, spare), np.append(columns[~own], spare)),
+            hessian=lambda x, duals, factor: np.append(hessian(x, np.append(sign * factor, duals)), 0),
+            hessianstructure=lambda: (np.append(parts.hessian.rows, 0), np.append(parts.hessian.columns, 0)),
+        )
+
+    def _guarded(self, function: Callable[..., Floats]) -> Callable[..., Floats]:
+        """Have IPOPT shorten its step where a function has no value."""
+
+        def call(*arguments: Floats) -> Floats:
+            try:
+                result = function(*arguments)
+            except (ValueError, ArithmeticError):
+                raise self._cyipopt.CyIpoptEvaluationError from None
+            if not np.isfinite(result).all():
+                raise self._cyipopt.CyIpoptEvaluationError
+            return result
+
+        return call
+
+
+def _only_objective(model: pyo.Block) -> Any:
+    if not (hasattr(model, "component_data_objects") and model.is_constructed()):
+        raise InputError(
+            "IPOPT needs a ConcreteModel, or the result of an AbstractModel's create_instance()."
+        )
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(objectives) != 1:
+        raise InputError(f"The model has {len(objectives)} active objectives. Give it exactly one.")
+    return objectives[0]
+
+
+def _require_continuous(model: pyo.Block, variables: list[Any]) -> None:
+    for kind in model.collect_ctypes(active=True):
+        if kind not in _UNDERSTOOD:
+            raise InputError(
+                f"IPOPT cannot take the model's {kind.__name__}. Turn it into constraints, or deactivate it."
+            )
+    if not variables:
+        raise InputError("The model has no free variable, so there is nothing to solve. Unfix one.")
+    for variable in variables:
+        if not variable.is_continuous():
+            raise InputError(
+                f"{variable.name} is discrete, and IPOPT takes continuous variables only. Fix or relax it, "
+                "or use the linear formulation with a MIP solver."
+            )
+
+
+def _bounds(components: list[Any]) -> tuple[list[float], list[float]]:
+    return (
+        [-math.inf if component.lb is None else component.lb for component in components],
+        [math.inf if component.ub is None else component.ub for component in components],
+    )
