@@ -15,6 +15,7 @@ _DAYS_IN = {"day": 1, "week": 7}
 _MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
 _RECENT_WEEKS = 6  # opening days change, and the latest weeks say most about the next one
 _MONTH_END = 31
+_DATE_TYPE = pd.to_datetime(["2026-03-02"]).dtype
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -68,7 +69,7 @@ class Calendar:
         last = self.steps(self.periods[-1:] if start is None else named)[0]
         later = self.at(last + 1 + np.arange(n * (7 if self.closed_weekdays else 1)))
         if self.closed_weekdays:
-            later = later[~later.dayofweek.isin(self.closed_weekdays)]
+            later = later[~later.day_of_week.isin(self.closed_weekdays)]
         return (later if start is None else named.append(later))[:n]
 
     def __str__(self) -> str:
@@ -113,6 +114,12 @@ class Calendar:
 def period_label(period: Any) -> str:
     """Return a date as YYYY-MM-DD, or a period number as it is."""
     return str(period.date() if isinstance(period, pd.Timestamp) else period)
+
+
+def to_periods(numbers: np.ndarray, *, dated: bool) -> pd.Index:
+    """Return days since 1970 as dates, in the resolution that pandas gives parsed text, or period numbers."""
+    numbers = numbers.astype(np.int64)
+    return pd.Index(numbers.astype("datetime64[D]").astype(_DATE_TYPE) if dated else numbers)
 
 
 def day_numbers(dates: pd.Index) -> np.ndarray:

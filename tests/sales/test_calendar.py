@@ -50,14 +50,14 @@ def test_a_named_start_is_open():
 
 def test_a_few_open_sundays_do_not_open_all_sundays():
     days = pd.date_range("2025-06-02", "2026-01-03")
-    days = days[(days.dayofweek != 6) | ((days.month == 12) & (days.day < 25))]
+    days = days[(days.day_of_week != 6) | ((days.month == 12) & (days.day < 25))]
     assert Calendar.infer(days).closed_weekdays == (6,)
 
 
 def test_a_change_of_opening_days_is_followed():
     days = pd.date_range("2025-01-06", "2025-12-28")
-    assert Calendar.infer(days[(days.dayofweek != 0) | (days.month < 10)]).closed_weekdays == (0,)
-    assert Calendar.infer(days[(days.dayofweek != 0) | (days.month > 10)]).closed_weekdays == ()
+    assert Calendar.infer(days[(days.day_of_week != 0) | (days.month < 10)]).closed_weekdays == (0,)
+    assert Calendar.infer(days[(days.day_of_week != 0) | (days.month > 10)]).closed_weekdays == ()
 
 
 def test_a_winter_break_closes_no_weekday():

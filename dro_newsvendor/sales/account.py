@@ -1,0 +1,116 @@
+"""The account of a reading: what was understood, what was left out, and totals that reconcile."""
+
+from __future__ import annotations
+
+import textwrap
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from dro_newsvendor.sales.calendar import Calendar
+from dro_newsvendor.sales.options import counted
+
+_WIDTH = 100
+_MARGIN = 11
+
+
+@dataclass(frozen=True)
+class Adjustment:
+    """One step from the sum of the file's quantities to the total demand."""
+
+    reason: str
+    count: int  # how many lines, or cells of a wide table, or values of the history
+    change: float  # added to the total; negative for sales that were left out
+    lines: tuple[int, ...] = ()  # the first few line numbers
+    routine: bool = False  # total rows and text, which need no one's attention
+
+
+@dataclass
+class Log:
+    """Collects the account while a source is read."""
+
+    sources: list[str] = field(default_factory=list)
+    columns: dict[str, str] = field(default_factory=dict)
+    adjustments: list[Adjustment] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    lines_read: int = 0
+    quantity_read: float = 0.0
+
+    def add(self, other: Log) -> None:
+        for role, name in other.columns.items():
+            known = self.columns.setdefault(role, name)
+            self.columns[role] = known if name in known else f"{known}; {name}"
+        self.sources += other.sources
+        self.adjustments += other.adjustments
+        self.notes += other.notes
+        self.warnings += other.warnings
+        self.lines_read += other.lines_read
+        self.quantity_read += other.quantity_read
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SalesReading:
+    """A history with the account of how it was read. ``str()`` gives the whole account.
+
+    ``quantity_read`` plus the ``change`` of every adjustment equals the total demand of ``history``.
+    """
+
+    history: pd.DataFrame
+    calendar: Calendar
+    item_count: int
+    sources: tuple[str, ...]  # each file or sheet, and how it was decoded
+    columns: dict[str, str]  # the header used for each role
+    lines_read: int  # below the header; in a wide table, its cells of quantities
+    quantity_read: float  # the sum of the quantity cells, as written
+    adjustments: tuple[Adjustment, ...]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]  # guesses and oddities that a person should check
+
+    @property
+    def headline(self) -> str:
+        """The account in one line."""
+        total = _amount(self.history["demand"].sum())
+        parts = [f"Read {total} units of {counted(self.item_count, 'item')} over {self.calendar}"]
+        parts += [f"{step.reason}: {step.count:,}" for step in self.adjustments if not step.routine]
+        return "; ".join([*parts, *self.warnings]) + "."
+
+    def __str__(self) -> str:
+        sections = {
+            "Source": list(self.sources),
+            "Columns": [f"{role}: {name}" for role, name in self.columns.items()],
+            "History": [f"{counted(self.item_count, 'item')}, {self.calendar}"],
+            "Totals": self._ledger(),
+            "Notes": list(self.notes),
+            "Check": list(self.warnings),
+        }
+        return "\n".join(
+            textwrap.fill(
+                entry,
+                _WIDTH,
+                initial_indent=("" if position else title).ljust(_MARGIN),
+                subsequent_indent=" " * (_MARGIN + 2),
+                break_on_hyphens=False,
+            )
+            for title, entries in sections.items()
+            for position, entry in enumerate(entries)
+        )
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _ledger(self) -> list[str]:
+        rows = [(_amount(self.quantity_read), f"in the source, on {counted(self.lines_read, 'line')}")]
+        for step in self.adjustments:
+            more = ", ..." * (step.count > len(step.lines))
+            where = f" (line {', '.join(map(str, step.lines))}{more})" * bool(step.lines)
+            rows.append(
+                ("+" * (step.change > 0) + _amount(step.change), f"{step.reason}: {step.count:,}{where}")
+            )
+        rows.append((_amount(self.history["demand"].sum()), "demand in the history"))
+        width = max(len(amount) for amount, _ in rows)
+        return [f"{amount:>{width}}  {text}" for amount, text in rows]
+
+
+def _amount(value: float) -> str:
+    return f"{round(value, 3) + 0.0:,.3f}".rstrip("0").rstrip(".")

@@ -1,0 +1,131 @@
+"""Tell rows that were exported twice from equal sales that really happened."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from dro_newsvendor.errors import InputError
+from dro_newsvendor.sales.columns import is_row_number, is_sales_log
+from dro_newsvendor.sales.keys import item_label
+from dro_newsvendor.sales.options import counted, cure
+from dro_newsvendor.sales.rows import Rows
+from dro_newsvendor.sales.table import Column, first_rows, group_codes
+
+_COINCIDENCE = 1e-3  # repeats less likely than this to arise by chance are taken for copies
+WAYS_OUT = (
+    f"Remove the overlap, or state {cure('duplicates', 'last')} to keep the last copy, "
+    f"or {cure('duplicates', 'sum')} if they are separate sales."
+)
+
+
+def drop_duplicates(rows: Rows) -> None:
+    """Refuse rows that are copies, or drop the earlier ones if the user says so."""
+    if rows.options.duplicates == "sum" or not _has_repeats(rows):
+        return
+    alive = np.flatnonzero(rows.alive & ~np.isnan(rows.quantity))
+    periods = np.unique(rows.periods[alive], return_inverse=True)[1]
+    quantity, sources = rows.quantity[alive], rows.table.source.codes[alive]
+    cells = group_codes(periods, item_label(rows.keys, len(rows.alive)).codes[alive])
+    alike = group_codes(cells, *(column.text.codes[alive] for column in _describing(rows)))
+    equal = group_codes(alike, pd.factorize(quantity)[0])
+    logged = is_sales_log(rows.table, rows.layout.date) or rows.layout.quantity is None
+    copies = _in_later_source(equal if logged else alike, periods, sources, logged)
+    if not copies.any():
+        copies = _on_repeated_dates(equal, periods)
+        revised = _on_repeated_dates(alike, periods)
+        # A table with one row per item and period, but for a few periods that were exported again.
+        if not logged and np.bincount(alike[~np.isin(periods, periods[revised])], minlength=1).max() == 1:
+            copies = revised
+    if not copies.any() and not logged and _lists_every_period(equal, alike, quantity):
+        copies = _rank_from_end(equal) > 0
+    if rows.options.duplicates == "last" and not copies.any() and not logged:
+        copies = _rank_from_end(alike) > 0
+    marked = np.zeros(len(rows.alive), dtype=bool)
+    marked[alive[copies]] = True
+    if copies.any() and rows.options.duplicates is None:
+        raise _overlap(rows, marked, alive[alike == alike[np.argmax(copies)]])
+    rows.drop(marked, "duplicate lines dropped")
+    if merged := int((~copies).sum() - cells.max() - 1):
+        rows.log.notes.append(f"{counted(merged, 'line')} were added to another for the same item and period")
+
+
+def _has_repeats(rows: Rows) -> bool:
+    """Whether any item has two lines in one period. Quick, because large clean tables pass through here."""
+    kept = slice(None) if rows.alive.all() else rows.alive
+    cells = item_label(rows.keys, len(rows.alive)).codes[kept].astype(np.int64)
+    cells <<= 32
+    cells += rows.periods[kept]
+    if not (cells[1:] > cells[:-1]).all():
+        cells.sort()
+    return bool((cells[1:] == cells[:-1]).any())
+
+
+def _describing(rows: Rows) -> list[Column]:
+    """The columns that say which sale a row is, as opposed to how large it is."""
+    layout = rows.layout
+    measures = (layout.quantity, layout.returns, layout.stockout, layout.ordered)
+    return [
+        column
+        for column in rows.table.columns
+        if column not in measures
+        and (column is layout.date or not (column.meaning.fits("money", "quantity") or is_row_number(column)))
+    ]
+
+
+def _rank_from_end(groups: np.ndarray) -> np.ndarray:
+    return pd.Series(groups).groupby(groups).cumcount(ascending=False).to_numpy()
+
+
+def _in_later_source(
+    groups: np.ndarray, periods: np.ndarray, sources: np.ndarray, logged: bool
+) -> np.ndarray:
+    """Mark the rows that a later file or sheet has too."""
+    latest = np.zeros(groups.max() + 1, dtype=sources.dtype)
+    np.maximum.at(latest, groups, sources)
+    copies = sources < latest[groups]
+    if not logged or not copies.any():
+        return copies
+    # Two tills can sell the same thing in the same minute, but not all day long.
+    days = group_codes(periods, sources)
+    smallest = np.full(periods.max() + 1, len(days))
+    np.minimum.at(smallest, periods, np.bincount(days)[days])
+    return copies & (np.bincount(periods, copies) > smallest / 2)[periods]
+
+
+def _on_repeated_dates(groups: np.ndarray, periods: np.ndarray) -> np.ndarray:
+    """Mark the earlier copies in each run of dates on which every row repeats, beyond coincidence."""
+    sizes, period_of = np.bincount(groups), periods[first_rows(groups)]
+    times = np.zeros(periods.max() + 1, dtype=np.int64)
+    np.gcd.at(times, period_of, sizes)
+    repeated = times > 1
+    if not repeated.any():
+        return np.zeros(len(groups), dtype=bool)
+    elsewhere = sizes[~repeated[period_of]]
+    chance = ((elsewhere > 1).sum() + 0.5) / (len(elsewhere) + 1)
+    runs = np.cumsum(~repeated)
+    evidence = np.bincount(runs[period_of], repeated[period_of])[runs]
+    copied = (
+        repeated
+        & (evidence > 1)
+        & (evidence * np.log(chance) < np.log(_COINCIDENCE / len(times)) + np.log(10))
+    )
+    return copied[periods] & (_rank_from_end(groups) >= sizes[groups] // times[periods])
+
+
+def _lists_every_period(equal: np.ndarray, alike: np.ndarray, quantity: np.ndarray) -> bool:
+    """A table that writes its zeros has one row per item and period, so a second equal row is a copy."""
+    return bool((quantity == 0).sum() >= max(2, len(quantity) / 50) and equal.max() == alike.max())
+
+
+def _overlap(rows: Rows, marked: np.ndarray, twins: np.ndarray) -> InputError:
+    periods = [rows.label(period) for period in np.unique(rows.periods[marked])]
+    when = (
+        ", ".join(periods)
+        if len(periods) <= 5
+        else f"{len(periods):,} dates from {periods[0]} to {periods[-1]}"
+    )
+    return InputError(
+        f"There are duplicate rows on {when} ({counted(int(marked.sum()), 'row')} in all), as when exports overlap: "
+        f"{rows.table.place(twins[-1])} repeats {rows.table.place(twins[0])}. {WAYS_OUT}"
+    )

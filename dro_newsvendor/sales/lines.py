@@ -1,0 +1,283 @@
+"""From the rows of a table to lines of demand: fill what is implied, drop what is not a sale, refuse the rest."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from dro_newsvendor.errors import InputError
+from dro_newsvendor.sales import implied, statuses, totals
+from dro_newsvendor.sales.account import Log
+from dro_newsvendor.sales.dates import NO_PERIOD, read_periods
+from dro_newsvendor.sales.duplicates import drop_duplicates
+from dro_newsvendor.sales.keys import checked_codes, code_or_name, item_label, renamed, splits
+from dro_newsvendor.sales.layouts import Layout
+from dro_newsvendor.sales.numbers import boolean, check_numbers, read_numbers, unit_of
+from dro_newsvendor.sales.options import NONE, ReadOptions, cure, listing
+from dro_newsvendor.sales.rows import Rows
+from dro_newsvendor.sales.span import check_no_stray_period, drop_outside
+from dro_newsvendor.sales.table import Column, group_codes
+from dro_newsvendor.sales.vocabulary import fold, known
+
+_TEXT = "lines of text dropped"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lines:
+    """Sales as parallel arrays, not yet added up."""
+
+    keys: list[Column]
+    item: Column
+    periods: np.ndarray  # days since 1970, or period numbers
+    dated: bool
+    quantity: np.ndarray  # NaN where a cell only shows that the item exists
+    stockout: np.ndarray | None
+    ordered: np.ndarray | None
+    source: str
+
+
+def extract(layout: Layout, options: ReadOptions, log: Log) -> Lines:
+    """Return the lines of demand in a table, and log every row that is left out."""
+    rows = _read(layout, options, log)
+    implied.fill_labels(rows)
+    totals.drop_totals(rows)
+    implied.fill_dates(rows)
+    _drop_text(rows)
+    statuses.drop_unwanted(rows)
+    _check_cells(rows)
+    drop_outside(rows)
+    statuses.net_returns(rows)
+    _settle_keys(rows)
+    _settle_blanks(rows)
+    if not (rows.alive & ~np.isnan(rows.quantity)).any():
+        reasons = (
+            listing(dict.fromkeys(step.reason for step in log.adjustments)) or "no quantity is filled in"
+        )
+        raise InputError(
+            f"No sales are left in {layout.table.name}: {reasons}. Check the export and the options."
+        )
+    check_no_stray_period(rows)
+    drop_duplicates(rows)
+    _describe(rows)
+    return _collect(rows)
+
+
+def _read(layout: Layout, options: ReadOptions, log: Log) -> Rows:
+    table = layout.table
+    periods = read_periods(table, layout.date, options)
+    if periods.note:
+        (log.warnings if "year" in periods.note else log.notes).append(periods.note)
+    quantity = (
+        read_numbers(table, layout.quantity, options.decimal) if layout.quantity else np.ones(len(table))
+    )
+    quantity[np.isinf(quantity)] = np.nan
+    log.lines_read += len(table)
+    log.quantity_read += float(quantity.sum(where=~np.isnan(quantity)))
+    keys = list(layout.keys)
+    if layout.name:
+        keys[-1] = code_or_name(keys[-1], layout.name)
+    return Rows(
+        layout=layout,
+        options=options,
+        log=log,
+        alive=np.ones(len(table), dtype=bool),
+        periods=periods.numbers,
+        dated=periods.dated,
+        quantity=quantity,
+        keys=keys,
+        store=layout.store,
+    )
+
+
+def _drop_text(rows: Rows) -> None:
+    """Drop headings, footers, repeated headers and rules: rows with neither a date nor a quantity."""
+    layout = rows.layout
+    undated = rows.periods == NO_PERIOD
+    if undated.any():
+        no_number = np.isnan(rows.quantity) | (rows.quantity == 0)
+        if layout.quantity is None:
+            no_number = rows.no_item | (sum(~column.blank for column in rows.table.columns) < 2)
+            no_number |= layout.date.where(lambda cell: cell == layout.date.name)
+        elif not rows.table.across:
+            # A row whose cells have slipped sideways has figures in both columns, though neither is valid.
+            figures = re.compile(r"\d").search
+            no_number &= ~(
+                layout.date.where(figures) & layout.quantity.where(figures) & np.isnan(rows.quantity)
+            )
+        rows.drop(undated & no_number, _TEXT, routine=True)
+    if rows.keys:
+        rows.drop(rows.no_item & np.isnan(rows.quantity), _TEXT, routine=True)
+    if layout.quantity and np.isnan(rows.quantity).any():
+        closed = layout.quantity.where(lambda cell: fold(cell) in known("closed"))
+        rows.drop(closed, "lines marked as closed", routine=True)
+        if across := rows.table.across:
+            headers = set(across.values)
+            rows.drop(
+                np.isnan(rows.quantity) & layout.quantity.where(headers.__contains__), _TEXT, routine=True
+            )
+
+
+def _check_cells(rows: Rows) -> None:
+    layout, table = rows.layout, rows.table
+    if (undated := rows.alive & (rows.periods == NO_PERIOD)).any():
+        blank = layout.date.blank[undated].all()
+        what = "date" if rows.dated or layout.date.meaning.has("date") else "period number"
+        fault = "is blank" if blank else f"is not a {what}"
+        order = f" (read as {rows.options.date_order})" if rows.options.date_order and not blank else ""
+        undated &= blank | ~layout.date.blank
+        raise table.bad_cell(layout.date, undated, fault + order, "Correct the cell, or remove the line.")
+    if layout.quantity:
+        check_numbers(table, layout.quantity, rows.quantity, rows.alive)
+
+
+def _settle_keys(rows: Rows) -> None:
+    """Drop lines without an item, check the codes, and add the store if it splits an item's sales."""
+    layout, options = rows.layout, rows.options
+    if rows.keys:
+        rows.drop(rows.no_item, "lines without an item dropped")
+        rows.keys = [checked_codes(rows.table, key, rows.alive, layout.name) for key in rows.keys]
+    item = rows.keys[-1].take(rows.alive) if rows.keys and rows.store else None
+    if rows.store and splits(rows.store.take(rows.alive), item):
+        together = rows.keys[-1].name if rows.keys and rows.table.find(rows.keys[-1].name) else None
+        way = cure("keys", together or ("item" if rows.keys else NONE))
+        rows.log.warnings.append(f"each {rows.store.name!r} has its own series; {way} adds them up")
+        rows.keys = [rows.store.text, *rows.keys]
+    elif not rows.keys and options.keys is None and _sources_share_periods(rows):
+        rows.log.warnings.append("each file or sheet was taken for one item")
+        rows.keys = [
+            rows.table.source.map(lambda name: re.sub(r".*\[(.*)\]$|(.*?)(\.\w+)*$", r"\1\2", name, count=1))
+        ]
+    _check_one_unit(rows)
+
+
+def _sources_share_periods(rows: Rows) -> bool:
+    sources = rows.table.source
+    if len(sources.values) < 2:
+        return False
+    periods = np.unique(rows.periods[rows.alive], return_inverse=True)[1]
+    return bool(
+        group_codes(sources.codes[rows.alive], periods).max(initial=0) >= 1.8 * periods.max(initial=0) > 0
+    )
+
+
+def _check_one_unit(rows: Rows) -> None:
+    """Boxes and pieces of one item cannot be added up."""
+    quantity, alive = rows.layout.quantity, rows.alive
+    units = [c for c in rows.table.ranked("unit") if c is not quantity and c.mostly(str.isalpha)]
+    if quantity and quantity.values.dtype == object and not units:
+        units = [quantity.map(unit_of)]
+    for column in units[:1]:
+        unit = column.map(
+            lambda cell: "each" if fold(cell) in known("units") else fold(cell).removesuffix("s")
+        )
+        if len(unit.values) < 2 or any(key.name == column.name for key in rows.keys):
+            continue
+        if splits(unit.take(alive), item_label(rows.keys, len(alive)).take(alive)):
+            found = f"some items are counted in several units ({listing(filter(None, unit.values))})"
+            if rows.options.keys is None:
+                keys = [key.name for key in rows.keys] + [column.name] * (column in rows.table.columns)
+                apart = (
+                    f", or keep them apart with {cure('keys', keys)}" if len(keys) > len(rows.keys) else ""
+                )
+                raise InputError(
+                    f"In column {column.name!r} of {rows.table.name}, {found}. Convert them to one{apart}."
+                )
+            rows.log.warnings.append(found)
+
+
+def _settle_blanks(rows: Rows) -> None:
+    """A blank is a zero where zeros are never written. Beside written zeros it is unknown, and is refused."""
+    blank = rows.alive & np.isnan(rows.quantity)
+    column, wide = rows.layout.quantity, rows.table.across is not None
+    if column is None or not blank.any():
+        return
+    if rows.options.blanks == "zero":
+        rows.quantity[blank] = 0.0
+        return
+    filled = rows.alive & ~blank
+    if rows.options.blanks is None and filled.any():
+        items = item_label(rows.keys, len(blank)).codes
+        first, last = np.full(items.max() + 1, np.inf), np.full(items.max() + 1, -np.inf)
+        np.minimum.at(first, items[filled], rows.periods[filled].astype(float))
+        np.maximum.at(last, items[filled], rows.periods[filled].astype(float))
+        unknown = blank & np.isfinite(first)[items]
+        if wide:
+            unknown &= (rows.periods > first[items]) & (rows.periods < last[items])
+        in_file = rows.table.kind != "frame"
+        if (
+            len(np.unique(items[filled])) > 1 or in_file
+        ):  # a whole date left blank was closed, or is still to come
+            whole_date = ~np.isin(rows.periods, rows.periods[filled])
+            unknown &= ~(whole_date & ((len(first) > 1) | (rows.periods > last.max())))
+        if not (rows.quantity[filled] == 0).any() and (wide or (in_file and blank.sum() > 2)):
+            unknown &= ~column.blank
+        if unknown.any():
+            raise rows.table.bad_cell(
+                column,
+                unknown,
+                "is blank or missing, which is not a number",
+                f"Fill it in, or state {cure('blanks', 'zero')} if nothing was sold, "
+                f"or {cure('blanks', 'skip')} to leave out such lines.",
+            )
+    if wide:
+        rows.log.notes.append(f"{blank.sum():,} blank cells were read as periods with no sale listed")
+    else:
+        rows.drop(blank, "lines without a quantity dropped")
+
+
+def _describe(rows: Rows) -> None:
+    layout, table = rows.layout, rows.table
+    roles = {
+        "item": " + ".join(repr(key.name) for key in rows.keys) or "none, so this is one series",
+        "date": repr(layout.date.name),
+        "demand": repr(layout.quantity.name) if layout.quantity else "the number of rows",
+    }
+    if table.across:
+        headers = table.across.values
+        roles["demand"] = f"the cells under {headers[0]!r} to {headers[-1]!r}"
+        if layout.kind == "dates-across":
+            roles["date"] = "the headers"
+        else:
+            roles["item"] = roles["item"].replace("'item'", "the headers")
+    extras = {"returns": layout.returns, "stockout": layout.stockout, "ordered": layout.ordered}
+    roles |= {role: repr(column.name) for role, column in extras.items() if column}
+    roles |= rows.log.columns
+    used = " ".join(roles.values()).replace(" + ", "' '")
+    names = table.headers[:-2] if table.across else table.headers
+    if unused := [name for name in names if repr(name) not in used]:
+        roles["not used"] = listing(unused, 40)
+    rows.log.columns = {"layout": layout.kind, **roles}
+
+
+def _collect(rows: Rows) -> Lines:
+    layout, table, alive = rows.layout, rows.table, rows.alive
+    stockout = ordered = None
+    if layout.stockout:
+        if (unclear := alive & layout.stockout.where(lambda cell: boolean(cell) is None)).any():
+            way = (
+                f"Write true or false, or 1 or 0, or ignore the column with {cure('stockout_column', NONE)}."
+            )
+            raise table.bad_cell(layout.stockout, unclear, "is neither yes nor no", way)
+        stockout = layout.stockout.where(boolean)[alive]
+    if layout.ordered:
+        ordered = read_numbers(table, layout.ordered, rows.options.decimal)
+        check_numbers(table, layout.ordered, ordered, alive)
+        if (negative := alive & (ordered < 0)).any():
+            way = f"Correct it, or ignore the column with {cure('ordered_column', NONE)}."
+            raise table.bad_cell(layout.ordered, negative, "is a negative order", way)
+        ordered = ordered[alive]
+    kept = slice(None) if alive.all() else alive
+    keys = [key.take(kept) for key in rows.keys]
+    quantity = rows.quantity[kept]
+    return Lines(
+        keys=renamed(keys) if len(keys) > 1 else [],
+        item=item_label(keys, len(quantity)),
+        periods=rows.periods[kept],
+        dated=rows.dated,
+        quantity=quantity,
+        stockout=stockout,
+        ordered=ordered,
+        source=table.name,
+    )

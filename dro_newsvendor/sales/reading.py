@@ -1,0 +1,214 @@
+"""The two ways in: the history alone, or the history with its account."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dro_newsvendor.errors import InputError
+from dro_newsvendor.sales.account import Adjustment, Log, SalesReading
+from dro_newsvendor.sales.calendar import Calendar, period_label, to_periods
+from dro_newsvendor.sales.columns import NotSales
+from dro_newsvendor.sales.duplicates import WAYS_OUT
+from dro_newsvendor.sales.history import build_grid
+from dro_newsvendor.sales.layouts import recognise
+from dro_newsvendor.sales.lines import Lines, extract
+from dro_newsvendor.sales.options import ReadOptions, cure, listing
+from dro_newsvendor.sales.sources import load
+from dro_newsvendor.sales.table import Column, Table
+from dro_newsvendor.sales.vocabulary import fold
+
+
+def read_sales(source: Any, **options: Any) -> pd.DataFrame:
+    """Return the sales history in a file or table, as it was exported.
+
+    Parameters
+    ----------
+    source
+        A path (CSV or other text, a workbook, Parquet, JSON, any of them compressed, or a folder), ``"-"``
+        for standard input, an open file, a list of these, a pandas or Polars frame or series, or an array
+        of samples with a row per period.
+    **options
+        The fields of :class:`ReadOptions`. Each overrides one guess.
+
+    Returns
+    -------
+    DataFrame
+        ``item`` (text), ``date`` (dates or period numbers) and ``demand``, sorted by item and date, with
+        zeros on open periods and no rows for closed ones or before a new item's first sale. ``stockout``,
+        ``ordered`` and, with several keys, the key columns follow if there are any.
+
+    Raises
+    ------
+    InputError
+        If the source is ambiguous or damaged. The message names the line and the way out.
+
+    Examples
+    --------
+    >>> import io
+    >>> export = io.StringIO('''Datum;Artikelnummer;Menge
+    ... 02.03.2026;00417;3,00
+    ... 02.03.2026;10520;1,00
+    ... 03.03.2026;00417;2,50''')
+    >>> read_sales(export)
+        item       date  demand
+    0  00417 2026-03-02     3.0
+    1  00417 2026-03-03     2.5
+    2  10520 2026-03-02     1.0
+    3  10520 2026-03-03     0.0
+    """
+    return inspect_sales(source, **options).history
+
+
+def inspect_sales(source: Any, **options: Any) -> SalesReading:
+    """Read as :func:`read_sales` does, and also return the account of what was understood.
+
+    Examples
+    --------
+    >>> inspect_sales([3, 0, 5]).headline
+    'Read 8 units of 1 item over 3 periods from 1 to 3.'
+    """
+    settings, log = ReadOptions.from_keywords(options), Log()
+    grid = build_grid(_lines(load(source, settings), settings, log), settings, log)
+    return SalesReading(
+        history=grid.to_frame(),
+        calendar=Calendar.infer(grid.periods),
+        item_count=len(grid.first),
+        sources=tuple(log.sources),
+        columns=log.columns,
+        lines_read=log.lines_read,
+        quantity_read=log.quantity_read,
+        adjustments=tuple(log.adjustments),
+        notes=tuple(dict.fromkeys(log.notes)),
+        warnings=tuple(dict.fromkeys(log.warnings)),
+    )
+
+
+def _lines(tables: list[Table], options: ReadOptions, log: Log) -> Lines:
+    parts: list[tuple[Lines, Log]] = []
+    skipped: list[tuple[Table, NotSales]] = []
+    groups = _by_headers(tables)
+    for group in groups:
+        table = _stacked(group)
+        own = Log(sources=[", ".join([part.name, *part.details]) for part in group])
+        try:
+            parts.append((extract(recognise(table, options, own), options, own), own))
+        except NotSales as error:
+            if table.kind != "sheet" or options.sheet:
+                raise
+            skipped.append((table, error))
+    if not parts:
+        raise InputError(str(max(skipped, key=lambda pair: len(pair[0]) * len(pair[0].columns))[1]))
+    for table, error in skipped:
+        dated = "no date column" not in str(error)
+        (log.warnings if dated else log.notes).append(f"{table.name} was skipped: it has no sales by period")
+    if all(table.kind == "sheet" for table in tables) and not options.sheet:
+        parts = _without_summaries(parts, log)
+    for _, own in parts:
+        log.add(own)
+    return parts[0][0] if len(parts) == 1 else _combined([lines for lines, _ in parts], options, log)
+
+
+def _by_headers(tables: list[Table]) -> list[list[Table]]:
+    groups = defaultdict(list)
+    for table in tables:
+        # Dates without a year take it from the title, so tables titled with different years stay apart.
+        groups[tuple(map(fold, table.headers)), table.kind, table.stated_year].append(table)
+    return list(groups.values())
+
+
+def _stacked(tables: list[Table]) -> Table:
+    """Read tables with the same headers as one, so that each settles the others' dates and numbers."""
+    first = tables[0]
+    if len(tables) == 1:
+        return first
+    columns = zip(*(table.columns for table in tables), strict=True)
+    return replace(
+        first,
+        columns=[Column.stack(parts[0].name, parts) for parts in columns],
+        lines=np.concatenate([table.lines for table in tables]),
+        source=Column.stack(first.source.name, [table.source for table in tables]),
+        decimal=first.decimal if all(table.decimal == first.decimal for table in tables) else None,
+    )
+
+
+def _without_summaries(parts: list[tuple[Lines, Log]], log: Log) -> list[tuple[Lines, Log]]:
+    """Leave out sheets that only restate the most detailed one, and refuse sheets that differ in kind."""
+    main = max((lines for lines, _ in parts), key=lambda lines: (lines.dated, len(np.unique(lines.periods))))
+    kept = []
+    for lines, own in parts:
+        overlaps = lines.periods.min() <= main.periods.max() and main.periods.min() <= lines.periods.max()
+        restates = (overlaps or not lines.dated) and np.isclose(
+            np.nansum(lines.quantity), np.nansum(main.quantity)
+        )
+        if lines is not main and (restates or lines.dated != main.dated):
+            (log.notes if restates else log.warnings).append(
+                f"{lines.source} was skipped, in favour of {main.source}"
+            )
+        elif lines is not main and overlaps:
+            sheet = main.source.partition("[")[2].rpartition("]")[0]
+            raise InputError(
+                f"{main.source} and {lines.source} both hold figures for the same periods, in different layouts. "
+                f"Choose the sheet or sheets with the sales, as in {cure('sheet', sheet)}."
+            )
+        else:
+            kept.append((lines, own))
+    return kept
+
+
+def _combined(parts: list[Lines], options: ReadOptions, log: Log) -> Lines:
+    """Join the lines of tables with different headers."""
+    if len({(lines.dated, len(lines.keys)) for lines in parts}) > 1:
+        raise InputError(
+            f"{listing(lines.source for lines in parts)} cannot be read together: they differ in their keys, or in "
+            f"having dates. Read them one at a time, or name the same keys for all, as in {cure('keys', 'SKU')}."
+        )
+    item = Column.stack("item", [lines.item for lines in parts])
+    periods = np.concatenate([lines.periods for lines in parts])
+    quantity = np.concatenate([lines.quantity for lines in parts])
+    sources = np.repeat(np.arange(len(parts)), [len(lines.periods) for lines in parts])
+    latest = (
+        pd.Series(np.where(np.isnan(quantity), -1, sources)).groupby([item.codes, periods]).transform("max")
+    )
+    copies = (sources < latest.to_numpy()) & ~np.isnan(quantity) & (options.duplicates != "sum")
+    if copies.any():
+        row = int(np.argmax(copies))
+        if options.duplicates is None:
+            first, last = map(
+                period_label, to_periods(np.sort(periods[copies])[[0, -1]], dated=parts[0].dated)
+            )
+            raise InputError(
+                f"There are duplicate rows from {first} to {last}: {parts[sources[row]].source} and "
+                f"{parts[latest[row]].source} both have sales of {item.cell(row)!r}. {WAYS_OUT}"
+            )
+        log.adjustments.append(
+            Adjustment("duplicate lines dropped", int(copies.sum()), -quantity[copies].sum())
+        )
+        quantity[copies] = np.nan
+    return replace(
+        parts[0],
+        keys=[
+            Column.stack(keys[0].name, keys) for keys in zip(*(lines.keys for lines in parts), strict=True)
+        ],
+        item=item,
+        periods=periods,
+        quantity=quantity,
+        stockout=_optional(parts, "stockout", False),
+        ordered=_optional(parts, "ordered", np.nan),
+    )
+
+
+def _optional(parts: list[Lines], name: str, absent: Any) -> np.ndarray | None:
+    arrays = [getattr(lines, name) for lines in parts]
+    if all(array is None for array in arrays):
+        return None
+    return np.concatenate(
+        [
+            np.full(len(lines.periods), absent) if array is None else array
+            for lines, array in zip(parts, arrays, strict=True)
+        ]
+    )

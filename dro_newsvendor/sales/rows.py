@@ -1,0 +1,63 @@
+"""The rows of one table while they are being sifted. Every change to the total goes through the log."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dro_newsvendor.sales.account import Adjustment, Log
+from dro_newsvendor.sales.calendar import period_label, to_periods
+from dro_newsvendor.sales.layouts import Layout
+from dro_newsvendor.sales.options import ReadOptions
+from dro_newsvendor.sales.table import Column, Table
+from dro_newsvendor.sales.vocabulary import fold
+
+_EXAMPLES = 5
+
+
+@dataclass(kw_only=True)
+class Rows:
+    layout: Layout
+    options: ReadOptions
+    log: Log
+    alive: np.ndarray
+    periods: np.ndarray
+    dated: bool
+    quantity: np.ndarray
+    keys: list[Column]
+    store: Column | None
+
+    @property
+    def table(self) -> Table:
+        return self.layout.table
+
+    @property
+    def no_item(self) -> np.ndarray:
+        """The rows in which every key is blank."""
+        if not self.keys:
+            return np.zeros(len(self.alive), dtype=bool)
+        return np.logical_and.reduce([key.blank for key in self.keys])
+
+    def is_kept(self, label: str) -> bool:
+        """Whether the user asked to keep this status, column or item."""
+        return any(fold(label) == fold(kept) for kept in self.options.keep or ())
+
+    def label(self, period: int) -> str:
+        return period_label(to_periods(np.array([period]), dated=self.dated)[0])
+
+    def drop(self, rows: np.ndarray, reason: str, *, routine: bool = False) -> None:
+        rows = rows & self.alive
+        self._log(rows, reason, -np.nansum(self.quantity[rows]), routine)
+        self.alive &= ~rows
+
+    def change(self, rows: np.ndarray, quantity: np.ndarray, reason: str, *, routine: bool = False) -> None:
+        rows = rows & self.alive & ~np.isnan(quantity) & (quantity != self.quantity)
+        self._log(rows, reason, quantity[rows].sum() - np.nansum(self.quantity[rows]), routine)
+        self.quantity[rows] = quantity[rows]
+
+    def _log(self, rows: np.ndarray, reason: str, change: float, routine: bool) -> None:
+        if rows.any():
+            lines = tuple(np.unique(self.table.lines[rows])[:_EXAMPLES].tolist())
+            reason = reason.replace("lines", "cells") if self.table.across else reason
+            self.log.adjustments.append(Adjustment(reason, int(rows.sum()), float(change), lines, routine))

@@ -1,0 +1,296 @@
+"""The tables that go with a history: each item's costs and stock, and the user's own forecasts."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dro_newsvendor.errors import InputError
+from dro_newsvendor.sales import columns as find
+from dro_newsvendor.sales.calendar import to_periods
+from dro_newsvendor.sales.dates import NO_PERIOD, read_periods
+from dro_newsvendor.sales.keys import (
+    BETWEEN,
+    already_joined,
+    checked_codes,
+    code_or_name,
+    item_label,
+    key_name,
+    renamed,
+    splits,
+    with_variant,
+)
+from dro_newsvendor.sales.numbers import check_numbers, is_numeric, read_numbers, unit_of
+from dro_newsvendor.sales.options import ReadOptions, listing, nearest
+from dro_newsvendor.sales.sources import load
+from dro_newsvendor.sales.table import Column, Table
+from dro_newsvendor.sales.vocabulary import fold, known, meaning
+
+ITEM_FIELDS = (
+    "price",
+    "cost",
+    "salvage",
+    "goodwill",
+    "underage",
+    "overage",
+    "critical_ratio",
+    "pack_size",
+    "minimum_order",
+    "on_hand",
+    "on_order",
+    "lead_time",
+    "cover",
+    "usage",
+)
+_SIGNED = ("salvage", "on_hand")  # disposal can cost money, and stock can be owed
+_DURATIONS = ("lead_time", "cover")
+
+
+def read_items(
+    source: Any,
+    *,
+    keys: str | Sequence[str] | None = None,
+    columns: Mapping[str, str] | None = None,
+    unit: str | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Return an item table, indexed by `item`, with a float column for each field that it has.
+
+    The fields are price, cost, salvage, goodwill, underage, overage, critical_ratio, pack_size,
+    minimum_order, on_hand, on_order, lead_time, cover and usage, under these names or their usual
+    translations. A blank is NaN. ``attrs["unused"]`` lists the columns that were not understood.
+
+    Parameters
+    ----------
+    keys
+        The history's key columns. Those that the table has are kept as text columns, and joined in the index.
+    columns
+        The header of any field that is not recognised, as in ``{"price": "List"}``.
+    unit
+        The history's unit, such as "day". A lead time or cover stated in another unit is refused.
+    **options
+        ``decimal``, ``separator``, ``encoding``, ``sheet`` and ``header_row``, as for :func:`read_sales`.
+
+    Examples
+    --------
+    >>> import io
+    >>> read_items(io.StringIO("Artikelnummer;VK-Preis;EK-Preis\\n00417;4,20 €;1,50 €"))
+           price  cost
+    item
+    00417    4.2   1.5
+    """
+    settings = ReadOptions.from_keywords({**options, "keys": keys})
+    for field in (columns or {}).keys() - ITEM_FIELDS:
+        raise InputError(f"An item table has no field {field!r}. {nearest(field, list(ITEM_FIELDS))}")
+    tables = load(source, settings)
+    table = _only_table([t for t in tables if any(map(t.ranked, ITEM_FIELDS))] or tables)
+    fields = _fields(table, columns or {})
+    key_columns = _item_keys(table, settings.keys, list(fields.values()))
+    values = {field: _field_values(table, field, column, settings, unit) for field, column in fields.items()}
+    label = item_label(key_columns, len(table))
+    rows = _item_rows(table, label, list(fields.values()), values)
+    for field, column in fields.items():
+        _check_field(table, field, column, values[field], rows)
+    several = len(key_columns) > 1 or len(settings.keys or ()) > 1
+    texts = {
+        key.name: key.values[key.codes[rows]].tolist()
+        for key in key_columns
+        if several and key.name != "item"
+    }
+    index = pd.Index(label.values[label.codes[rows]].tolist(), name="item")
+    items = pd.DataFrame(texts | {field: numbers[rows] for field, numbers in values.items()}, index=index)
+    items.attrs["unused"] = [c.name for c in table.columns if c not in fields.values() and _is_unexplained(c)]
+    return items
+
+
+def _is_unexplained(column: Column) -> bool:
+    return is_numeric(column) and not column.meaning.fits("code", "name", "store")
+
+
+def _only_table(tables: list[Table]) -> Table:
+    if len(tables) > 1:
+        raise InputError(
+            f"Any of {listing(table.name for table in tables)} could be the table. Give one file with one such "
+            'sheet, or choose with sheet="NAME".'
+        )
+    return tables[0]
+
+
+def _fields(table: Table, stated: Mapping[str, str]) -> dict[str, Column]:
+    fields = {field: table.named(name) for field, name in stated.items()}
+    fields = {field: column for field in ITEM_FIELDS if (column := table.find(field))} | fields
+    # The specific fields choose first, so that "Minimum order" is not taken for what is on order.
+    for field in sorted(
+        set(ITEM_FIELDS) - fields.keys(), key=lambda name: (name in ("price", "on_order"), name)
+    ):
+        fitting = [
+            c
+            for c in table.ranked(field)
+            if c not in fields.values() and c.meaning.is_plain and is_numeric(c)
+        ]
+        if len(fitting) > 1 and fitting[0].meaning.rank(field) == fitting[1].meaning.rank(field):
+            raise InputError(
+                f"Both {fitting[0].name!r} and {fitting[1].name!r} in {table.name} could be the {field}. "
+                f"Rename the right one to {field!r}."
+            )
+        if fitting:
+            fields[field] = fitting[0]
+    for column in table.columns:
+        close = difflib.get_close_matches(
+            column.name.lower(), set(ITEM_FIELDS) - fields.keys(), n=1, cutoff=0.8
+        )
+        if close and column not in fields.values() and not column.meaning.is_plain and is_numeric(column):
+            raise InputError(
+                f"The column {column.name!r} of {table.name} is unknown. Did you mean {close[0]!r}? Rename it."
+            )
+    if not fields:
+        raise InputError(
+            f"None of the columns {listing(table.headers)} of {table.name} says anything about the items. "
+            f"Name them from {', '.join(ITEM_FIELDS)}."
+        )
+    return {field: fields[field] for field in ITEM_FIELDS if field in fields}
+
+
+def _item_keys(table: Table, names: Sequence[str] | None, taken: list[Column]) -> list[Column]:
+    """The table's key columns, under the names that the history gives them."""
+    everything = np.ones(len(table), dtype=bool)
+    code, name = find.item_columns(table, taken)
+    name = name and with_variant(name, table)
+    item = code_or_name(code, name) if code and name else code or name
+    store = next(iter(table.ranked("store")), None)
+    if written := already_joined(table):
+        return [column.text for column in written]
+    if item and item.name == "item" and item.mostly(lambda cell: BETWEEN in cell):
+        return [item.text]
+    found: dict[str, Column] = {}
+    for key in names or ():
+        alike = store if meaning(key).fits("store") else item if meaning(key).fits("code", "name") else None
+        column = table.find(key) or alike
+        if column and not any(column is other for other in found.values()):
+            found[key_name(key) if len(names or ()) > 1 else key] = column
+    if not found:
+        item = item or next((c for c in table.columns[:1] if c not in taken and c is not store), None)
+        chosen = [column for column in (store if store and splits(store, item) else None, item) if column]
+        found = {column.name: column for column in (renamed(chosen) if len(chosen) > 1 else chosen)}
+    if not found:
+        raise InputError(
+            f"There is no item column in {table.name}. Add one headed 'item', with the history's labels."
+        )
+    checked = {key: checked_codes(table, column, everything) for key, column in found.items()}
+    return [Column(key, column.codes, column.values) for key, column in checked.items()]
+
+
+def _field_values(
+    table: Table, field: str, column: Column, options: ReadOptions, unit: str | None
+) -> np.ndarray:
+    numbers = read_numbers(table, column, options.decimal)
+    units = column.map(unit_of)
+    if field == "critical_ratio":
+        return np.where(
+            units.where("%".__eq__) | ("%" in column.name) & (numbers > 1), numbers / 100, numbers
+        )
+    if "%" in units.values or "%" in column.name:
+        raise InputError(
+            f"The column {column.name!r} of {table.name} holds percentages. Give the {field} per unit."
+        )
+    if field in _DURATIONS and unit:
+        stated = set().union(column.meaning.concepts, *(meaning(word).concepts for word in units.values))
+        for other in stated & {"day", "week", "month"} - {unit}:
+            raise InputError(
+                f"The column {column.name!r} of {table.name} is in {other}s, but the history is in {unit}s. "
+                f"Give it in {unit}s, and head it {field!r}."
+            )
+    return numbers
+
+
+def _item_rows(
+    table: Table, label: Column, columns: list[Column], values: dict[str, np.ndarray]
+) -> np.ndarray:
+    """Mark the rows that describe an item, and refuse an item that has two."""
+    has_number = ~np.isnan(list(values.values())).all(axis=0)
+    alone = sum(~column.blank for column in table.columns) == 1
+    is_header = np.logical_and.reduce([column.where(column.name.__eq__) for column in columns])
+    is_total = label.where(lambda cell: fold(cell) in known("total"))
+    is_total |= label.blank & np.logical_or.reduce(
+        [c.where(lambda v: fold(v) in known("total")) for c in table.columns]
+    )
+    if (nameless := label.blank & has_number & ~is_total).any():
+        raise table.bad_cell(label, nameless, "is blank", "Name the item, or remove the line.")
+    rows = ~label.blank & ~is_total & ~is_header & ~(alone & label.where(lambda cell: cell.count(" ") > 2))
+    numbers = np.flatnonzero(rows)
+    repeats = numbers[pd.Series(label.codes[rows]).duplicated().to_numpy()]
+    if len(repeats):
+        first = numbers[np.argmax(label.codes[rows] == label.codes[repeats[0]])]
+        raise InputError(
+            f"The item {label.cell(first)!r} is a duplicate: it is on {table.place(first)} and again on "
+            f"{table.place(repeats[0])}. Keep one row for each item."
+        )
+    return rows
+
+
+def _check_field(table: Table, field: str, column: Column, numbers: np.ndarray, rows: np.ndarray) -> None:
+    numbers[column.where(lambda cell: cell in ("-", "\u2013"))] = np.nan
+    check_numbers(table, column, numbers, rows & ~column.where(lambda cell: cell in ("-", "\u2013")))
+    if field == "critical_ratio" and (outside := rows & ((numbers <= 0) | (numbers >= 1))).any():
+        raise table.bad_cell(column, outside, "is not between 0 and 1", "Write it as in 0.9 or 90%.")
+    if field not in _SIGNED and (negative := rows & (numbers < 0)).any():
+        raise table.bad_cell(column, negative, "is negative", f"Give a {field} of 0 or more.")
+
+
+def read_forecasts(source: Any, **options: Any) -> pd.DataFrame:
+    """Return the user's forecasts as `item`, `date`, `cutoff` if there is one, and every numeric column.
+
+    The source is statsforecast's output (``unique_id``, ``ds`` and a column per model) or any table with an
+    item, a date and forecasts. ``keys``, ``date_column`` and the options for decoding are those of
+    :func:`read_sales`.
+
+    Examples
+    --------
+    >>> read_forecasts(pd.DataFrame({"unique_id": ["00417"], "ds": ["2026-03-16"], "AutoETS": [2.5]}))
+        item       date  AutoETS
+    0  00417 2026-03-16      2.5
+    """
+    settings = ReadOptions.from_keywords(options)
+    table = _only_table(load(source, settings))
+    cutoff = next(iter(table.ranked("cutoff")), None)
+    date = find.date_column(
+        Table(**{**vars(table), "columns": [c for c in table.columns if c is not cutoff]}), settings
+    )
+    if date is None:
+        raise InputError(
+            f"There is no date column in the forecasts, only {listing(table.headers)}. Head it 'date'."
+        )
+    keyed = settings.keys or any(find.item_columns(table, [date])) or table.ranked("store")
+    keys = _item_keys(table, settings.keys, [date]) if keyed else []
+    label = item_label(keys, len(table))
+    if label.blank.any():
+        raise table.bad_cell(label, label.blank, "is blank", "Name the item, or remove the line.")
+    forecasts: dict[str, Any] = {"item": pd.Index(label.values.tolist()).take(label.codes)}
+    for name, column in (("date", date), ("cutoff", cutoff)):
+        if column:
+            periods = read_periods(table, column, settings)
+            if (wrong := periods.numbers == NO_PERIOD).any():
+                raise table.bad_cell(column, wrong, "is not a date or period number", "Correct the cell.")
+            forecasts[name] = to_periods(periods.numbers, dated=periods.dated)
+    labels = {key.name for key in keys} | forecasts.keys()
+    for column in table.columns:
+        is_label = column.name in labels or (
+            column.meaning.is_plain and column.meaning.fits("code", "name", "store")
+        )
+        if (
+            column not in (date, cutoff)
+            and not is_label
+            and is_numeric(column)
+            and not find.is_row_number(column)
+        ):
+            forecasts[column.name] = read_numbers(table, column, settings.decimal)
+            check_numbers(table, column, forecasts[column.name])
+    if forecasts.keys() <= {"item", "date", "cutoff"}:
+        raise InputError(
+            f"There is no column of numbers in the forecasts, only {listing(table.headers)}. Add one."
+        )
+    return pd.DataFrame(forecasts)

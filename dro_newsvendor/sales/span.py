@@ -1,0 +1,64 @@
+"""The first and last period of a history: the user's limits, and dates that were mistyped."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from dro_newsvendor.errors import InputError
+from dro_newsvendor.sales.dates import NO_PERIOD, day_number, spelling
+from dro_newsvendor.sales.options import cure
+from dro_newsvendor.sales.rows import Rows
+
+_STRAYS = 3  # more dates than this at one end are a season of their own
+_LONG_GAP = 180
+_HUGE_GAP = 1500
+
+
+def drop_outside(rows: Rows) -> None:
+    """Apply the options `since` and `until`."""
+    since, until = rows.options.since, rows.options.until
+    if since is not None:
+        rows.drop(rows.periods < _period("since", since, rows.dated), f"lines before {since} dropped")
+    if until is not None:
+        rows.drop(rows.periods > _period("until", until, rows.dated), f"lines after {until} dropped")
+
+
+def _period(option: str, text: str, dated: bool) -> int:
+    found, period = spelling(text), NO_PERIOD
+    if found and dated and found.kind == "day":
+        period = day_number(found.year or 0, *found.parts)
+    elif found and not dated and found.kind == "bare":
+        period = min(found.parts[0], 2**31 - 1)
+    if period == NO_PERIOD:
+        raise InputError(
+            f"{option} is {text!r}. Give {'a date such as 2026-03-02' if dated else 'a period number'}."
+        )
+    return period
+
+
+def check_no_stray_period(rows: Rows) -> None:
+    """Refuse a few lines far from all others, such as 2206 for 2026."""
+    periods = rows.periods if rows.alive.all() else rows.periods[rows.alive]
+    distinct = np.sort(pd.unique(periods)).astype(np.int64)
+    gaps = np.diff(distinct)
+    if len(distinct) < 3 or rows.options.gaps == "closed":
+        return
+    for position in np.flatnonzero(gaps > _LONG_GAP):
+        early = position + 1 < len(distinct) / 2
+        others = distinct[position + 1 :] if early else distinct[: position + 1]
+        gap, stray_count = gaps[position], len(distinct) - len(others)
+        if gap < 20 * np.median(np.diff(others)) or stray_count > max(_STRAYS, len(others) / 20):
+            continue
+        stray = rows.alive & ((rows.periods < others[0]) | (rows.periods > others[-1]))
+        # The first day after a winter break is as busy as any other; a slip of the pen is one line.
+        thin = stray.sum() / stray_count < 0.5 * len(periods) / len(distinct) and stray_count <= _STRAYS
+        if thin or gap > max(_HUGE_GAP, 2 * np.ptp(others)):
+            first, last = rows.label(others[0]), rows.label(others[-1])
+            raise rows.table.bad_cell(
+                rows.layout.date,
+                stray,
+                f"lies far from the other lines, which run from {first} to {last}",
+                f"Correct it, or leave it out with {cure('since', first) if early else cure('until', last)}. "
+                f"If it is right, state {cure('gaps', 'closed')}.",
+            )

@@ -1,0 +1,265 @@
+"""A table whose columns keep each distinct cell once, so that millions of rows are parsed as a few values."""
+
+from __future__ import annotations
+
+import datetime
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dro_newsvendor.errors import InputError
+from dro_newsvendor.sales.options import nearest
+from dro_newsvendor.sales.vocabulary import Meaning, fold, meaning
+
+SOURCE = "source"  # the name by which options refer to the file or sheet that a line came from
+_INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f\u200b\u200e\u200f\ufeff\ud800-\udfff]")
+_YEAR = re.compile(r"(?<!\d)(20\d\d)(?:[01]\d[0-3]\d)?(?!\d)")
+_SAMPLE = 200
+
+
+def cell_text(cell: Any) -> str:
+    """Return a cell as trimmed text, with whole numbers written without a point and dates as ISO."""
+    if isinstance(cell, str):
+        if not (cell.isascii() and cell.isprintable()):
+            cell = " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", cell)).split())
+        return cell.strip()
+    if cell is None or cell is pd.NA or cell is pd.NaT:
+        return ""
+    if isinstance(cell, float | np.floating):
+        return (
+            "" if np.isnan(cell) else str(int(cell)) if cell.is_integer() and abs(cell) < 1e18 else str(cell)
+        )
+    if isinstance(cell, datetime.datetime):
+        return cell.isoformat(" ")[:19].removesuffix(" 00:00:00")
+    return cell_text(cell.decode("utf-8", "replace") if isinstance(cell, bytes) else str(cell))
+
+
+def narrow(codes: np.ndarray, count: int) -> np.ndarray:
+    """Store codes below `count` in the smallest signed type."""
+    return codes.astype(np.min_scalar_type(-count - 1), copy=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """Row i holds ``values[codes[i]]``. Values are text ("" is blank), floats or dates; only text is distinct."""
+
+    name: str
+    codes: np.ndarray
+    values: np.ndarray
+
+    @classmethod
+    def of_texts(cls, name: str, codes: np.ndarray, texts: Sequence[str] | np.ndarray) -> Column:
+        """Build a text column from `texts` that may repeat."""
+        merged, values = pd.factorize(np.asarray(texts, dtype=object))
+        return cls(name, narrow(merged, len(values))[codes], values)
+
+    @classmethod
+    def of_cells(cls, name: str, cells: Sequence[Any]) -> Column:
+        return cls.of_texts(name, np.arange(len(cells)), [cell_text(cell) for cell in cells])
+
+    @classmethod
+    def of_series(cls, name: str, series: pd.Series) -> Column:
+        if isinstance(series.dtype, pd.PeriodDtype):
+            series = series.dt.to_timestamp()
+        if series.dtype.kind == "f":
+            rows = np.arange(len(series), dtype=np.int32)
+            return cls(name, rows, series.to_numpy(float, na_value=np.nan))
+        try:
+            codes, distinct = series.factorize()
+        except (TypeError, NotImplementedError):  # lists and other cells that cannot be hashed
+            return cls.of_cells(name, series.tolist())
+        # Missing cells have the code -1, which picks the blank that is appended.
+        missing = int(codes.min(initial=0) < 0)
+        if isinstance(distinct, pd.DatetimeIndex):
+            dates = distinct.tz_localize(None).to_numpy()
+            dates = np.append(dates, np.full(missing, "NaT", dates.dtype))
+            return cls(name, narrow(np.arange(len(dates)), len(dates))[codes], dates)
+        return cls.of_texts(name, codes, [*map(cell_text, distinct.tolist()), *[""] * missing])
+
+    @classmethod
+    def stack(cls, name: str, columns: Sequence[Column]) -> Column:
+        """Put columns one below the other."""
+        if all(column.values.dtype.kind == "f" for column in columns):
+            values = np.concatenate([column.values[column.codes] for column in columns])
+            return cls(name, np.arange(len(values), dtype=np.int32), values)
+        texts = [column.text for column in columns]
+        merged, values = pd.factorize(np.concatenate([text.values for text in texts]))
+        maps = np.split(narrow(merged, len(values)), np.cumsum([len(text.values) for text in texts])[:-1])
+        return cls(name, np.concatenate([m[text.codes] for m, text in zip(maps, texts, strict=True)]), values)
+
+    @property
+    def meaning(self) -> Meaning:
+        return meaning(self.name)
+
+    @property
+    def text(self) -> Column:
+        """This column with its values as text."""
+        return self if self.values.dtype == object else self._as_text
+
+    @cached_property
+    def _as_text(self) -> Column:
+        codes, distinct = pd.factorize(self.values, use_na_sentinel=False)
+        return Column.of_texts(self.name, codes[self.codes], [cell_text(v) for v in pd.Index(distinct)])
+
+    @cached_property
+    def blank(self) -> np.ndarray:
+        return (self.values == "" if self.values.dtype == object else pd.isna(self.values))[self.codes]
+
+    @cached_property
+    def sample(self) -> list[str]:
+        """Some cells that are not blank, from all parts of the column."""
+        codes = self.codes[~self.blank]
+        picked = self.values[codes[np.linspace(0, len(codes) - 1, min(len(codes), _SAMPLE)).astype(int)]]
+        return list(picked) if picked.dtype == object else [cell_text(value) for value in pd.Index(picked)]
+
+    def mostly(self, test: Callable[[str], Any], share: float = 0.5) -> bool:
+        """Whether more than `share` of the cells that are not blank pass the test."""
+        passes = {cell: bool(test(cell)) for cell in set(self.sample)}
+        return sum(passes[cell] for cell in self.sample) > share * len(self.sample)
+
+    def where(self, test: Callable[[str], Any]) -> np.ndarray:
+        """Return which rows pass a test on their text."""
+        return np.array([bool(test(value)) for value in self.text.values], dtype=bool)[self.text.codes]
+
+    def map(self, change: Callable[[str], str]) -> Column:
+        return Column.of_texts(self.name, self.text.codes, [change(value) for value in self.text.values])
+
+    def cell(self, row: int) -> str:
+        return cell_text(pd.Index(self.values[[self.codes[row]]])[0])
+
+    def take(self, rows: Any) -> Column:
+        """Return some rows, forgetting the values that they do not use."""
+        codes = self.codes[rows]
+        used = np.zeros(len(self.values), dtype=bool)
+        used[codes] = True
+        if used.all():
+            return Column(self.name, codes, self.values)
+        return Column(self.name, narrow(np.cumsum(used) - 1, used.size)[codes], self.values[used])
+
+    def filled(self, rows: np.ndarray) -> Column:
+        """Give each of the marked rows the cell of the last unmarked row above it."""
+        return self.take(last_marked(~rows)) if rows.any() else self
+
+    def patched(self, rows: np.ndarray, other: Column) -> Column:
+        """Give each of the marked rows its cell in `other`."""
+        return Column.stack(self.name, [self, other]).take(np.arange(len(rows)) + rows * len(rows))
+
+
+def last_marked(marked: np.ndarray) -> np.ndarray:
+    """Return for each row the last marked row at or above it, or the first row."""
+    return np.maximum.accumulate(np.where(marked, np.arange(len(marked)), 0))
+
+
+def group_codes(*parts: np.ndarray) -> np.ndarray:
+    """Number the distinct combinations of several arrays of codes, in order of appearance."""
+    groups = np.zeros(len(parts[0]), dtype=np.int64)
+    for part in parts:
+        groups = pd.factorize(groups * (int(part.max(initial=0)) + 1) + part)[0]
+    return groups
+
+
+def first_rows(groups: np.ndarray) -> np.ndarray:
+    """Return the first row of each group."""
+    rows = np.zeros(int(groups.max(initial=-1)) + 1, dtype=np.int64)
+    rows[groups[::-1]] = np.arange(len(groups))[::-1]
+    return rows
+
+
+def joined(name: str, columns: Sequence[Column], between: str) -> Column:
+    """Join the cells of each row, leaving out blanks."""
+    texts = [column.text for column in columns]
+    if len(texts) == 1:
+        return replace(texts[0], name=name)
+    groups = group_codes(*(text.codes for text in texts))
+    rows = first_rows(groups)
+    cells = zip(*(text.values[text.codes[rows]] for text in texts), strict=True)
+    return Column.of_texts(name, groups, [between.join(filter(None, row)) for row in cells])
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Table:
+    """Named columns, and where each row came from."""
+
+    columns: list[Column]
+    lines: np.ndarray  # the number of each row in its file
+    source: Column  # the file or sheet of each row
+    kind: str  # "text", "sheet" or "frame"
+    title: str = ""  # whatever stands above the header
+    decimal: str | None = None  # the decimal mark that the format suggests
+    details: list[str] = field(default_factory=list)  # how it was decoded, for the account
+    has_header: bool = True
+    across: Column | None = None  # in a table that was wide, the header above each quantity
+
+    @classmethod
+    def of(cls, name: str, columns: list[Column], lines: np.ndarray, **rest: Any) -> Table:
+        source = Column(SOURCE, np.zeros(len(lines), dtype=np.int8), np.array([name], dtype=object))
+        return cls(columns=columns, lines=lines, source=source, **rest)
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    @property
+    def name(self) -> str:
+        names = self.source.values
+        return (
+            "the table" if not len(names) else names[0] + f" (and {len(names) - 1} more)" * (len(names) > 1)
+        )
+
+    @property
+    def stated_year(self) -> int | None:
+        """The year in the title or the file's name, if there is just one."""
+        years = set(_YEAR.findall(f"{self.title} {self.source.cell(0)}"))
+        return int(years.pop()) if len(years) == 1 else None
+
+    @property
+    def headers(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+    def take(self, rows: Any) -> Table:
+        return replace(
+            self,
+            columns=[column.take(rows) for column in self.columns],
+            lines=self.lines[rows],
+            source=self.source.take(rows),
+            across=self.across and self.across.take(rows),
+        )
+
+    def place(self, row: int) -> str:
+        """Say where a row is, for a message."""
+        noun = "line" if self.kind == "text" else "row"
+        return f"{noun} {self.lines[row]} of {self.source.cell(row)}"
+
+    def find(self, name: str) -> Column | None:
+        """Return the column of this name, forgiving case, accents and punctuation."""
+        for same in (str, fold):
+            for column in [*self.columns, self.source]:
+                if same(column.name) == same(name):
+                    return column
+        return None
+
+    def named(self, name: str) -> Column:
+        column = self.find(name)
+        if column is None:
+            raise InputError(f"There is no column {name!r} in {self.name}. {nearest(name, self.headers)}")
+        return column
+
+    def ranked(self, role: str) -> list[Column]:
+        """Return the columns whose headers fit the role and that are not empty, best first."""
+        fitting = [column for column in self.columns if column.meaning.fits(role) and not column.blank.all()]
+        return sorted(fitting, key=lambda column: column.meaning.rank(role) or ())
+
+    def bad_cell(self, column: Column, rows: np.ndarray, fault: str, cure: str) -> InputError:
+        """Return the error for the first of the marked rows."""
+        marked = np.flatnonzero(rows)
+        row = int(marked[np.argmin(self.lines[marked])])
+        name = self.across.cell(row) if self.across and column is self.columns[-1] else column.name
+        cell = column.cell(row)[:80]
+        more = f" ({len(marked) - 1:,} more like it)" * (len(marked) > 1)
+        shown = repr(cell) if cell else "the cell"
+        return InputError(f"On {self.place(row)}, {shown} in column {name!r} {fault}{more}. {cure}")

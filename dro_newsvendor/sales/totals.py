@@ -1,0 +1,119 @@
+"""Total rows: known by their words where they have no date, and by their arithmetic where they have one."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dro_newsvendor.sales.dates import NO_PERIOD
+from dro_newsvendor.sales.implied import same_as_above
+from dro_newsvendor.sales.keys import item_label
+from dro_newsvendor.sales.rows import Rows
+from dro_newsvendor.sales.table import Column, last_marked
+from dro_newsvendor.sales.vocabulary import fold, known, mentions
+
+
+def _is_total(cell: str) -> bool:
+    return fold(cell) in known("total") or (bool(cell) and not cell.strip("*"))
+
+
+def _mentions_total(cell: str) -> bool:
+    return not cell.isdecimal() and (_is_total(cell) or mentions(cell, "total"))
+
+
+def drop_totals(rows: Rows) -> None:
+    """Drop totals and subtotals, and compare the largest with the sum of the lines."""
+    undated = rows.periods == NO_PERIOD
+    totals = _labelled(rows, undated, rows.no_item)
+    for column in [*rows.keys, *[rows.store] * (rows.store is not None)]:
+        totals |= _among_items(rows, column.text, ~undated & ~totals)
+    if undated.any():
+        totals |= _unlabelled(rows, undated & ~totals, totals)
+    rows.drop(totals, "total lines dropped", routine=bool((undated | ~totals).all() or rows.table.across))
+    _reconcile(rows, totals)
+
+
+def _labelled(rows: Rows, undated: np.ndarray, no_item: np.ndarray) -> np.ndarray:
+    """Rows that lack a date or an item, and say "total" somewhere."""
+    totals = np.zeros(len(undated), dtype=bool)
+    suspects = np.flatnonzero(undated | no_item)
+    if not len(suspects):
+        return totals
+    items = {key.name for key in rows.keys} | {c.name for c in rows.table.columns if c.meaning.fits("name")}
+    for column in [rows.layout.date, *rows.table.columns]:
+        if column.values.dtype == object:
+            cells = column.take(suspects)
+            found = cells.where(_mentions_total)
+            if column.name in items:  # "Total Yoghurt" on an order's later line has no date either
+                sold = set(column.take(~undated).values)
+                found &= ~cells.where(sold.__contains__) | no_item[suspects]
+            totals[suspects] |= found
+    return totals
+
+
+def _among_items(rows: Rows, column: Column, usable: np.ndarray) -> np.ndarray:
+    """Dated rows labelled "Total", or "Bread total" if the figures bear that out: "Colgate Total" is an item."""
+    suspect = np.array(
+        [_mentions_total(cell) and not rows.is_kept(cell) for cell in column.values], dtype=bool
+    )
+    if not suspect.any() or not (usable & ~suspect[column.codes]).any():
+        return np.zeros(len(usable), dtype=bool)
+    order = np.flatnonzero(usable)
+    order = order[np.argsort(rows.periods[order], kind="stable")]
+    codes, quantity = column.codes[order], np.nan_to_num(rows.quantity[order])
+    marked, new_period = suspect[codes], ~same_as_above(rows.periods[order])
+    plain = np.where(marked, 0.0, quantity)
+    block = _running_sum(plain, new_period | np.roll(marked, 1))
+    period = np.cumsum(new_period) - 1
+    adds_up = np.isclose(quantity, block) | np.isclose(quantity, np.bincount(period, plain)[period])
+    fails = np.bincount(codes, marked & ~adds_up, len(suspect)) > 0
+    sums = np.bincount(codes, quantity, len(suspect))
+    exact = np.array([_is_total(cell) for cell in column.values]) & (sums >= sums[~suspect].max())
+    # One sale that happens to equal its neighbour proves nothing.
+    proven = ~fails & (np.bincount(codes, quantity > 1, len(suspect)) >= min(3, period[-1] + 1))
+    names_a_date = np.array([any(c.isdecimal() for c in cell) for cell in column.values]) & ~fails
+    return usable & (suspect & (exact | proven | names_a_date))[column.codes]
+
+
+def _running_sum(values: np.ndarray, restart: np.ndarray) -> np.ndarray:
+    sums = np.cumsum(values)
+    return sums - (sums - values)[last_marked(restart)]
+
+
+def _unlabelled(rows: Rows, undated: np.ndarray, totals: np.ndarray) -> np.ndarray:
+    """Rows without a date that hold the sum of all lines, or of the lines next to them."""
+    if rows.layout.quantity is None:
+        return np.zeros(len(undated), dtype=bool)
+    quantity = np.nan_to_num(rows.quantity)
+    items = item_label(rows.keys, len(undated)).codes
+    anonymous = undated & (rows.no_item | (not rows.keys))
+    lines = np.where(totals | anonymous, 0.0, quantity)
+    above = _running_sum(lines, np.roll(totals | anonymous, 1))
+    found = anonymous & (np.isclose(quantity, above) | np.isclose(quantity, lines.sum()))
+    named = undated & ~anonymous & (quantity != 0)
+    by_item = np.bincount(items, np.where(undated | totals, 0.0, quantity))
+    if np.isclose(quantity, by_item[items])[named].all():
+        found |= named
+    elif (
+        named.sum() == 1
+        and np.isclose(2 * quantity[named], lines.sum()).all()
+        and named[np.flatnonzero(lines)[-1]]
+    ):
+        found |= named  # a grand total under a word that is not in the vocabulary
+    return found & (quantity != 0)
+
+
+def _reconcile(rows: Rows, totals: np.ndarray) -> None:
+    stated = rows.quantity[totals & ~np.isnan(rows.quantity)]
+    if not len(stated) or rows.layout.quantity is None:
+        return
+    lines = float(np.nansum(rows.quantity[rows.alive]))
+    largest = stated[np.argmax(np.abs(stated))]
+    # Totals come in layers, each of which adds up to the whole.
+    layers = stated.sum() / lines if lines else 0.0
+    if np.isclose(largest, lines) or (round(layers) >= 1 and np.isclose(layers, round(layers))):
+        rows.log.notes.append(f"the source's own totals agree with its lines, which add up to {lines:,.10g}")
+    else:
+        rows.log.warnings.append(
+            f"the source's own totals (the largest is {largest:,.10g}) do not match its lines, which add up to "
+            f"{lines:,.10g}"
+        )

@@ -1,0 +1,183 @@
+"""What headers and cells mean, by the words in vocabulary.toml."""
+
+from __future__ import annotations
+
+import re
+import tomllib
+import unicodedata
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from importlib.resources import files
+from typing import Any
+
+_WORD = re.compile(r"[^\W\d_]+|\d+")
+_CAMEL = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})")
+_SYMBOLS = str.maketrans({"#": " number ", "%": " percent ", **dict.fromkeys("€$£", " currency ")})
+_UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
+_LINKS = ("", "s", "n", "en", "e")  # what German and Dutch put between the parts of a compound
+_SHORT_PARTS = ("nr", "no", "id", "vk", "ek")
+_LONGEST_PHRASE = 4
+_LONGEST_HEADER = 120
+
+
+def words(text: str) -> list[str]:
+    """Split text into lower-case words and numbers, without accents."""
+    plain = unicodedata.normalize("NFKD", text).casefold()
+    return _WORD.findall(
+        plain if plain.isascii() else "".join(c for c in plain if not unicodedata.combining(c))
+    )
+
+
+def fold(text: str) -> str:
+    """Reduce text to what matters when comparing it: "Qté." and "qte" are the same."""
+    return "".join(words(text)) or text.strip()
+
+
+@cache
+def _data() -> dict[str, Any]:
+    return tomllib.loads(files(__package__).joinpath("vocabulary.toml").read_text("utf-8"))
+
+
+def _tables(name: str) -> list[dict[str, str]]:
+    return [language[name] for key, language in _data().items() if key != "roles"]
+
+
+def _spellings(entry: str) -> set[str]:
+    return {fold(entry), fold(entry.translate(_UMLAUTS))}
+
+
+@cache
+def entries(kind: str) -> tuple[str, ...]:
+    """Return the cell words of one kind as they are written, in all languages."""
+    return tuple(entry for table in _tables("cells") for entry in table.get(kind, "").split(", ") if entry)
+
+
+@cache
+def known(kind: str) -> frozenset[str]:
+    """Return the folded cell words of one kind, in all languages."""
+    return frozenset(spelling for entry in entries(kind) for spelling in _spellings(entry))
+
+
+def mentions(text: str, kind: str) -> bool:
+    """Whether the text, or one of its words, is a cell word of this kind."""
+    return fold(text) in known(kind) or not known(kind).isdisjoint(words(text))
+
+
+def is_missing(text: str) -> bool:
+    """Whether the text is blank or a marker such as "n/a"."""
+    return not text or text.lower() in _missing()
+
+
+@cache
+def _missing() -> frozenset[str]:
+    return frozenset(entry.lower() for entry in entries("missing"))
+
+
+@cache
+def months() -> dict[str, int]:
+    """Return the number of each month's name and abbreviation."""
+    return {
+        spelling: position % 12 + 1
+        for position, names in enumerate(entries("months"))
+        for name in names.split()
+        for spelling in _spellings(name)
+    }
+
+
+@cache
+def _concepts() -> dict[str, frozenset[str]]:
+    found = defaultdict(set)
+    for table in _tables("headers"):
+        for concepts, listed in table.items():
+            for entry in listed.split(", "):
+                for spelling in _spellings(entry):
+                    found[spelling].update(concepts.split())
+    return {word: frozenset(concepts) for word, concepts in found.items()}
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """The concepts in a header, and how many of its words are unknown."""
+
+    concepts: frozenset[str]
+    unknown: int
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether every word is known: "Item code" is plain, "Item 7" may be the name of an item."""
+        return bool(self.concepts) and not self.unknown
+
+    def has(self, *concepts: str) -> bool:
+        return not self.concepts.isdisjoint(concepts)
+
+    def rank(self, role: str) -> tuple[int, int] | None:
+        """Return how well the header fits the role, lower being better, or None if it does not."""
+        rules, never = _role(role)
+        if self.concepts & never:
+            return None
+        for position, (needed, exact) in enumerate(rules):
+            if needed <= self.concepts and not (exact and (self.unknown or needed != self.concepts)):
+                return position, self.unknown + len(self.concepts - needed)
+        return None
+
+    def fits(self, *roles: str) -> bool:
+        return any(self.rank(role) is not None for role in roles)
+
+
+@cache
+def _role(role: str) -> tuple[list[tuple[frozenset[str], bool]], frozenset[str]]:
+    spec = _data()["roles"][role]
+    rules = [(frozenset(rule.lstrip("= ").split()), rule.startswith("=")) for rule in spec["rules"]]
+    return rules, frozenset(spec["never"].split())
+
+
+@lru_cache(maxsize=2**16)
+def meaning(header: str) -> Meaning:
+    """Return what a header says.
+
+    >>> sorted(meaning("Verkaufsmenge (Stk.)").concepts)
+    ['quantity', 'sales']
+    """
+    if len(header) > _LONGEST_HEADER:
+        return Meaning(frozenset(), 1)
+    # In a path such as "Order Lines/Product/Name", the last two steps say what the column holds.
+    header = " ".join(header.split("/")[-2:])
+    tokens = words(_CAMEL.sub(" ", header.replace("(-", " minus ")).translate(_SYMBOLS))
+    concepts: set[str] = set()
+    unknown = 0
+    while tokens:
+        lengths = range(min(_LONGEST_PHRASE, len(tokens)), 0, -1)
+        length = next((n for n in lengths if "".join(tokens[:n]) in _concepts()), 1)
+        word, tokens = "".join(tokens[:length]), tokens[length:]
+        found = _compound(word)
+        unknown += found is None
+        concepts |= _known_ends(word) if found is None else found
+    return Meaning(frozenset(concepts - {"filler"}), unknown)
+
+
+@lru_cache(maxsize=2**16)
+def _compound(word: str) -> frozenset[str] | None:
+    """The concepts of a word that consists wholly of known words."""
+    if word in _concepts():
+        return _concepts()[word]
+    for cut in range(len(word) - 2, 1, -1):
+        if not _is_part(word[:cut]):
+            continue
+        for link in _LINKS:
+            rest = word[cut + len(link) :]
+            if word.startswith(link, cut) and (len(rest) > 3 or _is_part(rest)) and (tail := _compound(rest)):
+                return _concepts()[word[:cut]] | tail
+    return None
+
+
+def _is_part(word: str) -> bool:
+    return (len(word) > 2 or word in _SHORT_PARTS) and "filler" not in _concepts().get(word, {"filler"})
+
+
+def _known_ends(word: str) -> frozenset[str]:
+    """The concepts of a long known word at either end of an unknown one, as in "Lieferscheindatum"."""
+    cuts = range(len(word) - 3, 4, -1)
+    head = next((word[:cut] for cut in cuts if word[:cut] in _concepts()), "")
+    tail = next((word[-cut:] for cut in cuts if word[-cut:] in _concepts()), "")
+    return _concepts().get(head, frozenset()) | _concepts().get(tail, frozenset())

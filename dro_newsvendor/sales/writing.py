@@ -1,0 +1,223 @@
+"""Write tables for people and programs, without ever damaging an existing file."""
+
+from __future__ import annotations
+
+import contextlib
+import gzip
+import json
+import os
+import re
+import secrets
+import shutil
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import pandas as pd
+
+from dro_newsvendor.errors import InputError
+
+# Text that a spreadsheet would run. Leading apostrophes count, so that reading can undo the escape.
+_FORMULA = re.compile(r"'*\s*[-=+@]|'+0\d+$")
+_SHEET_ROWS = 1_048_575
+_SHEET_COLUMNS = 16_384
+_CELL_CHARACTERS = 32_767
+
+
+def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
+    """Write a table as .csv, .csv.gz, .xlsx, .parquet or .json, by the suffix of `path`.
+
+    The file appears whole or not at all. Text stays text: no cell becomes a formula, and in xlsx a code
+    such as 00417 keeps its zeros. A named index is written as the first columns.
+    """
+    writer = _WRITERS[_suffix(check_output_path(path), tuple(_WRITERS))]
+    with atomic_write(path) as file:
+        writer(_flat(frame), file)
+
+
+def check_output_path(path: str | os.PathLike[str], suffixes: tuple[str, ...] | None = None) -> Path:
+    """Refuse, before a long run, a path that cannot be written or that ends in none of `suffixes`.
+
+    By default the suffixes are those of :func:`write_table`; ``("",)`` allows any.
+    """
+    target = Path(os.path.expanduser(path))  # noqa: PTH111 (Path.expanduser raises on "~$orders.xlsx")
+    _suffix(target, suffixes or tuple(_WRITERS))
+    try:
+        real = target.resolve()
+        if real.is_dir():
+            raise InputError(f"{target} is a folder. Give the name of a file.")
+        if not real.parent.is_dir():
+            raise InputError(f"There is no folder {target.parent}. Create it, or write to another one.")
+        if not os.access(real.parent, os.W_OK | os.X_OK) or (real.exists() and not os.access(real, os.W_OK)):
+            raise InputError(f"There is no permission to write {target}. Choose another place.")
+    except OSError as error:
+        raise _cannot_write(target, error) from error
+    return target
+
+
+def _suffix(path: Path, suffixes: tuple[str, ...]) -> str:
+    for suffix in suffixes:
+        if path.name.lower().endswith(suffix):
+            return suffix
+    raise InputError(f"The format of {str(path)!r} is unknown. End its name in {', '.join(suffixes)}.")
+
+
+def _cannot_write(path: Path, error: OSError) -> InputError:
+    return InputError(
+        f"Cannot write {path}: {error.strerror or error}. Close any program that has it open, or choose another place."
+    )
+
+
+@contextlib.contextmanager
+def atomic_write(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
+    """Open a binary file that takes the place of `path` only if the block finishes.
+
+    An existing file keeps its permissions, and a symbolic link keeps pointing to it.
+    """
+    target = check_output_path(path, ("",)).resolve()
+    draft = target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}.tmp")
+    try:
+        if target.exists() and not target.is_file():  # a pipe or device must not be replaced
+            with target.open("wb") as file:
+                yield file
+            return
+        with draft.open("xb") as file:
+            if target.exists():
+                shutil.copymode(target, draft)
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(target)
+    except OSError as error:
+        raise _cannot_write(Path(path), error) from error
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def csv_text(frame: pd.DataFrame) -> str:
+    """Return a table as CSV, with an apostrophe before any text that a spreadsheet would run.
+
+    Examples
+    --------
+    >>> print(csv_text(pd.DataFrame({"item": ["00417", "=1+1"], "order": [3.0, 12.0]})))
+    item,order
+    00417,3
+    '=1+1,12
+    """
+    frame = _flat(frame)
+    safe = pd.DataFrame(
+        {position: _csv_column(frame.iloc[:, position]) for position in range(frame.shape[1])}
+    )
+    return safe.to_csv(index=False, header=[_defused(name) for name in frame.columns], lineterminator="\n")
+
+
+def _defused(cell: Any) -> Any:
+    if not isinstance(cell, str):
+        return cell
+    cell = cell.replace("\r\n", "\n").replace("\r", "\n")
+    return f"'{cell}" if _FORMULA.match(cell) else cell
+
+
+def _csv_column(column: pd.Series) -> pd.Series:
+    if column.dtype.kind == "f":
+        numbers = column.to_numpy(float, na_value=np.nan)
+        known = numbers[~np.isnan(numbers)]
+        return (
+            column.astype("Int64")
+            if (known == known.round()).all() and (abs(known) < 2**53).all()
+            else column
+        )
+    return column if column.dtype.kind in "iubM" else column.astype(object).map(_defused)
+
+
+def _flat(frame: pd.DataFrame) -> pd.DataFrame:
+    """The table with plain text headers, and with its index among the columns if that holds labels."""
+    names = [name for name in frame.index.names if name is not None]
+    labelled = bool(names) or frame.index.dtype.kind not in "iu"
+    frame = frame.reset_index(
+        drop=not labelled or (frame.empty and not names) or any(n in frame.columns for n in names)
+    )
+    headers = [
+        " ".join(map(str, name)).strip() if isinstance(name, tuple) else str(name) for name in frame.columns
+    ]
+    return frame.set_axis(headers, axis="columns")
+
+
+def _write_csv(frame: pd.DataFrame, file: IO[bytes]) -> None:
+    text = csv_text(frame)
+    # Without a byte order mark, Excel garbles accents.
+    file.write(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
+
+
+def _write_gzip(frame: pd.DataFrame, file: IO[bytes]) -> None:
+    file.write(gzip.compress(csv_text(frame).encode(), compresslevel=6, mtime=0))
+
+
+def _write_parquet(frame: pd.DataFrame, file: IO[bytes]) -> None:
+    frame.to_parquet(file, index=False)
+
+
+def _cells(column: pd.Series) -> list[Any]:
+    """Plain Python values: None for a blank, and a date where no cell has a time of day."""
+    if column.dtype.kind == "M":
+        column = column.dt.tz_localize(None)
+        column = column.dt.date if (column.dt.normalize() == column)[column.notna()].all() else column
+    cells = [cell.item() if isinstance(cell, np.generic) else cell for cell in column.tolist()]
+    return [None if blank else cell for cell, blank in zip(cells, column.isna(), strict=True)]
+
+
+def _write_json(frame: pd.DataFrame, file: IO[bytes]) -> None:
+    finite = frame.replace([np.inf, -np.inf], np.nan)
+    rows = zip(*(_cells(finite.iloc[:, position]) for position in range(frame.shape[1])), strict=True)
+    records = (
+        json.dumps(dict(zip(frame.columns, row, strict=True)), ensure_ascii=False, default=str)
+        for row in rows
+    )
+    file.write(("[\n" + ",\n".join(records) + "\n]\n").encode())
+
+
+def _write_xlsx(frame: pd.DataFrame, file: IO[bytes]) -> None:
+    import xlsxwriter
+
+    if len(frame) > _SHEET_ROWS or frame.shape[1] > _SHEET_COLUMNS:
+        raise InputError(
+            f"{len(frame):,} rows by {frame.shape[1]:,} columns do not fit a sheet. Write .csv or .parquet."
+        )
+    with xlsxwriter.Workbook(file, {"in_memory": True, "default_date_format": "yyyy-mm-dd"}) as workbook:
+        sheet = workbook.add_worksheet()
+        bold, text = workbook.add_format({"bold": True}), workbook.add_format({"num_format": "@"})
+        for position, name in enumerate(frame.columns):
+            cells = _cells(frame.iloc[:, position])
+            sheet.write_string(0, position, name, bold)
+            for row, cell in enumerate(cells, 1):
+                _write_cell(sheet, row, position, cell, text)
+            widths = [11 if isinstance(cell, float) else len(str(cell)) for cell in cells[:1000]]
+            sheet.set_column(position, position, min(max(len(name) + 2, *widths, 0) + 2, 60))
+        sheet.freeze_panes(1, 0)
+        if frame.shape[1]:
+            sheet.autofilter(0, 0, len(frame), frame.shape[1] - 1)
+
+
+def _write_cell(sheet: Any, row: int, column: int, cell: Any, text_format: Any) -> None:
+    if isinstance(cell, bool):
+        sheet.write_boolean(row, column, cell)
+    elif isinstance(cell, int | float) and np.isfinite(cell):
+        sheet.write_number(row, column, cell)
+    elif hasattr(cell, "toordinal"):
+        sheet.write_datetime(row, column, cell)
+    elif cell is not None and cell != "":
+        if len(str(cell)) > _CELL_CHARACTERS:
+            raise InputError(
+                f"The text in row {row} is too long for a cell of a sheet. Write .csv or .parquet."
+            )
+        sheet.write_string(row, column, str(cell), text_format)
+
+
+_WRITERS: dict[str, Callable[[pd.DataFrame, IO[bytes]], None]] = {
+    ".csv": _write_csv,
+    ".csv.gz": _write_gzip,
+    ".xlsx": _write_xlsx,
+    ".parquet": _write_parquet,
+    ".json": _write_json,
+}
