@@ -1,0 +1,82 @@
+"""Blocks of whole items, and what the planner does with them.
+
+The planner only maps a function over blocks, or adds up a function's values over them. Whatever is
+pooled across items is such a sum, so the blocks can live anywhere and be cut anywhere.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any, Generic, Protocol, TypeVar
+
+import numpy as np
+import pandas as pd
+from tqdm import tqdm
+
+Held = TypeVar("Held", covariant=True)
+Made = TypeVar("Made")
+
+_CELLS_IN_BLOCK = 2**16  # a block's arrays stay in the processor's cache
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Block:
+    """Some items' history, with a row per item and a column per open period of the shared calendar."""
+
+    keys: pd.DataFrame  # the column `item`, and any further key columns
+    demand: np.ndarray  # NaN where unknown, as before an item's first line
+    stockout: np.ndarray | None = None
+    ordered: np.ndarray | None = None  # the user's own past orders, NaN where unknown
+    faults: np.ndarray | None = None  # by item, how many values were negative or infinite
+
+    @property
+    def items(self) -> pd.Index:
+        return pd.Index(self.keys["item"])
+
+    def split(self) -> list[Block]:
+        """Return the same items in blocks of a size that computes quickly."""
+        size = max(_CELLS_IN_BLOCK // self.demand.shape[1], 8)
+        parts = {name: value for name, value in vars(self).items() if value is not None}
+        return [
+            Block(**{name: value[rows] for name, value in parts.items()})
+            for rows in (slice(first, first + size) for first in range(0, len(self.keys), size))
+        ]
+
+
+class Blocks(Protocol[Held]):
+    """A collection with one value for each block."""
+
+    def map(self, function: Callable[[Held], Made]) -> Blocks[Made]:
+        """Return the function's value for each block. They may be read several times."""
+
+    def total(self, function: Callable[[Held], np.ndarray]) -> np.ndarray:
+        """Return the sum of the function's values, which are arrays of one shape."""
+
+    def gather(self) -> Sequence[Held]:
+        """Return the values themselves. The planner asks this only of results, never of histories."""
+
+
+class LocalBlocks(Generic[Held]):
+    """Blocks in this process. With `progress=None`, a slow pass shows a bar if there is a terminal."""
+
+    def __init__(self, values: Iterable[Held], progress: bool | None = False) -> None:
+        self.values = list(values)
+        self._progress = progress
+
+    def map(self, function: Callable[[Held], Made]) -> LocalBlocks[Made]:
+        return LocalBlocks(self._apply(function), self._progress)
+
+    def total(self, function: Callable[[Held], np.ndarray]) -> np.ndarray:
+        return reduce(np.add, self._apply(function))
+
+    def gather(self) -> Sequence[Held]:
+        return self.values
+
+    def _apply(self, function: Callable[[Held], Any]) -> Iterator[Any]:
+        if self._progress is False or (self._progress is None and len(self.values) == 1):
+            return map(function, self.values)
+        task = getattr(function, "func", function).__name__.strip("_").replace("_", " ")
+        quiet = {} if self._progress else {"disable": None, "delay": 0.5}
+        return map(function, tqdm(self.values, desc=task, unit="block", leave=False, **quiet))

@@ -1,0 +1,107 @@
+"""The passes over the blocks that a plan, a comparison and a backtest share."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+import pandas as pd
+
+from dro_newsvendor.planning.blocks import Block, Blocks
+from dro_newsvendor.planning.choice import Choice, Rule, rule_named, trial_starts, try_the_candidates, winners
+from dro_newsvendor.planning.forecasts import UserForecasts
+from dro_newsvendor.planning.history import History
+from dro_newsvendor.planning.laws import HistoryLaws, Laws, OutlookLaws
+from dro_newsvendor.planning.options import Options
+from dro_newsvendor.planning.outlook import outlooks
+from dro_newsvendor.planning.series import Series, Survey, survey
+from dro_newsvendor.planning.shapes import GROUPS, count_errors, shapes_from
+from dro_newsvendor.planning.smoothing import lagged
+from dro_newsvendor.planning.terms import Catalogue
+from dro_newsvendor.planning.timeline import Timeline, Window, calendar_cycle, cycle_evidence, likeliest_cycle
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Engine:
+    """Laws and choices of set at the origins from `first` to the end of the history."""
+
+    history: History
+    future: pd.Index  # the open periods after the history, as far as any window reaches
+    first: int
+    options: Options
+
+    @property
+    def origins(self) -> np.ndarray:
+        return np.arange(self.first, len(self.history.calendar.periods) + 1)
+
+    @property
+    def raw(self) -> bool:
+        return isinstance(self.options.forecast, str) and self.options.forecast == "history"
+
+    def rule(self, model: str) -> Rule:
+        return rule_named(model, tune=not self.raw)
+
+    def laws(self, window: Window) -> Blocks[Laws]:
+        """Return each block's laws, from early enough for any trial."""
+        if self.raw:
+            return self.history.blocks.map(partial(HistoryLaws, window=window))
+        found = outlooks(*self._survey, window, self.user_forecasts)
+        first = int(trial_starts(self._active, self.origins, window.delay).min())
+        shapes = shapes_from(found.total(count_errors), self.origins[-1] + 1, window.delay, first)
+        return found.map(
+            partial(OutlookLaws, shapes=shapes, first=first, cautious=self.options.confidence is not None)
+        )
+
+    def choices(
+        self, laws: Blocks[Laws], window: Window, rules: Sequence[Rule], catalogue: Catalogue
+    ) -> list[Choice]:
+        """Return each rule with its picks. One trial serves all of them."""
+        candidates = list(dict.fromkeys(candidate for rule in rules if len(rule) > 1 for candidate in rule))
+        starts = trial_starts(self._active, self.origins, window.delay)
+        ends = np.maximum(self.origins + 1 - window.delay, 0)
+        tried = np.arange(starts.min(), ends.max())
+        picks = {}
+        if candidates and len(tried):
+            costs = laws.total(
+                partial(try_the_candidates, catalogue=catalogue, candidates=candidates, origins=tried)
+            )
+            for rule in (rule for rule in rules if len(rule) > 1):
+                columns = [*map(candidates.index, rule), -1]
+                picks[rule] = winners(costs[..., columns], starts - tried[0], ends - tried[0])
+        default = np.zeros((len(starts), GROUPS), int)
+        return [Choice(rule, self.first, picks.get(rule, default), self.options.confidence) for rule in rules]
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        calendar = self.history.calendar
+        cycle = calendar_cycle(calendar)
+        if cycle is None:
+            steps = calendar.steps(calendar.periods[: self.first])
+            cycle = likeliest_cycle(self.history.blocks.total(partial(_find_the_season, steps=steps)))
+        return Timeline.of(calendar, self.future, cycle)
+
+    @cached_property
+    def user_forecasts(self) -> UserForecasts | None:
+        forecast = self.options.forecast
+        if isinstance(forecast, str) and forecast in ("auto", "history"):
+            return None
+        return UserForecasts.of(forecast, self.history, self.future)
+
+    @cached_property
+    def _survey(self) -> tuple[Blocks[Series], Survey]:
+        return survey(self.history.blocks, self.timeline)
+
+    @cached_property
+    def _active(self) -> np.ndarray:
+        return self.history.blocks.total(_count_the_items)
+
+
+def _find_the_season(block: Block, steps: np.ndarray) -> np.ndarray:
+    return cycle_evidence(block.demand[:, : len(steps)], steps)
+
+
+def _count_the_items(block: Block) -> np.ndarray:
+    """Return by origin how many items had sold before it."""
+    return lagged(np.append(np.logical_or.accumulate(block.demand > 0, axis=1).sum(axis=0), 0))

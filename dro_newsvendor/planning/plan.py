@@ -1,0 +1,228 @@
+"""The order list."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import product
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from dro_newsvendor.ambiguity.base import AmbiguitySet
+from dro_newsvendor.ambiguity.costs import CostArguments
+from dro_newsvendor.ordering.allocate import checked_limit
+from dro_newsvendor.planning import notes
+from dro_newsvendor.planning.blocks import Blocks, LocalBlocks
+from dro_newsvendor.planning.choice import Choice
+from dro_newsvendor.planning.engine import Engine
+from dro_newsvendor.planning.history import History, load_history
+from dro_newsvendor.planning.laws import Laws
+from dro_newsvendor.planning.options import Options, coming_periods, count_of
+from dro_newsvendor.planning.placing import Need, terms_at, within_budget
+from dro_newsvendor.planning.terms import Catalogue
+from dro_newsvendor.planning.timeline import Window
+
+
+def plan_orders(
+    sales: Any,
+    *,
+    model: str = "auto",
+    forecast: Any = "auto",
+    start: Any = None,
+    pack_size: Any = None,
+    items: Any = None,
+    keys: list[str] | None = None,
+    cover: int = 1,
+    lead_time: int = 0,
+    periods: int = 1,
+    budget: float | None = None,
+    confidence: float | None = None,
+    progress: bool | None = None,
+    **costs: Unpack[CostArguments],
+) -> pd.DataFrame:
+    """Return each item's order with the lowest worst-case expected cost.
+
+    The law of demand in the periods ordered for is estimated from `sales`, an ambiguity set is fitted
+    to it, and the order minimises the largest ``underage E(X - q)+ + overage E(q - X)+`` over that set.
+
+    Parameters
+    ----------
+    sales
+        A DataFrame of item, date and demand, or anything that `read_sales` reads. A `stockout` column
+        marks the periods that sold out.
+    **costs
+        ``critical_ratio=``; or ``underage=, overage=``; or ``price=, cost=`` with optional ``salvage=,
+        goodwill=``. Each is a number or a Series by item. Values in `items` come first.
+    model
+        ``"auto"`` chooses by past realised cost. Otherwise a family, such as ``"scarf"`` or ``"power:5"``.
+    forecast
+        ``"auto"``, ``"history"`` to fit the set to the raw history, or a table of your own forecasts.
+    start
+        The first period ordered for; by default the next open one. Sales from then on are not used.
+    pack_size
+        Orders are multiples of it. The default is whole units where the history is whole; 0 is no rounding.
+    items
+        A table of each item's costs, pack size, minimum order, stock on hand and on order.
+    keys
+        The columns that together name an item, such as ``["store", "product"]``.
+    cover, lead_time
+        An order must last for `cover` periods after a wait of `lead_time`.
+    periods
+        List this many successive orders, for goods that do not keep.
+    budget
+        The most to spend on the whole plan: money at each item's cost, or units if there are no costs.
+        ``plan.attrs["shadow_price"]`` is the worst-case cost that one more unit of it would save.
+    confidence
+        Widen the sets to cover sampling error with about this probability.
+    progress
+        Whether to show progress. By default long runs show it on a terminal.
+
+    Returns
+    -------
+    DataFrame
+        item, any key columns, date, order, mean, model, worst_case_cost and note.
+
+    Examples
+    --------
+    Scarf's order for a mean of 100 and a standard deviation of 20 is 100 + 10 (2 - 1/2):
+
+    >>> sales = pd.DataFrame({"item": "bread", "date": range(1, 21), "demand": [80, 120] * 10})
+    >>> plan_orders(sales, underage=4, overage=1, model="scarf", forecast="history").iloc[:, :-1]
+        item  date  order   mean  model  worst_case_cost
+    0  bread    21  115.0  100.0  scarf             40.0
+    """
+    options = Options(
+        costs=costs,
+        forecast=forecast,
+        start=start,
+        pack_size=pack_size,
+        items=items,
+        cover=cover,
+        lead_time=lead_time,
+        confidence=confidence,
+    )
+    history = load_history(sales, keys, start, progress)
+    return as_plan(plan_blocks(history, options, model, periods, budget))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Lines:
+    """Some lines of a plan, before their orders are fixed."""
+
+    table: pd.DataFrame  # key columns, date and note
+    need: Need
+    orders: np.ndarray | None = None  # set by a budget
+    shadow_price: float | None = None
+
+    def frame(self) -> pd.DataFrame:
+        terms, fitted = self.need.terms, self.need.fitted
+        orders, costs = (
+            self.need.order() if self.orders is None else (self.orders, self.need.cost(self.orders))
+        )
+        sound = terms.fault == ""
+        findings = [
+            (~sound, "{}", terms.fault),
+            *notes.about_zeros(self.need, orders, self.orders is not None),
+        ]
+        frame = self.table.drop(columns="note").assign(
+            order=np.where(sound, orders, terms.forced),
+            mean=fitted.mean,
+            model=fitted.names(),
+            worst_case_cost=np.where(sound, costs, np.nan),
+            note=notes.joined(findings, self.table["note"].to_numpy(object)),
+        )
+        frame = frame.astype({"model": str, "note": str})
+        if self.shadow_price is not None:
+            frame.attrs["shadow_price"] = self.shadow_price
+        return frame
+
+    def sets(self) -> dict[Any, AmbiguitySet]:
+        """Return each item's fitted set."""
+        items = self.table["item"].tolist()
+        return {
+            items[row]: sets._take(at) for rows, sets in self.need.fitted.parts for at, row in enumerate(rows)
+        }
+
+
+def plan_blocks(
+    history: History, options: Options, model: str = "auto", periods: int = 1, budget: float | None = None
+) -> list[Blocks[Lines | None]]:
+    """Return the plan's lines: a collection for each period and span, with None where a block has none."""
+    periods = count_of("periods", periods, 1)
+    budget = None if budget is None else checked_limit(budget)
+    catalogue = Catalogue.of(history, options)
+    spans = catalogue.spans(history)
+    future, gap = coming_periods(
+        history.calendar, options.start, max(lead + periods * cover for lead, cover in spans)
+    )
+    engine = Engine(history=history, future=future, first=len(history.calendar.periods), options=options)
+    rule, parts = engine.rule(model), []
+    for (lead_time, cover), turn in product(spans, range(periods)):
+        # Goods that keep must also last through the wait. For the others a wait only moves the dates.
+        window = (
+            Window(gap, lead_time + cover) if periods == 1 else Window(gap + lead_time + turn * cover, cover)
+        )
+        laws = engine.laws(window)
+        (choice,) = engine.choices(laws, window, [rule], catalogue)
+        draw_up = partial(
+            _fit_the_sets,
+            choice=choice,
+            catalogue=catalogue,
+            span=(lead_time, cover),
+            date=future[window.offset],
+            stocked=window.offset == gap,
+            cycle=engine.timeline.cycle,
+            forecast=engine.user_forecasts is not None,
+        )
+        parts.append(laws.map(draw_up))
+    return parts if budget is None else [_budgeted(_gathered(parts), budget)]
+
+
+def as_plan(parts: list[Blocks[Lines | None]]) -> pd.DataFrame:
+    """Return the lines as one table, in the history's order of items and then by date."""
+    plan = pd.concat([lines.frame() for lines in _gathered(parts)])
+    return plan.sort_index(kind="stable").reset_index(drop=True)
+
+
+def fitted_sets(parts: list[Blocks[Lines | None]]) -> dict[Any, AmbiguitySet]:
+    """Return each item's set for its first order."""
+    return {item: found for lines in reversed(_gathered(parts)) for item, found in lines.sets().items()}
+
+
+def _gathered(parts: list[Blocks[Lines | None]]) -> list[Lines]:
+    return [lines for part in parts for lines in part.gather() if lines is not None]
+
+
+def _budgeted(parts: list[Lines], budget: float) -> Blocks[Lines | None]:
+    orders, price = within_budget([lines.need for lines in parts], budget)
+    return LocalBlocks(
+        replace(lines, orders=order, shadow_price=price) for lines, order in zip(parts, orders, strict=True)
+    )
+
+
+def _fit_the_sets(
+    laws: Laws,
+    *,
+    choice: Choice,
+    catalogue: Catalogue,
+    span: tuple[int, int],
+    date: Any,
+    stocked: bool,
+    cycle: int,
+    forecast: bool,
+) -> Lines | None:
+    block, terms = laws.block, catalogue.terms(laws.block)
+    rows = np.flatnonzero(terms.have(span))
+    if not len(rows):
+        return None
+    origins = np.full(len(rows), choice.first)
+    findings = [
+        *notes.about_history(block, cycle),
+        *(notes.about_forecasts(*laws.given(choice.first)) if forecast else ()),
+    ]
+    note = notes.joined(findings, np.full(len(block.keys), "", object))
+    terms = terms_at(replace(terms, stock=terms.stock * stocked), block, rows, origins)
+    table = block.keys.iloc[rows].assign(date=date, note=note[rows])
+    return Lines(table=table, need=Need(choice.fit(laws.sample(rows, origins), origins), terms))

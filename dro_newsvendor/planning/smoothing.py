@@ -1,0 +1,66 @@
+"""Causal running sums over arrays with a row per item and a column per period.
+
+Column t of a result depends on that item's columns up to t alone, to the last bit. So one sweep serves
+every origin of a backtest, and the way items are split into blocks changes nothing.
+"""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+
+TINY = 1e-100  # keeps 0 / 0 at 0, far below any demand
+_LARGEST_EXPONENT = 400.0  # exp(400) leaves room for any demand below the largest float
+
+
+def discounted(values: np.ndarray, decay: float) -> np.ndarray:
+    """Return s[t] = values[t] + decay * s[t - 1] along the last axis.
+
+    >>> discounted(np.array([8.0, 0.0, 1.0]), 0.5).round(12)
+    array([8., 4., 3.])
+    """
+    # Scaling by decay^-t turns the recursion into a cumulative sum, which needs no Python loop.
+    growth, shrinkage = _powers(decay)
+    sums = np.empty(values.shape)
+    for first in range(0, values.shape[-1], len(growth)):
+        part = sums[..., first : first + len(growth)]
+        width = part.shape[-1]
+        np.multiply(values[..., first : first + width], growth[:width], out=part)
+        if first:
+            part[..., 0] += decay * sums[..., first - 1]
+        part.cumsum(axis=-1, out=part)
+        part *= shrinkage[:width]
+    return sums
+
+
+@lru_cache(maxsize=64)
+def _powers(decay: float) -> tuple[np.ndarray, np.ndarray]:
+    growth = decay ** -np.arange(min(int(_LARGEST_EXPONENT / -np.log(decay)), 4096), dtype=float)
+    return growth, 1 / growth
+
+
+def lagged(values: np.ndarray, periods: int = 1) -> np.ndarray:
+    """Return the values of `periods` earlier, and zero before the first."""
+    shifted = np.empty_like(values)
+    shifted[..., :periods] = 0
+    shifted[..., periods:] = values[..., :-periods]
+    return shifted
+
+
+def quotient(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+    """Return top / bottom for a non-negative bottom, with 0 / 0 = 0."""
+    return top / (bottom + TINY)
+
+
+def past_ratio(top: np.ndarray, bottom: np.ndarray, decay: float, delay: int = 1) -> np.ndarray:
+    """Return the ratio of two discounted sums as it stood `delay` periods earlier."""
+    return lagged(quotient(discounted(top, decay), discounted(bottom, decay)), delay)
+
+
+def window_sums(values: np.ndarray, offset: int, length: int) -> np.ndarray:
+    """Return at t the sum of `length` values from t + `offset` on, counting those past the end as zero."""
+    sums = np.zeros(values.shape)
+    for ahead in range(offset, min(offset + length, values.shape[-1])):
+        sums[..., : values.shape[-1] - ahead] += values[..., ahead:]
+    return sums
