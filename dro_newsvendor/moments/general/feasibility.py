@@ -19,12 +19,15 @@ from dro_newsvendor.moments.general.problem import Vector
 from dro_newsvendor.moments.general.space import Column, Space
 from dro_newsvendor.moments.general.statement import Interval
 
+_ROUNDING_DEPTH = Decimal("1e-6")  # further outside than this, the nearest law says nothing of the true one
+
 
 @dataclass(frozen=True)
 class Feasibility:
     verdict: Literal["feasible", "infeasible", "unknown"]
     space: Space  # where laws with these moments live
     columns: list[Column]  # some law with the moments is made of these
+    on_edge: bool = False
 
 
 def find_feasible(space: Space) -> Feasibility:
@@ -43,19 +46,27 @@ def find_feasible(space: Space) -> Feasibility:
     masses = {column: mass for column, mass in depth.masses.items() if column not in ways}
     if depth.outcome == "optimal" and is_interior(depth.value, dual):
         return Feasibility("feasible", space, list(masses))
-    if depth.outcome == "infeasible":
-        return Feasibility("infeasible" if depth.gap < abs(depth.value) else "unknown", space, [])
+    if depth.outcome == "infeasible" and is_interior(abs(depth.value) - depth.gap, dual):
+        return Feasibility("infeasible", space, [])
     if depth.outcome == "optimal" and is_interior(-depth.value - depth.gap, dual):
         return Feasibility("infeasible", space, [])
-    precision = Decimal("1e-13" if space.problem.in_floats else "1e-30")
-    if depth.outcome != "optimal" or depth.gap > precision * dot(map(abs, dual), space.sizes):
-        return Feasibility("unknown", space, [])
+    precision = Decimal("1e-13" if space.problem.in_floats else "1e-20")
+    converged = depth.outcome == "optimal" and depth.gap <= precision * dot(map(abs, dual), space.sizes)
+    if not converged or depth.value < -_ROUNDING_DEPTH:
+        return find_feasible(_forgiving(space)) if any(space.problem.rounding) else Feasibility("unknown", space, [])
     face = _face(space, depth, masses)
     if face is None:
         return Feasibility("infeasible", space, [])
     if (face.problem.support, face.problem.holes) == (space.problem.support, space.problem.holes):
-        return Feasibility("feasible", space, list(masses))
-    return find_feasible(face)
+        return Feasibility("feasible", face, list(masses), on_edge=True)
+    return replace(find_feasible(face), on_edge=True)
+
+
+def _forgiving(space: Space) -> Space:
+    """Widen each limit by its rounding, for moments that depend on each other, as under symmetry."""
+    problem = space.problem
+    limits = [(a - error, b + error) for (a, b), error in zip(problem.limits, problem.rounding, strict=True)]
+    return Space(replace(problem, limits=tuple(limits), rounding=(ZERO,) * len(limits)), space)
 
 
 def inward_direction(space: Space) -> Vector:
@@ -73,9 +84,12 @@ def inward_direction(space: Space) -> Vector:
 
 def _face(space: Space, depth: Solution, masses: dict[Column, Decimal]) -> Space | None:
     """Return the part of the support on which Y vanishes, or None if there is none."""
-    problem, slack = space.problem, depth.slack
+    problem = space.problem
     tolerance = Decimal("1e-14" if problem.in_floats else "1e-28")
-    usual = dot(map(abs, slack.weights[:-1]), space.sizes)
+    usual = dot(map(abs, depth.slack.weights), space.sizes)
+    # A weight that is only noise would make Y positive on pieces where laws can live.
+    pairs = zip(depth.slack.weights, space.sizes, strict=True)
+    slack = replace(depth.slack, weights=[y if abs(y) * size > tolerance * usual else ZERO for y, size in pairs])
 
     def vanishes(column: Column) -> bool:
         return slack.of(column) <= tolerance * (sum(slack.terms(column)) + tolerance * usual)
@@ -99,8 +113,7 @@ def _face(space: Space, depth: Solution, masses: dict[Column, Decimal]) -> Space
 
 def _snapped(space: Space, atom: Column) -> Column:
     """Move an atom onto a break that it misses only by rounding: a jump there would magnify the miss."""
-    rounded = space.problem.in_floats or any(space.problem.rounding)
-    near = Decimal("2e-14" if rounded else "1e-22") * (abs(atom.x) + space.scale.spread)
+    near = Decimal("2e-14" if space.problem.is_rounded else "1e-22") * (abs(atom.x) + space.scale.spread)
     close = [c for c in space.corners if c.kind == "point" and abs(c.x - atom.x) <= near]
     return min(close, key=lambda corner: abs(corner.x - atom.x), default=atom)
 

@@ -10,7 +10,7 @@ from dro_newsvendor.moments.general.space import Column, Space
 
 def significant(space: Space, masses: dict[Column, Decimal]) -> dict[Column, Decimal]:
     """Leave out the masses that are noise: too small to show in any moment, or in the objective."""
-    floor = Decimal("1e-13" if space.problem.in_floats else "1e-40")
+    floor = Decimal("1e-14" if space.problem.is_rounded else "1e-40")
     gains = [abs(mass * column.vector[-1]) for column, mass in masses.items() if mass]
     sizes = [*space.sizes[:-1], max(sum(gains, ZERO), floor * space.sizes[-1])]
     return {

@@ -59,9 +59,7 @@ def _finite(vector: Vector) -> bool:
 
 def limit_at(problem: Problem, end: Decimal, at_end: Vector, reach: Decimal) -> Limit:
     """Return the limit at a finite end, from the side that `reach` points to."""
-    offsets = [reach * Decimal("1e-20"), reach * Decimal("1e-40" if problem.degree is not None else "1e-30")]
-    if problem.degree is None:
-        offsets[0] = reach * Decimal("1e-15")
+    offsets = [reach.scaleb(-k * (15 if problem.degree is None else 20)) for k in (1, 2)]
     if problem.in_floats:
         last = max(abs(end) * Decimal("5e-16"), abs(reach) * Decimal("1e-16")).copy_sign(reach)
         offsets = [(last * reach).sqrt().copy_sign(reach) / 10, last]
@@ -74,8 +72,9 @@ def limit_at(problem: Problem, end: Decimal, at_end: Vector, reach: Decimal) -> 
             _SHRINKS * abs(first - exact), 8 * noise * abs(exact)
         )
         values.append(exact if continuous else _trend(first, second, Decimal("1e-6")))
-    finite = tuple(value for value in values if value is not None and value.is_finite())
-    return Limit([finite]) if len(finite) == len(values) else _directions(problem, before, after)
+    finite = {row: value for row, value in enumerate(values) if value is not None and value.is_finite()}
+    before, after = (tuple(finite.get(row, v) for row, v in enumerate(near)) for near in (before, after))
+    return Limit([after]) if len(finite) == len(values) else _directions(problem, before, after)
 
 
 def limit_at_infinity(problem: Problem, scale: Scale, sides: Sequence[int]) -> Limit:
@@ -105,6 +104,7 @@ def _far_pairs(problem: Problem, vector: Callable[[Decimal], Vector]) -> Iterato
     for far, near in pairwise(map(Decimal, _OVERFLOW_RUNGS)):
         if _finite(after := vector(far)) and _finite(before := vector(near)):
             yield before, after
+            yield vector(far / 3), after  # `near` may be too near for a ratio to have settled
             break
     for power in (30, 140, 10**4, 10**8, 10**15):
         before, after = (vector(Decimal(1).scaleb(k * power)) for k in (1, 2))

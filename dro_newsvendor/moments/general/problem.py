@@ -66,6 +66,11 @@ class Problem:
         """Say whether some function is known only to the precision of floats."""
         return max(self.noise) > EXPRESSION_NOISE
 
+    @property
+    def is_rounded(self) -> bool:
+        """Say whether some function or moment is known only to the precision of floats."""
+        return self.in_floats or any(self.rounding)
+
 
 def prepare(statement: Statement) -> Problem:
     binary = any(map(is_plain_callable, statement.functions))

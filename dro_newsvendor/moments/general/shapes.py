@@ -15,7 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from dro_newsvendor.moments.general.arithmetic import INFINITY, NAN, ZERO
+from dro_newsvendor.errors import InputError
+from dro_newsvendor.moments.general.arithmetic import EXPRESSION_NOISE, INFINITY, NAN, ZERO
 from dro_newsvendor.moments.general.curves import Curve, call, cut, to_decimals, to_floats
 from dro_newsvendor.moments.general.roots import horner, inner_points, interpolate
 from dro_newsvendor.moments.general.statement import Interval
@@ -36,9 +37,26 @@ def mirrored_support(support: list[Interval], centre: Decimal) -> list[Interval]
 def mirrored(curve: Curve, centre: Decimal) -> Curve:
     """Return the mean of the curve at x and at its mirror image."""
 
+    def means_and_errors(points: Sequence[Decimal]) -> list[tuple[Decimal, Decimal]]:
+        pairs = zip(curve.values(points), curve.values([2 * centre - x for x in points]), strict=True)
+        return [((a + b) / 2, curve.noise * abs(a - b)) for a, b in pairs]
+
+    # Far out, the two values may cancel to noise. An odd function is then still at its central value.
+    # Of any other nothing is known there, as if it had overflowed.
+    central = at_centre if (at_centre := curve.at(centre)).is_finite() else ZERO
+    probes = means_and_errors([centre + Decimal(10) ** power for power in range(-9, 10)])
+    is_odd = not any(abs(mean - central) > 8 * (error + curve.noise * abs(central)) for mean, error in probes)
+    lost = central if is_odd else INFINITY
+
     def values(points: Sequence[Decimal]) -> list[Decimal]:
-        images = curve.values([2 * centre - x for x in points])
-        return [(a + b) / 2 for a, b in zip(curve.values(points), images, strict=True)]
+        if curve.noise <= EXPRESSION_NOISE:
+            return [mean for mean, _ in means_and_errors(points)]
+        return [
+            lost
+            if error > Decimal("1e-12") * (abs(mean) + abs(central)) and (mean or central or is_odd)
+            else mean
+            for mean, error in means_and_errors(points)
+        ]
 
     def folded(points: frozenset[Decimal]) -> frozenset[Decimal]:
         return frozenset(centre + abs(x - centre) for x in points)
@@ -89,15 +107,18 @@ def _exact_integral(curve: Curve, mode: Decimal, pieces: list[Interval]) -> Inte
     ]
 
 
+def _values(function: Any, x: np.ndarray) -> np.ndarray:
+    try:
+        return call(function, x)
+    except InputError:  # it takes no extended floats
+        return call(function, x.astype(np.float64))
+
+
 def _gauss(function: Any, starts: np.ndarray, stops: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the integrals of the function and of its size over each panel."""
     half = (stops - starts) / 2
     nodes = (starts + half)[:, None] + half[:, None] * _NODES
-    try:
-        values = call(function, nodes.ravel())
-    except ValueError:
-        values = call(function, nodes.ravel().astype(np.float64))
-    values = values.reshape(nodes.shape)
+    values = _values(function, nodes.ravel()).reshape(nodes.shape)
     with np.errstate(all="ignore"):
         return np.where(half == 0, 0, half * (values @ _WEIGHTS)), abs(half) * (abs(values) @ _WEIGHTS)
 
@@ -111,7 +132,10 @@ def _quadrature(
     offsets = 2.0 ** np.arange(-200, 234)
     near = offsets > 1e-14 * abs(centres[:, None])
     knots = np.concatenate([centres, *((centres[:, None] + sign * offsets)[near] for sign in (-1, 1))])
-    knots, settled = _refine(function, np.unique(np.clip(knots, *to_floats([lower, upper]))))
+    between = to_floats([x for piece in cut(span, marks) for x in inner_points(*piece, 1)])
+    typical = np.nan_to_num(abs(_values(function, between)), posinf=0).astype(float)
+    knots = np.unique(np.clip(knots, *to_floats([lower, upper])))
+    knots, settled = _refine(function, knots, min(typical[typical > 0], default=0.0))
     start = int(np.searchsorted(knots, to_floats([mode])[0]))
     areas = _gauss(function, knots[:-1], knots[1:])[0]
     with np.errstate(all="ignore"):
@@ -123,12 +147,15 @@ def _quadrature(
         inner = np.minimum(inner, len(knots) - 1)
         with np.errstate(all="ignore"):
             total = table[inner] + _gauss(function, knots[inner], x)[0]
-        return to_decimals(np.where(abs(x) <= 1e70, total, np.nan))
+            # x was rounded, so the mean over the rounded width is what carries over to the true width.
+            mean = np.where(x == knots[start], _values(function, x), total / (x - knots[start]))
+        means = to_decimals(np.where(abs(x) <= 1e70, mean, np.nan))
+        return [value * (point - mode) for value, point in zip(means, points, strict=True)]
 
     return integral, settled
 
 
-def _refine(function: Any, knots: np.ndarray) -> tuple[np.ndarray, bool]:
+def _refine(function: Any, knots: np.ndarray, typical: float) -> tuple[np.ndarray, bool]:
     """Halve the panels on which halving changes the integral. Say whether that came to an end."""
     starts, stops = knots[:-1], knots[1:]
     for _ in range(60):
@@ -138,6 +165,7 @@ def _refine(function: Any, knots: np.ndarray) -> tuple[np.ndarray, bool]:
             error = abs(_gauss(function, starts, middles)[0] + _gauss(function, middles, stops)[0] - whole)
             # Rounding the nodes alone moves the integral over a panel that is narrow for its position.
             allowed = size * (1e-13 + 1e-15 * abs(middles) / (stops - starts))
+            allowed += 1e-15 * typical * (stops - starts)  # near a root, rounding is not relative
             rough = (error > allowed) & (size > 1e-200) & (stops - starts > 1e-59)
         if not rough.any() or len(knots) > _MOST_PANELS:
             break

@@ -45,7 +45,7 @@ def solve(statement: Statement) -> MomentBound:
             return _unbounded(space)
         if solution.outcome != "optimal":
             return _without_law(statement, math.nan, "unverified", "the linear program did not finish")
-        return _bound(whole, space, solution)
+        return _bound(space, solution, whole if feasibility.on_edge else None)
 
 
 def _without_law(statement: Statement, value: float, status: str, message: str) -> MomentBound:
@@ -68,7 +68,8 @@ def _unbounded(space: Space) -> MomentBound:
     return _without_law(space.problem.statement, float(space.problem.sign * INFINITY), status, message)
 
 
-def _bound(whole: Space, space: Space, solution: Solution) -> MomentBound:
+def _bound(space: Space, solution: Solution, whole: Space | None) -> MomentBound:
+    """Judge a solution. `whole` is the full support, if the moments confine laws to `space` within it."""
     problem = space.problem
     value, gap = solution.value, solution.gap
     faults = sorted(space.doubts)
@@ -81,7 +82,7 @@ def _bound(whole: Space, space: Space, solution: Solution) -> MomentBound:
     masses = best_law(space, solution)
     notes = faults + _escapes(problem, masses)
     dual = solution.slack.weights[:-1]
-    if space is not whole:
+    if whole is not None:
         dual = _dual_just_inside(whole, space)
         notes.append(
             "the moments are on the edge of what laws can have, where a dual may only approach the bound"
@@ -97,7 +98,7 @@ def _bound(whole: Space, space: Space, solution: Solution) -> MomentBound:
         status="unverified" if faults else "optimal",
         message="; ".join(notes),
         _statement=problem.statement,
-        _on_edge=space is not whole,
+        _on_edge=whole is not None,
     )
 
 

@@ -49,6 +49,7 @@ class Space:
         self.corners: list[Column] = []  # breaks, ends, isolated points and rays
         self.doubts = {curve.doubt for curve in problem.curves if curve.doubt}
         self._knots: dict[Decimal, Column] = {}
+        self._inherited: dict[Decimal, Column] = parent._knots if parent else {}
         self._slow_ends: list[tuple[Decimal, int]] = []
         self._refined = problem.degree is not None
         for interval in problem.support:
@@ -128,7 +129,7 @@ class Space:
 
     def _knot(self, x: Decimal) -> Column:
         if x not in self._knots:
-            self._knots[x] = column = Column(x, self.problem.vectors([x])[0])
+            self._knots[x] = column = self._inherited.get(x) or Column(x, self.problem.vectors([x])[0])
             if all(map(Decimal.is_finite, column.vector)) and x not in self.problem.holes:
                 self.corners.append(column)
         return self._knots[x]
