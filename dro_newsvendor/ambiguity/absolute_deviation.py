@@ -1,11 +1,12 @@
 """The mean and the mean absolute deviation, on a bounded range."""
 
 from dataclasses import replace
-from typing import Any, Self, overload
+from typing import Any, ClassVar, Self, overload
 
 import numpy as np
 
-from dro_newsvendor.ambiguity.base import AmbiguitySet, WorstCase
+from dro_newsvendor.ambiguity.base import AmbiguitySet
+from dro_newsvendor.ambiguity.closed_form import ClosedFormSet
 from dro_newsvendor.ambiguity.confidence import miss_chance
 from dro_newsvendor.ambiguity.convex import ROUNDING
 from dro_newsvendor.ambiguity.distributions import Distribution, distributions, each
@@ -18,7 +19,7 @@ from dro_newsvendor.moments import absolute_deviation as kernel
 from dro_newsvendor.moments.blocks import Floats, in_blocks
 
 
-class MeanAbsoluteDeviation(AmbiguitySet):
+class MeanAbsoluteDeviation(ClosedFormSet):
     r"""All demand on ``[lower, upper]`` with mean :math:`\mu` and :math:`E |X - \mu| = d`.
 
     At every order the worst law puts :math:`d / 2 (\mu - lower)` on `lower`, :math:`d / 2 (upper - \mu)`
@@ -34,6 +35,7 @@ class MeanAbsoluteDeviation(AmbiguitySet):
     5.0
     """
 
+    _kernel: ClassVar = kernel
     _per_item = ("_mean", "_deviation", "_lower", "_upper")
     _shown = ("mean", "deviation", "upper", "lower")
     _deviation: Floats
@@ -99,21 +101,22 @@ class MeanAbsoluteDeviation(AmbiguitySet):
 
         By default `upper` is the largest sample plus the average gap between neighbouring samples.
         With `confidence`, return the wider set that holds the true moments with about that probability;
-        its default `upper` adds ``log(5 / (1 - confidence))`` gaps.
+        its default `upper` adds ``-log(1 - confidence)`` standard deviations.
 
         >>> MeanAbsoluteDeviation.fit([2, 4, 4, 10, 10])
         MeanAbsoluteDeviation(mean=6, deviation=3.2, upper=12, lower=0)
         """
         sample = read_sample(samples, weights)
-        chance = None if confidence is None else miss_chance(sample, confidence) / 5
+        chance = None if confidence is None else miss_chance(sample, confidence)
         least, most = sample.values.min(axis=0), sample.values.max(axis=0)
         if upper is None:
-            gaps = 1 if chance is None else -np.log(chance)
-            upper = most + gaps * (most - least) / np.maximum(sample.size - 1, 1)
+            # In an exponential tail a new record passes the old by k deviations with chance exp(-k).
+            record = 0 if chance is None else -np.log(chance) * sample.std
+            upper = most + (most - least) / np.maximum(sample.size - 1, 1) + record
         labels, (uppers, lowers) = align(sample.labels, sample.mean.shape, upper=upper, lower=lower)
         _require_range(labels, lowers, uppers, least, most, "a sample is")
         if chance is not None:
-            return WidenedSided(sample, 4 * chance, labels, 1, lowers, uppers)
+            return WidenedSided(sample, chance, labels, 1, lowers, uppers)
         return cls._from_law(
             labels, sample.mean, sample.average(np.abs(sample.values - sample.mean)), lowers, uppers
         )
@@ -166,33 +169,6 @@ class MeanAbsoluteDeviation(AmbiguitySet):
     def lower(self) -> Values:
         """The least that demand can be."""
         return self._labels.attach(self._lower, "lower")
-
-    @property
-    def _parameters(self) -> tuple[Floats, ...]:
-        return self._mean, self._deviation, self._lower, self._upper
-
-    def _shortfall(self, q: Floats) -> Floats:
-        return in_blocks(kernel.expected_misses, *self._parameters, q)[0]
-
-    def _cost(self, q: Floats, underage: Floats, overage: Floats) -> Floats:
-        shortfall, leftover = in_blocks(kernel.expected_misses, *self._parameters, q)
-        return underage * shortfall + overage * leftover
-
-    def _worst_case(self, q: Floats) -> WorstCase:
-        points, masses, dual, gap = in_blocks(kernel.certificate, *self._parameters, q)
-        attained = np.ones(gap.shape, bool)
-        return WorstCase(
-            shortfall=self._shortfall(q),
-            points=points,
-            probabilities=masses,
-            dual=dual,
-            gap=gap,
-            attained=attained,
-        )
-
-    def _best_order(self, underage: Floats, overage: Floats) -> tuple[Floats, Floats]:
-        (quantity,) = in_blocks(kernel.quantile, *self._parameters, np.asarray(underage / overage))
-        return quantity, self._cost(quantity, underage, overage)
 
     def _statement(self) -> MomentStatement:
         mean = self.mean or 1.0

@@ -1,11 +1,12 @@
 """The mean and the two semivariances: Scarf's set, told which way demand is skewed."""
 
 from dataclasses import replace
-from typing import Any, Self, overload
+from typing import Any, ClassVar, Self, overload
 
 import numpy as np
 
-from dro_newsvendor.ambiguity.base import AmbiguitySet, WorstCase
+from dro_newsvendor.ambiguity.base import AmbiguitySet
+from dro_newsvendor.ambiguity.closed_form import ClosedFormSet
 from dro_newsvendor.ambiguity.confidence import miss_chance
 from dro_newsvendor.ambiguity.distributions import Distribution, distributions, each
 from dro_newsvendor.ambiguity.labels import Labels, Numbers, Values, align, require, require_non_negative
@@ -17,7 +18,7 @@ from dro_newsvendor.moments import semivariance as kernel
 from dro_newsvendor.moments.blocks import Floats, in_blocks
 
 
-class MeanSemivariance(AmbiguitySet):
+class MeanSemivariance(ClosedFormSet):
     r"""All non-negative demand with mean :math:`\mu` and given semivariances above and below it.
 
     With :math:`U = E (X - \mu)_+^2` and :math:`L = E (\mu - X)_+^2`, the variance is :math:`U + L`, and such
@@ -32,6 +33,7 @@ class MeanSemivariance(AmbiguitySet):
     8.0
     """
 
+    _kernel: ClassVar = kernel
     _per_item = ("_mean", "_upper", "_lower")
     _shown = ("mean", "upper_semivariance", "lower_semivariance")
     _upper: Floats
@@ -119,30 +121,6 @@ class MeanSemivariance(AmbiguitySet):
     def lower_semivariance(self) -> Values:
         """E (mean - X)+^2."""
         return self._labels.attach(self._lower, "lower_semivariance")
-
-    def _shortfall(self, q: Floats) -> Floats:
-        return in_blocks(kernel.expected_misses, self._mean, self._upper, self._lower, q)[0]
-
-    def _cost(self, q: Floats, underage: Floats, overage: Floats) -> Floats:
-        shortfall, leftover = in_blocks(kernel.expected_misses, self._mean, self._upper, self._lower, q)
-        return underage * shortfall + overage * leftover
-
-    def _worst_case(self, q: Floats) -> WorstCase:
-        points, masses, dual, gap = in_blocks(kernel.certificate, self._mean, self._upper, self._lower, q)
-        attained = np.isfinite(points).all(axis=-1)
-        return WorstCase(
-            shortfall=self._shortfall(q),
-            points=points,
-            probabilities=masses,
-            dual=dual,
-            gap=gap,
-            attained=attained,
-        )
-
-    def _best_order(self, underage: Floats, overage: Floats) -> tuple[Floats, Floats]:
-        odds = np.asarray(underage / overage)
-        (quantity,) = in_blocks(kernel.crossing, self._mean, self._upper, self._lower, odds)
-        return quantity, self._cost(quantity, underage, overage)
 
     def _statement(self) -> MomentStatement:
         import sympy

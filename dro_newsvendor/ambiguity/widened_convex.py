@@ -12,6 +12,8 @@ from dro_newsvendor.moments.blocks import Floats, in_blocks
 from dro_newsvendor.moments.curves import Curve, ExponentialCurve
 
 _NORMAL_VARIANCE_OF_SQUARE = 2.0
+# Past this rate times the mean's rise, the log of the bound has too few digits left for the spread.
+_LARGEST_EXPONENT = 1e5
 
 
 class WidenedConvex(WidenedSet):
@@ -34,6 +36,8 @@ class WidenedConvex(WidenedSet):
 
         chance = miss_chance(sample, confidence) / 3
         lowest, highest = mean_range(sample, chance)
+        if family is ExponentialCurve:
+            highest = np.minimum(highest, sample.mean * (1 + _LARGEST_EXPONENT / parameter))
         values = np.expand_dims(sample.values, tuple(range(1, 1 + parameter.ndim - sample.mean.ndim)))
         terms, at_lowest, at_highest = (
             in_blocks(log_divergence, demand, sample.mean, parameter)[0]

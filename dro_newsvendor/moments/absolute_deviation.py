@@ -33,7 +33,7 @@ def certificate(
     return points.T, masses.T, np.stack([at_mean - slope * mean, slope, bend], axis=1), gap
 
 
-def quantile(mean: Floats, deviation: Floats, lower: Floats, upper: Floats, odds: Floats) -> tuple[Floats]:
+def crossing(mean: Floats, deviation: Floats, lower: Floats, upper: Floats, odds: Floats) -> tuple[Floats]:
     """Return the lowest atom of the worst law at which the mass up to it has these odds."""
     _, (low, middle, high) = _law(mean, deviation, lower, upper)
     return (

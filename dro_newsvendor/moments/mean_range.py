@@ -62,16 +62,20 @@ def best_q(family: type[Curve], limits: Limits, odds: Floats) -> tuple[Floats, F
     def fall(mean: Floats, limits: Limits, odds: Floats) -> Floats:
         q, below = _crossing(family, limits, mean, odds)
         curve = family(limits.parameter)
-        low, high = _tilt(curve, mean - below), _tilt(curve, mean + odds * below)
+        low, high = (
+            np.expm1(_log_slope_ratio(curve, _locate(curve, mean + step))) for step in (-below, odds * below)
+        )
+        # The value falls with the mean where E h'(X) passes h'(m). Squashing keeps the search finite.
         return np.where(q > 0, np.tanh(np.arcsinh(high) + np.arcsinh(odds * low)), -1)
 
     mean = _worst_mean(fall, limits, odds)
     q, below = _crossing(family, limits, mean, odds)
     # Inside the range the lower atom may just have reached zero, where that mean's own best q jumps.
     # The q that also makes the mean the worst one is where the mean has no price.
-    curve, low, high = family(limits.parameter), mean - below, mean + odds * below
-    log_run = curve.log_divergence(_locate(curve, low), _locate(curve, high)) - _log_steepness(curve, high)
-    balanced = low + odds / (1 + odds) * np.exp(log_run)
+    curve = family(limits.parameter)
+    low, high = _locate(curve, mean - below), _locate(curve, mean + odds * below)
+    run = np.exp(curve.log_divergence(low, high) - _log_steepness(curve, high))
+    balanced = mean - below + odds / (1 + odds) * run
     return np.where((limits.lowest < mean) & (mean < limits.highest), balanced, q), below
 
 
@@ -97,20 +101,24 @@ def _crossing(family: type[Curve], limits: Limits, mean: Floats, odds: Floats) -
 
 
 def _at_mean(family: type[Curve], limits: Limits, mean: Floats, q: Floats) -> Solution:
-    law = two_atom.worst_law(*_slice(family, limits, mean), np.maximum(q, 0), mean)
-    curve, low, high = family(limits.parameter), mean * law.low, mean * law.high
-    at_low, at_high, centre = _locate(curve, low), _locate(curve, high), np.zeros_like(q)
+    rescaled, log_ratio = _slice(family, limits, mean)
+    curve, order = family(limits.parameter), np.maximum(q, 0)
+    law = two_atom.worst_law(rescaled, log_ratio, order, mean)
 
-    # The dual function is price B(x | low), or x - q + price B(x | high) if the lower atom is held at zero.
-    held = np.isinf(law.width)
-    touch, other = np.where(held, [at_high, at_low], [at_low, at_high])
-    log_price = np.log(np.where(held, np.maximum(q, 0), high - q)) - curve.log_divergence(other, touch)
-    height = np.exp(log_price + curve.log_divergence(centre, touch))
-    slope = -np.sign(touch) * np.exp(log_price + _log_steepness(curve, np.where(held, high, low)))
+    # The dual function is price B(x | low), or x - q + price B(x | high) if the lower atom is held at
+    # zero. Positions stay apart and finite where the atoms themselves merge or overflow.
+    held, lead, zero = np.isinf(law.width), curve.lead(law.width), np.zeros_like(q)
+    high = np.where(
+        held, _locate(curve, mean) + rescaled.top_over_zero(log_ratio), _locate(curve, order) + lead
+    )
+    touch, other = np.where(held, [high, _locate(curve, zero)], [high - law.width, high])
+    log_price = np.log(np.where(held, order, curve.drop(high, lead))) - curve.log_divergence(other, touch)
+    height = np.exp(log_price + curve.log_divergence(zero, touch))
+    slope = -np.sign(touch) * np.exp(log_price + _log_steepness(curve, touch))
     return Solution(
         mean,
-        low,
-        high,
+        mean * law.low,
+        mean * law.high,
         law.low_mass,
         law.high_mass,
         mean * law.shortfall + np.maximum(-q, 0),
@@ -125,17 +133,12 @@ def _locate(curve: Curve, demand: Floats) -> Floats:
     return curve.locate(demand, np.ones_like(demand))
 
 
-def _log_slope_ratio(curve: Curve, demand: Floats) -> Floats:
+def _log_slope_ratio(curve: Curve, position: Floats) -> Floats:
     """Return log(h'(x) / h'(m))."""
-    return _locate(curve, demand) * (1 if isinstance(curve, ExponentialCurve) else curve.parameter - 1)
+    return position * (1 if isinstance(curve, ExponentialCurve) else curve.parameter - 1)
 
 
-def _tilt(curve: Curve, demand: Floats) -> Floats:
-    """Return h'(x) / h'(m) - 1."""
-    return np.expm1(_log_slope_ratio(curve, demand))
-
-
-def _log_steepness(curve: Curve, demand: Floats) -> Floats:
+def _log_steepness(curve: Curve, position: Floats) -> Floats:
     """Return log(|h'(x) - h'(m)| / h(m)), with no overflow."""
-    ratio = _log_slope_ratio(curve, demand)
+    ratio = _log_slope_ratio(curve, position)
     return np.log(curve.parameter) + log_expm1(np.abs(ratio)) + np.minimum(ratio, 0)

@@ -45,9 +45,10 @@ def certificate(mean: Floats, upper: Floats, lower: Floats, q: Floats) -> tuple[
     dual = _dual_around_mean(mean, below, above, q)
 
     zero_mass, rest, rest_mean, rest_std = _above_mean(mean, upper, lower)
-    offsets, shares, (height, slope, bend), _ = (
-        part.T for part in scarf.certificate(rest_mean, rest_std, over)
-    )
+    offsets, shares = (part.T for part in scarf.certificate(rest_mean, rest_std, over)[:2])
+    # On the edge, with q at the upper atom, no dual closes the gap. A slightly wider set's dual stays finite.
+    widened = np.maximum(rest_std, CONSTANT_WIDTH * rest_mean)
+    height, slope, bend = scarf.certificate(rest_mean, widened, over)[2].T
     far = _is_far(mean, upper, lower, over)
     atoms = np.where(far, [zero, *(mean + offsets)], points)
     law = np.where(far, [zero_mass, *(rest * shares)], masses)

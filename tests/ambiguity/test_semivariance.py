@@ -33,7 +33,7 @@ def test_the_certificate_proves_the_bound(moments):
     assert np.allclose((np.maximum(law.points.T - q, 0) * law.probabilities.T).sum(axis=0), law.shortfall)
     assert (law.dual @ functions(x) >= np.maximum(x - q[:, None], 0) - 1e-8 * (x + 100)).all()
     assert law.dual @ [1, *moments] == pytest.approx(law.shortfall, abs=1e-5)
-    assert np.median(law.gap) < 1e-12 and law.gap.max() < 1e-6
+    assert np.median(law.gap) < 1e-12 and law.gap.max() < 1e-5
 
 
 @pytest.mark.parametrize("ratio", [0.02, 0.3, 0.7, 0.95, 0.9999])
