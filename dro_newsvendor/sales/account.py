@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import textwrap
 from dataclasses import dataclass, field
 
@@ -10,6 +11,7 @@ import pandas as pd
 from dro_newsvendor.sales.calendar import Calendar
 from dro_newsvendor.sales.options import counted
 
+_PLURAL = re.compile(r"\b(line|cell|value|week|month)s ")
 _WIDTH = 100
 _MARGIN = 11
 
@@ -23,6 +25,10 @@ class Adjustment:
     change: float  # added to the total; negative for sales that were left out
     lines: tuple[int, ...] = ()  # the first few line numbers
     routine: bool = False  # total rows and text, which need no one's attention
+
+    def __str__(self) -> str:
+        reason = _PLURAL.sub(r"\1 ", self.reason, count=1) if self.count == 1 else self.reason
+        return f"{self.count:,} {reason}"
 
 
 @dataclass
@@ -72,7 +78,7 @@ class SalesReading:
         """The account in one line."""
         total = _amount(self.history["demand"].sum())
         parts = [f"Read {total} units of {counted(self.item_count, 'item')} over {self.calendar}"]
-        parts += [f"{step.reason}: {step.count:,}" for step in self.adjustments if not step.routine]
+        parts += [str(step) for step in self.adjustments if not step.routine]
         return "; ".join([*parts, *self.warnings]) + "."
 
     def __str__(self) -> str:
@@ -104,9 +110,7 @@ class SalesReading:
         for step in self.adjustments:
             more = ", ..." * (step.count > len(step.lines))
             where = f" (line {', '.join(map(str, step.lines))}{more})" * bool(step.lines)
-            rows.append(
-                ("+" * (step.change > 0) + _amount(step.change), f"{step.reason}: {step.count:,}{where}")
-            )
+            rows.append((("+" if step.change > 0 else "") + _amount(step.change), f"{step}{where}"))
         rows.append((_amount(self.history["demand"].sum()), "demand in the history"))
         width = max(len(amount) for amount, _ in rows)
         return [f"{amount:>{width}}  {text}" for amount, text in rows]

@@ -11,10 +11,17 @@ import numpy as np
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales.account import Log
 from dro_newsvendor.sales.dates import CLOCK, is_date, is_period, spelling, without_clock
-from dro_newsvendor.sales.numbers import has_currency, is_numeric, looks_like_money, number, read_numbers
+from dro_newsvendor.sales.numbers import (
+    boolean,
+    has_currency,
+    is_numeric,
+    looks_like_money,
+    number,
+    read_numbers,
+)
 from dro_newsvendor.sales.options import NONE, ReadOptions, cure, listing
 from dro_newsvendor.sales.table import Column, Table, group_codes, joined
-from dro_newsvendor.sales.vocabulary import fold, meaning, mentions
+from dro_newsvendor.sales.vocabulary import meaning, mentions
 
 _DATE_IN_NAME = re.compile(r"\d{4}[-_.]?\d\d[-_.]?\d\d|\d\d?[-_.]\d\d?[-_.]\d{2,4}")
 
@@ -82,7 +89,7 @@ def _with_year(table: Table, column: Column) -> Column:
         column = dated_by(column, month, year)
     elif year and not column.meaning.has("day"):
         says = column.meaning
-        prefix = "week " if says.has("week") else "month " if says.has("month") else ""
+        prefix = "week " if says.has("week") else "quarter " if mentions(column.name, "quarter") else ""
         year = year.filled(year.blank)
         labels = column.map(lambda cell: prefix + cell if cell.isdecimal() else cell)
         column = joined(f"{year.name} + {column.name}", [year, labels], " ").patched(column.blank, column)
@@ -113,9 +120,11 @@ def item_columns(table: Table, taken: Sequence[Column | None] = ()) -> tuple[Col
         name = next((column for column in names if column is not code), None)
         if code not in taken and _may_be_label(code) and _is_code(code, name):
             return code, name
-    # "Article" is often the code, with the name in "Description".
-    if len(names) > 1 and names[0].meaning.concepts == {"product"} and _is_code(names[0], names[1]):
-        return names[0], names[1]
+    # "Item" is often the code, with the name in "Description"; but it may also be the line's position.
+    if len(names) > 1 and names[0].meaning.concepts == {"product"}:
+        return (
+            (names[0], names[1]) if _is_code(names[0], names[1]) else item_columns(table, [*taken, names[0]])
+        )
     return None, names[0] if names else None
 
 
@@ -146,7 +155,9 @@ def _is_code(code: Column, name: Column | None) -> bool:
     if vague:
         return pairs < 1.5 * code_count and code_count <= (3 if says.has("code") else 1.5) * name_count
     line_ids = code_count == len(codes) >= 3 * name_count > 0 and says.has("order")
-    return not line_ids and not (crossed and code.mostly(lambda cell: cell.isdecimal() and len(cell) < 3))
+    return not line_ids and not (
+        crossed and code.mostly(lambda cell: cell.isdecimal() and len(cell.lstrip("0")) < 3)
+    )
 
 
 def quantity_column(table: Table, taken: Sequence[Column | None]) -> Column | None:
@@ -156,7 +167,7 @@ def quantity_column(table: Table, taken: Sequence[Column | None]) -> Column | No
     if not candidates:
         # Such a column is refused by line and value, which says more than "there is no quantity".
         return next((c for c in fitting if c.meaning.concepts in ({"quantity"}, {"demand"})), None)
-    candidates.sort(key=lambda column: column.meaning.has("late"))
+    candidates.sort(key=lambda column: (column.meaning.has("late"), column.meaning.unknown > 1))
     best = candidates[0]
     for rival in candidates[1:]:
         tied = rival.meaning.rank("quantity") == best.meaning.rank("quantity")
@@ -193,7 +204,7 @@ def unnamed_columns(table: Table, taken: Sequence[Column | None]) -> list[Column
 
 def is_row_number(column: Column) -> bool:
     sample = column.sample
-    if len(sample) < 4 or not all(cell.isdecimal() and len(cell) < 10 for cell in sample):
+    if len(sample) < 3 or not all(cell.isdecimal() and len(cell) < 10 for cell in sample):
         return False
     unnamed = column.meaning.has("other") or re.fullmatch(r"column \d+|", column.name)
     counts_up = (np.diff(np.array(sample[:-1], dtype=int)) > 0).all() and int(sample[0]) <= 1
@@ -208,6 +219,7 @@ def guess_quantity(table: Table, date: Column, keys: Sequence[Column], log: Log)
     money += [column for column in numeric if has_currency(column)]
     counts = [column for column in numeric if not looks_like_money(column)]
     cells = group_codes(date.map(without_clock).codes, *(key.text.codes for key in keys))
+    countable = not any(column.meaning.has("quantity", "sold") for column in table.columns)
     logged = is_sales_log(table, date)
     if len(counts) == 1 and not (logged and table.has_header):
         log.warnings.append(
@@ -215,7 +227,7 @@ def guess_quantity(table: Table, date: Column, keys: Sequence[Column], log: Log)
         )
         return counts[0]
     repeats = len(table) >= 1.2 * (cells.max() + 1)
-    if not numeric and not money and (logged or repeats):
+    if countable and not numeric and not money and (logged or repeats):
         return None
     if (
         not counts
@@ -247,9 +259,6 @@ def _is_unit_price(table: Table, money: Column, keys: Sequence[Column]) -> bool:
 def guess_item(table: Table, date: Column, quantity: Column | None, log: Log) -> Column | None:
     """With no header to go by: return the column that tells the rows of one date apart, if one is needed."""
     days = date.map(without_clock).codes
-    if section := _section_headings(table, date):
-        log.notes.append("items were read from the headings above their lines")
-        return section
     if len(np.unique(days)) == len(days) and table.has_header:
         return None
     candidates = [
@@ -278,15 +287,22 @@ def guess_item(table: Table, date: Column, quantity: Column | None, log: Log) ->
     return candidates[0]
 
 
-def _section_headings(table: Table, date: Column) -> Column | None:
-    """Accounting reports put each item on a line of its own, above its sales."""
+def item_headings(table: Table, date: Column, keys: Sequence[Column]) -> Column | None:
+    """Return the items of a report that puts each on a line of its own, above its sales.
+
+    A column such as "Name" or "Reference" in such a report is the customer's, or the invoice's.
+    """
+    if any(
+        key.meaning.has("product", "sku", "barcode", "description") or key.blank.mean() > 0.6 for key in keys
+    ):
+        return None
     dated = date.where(is_period)
     alone = sum(~column.blank for column in table.columns) <= 2
     for column in table.columns[:2]:
         headings = alone & ~dated & np.roll(dated, -1) & ~column.blank
         if headings.sum() >= 2 and not (dated & (np.cumsum(headings) == 0)).any():
-            headings &= ~column.where(lambda cell: fold(cell) == fold(column.name))
-            if column is date or column.blank[dated].all():
+            repeats_header = column.name in column.take(headings).text.values
+            if (column is date or column.blank[dated].all()) and not repeats_header:
                 return replace(column.filled(dated), name="headings")
     return None
 
@@ -298,9 +314,31 @@ def returns_column(table: Table, quantity: Column) -> Column | None:
     for column in table.ranked("returns"):
         # A bare "Returns" beside takings is money.
         bare = column.meaning.concepts == {"returned"}
-        if is_numeric(column) and not looks_like_money(column) and not (bare and table.ranked("money")):
+        counts = is_numeric(column) and not looks_like_money(column) and not is_return_flag(table, column)
+        if counts and not (bare and table.ranked("money")):
             return column
     return None
+
+
+def is_return_flag(table: Table, column: Column) -> bool:
+    """Whether a column about returns says yes or no. Among daily totals, 0 and 1 are units instead."""
+    yes_or_no = column.meaning.concepts == {"returned"} and all(
+        boolean(c) is not None for c in column.text.values
+    )
+    return yes_or_no and (not is_numeric(column) or bool(table.ranked("order")))
+
+
+def check_not_a_summary(table: Table, date: Column, item: Column) -> None:
+    """Refuse one total per item, dated by its last sale or by the range of the report."""
+    labels = item.text.codes[~date.blank]
+    if not 1 < len(labels) <= len(item.text.values) or len(np.unique(labels)) < len(labels):
+        return
+    fixed = {column.sample[0] for column in table.columns if len(set(column.sample)) == 1}
+    if len(set(filter(is_date, fixed))) > 1 or mentions(date.name, "latest"):
+        raise NotSales(
+            f"There is no date column in {table.name}: it has one total per item, and {date.name!r} does not say "
+            f"when those were sold. Export the sales by day or by order, or state {cure('date_column', date.name)}."
+        )
 
 
 def measure_column(table: Table, keys: Sequence[Column]) -> tuple[Column, list[str]] | None:

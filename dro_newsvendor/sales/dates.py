@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime
 import re
 import unicodedata
+from collections import Counter
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
@@ -17,7 +18,7 @@ from dro_newsvendor.sales.vocabulary import entries, known, months, words
 
 NO_PERIOD = np.iinfo(np.int32).min
 CLOCK = re.compile(
-    r"(?:(?<=\d)T|(?<![\d:])(?<!\d[/.-]))\d{1,2}(?::\d\d(?::\d\d(?:[.,:]\d+)?)?|h\d\d| ?(?=[ap]\.? ?m\b))"
+    r"(?:(?<=\d)T|(?<=\d{4}):|(?<![\d:])(?<!\d[/.-]))\d{1,2}(?::\d\d(?::\d\d(?:[.,:]\d+)?)?|h\d\d| ?(?=[ap]\.? ?m\b))"
     r"(?: ?[ap]\.? ?m\b\.?)?(?: ?(?:Z|UTC|GMT|(?-i:[A-Z]{1,3}T|MES?Z))\b)?(?: ?[-+]\d\d?(?::?\d\d)?\b)?"
     r"(?: ?[(\[][^)\]]*[)\]]| [a-z]+/[a-z_]+)?",
     re.IGNORECASE | re.ASCII,
@@ -38,6 +39,10 @@ class Spelling:
     kind: str  # "day", "numeric", "week", "month", "quarter", "period" or "bare"
     parts: tuple[int, ...]  # day: month, day; numeric: as written; the rest: their number
     year: int | None = None  # a numeric date with a short year has it among its parts
+
+    @property
+    def unit(self) -> str:
+        return "day" if self.kind == "numeric" else self.kind
 
     @property
     def is_dated(self) -> bool:
@@ -97,7 +102,7 @@ def _spelling(text: str) -> Spelling | None:
         return Spelling("month", numbers, year)
     if len(digits) == 3 and len(digits[0]) == 4:
         return Spelling("day", numbers, year) if year else None
-    return Spelling("numeric", numbers, year) if len(digits) in (2, 3) else None
+    return Spelling("numeric", numbers, year) if len(digits) in (2, 3) and max(numbers) < 100 else None
 
 
 @cache
@@ -193,7 +198,9 @@ class _DateColumn:
         self._settle_short_forms()
         complete = {code: found for code, found in self.found.items() if found.year or found.is_dated}
         if complete:
-            self.found = complete
+            # "March 2026" among days is a subtotal or a slip, not the first of the month.
+            usual = Counter(found.unit for found in complete.values()).most_common(1)[0][0]
+            self.found = {code: found for code, found in complete.items() if found.unit == usual}
             return self._result(self._days(self._order(0), 0), dated=True)
         if any(found.kind == "period" for found in self.found.values()):
             numbers = {code: f.parts[0] for code, f in self.found.items() if f.kind == "period"}
@@ -212,7 +219,7 @@ class _DateColumn:
             return
         says = self.column.meaning
         middle = int(np.median(list(bare.values())))
-        padded = any(self.days.values[code].startswith("0") for code in bare)
+        padded = any(re.match(r"0\d", self.days.values[code]) for code in bare)
         scattered = len(bare) > 2 and np.median(np.diff(sorted(bare.values()))) >= 99
         for code, number in bare.items():
             found: Spelling | None
@@ -220,7 +227,7 @@ class _DateColumn:
                 found = _from_days(number // (86400 if middle < 10**10 else 86400_000))
                 self.note = "Unix times were read as days in UTC"
             elif 10**6 <= middle < 10**14:
-                found = _packed(str(number).zfill(8)[:8], year_first=not (padded or scattered))
+                found = _packed(str(number).zfill(8)[:8])
             elif 1900_00 < middle < 2100_00 and not (padded or scattered):
                 weeks = says.has("week") or (
                     max(n % 100 for n in bare.values()) > 12 and not says.has("month")
@@ -371,8 +378,8 @@ def _from_days(days: int) -> Spelling | None:
     return Spelling("day", (date.month, date.day), date.year)
 
 
-def _packed(text: str, *, year_first: bool) -> Spelling | None:
+def _packed(text: str) -> Spelling | None:
     """20260302 or 02032026."""
     as_year_first = _spelling(f"{text[:4]}/{text[4:6]}/{text[6:]}")
     valid = day_number(int(text[:4]), int(text[4:6]), int(text[6:])) != NO_PERIOD
-    return as_year_first if valid or year_first else _spelling(f"{text[:2]}/{text[2:4]}/{text[4:]}")
+    return as_year_first if valid else _spelling(f"{text[:2]}/{text[2:4]}/{text[4:]}")

@@ -24,6 +24,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_CODE_PAGES = [*(f"cp{n}" for n in range(1250, 1258)), "cp874", "cp932", "cp949", "cp950", "gb18030"]
 _WESTERN_WORD = re.compile(
     "[A-ZÀÁÂÃÄÇÈÉÊÍÎÑÓÔÕÖÚÜŒ]*[a-zàáâãäçèéêëìíîïñòóôõöùúûüßœ]*"
     "(?:[\u2019\u00b4][A-Za-zàéèê]+)?[°ºª®™²³]?|[€£§½¼¾«»\u2013\u2014\u00d7“”„\xa0]+"
@@ -37,6 +38,9 @@ _SNIFF_LINES = 100
 def to_utf8(data: bytes, name: str, encoding: str | None) -> tuple[bytes, str]:
     """Return the text as UTF-8 with plain line ends, and the encoding that it had."""
     encoding = encoding or _encoding(data)
+    controls = len(re.findall(rb"[\x01-\x08\x0e-\x19\x1c-\x1e]", data[:4096]))
+    if controls > 2 + len(data[:4096]) / 50 and not re.search("16|32", encoding):
+        raise InputError(f"{name} is not a text table. Export the sales as CSV, xlsx or Parquet.")
     try:
         if encoding == "utf-8 and cp1252":
             data = b"".join(_either(line) for line in data.splitlines(keepends=True))
@@ -55,9 +59,6 @@ def to_utf8(data: bytes, name: str, encoding: str | None) -> tuple[bytes, str]:
         (b"\r", b"\n"),
     ):
         data = data.replace(old, new)
-    head = data[:4096]
-    if len(re.findall(rb"[\x01-\x08\x0e-\x19\x1c-\x1e]", head)) > 2 + len(head) / 50:
-        raise InputError(f"{name} is not a text table. Export the sales as CSV, xlsx or Parquet.")
     return data, encoding
 
 
@@ -97,8 +98,8 @@ def _encoding(data: bytes) -> str:
         return best
     from charset_normalizer import from_bytes
 
-    guess = from_bytes(sample[: sample.rfind(b"\n") + 1] or sample).best()
-    return guess.encoding if guess and not guess.encoding.startswith("utf") else "cp1252"
+    guess = from_bytes(sample[: sample.rfind(b"\n") + 1] or sample, cp_isolation=_CODE_PAGES).best()
+    return guess.encoding if guess else "cp1252"
 
 
 def read_delimited(data: bytes, name: str, options: ReadOptions) -> Table:
@@ -167,7 +168,7 @@ def _unwrapped(data: bytes) -> tuple[bytes, str]:
 
 
 def _parse(data: bytes, name: str, separator: str) -> pd.DataFrame:
-    width = max(line.count(separator.encode()) for line in data[:_SNIFF_BYTES].split(b"\n")) + 1
+    width = max(line.count(separator.encode()) for line in data[:_SNIFF_BYTES].split(b"\n")[:1000]) + 1
     height = data.count(b"\n") + 1
     for _ in range(10):
         limits.check_size(name, width, limits.TABLE_COLUMNS, "columns")

@@ -12,7 +12,7 @@ from dro_newsvendor.sales.options import counted, cure
 from dro_newsvendor.sales.rows import Rows
 from dro_newsvendor.sales.table import Column, first_rows, group_codes
 
-_COINCIDENCE = 1e-3  # repeats less likely than this to arise by chance are taken for copies
+_COINCIDENCE = 0.01  # repeats less likely than this to arise by chance are taken for copies
 WAYS_OUT = (
     f"Remove the overlap, or state {cure('duplicates', 'last')} to keep the last copy, "
     f"or {cure('duplicates', 'sum')} if they are separate sales."
@@ -47,7 +47,7 @@ def drop_duplicates(rows: Rows) -> None:
         raise _overlap(rows, marked, alive[alike == alike[np.argmax(copies)]])
     rows.drop(marked, "duplicate lines dropped")
     if merged := int((~copies).sum() - cells.max() - 1):
-        rows.log.notes.append(f"{counted(merged, 'line')} were added to another for the same item and period")
+        rows.log.notes.append(f"{counted(merged, 'line')} added to others for the same item and period")
 
 
 def _has_repeats(rows: Rows) -> bool:
@@ -105,11 +105,7 @@ def _on_repeated_dates(groups: np.ndarray, periods: np.ndarray) -> np.ndarray:
     chance = ((elsewhere > 1).sum() + 0.5) / (len(elsewhere) + 1)
     runs = np.cumsum(~repeated)
     evidence = np.bincount(runs[period_of], repeated[period_of])[runs]
-    copied = (
-        repeated
-        & (evidence > 1)
-        & (evidence * np.log(chance) < np.log(_COINCIDENCE / len(times)) + np.log(10))
-    )
+    copied = repeated & (evidence > 1) & (evidence * np.log(chance) < np.log(_COINCIDENCE / len(times)))
     return copied[periods] & (_rank_from_end(groups) >= sizes[groups] // times[periods])
 
 

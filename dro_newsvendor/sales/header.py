@@ -88,7 +88,7 @@ def _score(row: list[str], width: int) -> float:
     run = periods >= 2 and not numbers and periods >= len(cells) - len(meanings) - 2
     if not run and roles < 2 and any(map(is_date, cells)) and (numbers or not roles):
         return -1
-    fullness = min(1, (len(cells) + (not row[0] and len(cells) > 1)) / width)
+    fullness = min(1, (len(cells) + (not row[0] and (len(cells) > 1 or width == 2))) / width)
     return roles + 2 * run + 4 * fullness - 0.5 * numbers / max(len(cells), 1) * (not roles and bool(row[0]))
 
 
@@ -102,12 +102,13 @@ def _names(top: list[list[str]], position: int) -> tuple[list[str], int]:
 
 def _two_row_names(upper: list[str], lower: list[str]) -> list[str] | None:
     names, group, paired = [], "", 0
+    spans = upper.count("") >= len(upper) / 3
     for above, below in zip(upper, lower, strict=True):
         group = above or group
         inner = spelling(below)
         in_year = _YEAR.fullmatch(group) and inner and inner.kind != "bare" and not inner.year
         measured = group and meaning(below).is_plain and meaning(below).fits("quantity", "money")
-        if in_year or (measured and (is_period(group) or _is_repeated(below, lower))):
+        if in_year or (measured and (is_period(group) or (spans and _is_repeated(below, lower)))):
             names.append(f"{group} {below}")
             paired += 1
         elif is_period(below) and meaning(group).fits("money") and not meaning(group).fits("quantity"):

@@ -51,7 +51,7 @@ class Grid:
 
 def build_grid(lines: Lines, options: ReadOptions, log: Log) -> Grid:
     """Return the history of the lines, with zeros where they are implied."""
-    grid, has_line, lists_zeros = _add_up(lines)
+    grid, has_line, zeros = _add_up(lines)
     warn_of_twins(grid.labels["item"].tolist(), log)
     demand = grid.values["demand"]
     if (negative := demand < 0).any():
@@ -59,16 +59,19 @@ def build_grid(lines: Lines, options: ReadOptions, log: Log) -> Grid:
         example = (
             f"{grid.labels['item'][item]!r} on {period_label(grid.periods[period])}: {demand[item, period]:g}"
         )
-        reason = f"negative totals counted as 0 (first {example})"
+        reason = f"negative values counted as 0 ({example}{', ...' if negative.sum() > 1 else ''})"
         log.adjustments.append(Adjustment(reason, int(negative.sum()), -float(demand[negative].sum())))
         demand[negative] = 0.0
-    grid = replace(grid, first=_starts(grid, has_line, lists_zeros, options, log))
-    grid = _with_empty_periods(grid, lists_zeros, options, log)
+    grid = replace(grid, first=_starts(grid, has_line, zeros > 0, options, log))
+    grid = _with_empty_periods(grid, zeros, options, log)
     return _resampled(grid, options, log) if options.period else grid
 
 
-def _add_up(lines: Lines) -> tuple[Grid, np.ndarray, bool]:
-    """The grid over the periods that have lines, which cells have one, and whether zeros are written out."""
+def _add_up(lines: Lines) -> tuple[Grid, np.ndarray, int]:
+    """The grid over the periods that have lines, which cells have one, and how many zeros are written out.
+
+    A few zeros among many holes count as none: such a table does not list its zeros as a rule.
+    """
     known = ~np.isnan(lines.quantity)
     kept = slice(None) if known.all() else known
     periods, quantity = lines.periods[kept], lines.quantity[kept]
@@ -104,7 +107,8 @@ def _add_up(lines: Lines) -> tuple[Grid, np.ndarray, bool]:
         first=first,
         values={name: array.reshape(shape) for name, array in values.items()},
     )
-    return grid, has_line, bool(np.count_nonzero(quantity == 0) > holes)
+    zeros = int(np.count_nonzero(quantity == 0))
+    return grid, has_line, zeros if zeros > holes else 0
 
 
 def _starts(
@@ -129,13 +133,14 @@ def _starts(
     return np.where(new, grid.first, 0)
 
 
-def _with_empty_periods(grid: Grid, lists_zeros: bool, options: ReadOptions, log: Log) -> Grid:
+def _with_empty_periods(grid: Grid, zeros: int, options: ReadOptions, log: Log) -> Grid:
     """Add the periods without any line that were open all the same."""
     calendar = Calendar.infer(grid.periods)
     steps = calendar.steps(grid.periods)
     span = int(steps[-1]) + 1
     if span == len(steps):
         return grid
+    lists_zeros = 10 * zeros > span - len(steps)
     chance = 0.0 if lists_zeros or options.gaps else _chance_of_no_sale(grid, calendar, span)
     if options.gaps != "zero" and chance < _PLAUSIBLY_EMPTY:
         _note_closed(calendar, span - len(steps), log)

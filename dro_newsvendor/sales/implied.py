@@ -23,6 +23,8 @@ def fill_labels(rows: Rows) -> None:
         sales = (rows.periods != NO_PERIOD) & (~np.isnan(rows.quantity) | (rows.table.across is not None))
         if column is rows.store:
             sales |= rows.layout.date.blank & ~rows.no_item
+        elif column is rows.keys[-1] and same_as_above(rows.periods)[sales & column.blank].all():
+            continue  # the totals of each day, not further sales of the item above
         heads = ~column.blank & (sales | np.isnan(rows.quantity))
         if _heads_groups(column, heads, sales & column.blank, least=0.3):
             rows.log.notes.append(f"blanks in {column.name!r} were filled from the line above")

@@ -10,16 +10,17 @@ import numpy as np
 
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales import columns as find
-from dro_newsvendor.sales.account import Log
+from dro_newsvendor.sales.account import Adjustment, Log
 from dro_newsvendor.sales.columns import NotSales
-from dro_newsvendor.sales.dates import is_period, spelling
-from dro_newsvendor.sales.keys import already_joined, key_name, splits, with_variant
+from dro_newsvendor.sales.dates import is_period, spelling, without_clock
+from dro_newsvendor.sales.keys import already_joined, key_name, with_variant
 from dro_newsvendor.sales.numbers import has_currency, is_numeric, looks_like_money
 from dro_newsvendor.sales.options import NONE, ReadOptions, cure, listing
 from dro_newsvendor.sales.table import Column, Table, group_codes, joined, narrow
 from dro_newsvendor.sales.vocabulary import fold, meaning, mentions
 
 _LETTERS = re.compile(r"[^\W\d_]+")
+_SENTENCE = re.compile(r"[:*]|\b20\d\d\b|^\W+$|(\S+ ){5}")
 _MEASURE = frozenset({"quantity", "count", "sold", "sales", "demand", "total", "net"})
 
 
@@ -45,7 +46,7 @@ def recognise(table: Table, options: ReadOptions, log: Log) -> Layout:
     date = None if wanted == "samples" else find.date_column(table, options)
     named = options.demand_column and wanted is None
     if wanted in (None, "dates-across") and not named and (labels := _period_headers(table, date)):
-        return _dates_across(table, labels, options)
+        return _dates_across(table, labels, options, log)
     if wanted == "dates-across":
         raise NotSales(f"The headers of {table.name} are not dates or periods: {listing(table.headers)}.")
     if date is None:
@@ -67,8 +68,15 @@ def _long(table: Table, date: Column, options: ReadOptions, log: Log) -> Layout:
         stated = [table.find(name) for name in (options.ordered_column, options.returns_column) if name]
         quantity = find.quantity_column(table, [date, *layout.keys, *stated])
     keys = layout.keys
+    if options.keys is None and (headings := find.item_headings(table, date, keys)):
+        log.warnings.append(
+            f"items were read from the headings above their lines; see {cure('keys', 'NAME')}"
+        )
+        layout, keys = replace(layout, name=None), [headings]
     if not keys and options.keys is None and (item := find.guess_item(table, date, quantity, log)):
         keys = [item]
+    if len(keys) == 1 and not options.date_column:
+        find.check_not_a_summary(table, date, keys[0])
     if quantity is None and not counted:
         quantity = find.guess_quantity(table, date, keys, log)
     # Beside "Sold", "Ordered" is what the user ordered; beside "Quantity", it may be what a customer did.
@@ -122,13 +130,15 @@ def _period_headers(table: Table, date: Column | None) -> dict[int, str]:
     found = {i: label for i, c in enumerate(table.columns) if (label := _period_label(c.name))}
     if any(meaning(table.headers[i]).has("quantity", "count") for i in found):
         found = {i: label for i, label in found.items() if not meaning(table.headers[i]).fits("money")}
-    kinds = {i: s.kind.replace("numeric", "day") for i, label in found.items() if (s := spelling(label))}
+    kinds = {i: s.unit for i, label in found.items() if (s := spelling(label))}
     if len(kinds) < (1 if date is None else 2):
         return {}
     kind = Counter(kinds.values()).most_common(1)[0][0]
     labels = {i: found[i] for i in kinds if kinds[i] == kind}
     by_month = (
-        date is not None and date.meaning.concepts == {"month"} and list(labels.values())[:2] == ["1", "2"]
+        date is not None
+        and date.meaning.concepts - {"year"} == {"month"}
+        and list(labels.values())[:2] == ["1", "2"]
     )
     if kind in ("bare", "period") and date is not None and not (by_month and len(labels) >= 28):
         if date.meaning.concepts != {"year"}:
@@ -146,7 +156,7 @@ def has_items_beside(columns: list[Column], date: Column) -> bool:
     return any(column is not date and column.meaning.fits("code", "name") for column in columns)
 
 
-def _dates_across(table: Table, labels: dict[int, str], options: ReadOptions) -> Layout:
+def _dates_across(table: Table, labels: dict[int, str], options: ReadOptions, log: Log) -> Layout:
     for label, count in Counter(labels.values()).items():
         if count > 1:
             raise InputError(
@@ -161,6 +171,7 @@ def _dates_across(table: Table, labels: dict[int, str], options: ReadOptions) ->
             raise InputError(
                 f"The header {column.name!r} in {table.name} is not a period like its neighbours. Correct it."
             )
+    table = _without_text_rows(table, list(labels), log)
     rest = [column for position, column in enumerate(table.columns) if position not in labels]
     keyed = _keyed_rows(replace(table, columns=rest), options)
     keys = [*keyed.keys, keyed.name, keyed.store]
@@ -183,6 +194,27 @@ def _dates_across(table: Table, labels: dict[int, str], options: ReadOptions) ->
         name=name,
         store=store,
     )
+
+
+def _without_text_rows(table: Table, periods: list[int], log: Log) -> Table:
+    """Drop headings and footers. A row without figures is an item that never sold only if it looks like one."""
+    empty = np.logical_and.reduce([table.columns[position].blank for position in periods])
+    if not empty.any() or empty.all():
+        return table
+    filled = sum(~column.blank for column in table.columns)
+    labels = [c for i, c in enumerate(table.columns) if i < min(periods) and c.sample]
+    wordy = np.logical_or.reduce([column.where(_SENTENCE.search) for column in labels])
+    apart = np.diff(table.lines, prepend=table.lines[0] - 1) > 1
+    apart |= np.cumsum(apart & empty) * (np.cumsum(~empty[::-1])[::-1] == 0) > 0
+    zeros = any("0" in table.columns[position].sample for position in periods[:50])
+    text = empty & (filled == 1) & (wordy | apart | zeros | (len(labels) > 1))
+    if text.any():
+        log.adjustments.append(
+            Adjustment(
+                "lines of text dropped", int(text.sum()), 0.0, tuple(table.lines[text][:5].tolist()), True
+            )
+        )
+    return table.take(~text)
 
 
 def _keyed_rows(table: Table, options: ReadOptions) -> Layout:
@@ -243,11 +275,11 @@ def _item_headers(table: Table, date: Column, options: ReadOptions) -> list[int]
         return []
     others = [c for position, c in enumerate(table.columns) if position not in numeric and c is not date]
     stores = [column.text.codes for column in [*table.ranked("store"), table.source]]
-    rows = group_codes(date.text.codes, *stores).max() + 1
     if any(column.meaning.fits("code", "name") for column in others):
         return []
-    labelled = any(not column.meaning.concepts and splits(column, date) for column in others)
-    return items if rows >= 0.7 * len(table) or not labelled else []
+    # Numeric item codes under an unknown header look like quantities, but their dates repeat.
+    days = group_codes(date.map(without_clock).codes, *stores).max() + 1
+    return items if days >= 0.7 * len(table) else []
 
 
 def _may_be_item(column: Column, stated: bool) -> bool:

@@ -72,7 +72,6 @@ def _read(layout: Layout, options: ReadOptions, log: Log) -> Rows:
     quantity = (
         read_numbers(table, layout.quantity, options.decimal) if layout.quantity else np.ones(len(table))
     )
-    quantity[np.isinf(quantity)] = np.nan
     log.lines_read += len(table)
     log.quantity_read += float(quantity.sum(where=~np.isnan(quantity)))
     keys = list(layout.keys)

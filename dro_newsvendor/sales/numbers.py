@@ -102,9 +102,13 @@ def looks_like_money(column: Column) -> bool:
 
 def read_numbers(table: Table, column: Column, decimal: str | None, *, guess: bool = False) -> np.ndarray:
     """Return the number in each row, or NaN. A mark that could be decimal or thousands needs evidence."""
-    if column.values.dtype.kind == "f":
-        return column.values[column.codes]
-    column = column.text
+    typed = column.values.dtype.kind == "f"
+    numbers = column.values[column.codes] if typed else _parsed(table, column.text, decimal, guess)
+    numbers[(numbers >= limits.QUANTITY) | (numbers <= -limits.QUANTITY)] = np.nan
+    return numbers
+
+
+def _parsed(table: Table, column: Column, decimal: str | None, guess: bool) -> np.ndarray:
     readings = np.array([_readings(cell) for cell in column.values], dtype=float).reshape(-1, 2)
     point, comma = readings.T
     if decimal and table.decimal != "typed":
@@ -158,9 +162,11 @@ def _decimal_mark(table: Table, column: Column, readings: np.ndarray, torn: np.n
 
 def check_numbers(table: Table, column: Column, numbers: np.ndarray, rows: np.ndarray | bool = True) -> None:
     """Refuse a cell in the marked rows that is neither blank nor a finite number."""
-    suspect = ~((numbers < limits.QUANTITY) & (numbers > -limits.QUANTITY)) & ~column.blank & rows
+    suspect = np.isnan(numbers) & ~column.blank & rows
     if suspect.any() and (wrong := suspect & ~column.where(is_missing)).any():
-        fault = "is not a number" if np.isnan(numbers[wrong]).any() else "is too large a number"
+        parsed = number(column.cell(int(np.argmax(wrong))))
+        too_large = parsed and abs(np.fmax(parsed.point, parsed.comma)) >= limits.QUANTITY
+        fault = "is too large a number" if too_large else "is not a number"
         raise table.bad_cell(column, wrong, fault, "Correct the cell, or remove the line.")
 
 

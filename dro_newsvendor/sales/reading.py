@@ -22,6 +22,9 @@ from dro_newsvendor.sales.sources import load
 from dro_newsvendor.sales.table import Column, Table
 from dro_newsvendor.sales.vocabulary import fold
 
+# Rows alone cannot show that gaps are known to be closed, so a history is marked against a second guess.
+_SETTLED = "settled_rows"
+
 
 def read_sales(source: Any, **options: Any) -> pd.DataFrame:
     """Return the sales history in a file or table, as it was exported.
@@ -73,9 +76,13 @@ def inspect_sales(source: Any, **options: Any) -> SalesReading:
     'Read 8 units of 1 item over 3 periods from 1 to 3.'
     """
     settings, log = ReadOptions.from_keywords(options), Log()
+    if isinstance(source, pd.DataFrame) and source.attrs.get(_SETTLED) == len(source):
+        settings = replace(settings, gaps=settings.gaps or "closed", late_items=settings.late_items or "new")
     grid = build_grid(_lines(load(source, settings), settings, log), settings, log)
+    history = grid.to_frame()
+    history.attrs[_SETTLED] = len(history)
     return SalesReading(
-        history=grid.to_frame(),
+        history=history,
         calendar=Calendar.infer(grid.periods),
         item_count=len(grid.first),
         sources=tuple(log.sources),

@@ -86,7 +86,7 @@ def read_items(
     settings = ReadOptions.from_keywords({**options, "keys": keys})
     for field in (columns or {}).keys() - ITEM_FIELDS:
         raise InputError(f"An item table has no field {field!r}. {nearest(field, list(ITEM_FIELDS))}")
-    tables = load(source, settings)
+    tables = load(_with_labels(source), settings)
     table = _only_table([t for t in tables if any(map(t.ranked, ITEM_FIELDS))] or tables)
     fields = _fields(table, columns or {})
     key_columns = _item_keys(table, settings.keys, list(fields.values()))
@@ -105,6 +105,14 @@ def read_items(
     items = pd.DataFrame(texts | {field: numbers[rows] for field, numbers in values.items()}, index=index)
     items.attrs["unused"] = [c.name for c in table.columns if c not in fields.values() and _is_unexplained(c)]
     return items
+
+
+def _with_labels(source: Any) -> Any:
+    """In a frame of nothing but fields, even an index of whole numbers holds the items."""
+    numbered = isinstance(source, pd.DataFrame) and not isinstance(source.index, pd.RangeIndex)
+    if numbered and source.index.names == [None] and set(source.columns) <= set(ITEM_FIELDS):
+        return source.rename_axis("item")
+    return source
 
 
 def _is_unexplained(column: Column) -> bool:

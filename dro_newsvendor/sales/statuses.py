@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.sales.columns import measure_column
+from dro_newsvendor.sales.columns import is_return_flag, measure_column
 from dro_newsvendor.sales.implied import for_whole_order, later_lines
 from dro_newsvendor.sales.keys import item_label
 from dro_newsvendor.sales.numbers import boolean, check_numbers, is_numeric, read_numbers
@@ -26,22 +26,33 @@ def _status_columns(rows: Rows) -> list[Column]:
     return [c.text for c in columns if c not in rows.layout.keys and len(c.text.values) <= _MOST_STATUSES]
 
 
-def _kind(status: str) -> str:
+def _return_flags(rows: Rows) -> list[Column]:
+    flags = [column for column in rows.table.ranked("returns") if column is not rows.layout.returns]
+    return [column for column in flags if is_return_flag(rows.table, column)]
+
+
+def _kind(status: str, column: Column) -> str:
     """Return "cancelled", "refunded", "not_sale" or "return", or "" for a sale."""
+    kind = _said(status)
+    # "Refunded" as a status marks the sale itself; as a type it marks a further line that undoes the sale.
+    return "return" if kind == "refunded" and column.meaning.has("type") else kind
+
+
+def _said(status: str) -> str:
     for kind in ("cancelled", "refunded", "not_sale", "return"):
         if fold(status) in known(kind):
             return kind
     if mentions(status, "partly"):
         return ""
-    if not mentions(status, "cancelled") and not mentions(status, "refunded"):
-        return "return" if mentions(status, "return_word") else ""
-    return "cancelled" if mentions(status, "cancelled") else "refunded"
+    kinds = {"cancelled": "cancelled", "refunded": "refunded", "return_word": "return"}
+    return next((kind for word, kind in kinds.items() if mentions(status, word)), "")
 
 
 def drop_unwanted(rows: Rows) -> None:
     """Drop the lines that the options, a status or a flag rule out."""
     columns = _status_columns(rows)
     flags = [column for column in rows.table.ranked("cancelled") if column.meaning.is_plain]
+    flags += [column for column in _return_flags(rows) if mentions(column.name, "refunded")]
     if columns or flags or rows.store or rows.options.only:
         later = later_lines(rows)
         columns, flags = ([for_whole_order(c, later) for c in group] for group in (columns, flags))
@@ -53,13 +64,12 @@ def drop_unwanted(rows: Rows) -> None:
     _drop_stated(rows, columns)
     for column in columns:
         for code, status in enumerate(column.values):
-            if (kind := _kind(status)) not in ("", "return") and not rows.is_kept(status):
-                marked = column.codes == code
-                marked = marked if kind == "not_sale" else _except_reversals(rows, marked)
-                rows.drop(marked, f"{status!r} lines dropped")
+            if (kind := _kind(status, column)) not in ("", "return") and not rows.is_kept(status):
+                rows.drop(_to_drop(rows, column.codes == code, kind), f"{status!r} lines dropped")
     for column in flags:
         if not rows.is_kept(column.name):
-            rows.drop(_except_reversals(rows, column.where(_is_raised)), f"{column.name!r} lines dropped")
+            kind = "refunded" if column.meaning.has("returned") else "cancelled"
+            rows.drop(_to_drop(rows, column.where(_is_raised), kind), f"{column.name!r} lines dropped")
     _drop_charges(rows, columns)
     for column in columns:
         if len(kept := [status for status in column.take(rows.alive).values if status]) in range(2, 21):
@@ -106,17 +116,21 @@ def _drop_stated(rows: Rows, columns: list[Column]) -> None:
             rows.drop(np.logical_or.reduce(found), f"{label!r} lines dropped")
 
 
-def _except_reversals(rows: Rows, marked: np.ndarray) -> np.ndarray:
-    """Spare negative lines that undo a sale which is itself unmarked: dropping them would leave that sale in."""
-    negative = marked & rows.alive & (rows.quantity < 0)
-    if not negative.any():
+def _to_drop(rows: Rows, marked: np.ndarray, kind: str) -> np.ndarray:
+    """The marked lines. A sale and the negative line that undoes it are dropped together, or not at all."""
+    positive, negative = rows.alive & (rows.quantity > 0), rows.alive & (rows.quantity < 0)
+    if kind == "not_sale" or not negative.any() or (negative & ~marked).sum() > (positive & ~marked).sum():
         return marked
     items = item_label(rows.keys, len(marked)).codes
     twins = group_codes(items, pd.factorize(np.abs(rows.quantity), use_na_sentinel=False)[0])
-    has_twin = np.bincount(twins, marked & rows.alive & (rows.quantity > 0)) > 0
-    sales = rows.alive & ~marked & (rows.quantity != 0)
-    mostly_negative = (rows.quantity[sales] < 0).sum() > sales.sum() / 2
-    return marked if mostly_negative else marked & ~(negative & ~has_twin[twins])
+
+    def has_twin(among: np.ndarray) -> np.ndarray:
+        return (np.bincount(twins, among) > 0)[twins]
+
+    spared = negative & ~has_twin(marked & positive)
+    if kind == "refunded":
+        spared |= positive & has_twin(negative & ~marked) & ~has_twin(negative & marked)
+    return marked & ~spared
 
 
 def _drop_charges(rows: Rows, columns: list[Column]) -> None:
@@ -130,8 +144,8 @@ def _drop_charges(rows: Rows, columns: list[Column]) -> None:
         if column.meaning.concepts == {"type"}:
             for code in np.setdiff1d(column.codes, column.codes[~uncoded]):
                 label = column.values[code]
-                if not _kind(label) and not rows.is_kept(label):
-                    rows.drop(column.codes == code, f"{label!r} lines, which have no item code, dropped")
+                if not _said(label) and not rows.is_kept(label):
+                    rows.drop(column.codes == code, f"{label!r} lines without an item code dropped")
     if (by_name := uncoded & rows.alive & ~name.blank).any():
         rows.log.notes.append(f"{by_name.sum():,} lines have no item code and were matched by {name.name!r}")
 
@@ -142,19 +156,14 @@ def net_returns(rows: Rows) -> None:
         rows.change(rows.alive, -rows.quantity, "lines with their sign changed", routine=True)
     _check_not_movements(rows)
     returned = _refunded_in_money(rows)
-    flags = [
-        c
-        for c in rows.table.ranked("returns")
-        if not is_numeric(c) and c.mostly(lambda v: boolean(v) is not None)
-    ]
-    for flag in flags:
-        returned |= flag.where(boolean)
+    for flag in _return_flags(rows):
+        if not mentions(flag.name, "refunded") and not rows.is_kept(flag.name):
+            returned |= flag.where(boolean)
     if columns := _status_columns(rows):
         later = later_lines(rows)
         for column in columns:
-            marked = for_whole_order(column, later).where(
-                lambda s: _kind(s) == "return" and not rows.is_kept(s)
-            )
+            labels = {s for s in column.values if _kind(s, column) == "return" and not rows.is_kept(s)}
+            marked = for_whole_order(column, later).where(labels.__contains__)
             # Where returns are already negative, a positive line beside them is the item taken in exchange.
             if not (marked & rows.alive & (rows.quantity < 0)).any():
                 returned |= marked
@@ -208,7 +217,7 @@ def _check_not_movements(rows: Rows) -> None:
             f"the sales, as positive quantities: export them so, or use {cure('only', only)} with {cure('negate', True)}."
         )
     for kind in kinds:
-        unclear = [label for label in kind.values if not _kind(label) and not mentions(label, "sale")]
+        unclear = [label for label in kind.values if not _said(label) and not mentions(label, "sale")]
         if kind.meaning.has("movement") and unclear and len(kind.values) > 1 and not rows.options.only:
             raise InputError(
                 f"{table.name} lists stock movements of several kinds: {listing(kind.values)} in column "

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 
 from dro_newsvendor.sales.dates import NO_PERIOD
@@ -11,9 +13,11 @@ from dro_newsvendor.sales.rows import Rows
 from dro_newsvendor.sales.table import Column, last_marked
 from dro_newsvendor.sales.vocabulary import fold, known, mentions
 
+_DATE = re.compile(r"\d[-./]\d\d?[-./]\d")
+
 
 def _is_total(cell: str) -> bool:
-    return fold(cell) in known("total") or (bool(cell) and not cell.strip("*"))
+    return fold(cell) in known("total") or fold(cell) in known("all") or (bool(cell) and not cell.strip("*"))
 
 
 def _mentions_total(cell: str) -> bool:
@@ -38,15 +42,13 @@ def _labelled(rows: Rows, undated: np.ndarray, no_item: np.ndarray) -> np.ndarra
     suspects = np.flatnonzero(undated | no_item)
     if not len(suspects):
         return totals
-    items = {key.name for key in rows.keys} | {c.name for c in rows.table.columns if c.meaning.fits("name")}
-    for column in [rows.layout.date, *rows.table.columns]:
+    for column in [rows.layout.date, *rows.keys, *rows.table.columns]:
         if column.values.dtype == object:
             cells = column.take(suspects)
             found = cells.where(_mentions_total)
-            if column.name in items:  # "Total Yoghurt" on an order's later line has no date either
-                sold = set(column.take(~undated).values)
-                found &= ~cells.where(sold.__contains__) | no_item[suspects]
-            totals[suspects] |= found
+            if found.any():  # "Total Yoghurt" on an order's later line has no date either
+                on_sales = set(column.take(~undated & ~no_item).values)
+                totals[suspects] |= found & ~cells.where(on_sales.__contains__)
     return totals
 
 
@@ -69,8 +71,11 @@ def _among_items(rows: Rows, column: Column, usable: np.ndarray) -> np.ndarray:
     sums = np.bincount(codes, quantity, len(suspect))
     exact = np.array([_is_total(cell) for cell in column.values]) & (sums >= sums[~suspect].max())
     # One sale that happens to equal its neighbour proves nothing.
-    proven = ~fails & (np.bincount(codes, quantity > 1, len(suspect)) >= min(3, period[-1] + 1))
-    names_a_date = np.array([any(c.isdecimal() for c in cell) for cell in column.values]) & ~fails
+    in_every_period = np.bincount(codes, minlength=len(suspect)) > period[-1]
+    proven = ~fails & (
+        (np.bincount(codes, quantity > 1, len(suspect)) >= 3) | (in_every_period & (sums >= 3))
+    )
+    names_a_date = np.array([bool(_DATE.search(cell)) for cell in column.values]) & ~fails
     return usable & (suspect & (exact | proven | names_a_date))[column.codes]
 
 
@@ -88,7 +93,8 @@ def _unlabelled(rows: Rows, undated: np.ndarray, totals: np.ndarray) -> np.ndarr
     anonymous = undated & (rows.no_item | (not rows.keys))
     lines = np.where(totals | anonymous, 0.0, quantity)
     above = _running_sum(lines, np.roll(totals | anonymous, 1))
-    found = anonymous & (np.isclose(quantity, above) | np.isclose(quantity, lines.sum()))
+    found = np.isclose(quantity, lines.sum()) | np.isclose(quantity, lines[~undated].sum())
+    found = anonymous & (found | np.isclose(quantity, above))
     named = undated & ~anonymous & (quantity != 0)
     by_item = np.bincount(items, np.where(undated | totals, 0.0, quantity))
     if np.isclose(quantity, by_item[items])[named].all():

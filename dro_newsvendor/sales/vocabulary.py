@@ -142,7 +142,7 @@ def meaning(header: str) -> Meaning:
     if len(header) > _LONGEST_HEADER:
         return Meaning(frozenset(), 1)
     # In a path such as "Order Lines/Product/Name", the last two steps say what the column holds.
-    header = " ".join(header.split("/")[-2:])
+    header = " ".join(unicodedata.normalize("NFKC", header).split("/")[-2:])
     tokens = words(_CAMEL.sub(" ", header.replace("(-", " minus ")).translate(_SYMBOLS))
     concepts: set[str] = set()
     unknown = 0
