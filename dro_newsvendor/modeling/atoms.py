@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 import sympy
-from pyomo.common.errors import PyomoException
 
 from dro_newsvendor.modeling.cells import Cell, NotApplicable
 from dro_newsvendor.modeling.grid import add_totals
@@ -114,5 +113,5 @@ def _spread(program: Program) -> float:
 def _in_pyomo(x: sympy.Symbol, cell: Cell, point: Any) -> list[Any]:
     try:
         return list(sympy.lambdify(x, list(cell.functions), [_FUNCTIONS, "math"], docstring_limit=0)(point))
-    except (TypeError, NameError, PyomoException):
+    except Exception:  # a user's own function may raise anything when it meets a variable
         raise NotApplicable("a moment function has no Pyomo expression to differentiate") from None

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
+import numpy as np
 import sympy
 from sympy.core.relational import Relational
 
@@ -81,20 +82,23 @@ def _split(
         if not any(math.isclose(point, end, rel_tol=_SAME_POINT) for end in (ends[-1], high)):
             ends.append(point)
     ends += [high] * (high > low)
-    inner = [Cell(a, b, _branches(x, forms, min((a + b) / 2, 2 * a + 1))) for a, b in pairwise(ends)]
+    inner = [Cell(a, b, _branches(x, forms, _inside(a, b))) for a, b in pairwise(ends)]
     if integer:
         # A whole number on a kink takes the functions' values there, never their limits.
         ends = [end for end in ends if float(end).is_integer()]
-        inner = [
-            replace(c, low=math.floor(c.low) + 1, high=-(-c.high // 1) - 1 if c.high < math.inf else c.high)
-            for c in inner
-        ]
+        inner = [replace(cell, low=np.floor(cell.low) + 1, high=np.ceil(cell.high) - 1) for cell in inner]
         inner = [cell for cell in inner if cell.low <= cell.high]
     yield from inner
-    for end in (end for end in ends if end < math.inf):
+    for end in filter(math.isfinite, ends):
         point = Cell(end, end, _branches(x, forms, end))
         if not any(cell.low <= end <= cell.high and _meet(x, cell, point) for cell in inner):
             yield point
+
+
+def _inside(low: float, high: float) -> float:
+    if math.isfinite(high - low):
+        return (low + high) / 2
+    return 2 * abs(low) + 1 if math.isfinite(low) else -2 * abs(high) - 1 if math.isfinite(high) else 0.0
 
 
 def _branches(x: sympy.Symbol, forms: list[sympy.Expr], point: float) -> tuple[sympy.Expr, ...]:
@@ -113,7 +117,7 @@ def _meet(x: sympy.Symbol, cell: Cell, point: Cell) -> bool:
     jumps = [
         (a - b).subs(x, point.low) for a, b in zip(cell.functions, point.functions, strict=True) if a != b
     ]
-    return all(jump.is_finite and abs(jump) <= _SAME_POINT * (1 + point.low) for jump in jumps)
+    return all(jump.is_finite and abs(jump) <= _SAME_POINT * (1 + abs(point.low)) for jump in jumps)
 
 
 def _averaged(x: sympy.Symbol, cells: list[Cell], forms: list[sympy.Expr], mode: float) -> list[Cell]:

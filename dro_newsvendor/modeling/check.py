@@ -21,7 +21,7 @@ from dro_newsvendor.modeling.conic import solve_relative_entropy, solve_semidefi
 from dro_newsvendor.modeling.extras import load
 from dro_newsvendor.modeling.grid import solve_on_grid, solve_with_highs
 from dro_newsvendor.modeling.ipopt import IpoptProblem
-from dro_newsvendor.modeling.program import Answer, Program, Question, SolverFailure, has_shape
+from dro_newsvendor.modeling.program import Answer, Program, Question, SolverFailure, needs_search
 from dro_newsvendor.modeling.transport import transport_model
 from dro_newsvendor.ordering.order import require_set, robust_order
 
@@ -226,11 +226,9 @@ def _program(question: Question) -> Program:
 
 def _primal(question: Question, solve: Callable[[Program], Answer]) -> Answer:
     statement = question.demand.statement()
-    if question.q is not None or statement is None or not has_shape(statement):
+    if question.q is not None or statement is None or not needs_search(statement):
         return solve(_program(question))
 
-    # One uniform law or mirrored pair lies on both sides of the order, so the mass cannot be split
-    # beforehand. Search the convex cost instead: past `high` the leftovers alone cost more than no order.
     from scipy.optimize import minimize_scalar
 
     answers = [solve(_program(replace(question, q=0.0)))]
@@ -239,6 +237,7 @@ def _primal(question: Question, solve: Callable[[Program], Answer]) -> Answer:
         answers.append(solve(_program(replace(question, q=float(q)))))
         return answers[-1].value
 
+    # Past this order, the leftovers alone cost more than ordering nothing.
     high = answers[0].value * (1 / question.underage + 1 / question.overage)
     minimize_scalar(cost, bounds=(0, high), method="bounded", options={"xatol": 1e-8 * question.unit})
     return Answer(min(answers).value, max(answer.doubt for answer in answers))

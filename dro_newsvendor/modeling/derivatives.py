@@ -86,8 +86,7 @@ class _Entries:
     def __call__(self, point: Floats, weights: Floats | None = None) -> Floats:
         values = self._tape.run(point, self._stop)
         factor = self._factor if weights is None else self._factor * weights[self._owner]
-        with np.errstate(all="ignore"):
-            terms = factor * [values[slot] for slot in self._slots]
+        terms = factor * [values[slot] for slot in self._slots]
         return np.asarray(np.bincount(self._place, terms, len(self.rows)), dtype=float)
 
 

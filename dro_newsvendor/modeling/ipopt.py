@@ -9,16 +9,19 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.collections import ComponentSet
+from pyomo.common.collections import ComponentMap, ComponentSet
 from pyomo.core.expr import identify_variables
+from pyomo.repn import generate_standard_repn
 
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.modeling.derivatives import Derivatives
 from dro_newsvendor.modeling.extras import load
 from dro_newsvendor.moments.blocks import Floats
 
-# Bounds are not relaxed, because a fractional power has no value just outside them.
+# IPOPT may not relax every bound, because a fractional power has no value just outside them.
 _DEFAULTS = {"sb": "yes", "print_level": 0, "tol": 1e-9, "bound_relax_factor": 0.0}
+_ROOM = 1e-11  # beyond the bounds of the variables that enter only linearly
+_STEEPEST = 100.0  # the slope to which IPOPT scales a steep objective down
 _STATUSES = {0: "optimal", 1: "inaccurate", 2: "infeasible", 3: "inaccurate", 4: "unbounded"}
 _UNDERSTOOD = (
     pyo.Block,
@@ -58,11 +61,19 @@ class IpoptResult:
 def solve_with_ipopt(model: pyo.Block, **options: float | str) -> IpoptResult:
     """Solve a smooth model with exact first and second derivatives, from the values its variables hold.
 
-    `options` are IPOPT's, such as ``max_iter=500`` or ``print_level=5``. An import suffix named `dual`
-    gets each constraint's multiplier: the rate at which the objective changes with its bound. Any
-    status but "optimal" also warns. This needs the extra ``ipopt``.
+       `options` are IPOPT's, such as ``max_iter=500`` or ``print_level=5``. An import suffix named `dual`
+       gets each constraint's multiplier: the rate at which the objective changes with its bound. Variables
+       are scaled by any suffix named `scaling_factor`. A run that does not end "optimal" is repeated once
+       with the adaptive barrier rule, and warns if that does not either.
+    This needs the extra ``ipopt``.
     """
-    result = IpoptProblem(model).solve(**options)
+    problem = IpoptProblem(model)
+    start = [variable.value for variable in problem.variables]
+    result = problem.solve(**options)
+    if result.status != "optimal" and "mu_strategy" not in options:
+        for variable, number in zip(problem.variables, start, strict=True):
+            variable.set_value(number, skip_validation=True)
+        result = problem.solve(mu_strategy="adaptive", **options)
     if result.status != "optimal":
         warnings.warn(f"IPOPT ended as {result.status}: {result.message}", stacklevel=2)
     return result
@@ -84,16 +95,29 @@ class IpoptProblem:
         _require_continuous(model, self.variables)
         self._sign = 1.0 if self.objective.is_minimizing() else -1.0
         self._derivatives = Derivatives(rows, self.variables)
+        factors = ComponentMap()
+        for suffix in model.component_data_objects(pyo.Suffix, active=True):
+            if suffix.local_name == "scaling_factor":
+                factors.update(suffix)
+        self._units = 1 / np.array(
+            [factors.get(v, factors.get(v.parent_component(), 1.0)) for v in self.variables]
+        )
 
     def solve(self, **options: float | str) -> IpoptResult:
+        bounds = _bounds(self.variables) / self._units
+        # A constraint that pins a variable to its bound, as a budget of zero does, leaves IPOPT no interior.
+        hessian, room = self._derivatives.hessian, np.full(len(self.variables), _ROOM)
+        room[hessian.rows] = room[hessian.columns] = 0
         problem = self._cyipopt.Problem(
             len(self.variables),
             len(self.constraints),
             self._callbacks(),
-            *_bounds(self.variables),
+            bounds[0] - room,
+            bounds[1] + room,
             *_bounds(self.constraints),
         )
-        for name, setting in {**_DEFAULTS, **options}.items():
+        start = np.array([variable.value or 0.0 for variable in self.variables])
+        for name, setting in {**_DEFAULTS, "obj_scaling_factor": self._gain(), **options}.items():
             try:
                 problem.add_option(name, setting)
             except TypeError:
@@ -101,8 +125,10 @@ class IpoptProblem:
                     f"IPOPT refuses the option {name}={setting!r}. Check its name, and write a real "
                     "number with a point, as in 60.0."
                 ) from None
-        point, report = problem.solve(np.array([variable.value or 0.0 for variable in self.variables], float))
-        for variable, number in zip(self.variables, point.tolist(), strict=True):
+        point, report = problem.solve(start / self._units)
+        for variable, number in zip(
+            self.variables, (point.clip(*bounds) * self._units).tolist(), strict=True
+        ):
             variable.set_value(number, skip_validation=True)
         duals = self.model.component("dual")
         if isinstance(duals, pyo.Suffix) and duals.import_enabled():
@@ -113,10 +139,24 @@ class IpoptProblem:
             message=report["status_msg"].decode(),
         )
 
+    def _gain(self) -> float:
+        """Return a factor for a small objective, since IPOPT only scales down and its tolerance is absolute.
+
+        Only a linear objective shows its size at the start: another may just be near its minimum there.
+        """
+        if self.objective.polynomial_degree() != 1:
+            return 1.0
+        terms = generate_standard_repn(self.objective.expr)
+        units = ComponentMap(zip(self.variables, self._units.tolist(), strict=True))
+        slopes = [abs(a) * units[v] for a, v in zip(terms.linear_coefs, terms.linear_vars, strict=True)]
+        return max(_STEEPEST / max(slopes, default=1.0), 1.0)
+
     def _callbacks(self) -> SimpleNamespace:
         sign, parts = self._sign, self._derivatives
-        values, jacobian, hessian = map(self._guarded, (parts.values, parts.jacobian, parts.hessian))
-        rows, columns = parts.jacobian.rows, parts.jacobian.columns
+        rows, columns, units = parts.jacobian.rows, parts.jacobian.columns, self._units
+        values = self._scaled(parts.values, 1.0)
+        jacobian = self._scaled(parts.jacobian, units[columns])
+        hessian = self._scaled(parts.hessian, units[parts.hessian.rows] * units[parts.hessian.columns])
         own, count = rows == 0, len(self.variables)
         # cyipopt takes an empty structure for a dense one, so each gets a zero entry at the end.
         spare = [0] * bool(self.constraints)
@@ -130,12 +170,13 @@ class IpoptProblem:
             hessianstructure=lambda: (np.append(parts.hessian.rows, 0), np.append(parts.hessian.columns, 0)),
         )
 
-    def _guarded(self, function: Callable[..., Floats]) -> Callable[..., Floats]:
-        """Have IPOPT shorten its step where a function has no value."""
+    def _scaled(self, function: Callable[..., Floats], factors: Floats | float) -> Callable[..., Floats]:
+        """Change to scaled variables, and have IPOPT shorten its step where a function has no value."""
 
-        def call(*arguments: Floats) -> Floats:
+        def call(point: Floats, *weights: Floats) -> Floats:
             try:
-                result = function(*arguments)
+                with np.errstate(all="ignore"):
+                    result = factors * function(point * self._units, *weights)
             except (ValueError, ArithmeticError):
                 raise self._cyipopt.CyIpoptEvaluationError from None
             if not np.isfinite(result).all():
@@ -172,8 +213,7 @@ def _require_continuous(model: pyo.Block, variables: list[Any]) -> None:
             )
 
 
-def _bounds(components: list[Any]) -> tuple[list[float], list[float]]:
-    return (
-        [-math.inf if component.lb is None else component.lb for component in components],
-        [math.inf if component.ub is None else component.ub for component in components],
-    )
+def _bounds(components: list[Any]) -> Floats:
+    lower = [-math.inf if component.lb is None else component.lb for component in components]
+    upper = [math.inf if component.ub is None else component.ub for component in components]
+    return np.array([lower, upper], dtype=float)

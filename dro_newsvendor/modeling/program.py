@@ -34,7 +34,7 @@ class Question:
 
     @property
     def unit(self) -> float:
-        return float(self.demand.mean) or 1.0
+        return abs(float(self.demand.mean)) or 1.0
 
 
 class Answer(NamedTuple):
@@ -54,13 +54,13 @@ class Program:
     def __init__(self, question: Question, statement: MomentStatement) -> None:
         self.x, self.integer = statement.x, statement.integer
         self.centre, self.unit = float(question.demand.mean), question.unit
-        rows, bounds = _scaled_conditions(statement, self.centre, self.unit)
+        rows, bounds = scaled_conditions(statement, self.centre, self.unit)
         b, h, q, one = question.underage, question.overage, question.q, sympy.S.One
         if q is not None:
             cost = sympy.Piecewise((b * (self.x - q), self.x > q), (h * (q - self.x), True))
             self.cells, totals = cut(statement, [one, *rows, cost]), [(1.0, 1.0)]
-        elif has_shape(statement):
-            raise NotApplicable("with a mode or symmetry the best order is a search over models at a given q")
+        elif needs_search(statement):
+            raise NotApplicable("for this set the best order is a search over models at a given q")
         else:
             # Swap min over q and max over laws. The best q for a law has the share h / (b + h) of the
             # mass above it, and with that split of the mass q drops out of the cost.
@@ -75,7 +75,7 @@ class Program:
             ]
             totals = [(1.0, 1.0)] * 2
         self.lower, self.upper = np.array(totals + bounds).T
-        self._numeric = {cell: _numeric(self.x, cell.functions) for cell in self.cells}
+        self._numeric = {cell: numeric(self.x, cell.functions) for cell in self.cells}
         self.candidates = {cell: self._reach(cell) for cell in self.cells}
         self.cells = [cell for cell in self.cells if self.candidates[cell].size]
 
@@ -135,16 +135,22 @@ class Program:
         return points[np.isfinite(columns).all(axis=0) & (mass > 1e-100)]
 
 
-def has_shape(statement: MomentStatement) -> bool:
-    return statement.mode is not None or statement.symmetric_about is not None
+def needs_search(statement: MomentStatement) -> bool:
+    """Say whether the best order is out of reach of one program.
+
+    A uniform law or a mirrored pair lies on both sides of the order, so its mass cannot be split
+    beforehand. And only for non-negative demand is the best q sure to be an order.
+    """
+    shaped = statement.mode is not None or statement.symmetric_about is not None
+    return shaped or min(low for low, _ in statement.support) < 0
 
 
-def _numeric(x: sympy.Symbol, functions: Sequence[sympy.Expr]) -> Callable[[Any], Floats]:
+def numeric(x: sympy.Symbol, functions: Sequence[sympy.Expr]) -> Callable[[Any], Floats]:
     compiled = sympy.lambdify(x, list(functions), ["scipy", "numpy"], docstring_limit=0)
     return lambda points: np.array(np.broadcast_arrays(points, *compiled(points))[1:], dtype=float)
 
 
-def _scaled_conditions(
+def scaled_conditions(
     statement: MomentStatement, centre: float, unit: float
 ) -> tuple[list[sympy.Expr], list[tuple[float, float]]]:
     """Restate the conditions as heights over each function's value at the mean, with bounds of order one.
@@ -157,7 +163,7 @@ def _scaled_conditions(
     mean_is_fixed = any(line and c.lower == c.upper for line, c in zip(straight, conditions, strict=True))
     step = 1e-6 * unit
     with np.errstate(all="ignore"):
-        near = _numeric(x, [c.function for c in conditions])(centre + np.array([-step, 0, step, unit / 10]))
+        near = numeric(x, [c.function for c in conditions])(centre + np.array([-step, 0, step, unit / 10]))
     rows, bounds = [], []
     for condition, line, (before, at, after, far) in zip(conditions, straight, near, strict=True):
         slope = (after - before) / (2 * step)

@@ -37,6 +37,11 @@ class Claim:
     floor: Floats | float = 0.0
 
 
+def select(demand: AmbiguitySet, positions: np.ndarray | int) -> AmbiguitySet:
+    """Return the items at flat positions, without labels. A set of one item stands for any number."""
+    return demand._take(np.unravel_index(positions, demand.shape)) if demand.shape else demand
+
+
 class _Bid(NamedTuple):
     price: float
     quantity: Floats
@@ -57,7 +62,7 @@ class _Items:
 
     def take(self, kept: np.ndarray) -> "_Items":
         arrays = (self.places, self.underage, self.overage, self.usage, self.floor)
-        return _Items(self.demand._take(kept), *(array[kept] for array in arrays))
+        return _Items(select(self.demand, kept), *(array[kept] for array in arrays))
 
     def cost(self, quantity: Floats) -> Floats:
         return self.demand._cost(quantity, self.underage, self.overage)
@@ -89,8 +94,7 @@ class Bidder:
         demand = claim.demand
         positions = np.arange(demand._mean.size).reshape(demand.shape)
         arrays = np.broadcast_arrays(positions, claim.underage, claim.overage, claim.usage, claim.floor)
-        flat = demand._take(np.newaxis)  # an axis in front lets one item be repeated too
-        flat = flat._take(np.unravel_index(arrays[0].ravel(), flat.shape))
+        flat = select(demand, arrays[0].ravel())
         self.items = _Items(flat, np.arange(arrays[0].size), *(array.ravel() for array in arrays[1:]))
 
         free = robust_order(demand, underage=claim.underage, overage=claim.overage)

@@ -1,0 +1,69 @@
+"""The closed-form bounds of Das, Dhara and Natarajan on the t-th moment problem."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dro_newsvendor.ambiguity.labels import Numbers, Values
+from dro_newsvendor.ambiguity.power import PowerMoment
+from dro_newsvendor.ambiguity.variance import MeanVariance
+from dro_newsvendor.errors import InputError
+from dro_newsvendor.moments.blocks import Floats, in_blocks
+from dro_newsvendor.moments.search import rising_root
+
+
+@dataclass(frozen=True, eq=False)
+class ShortfallBounds:
+    """A `lower` and an `upper` bound on the worst-case shortfall. Each is NaN where it is not valid."""
+
+    lower: Values
+    upper: Values
+
+
+def das_bounds(demand: PowerMoment | MeanVariance, q: Numbers) -> ShortfallBounds:
+    r"""Return the bounds of Das, Dhara and Natarajan (2021, Propositions 3.3 and 3.4), which hold for large q.
+
+    In units of the mean, with :math:`D = M_t - 1` and :math:`c = (t-1)^{t-1}`:
+
+    .. math:: \frac{D c}{t^t q^{t-1}} \le \sup E (X - q)_+ \le \frac{D c}{t^t q^{t-1} - s t c}
+
+    The lower bound needs :math:`q^{t-1} > 1 + D ((t-1)/t)^{t-1}`. For t >= 2 the upper has s = t and needs
+    :math:`q > (t-1) t^{(2-t)/(t-1)}`. For t < 2 it may take any s between t and :math:`(t/(t-1))^{t-1}`,
+    here the midpoint, and needs :math:`q > x (t-1) / t` for the root :math:`x > s^{1/(t-1)}` of
+    :math:`x^t - s x + 1 = (x^{t-1} - s + 1)^{t/(t-1)}`.
+
+    Examples
+    --------
+    For t = 2 they are :math:`\sigma^2 / 4 q` and :math:`\sigma^2 / 4 (q - \mu)`:
+
+    >>> bounds = das_bounds(MeanVariance(100, 20), [50, 200])
+    >>> bounds.lower, bounds.upper
+    (array([nan, 0.5]), array([nan,  1.]))
+    """
+    if isinstance(demand, MeanVariance):
+        t, excess = np.asarray(2.0), (demand._std / np.where(demand._mean > 0, demand._mean, 1)) ** 2
+    elif isinstance(demand, PowerMoment):
+        t, excess = demand._parameter, np.asarray(demand.excess)
+    else:
+        raise InputError(f"These bounds need a PowerMoment or a MeanVariance, not {type(demand).__name__}.")
+    labels, orders = demand._orders(q)
+    lower, upper = in_blocks(_bounds, demand._mean, np.asarray(excess), t, orders)
+    return ShortfallBounds(labels.attach(lower, "lower"), labels.attach(upper, "upper"))
+
+
+def _bounds(mean: Floats, excess: Floats, t: Floats, q: Floats) -> tuple[Floats, Floats]:
+    # With x = q t / (t - 1), the bounds are D / (t x^(t-1)) and D / (t (x^(t-1) - s)).
+    power = np.where(q > 0, (q / mean * t / (t - 1)) ** (t - 1), np.nan)
+    widest = (t / (t - 1)) ** (t - 1)
+    s = np.where(t < 2, (t + widest) / 2, t)
+    least, heavy = s.copy(), t < 2
+    if heavy.any():
+        least[heavy] = np.exp(rising_root(_room, np.log(s[heavy]), np.log(s[heavy]) + 10, s[heavy], t[heavy]))
+    lower = np.where(power > widest + excess, mean * excess / (t * power), np.nan)
+    return lower, np.where(power > least, mean * excess / (t * (power - s)), np.nan)
+
+
+def _room(log_power: Floats, s: Floats, t: Floats) -> Floats:
+    """Return the left side of the equation for x less its right side, over x^t, for ``power = x^(t-1)``."""
+    inverse, exponent = np.exp(-log_power), t / (t - 1)
+    return inverse**exponent - s * inverse - np.expm1(exponent * np.log1p((1 - s) * inverse))

@@ -1,0 +1,156 @@
+"""The exact formulation: the dual of the worst case, as smooth constraints.
+
+Every feasible point proves that cost and shortfall are at most the block's variables, and the best proof
+is exact. This module has the sets with a mean and one convex moment h; `dual` has the others.
+
+Work in units of the mean. Take two tangents to h, with the slopes ``w g`` and ``(w + d) g``, where
+``g = h'(1)``. The height of h over the first, divided by ``d g``, lies above ``(x - q)+`` for the q at
+which they cross. With C the convex conjugate of h's height over its tangent at 1, and `excess` the
+expectation of that height::
+
+    shortfall <= (excess + C(w)) / (d g)
+    leftovers <= (excess + C(w + d)) / (d g)
+    q = 1 + leftovers - shortfall
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from dro_newsvendor.modeling.cells import NotApplicable
+from dro_newsvendor.modeling.convex_moment import ConvexMoment, convex_moment
+from dro_newsvendor.modeling.dual import write_dual
+from dro_newsvendor.modeling.program import Question
+
+_CONSTANT = 1e-16  # an excess that float64 cannot tell from none
+_LARGEST_EXCESS = 1e100
+_NEGLIGIBLE = 1e-14  # a shortfall, as a share of the spread of demand
+_LARGEST_EXPONENT = 300.0
+
+
+def write_smooth(block: pyo.Block, question: Question) -> None:
+    """Tie the block's order, shortfall and cost together, and start at the question's order."""
+    unit, b, h = question.unit, question.underage, question.overage
+    block.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
+    for variable, size in (
+        (block.order, unit),
+        (block.shortfall, unit),
+        (block.worst_case_cost, unit * (b + h)),
+    ):
+        block.scaling_factor[variable] = 1 / size
+    order, shortfall, cost = (
+        block.order / unit,
+        block.shortfall / unit,
+        block.worst_case_cost / (unit * (b + h)),
+    )
+    share, mean = b / (b + h), float(question.demand.mean) / unit
+    block.bounds = pyo.ConstraintList()
+
+    moment = convex_moment(question.demand)
+    if moment is None:
+        block.shortfall_dual = pyo.Block()
+        block.bounds.add(shortfall >= write_dual(block.shortfall_dual, question, order, 1.0))
+        fixed = math.isclose(question.demand.shortfall(0) / unit, mean, rel_tol=1e-12)
+        if not fixed:
+            block.cost_dual = pyo.Block()
+            block.bounds.add(cost >= write_dual(block.cost_dual, question, order, share))
+    else:
+        fixed = moment.lowest == moment.highest
+        for end, bound in _shortfalls(block, moment, question, order):
+            block.bounds.add(shortfall >= bound)
+            if not fixed:
+                block.bounds.add(cost >= bound + (1 - share) * (order - end))
+    # Where the mean varies, nothing else would keep the shortfall from drifting upwards.
+    block.bounds.add(
+        cost == shortfall + (1 - share) * (order - mean) if fixed else share * shortfall <= 2 * cost
+    )
+
+
+def _shortfalls(
+    block: pyo.Block, moment: ConvexMoment, question: Question, order: Any
+) -> list[tuple[float, Any]]:
+    """Return each end of the mean's range, with a bound on the shortfall of the laws with that mean."""
+    if moment.excess > _LARGEST_EXCESS:
+        raise NotApplicable("its moment is too large for float64")
+    if moment.excess <= _CONSTANT:
+        return [(moment.lowest, 0), (moment.highest, moment.highest - order)]
+    if moment.lowest == moment.highest:
+        return [(1.0, _with_fixed_mean(block, moment, question, order))]
+    return _with_mean_range(block, moment, question, order)
+
+
+def _with_fixed_mean(block: pyo.Block, moment: ConvexMoment, question: Question, order: Any) -> Any:
+    """Follow the tangents, and continue along a line at each end.
+
+    For small orders the worst case is `straight`, with the slope that it has at zero. Far `beyond`
+    demand it is flat. So w and log d stay in a box where the formulas are well scaled.
+    """
+    g, spread, floor = moment.parameter, min(1.0, math.sqrt(moment.excess)), _slope(moment, 0.0)
+    low, high = _start(moment, question)
+    block.low_slope = pyo.Var(bounds=((floor - 1) / spread, 1))
+    block.low_slope.value = max((low - 1) / spread, block.low_slope.lb * (1 - 1e-9))
+    widest = math.log(max(moment.excess / spread, 1) / (g * _NEGLIGIBLE))
+    start = math.log(high - low)
+    block.log_width = pyo.Var(
+        bounds=(min(math.log(spread / (1 + g)), start) - 10, max(widest, start + 1)), initialize=start
+    )
+    w, d = 1 + spread * block.low_slope, pyo.exp(block.log_width)
+    short, left = ((moment.excess + _conjugate(moment, slope)) / (g * d) for slope in (w, w + d))
+
+    block.straight = pyo.Var(
+        within=pyo.NonNegativeReals, initialize=max(pyo.value(1 + left - short - order), 0)
+    )
+    block.beyond = pyo.Var(within=pyo.NonNegativeReals, initialize=0)
+    block.bounds.add(order == 1 + left - short - block.straight + block.beyond)
+    steepest = question.demand.worst_case(1e-12 * question.unit).probabilities[-1]
+    return short + float(steepest) * block.straight
+
+
+def _with_mean_range(
+    block: pyo.Block, moment: ConvexMoment, question: Question, order: Any
+) -> list[tuple[float, Any]]:
+    """Mix a share `kept` of the tangents' bound with that of ordering nothing, since no piece is straight.
+
+    In ``price = kept / (d g)`` and ``lift = price g (w - floor)`` the constraints are convex.
+    """
+    g, floor = moment.parameter, _slope(moment, 0.0)
+    low, high = _start(moment, question)
+    size = 1 / (g * (high - low))
+    block.kept = pyo.Var(bounds=(0, 1), initialize=0.9)
+    block.price = pyo.Var(within=pyo.NonNegativeReals, initialize=1)
+    block.lift = pyo.Var(within=pyo.NonNegativeReals, initialize=max(low - floor, 1e-3))
+    price, w = size * block.price, floor + block.lift / block.price
+    short, left = (
+        price * (moment.excess + _conjugate(moment, slope)) for slope in (w, w + block.kept / (g * price))
+    )
+    block.short = pyo.Var(initialize=pyo.value(short))
+    block.bounds.add(block.short >= short)
+    block.bounds.add(block.short + order - block.kept >= left)
+    mass = g * size * ((1 - floor) * block.price - block.lift)
+    return [
+        (end, block.short + mass * (end - 1) + (1 - block.kept) * end)
+        for end in (moment.lowest, moment.highest)
+    ]
+
+
+def _conjugate(moment: ConvexMoment, w: Any) -> Any:
+    t = moment.parameter
+    if moment.exponential:
+        return w * pyo.log(w) - w + 1
+    return (w - 1) ** 2 if t == 2 else (t - 1) * w ** (t / (t - 1)) - t * w + 1
+
+
+def _slope(moment: ConvexMoment, x: float) -> float:
+    """Return h'(x) / h'(1)."""
+    g = moment.parameter
+    return math.exp(min(g * (x - 1), _LARGEST_EXPONENT)) if moment.exponential else math.pow(x, g - 1)
+
+
+def _start(moment: ConvexMoment, question: Question) -> tuple[float, float]:
+    """Return the slopes at the atoms of the worst law at the question's order."""
+    order = max(question.q or 0.0, 1e-9 * question.unit)
+    law = question.demand._worst_for_cost(*np.array([order, question.underage, question.overage]))
+    low, high = (_slope(moment, float(point) / question.unit) for point in law.points)
+    return low, high
