@@ -6,11 +6,14 @@ import re
 import textwrap
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 
 from dro_newsvendor.sales.calendar import Calendar
-from dro_newsvendor.sales.options import counted
+from dro_newsvendor.sales.options import counted, cure
 
+TEXT_DROPPED = "lines of text dropped"
+_EXAMPLES = 5
 _PLURAL = re.compile(r"\b(line|cell|value|week|month)s ")
 _WIDTH = 100
 _MARGIN = 11
@@ -42,6 +45,16 @@ class Log:
     warnings: list[str] = field(default_factory=list)
     lines_read: int = 0
     quantity_read: float = 0.0
+
+    def adjust(self, reason: str, lines: np.ndarray, change: float, *, routine: bool = False) -> None:
+        """Record what was done to the given lines, if there are any."""
+        if len(lines):
+            examples = tuple(np.unique(lines)[:_EXAMPLES].tolist())
+            self.adjustments.append(Adjustment(reason, len(lines), float(change), examples, routine))
+
+    def guess(self, text: str, option: str, value: object) -> None:
+        """Record a guess that a person should check, with the option that overrides it."""
+        self.warnings.append(f"{text}: see {cure(option, value)}")
 
     def add(self, other: Log) -> None:
         for role, name in other.columns.items():

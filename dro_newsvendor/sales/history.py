@@ -19,8 +19,8 @@ from dro_newsvendor.sales.calendar import (
     weekday_of,
 )
 from dro_newsvendor.sales.keys import warn_of_twins
-from dro_newsvendor.sales.lines import Lines
 from dro_newsvendor.sales.options import ReadOptions, counted, cure, listing
+from dro_newsvendor.sales.sifting.lines import Lines
 from dro_newsvendor.sales.table import first_rows
 
 _PLAUSIBLY_EMPTY = 0.05  # the chance of a period without any sale from which such a period is a zero

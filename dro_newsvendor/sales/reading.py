@@ -12,13 +12,13 @@ import pandas as pd
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales.account import Adjustment, Log, SalesReading
 from dro_newsvendor.sales.calendar import Calendar, period_label, to_periods
-from dro_newsvendor.sales.columns import NotSales
-from dro_newsvendor.sales.duplicates import WAYS_OUT
+from dro_newsvendor.sales.files.sources import load
 from dro_newsvendor.sales.history import build_grid
-from dro_newsvendor.sales.layouts import recognise
-from dro_newsvendor.sales.lines import Lines, extract
+from dro_newsvendor.sales.layout.recognition import recognise
+from dro_newsvendor.sales.layout.roles import NoDates, NotSales
 from dro_newsvendor.sales.options import ReadOptions, cure, listing
-from dro_newsvendor.sales.sources import load
+from dro_newsvendor.sales.sifting.duplicates import WAYS_OUT
+from dro_newsvendor.sales.sifting.lines import Lines, extract
 from dro_newsvendor.sales.table import Column, Table
 from dro_newsvendor.sales.vocabulary import fold
 
@@ -110,9 +110,11 @@ def _lines(tables: list[Table], options: ReadOptions, log: Log) -> Lines:
             skipped.append((table, error))
     if not parts:
         raise InputError(str(max(skipped, key=lambda pair: len(pair[0]) * len(pair[0].columns))[1]))
-    for table, error in skipped:
-        dated = "no date column" not in str(error)
-        (log.warnings if dated else log.notes).append(f"{table.name} was skipped: it has no sales by period")
+    for table, reason in skipped:
+        if isinstance(reason, NoDates):
+            log.notes.append(f"{table.name} was skipped: it has no dates")
+        else:
+            log.warnings.append(f"{table.name} was skipped: {str(reason).partition('. ')[0]}")
     if all(table.kind == "sheet" for table in tables) and not options.sheet:
         parts = _without_summaries(parts, log)
     for _, own in parts:
@@ -159,8 +161,8 @@ def _without_summaries(parts: list[tuple[Lines, Log]], log: Log) -> list[tuple[L
         elif lines is not main and overlaps:
             sheet = main.source.partition("[")[2].rpartition("]")[0]
             raise InputError(
-                f"{main.source} and {lines.source} both hold figures for the same periods, in different layouts. "
-                f"Choose the sheet or sheets with the sales, as in {cure('sheet', sheet)}."
+                f"{main.source} and {lines.source} both hold figures for the same periods, in different "
+                f"layouts. Choose the sheet or sheets with the sales, as in {cure('sheet', sheet)}."
             )
         else:
             kept.append((lines, own))
@@ -171,8 +173,9 @@ def _combined(parts: list[Lines], options: ReadOptions, log: Log) -> Lines:
     """Join the lines of tables with different headers."""
     if len({(lines.dated, len(lines.keys)) for lines in parts}) > 1:
         raise InputError(
-            f"{listing(lines.source for lines in parts)} cannot be read together: they differ in their keys, or in "
-            f"having dates. Read them one at a time, or name the same keys for all, as in {cure('keys', 'SKU')}."
+            f"{listing(lines.source for lines in parts)} cannot be read together: they differ in their keys, "
+            "or in having dates. Read them one at a time, or name the same keys for all, as in "
+            f"{cure('keys', 'SKU')}."
         )
     item = Column.stack("item", [lines.item for lines in parts])
     periods = np.concatenate([lines.periods for lines in parts])

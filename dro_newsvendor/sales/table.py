@@ -32,9 +32,9 @@ def cell_text(cell: Any) -> str:
     if cell is None or cell is pd.NA or cell is pd.NaT:
         return ""
     if isinstance(cell, float | np.floating):
-        return (
-            "" if np.isnan(cell) else str(int(cell)) if cell.is_integer() and abs(cell) < 1e18 else str(cell)
-        )
+        if float(cell).is_integer() and abs(float(cell)) < 1e18:
+            return str(int(cell))
+        return "" if np.isnan(cell) else str(cell)
     if isinstance(cell, datetime.datetime):
         return cell.isoformat(" ")[:19].removesuffix(" 00:00:00")
     return cell_text(cell.decode("utf-8", "replace") if isinstance(cell, bytes) else str(cell))
@@ -47,7 +47,7 @@ def narrow(codes: np.ndarray, count: int) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """Row i holds ``values[codes[i]]``. Values are text ("" is blank), floats or dates; only text is distinct."""
+    """Row i holds ``values[codes[i]]``. Values are distinct texts ("" is blank), floats or dates."""
 
     name: str
     codes: np.ndarray

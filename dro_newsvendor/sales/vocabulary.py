@@ -150,7 +150,8 @@ def meaning(header: str) -> Meaning:
         lengths = range(min(_LONGEST_PHRASE, len(tokens)), 0, -1)
         length = next((n for n in lengths if "".join(tokens[:n]) in _concepts()), 1)
         word, tokens = "".join(tokens[:length]), tokens[length:]
-        found = _compound(word)
+        # The last letter of "Item D" is a name, not the French "d'".
+        found = None if len(word) == 1 and not tokens and concepts else _compound(word)
         unknown += found is None
         concepts |= _known_ends(word) if found is None else found
     return Meaning(frozenset(concepts - {"filler"}), unknown)

@@ -65,7 +65,8 @@ def _suffix(path: Path, suffixes: tuple[str, ...]) -> str:
 
 def _cannot_write(path: Path, error: OSError) -> InputError:
     return InputError(
-        f"Cannot write {path}: {error.strerror or error}. Close any program that has it open, or choose another place."
+        f"Cannot write {path}: {error.strerror or error}. Close any program that has it open, or choose "
+        "another place."
     )
 
 

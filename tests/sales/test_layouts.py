@@ -1,5 +1,8 @@
 """Wide tables, grouped reports, samples, and what is refused because its layout is unclear."""
 
+import tomllib
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +10,7 @@ import pytest
 from dro_newsvendor.errors import InputError
 
 RYE_AND_CAKE = {"Cake": [1, 0, 2], "Rye": [3, 2, 4]}
+LAYOUTS = tomllib.loads((Path(__file__).parent / "layouts.toml").read_text("utf-8"))
 ROWS = "\nRye,3,2,4\nCake,1,0,2"
 
 
@@ -46,50 +50,6 @@ def test_periods_across(header, first, unit, inspect, demand):
     assert reading.calendar.periods[0] == (first if unit == "period" else pd.Timestamp(first))
     assert reading.calendar.unit == unit
     assert demand(header + ROWS) == RYE_AND_CAKE
-
-
-LAYOUTS = {
-    "pivot with totals": "Row Labels,Jan-26,Feb-26,Mar-26,Q1 2026,Grand Total\nRye,3,2,4,9,9\nCake,1,,2,3,3\n"
-    "Grand Total,4,2,6,12,12",
-    "subtotals by group": "Item,d1,d2,d3\nRye,3,2,4\nTotal bread,3,2,4\nCake,1,0,2\nTotal pastry,1,0,2",
-    "units and takings by day": ",2026-03-02,,2026-03-03,,2026-03-04,\nItem,Qty,Amount,Qty,Amount,Qty,Amount\n"
-    "Rye,3,12.60,2,8.40,4,16.80\nCake,1,6.50,0,0,2,13.00",
-    "units and takings by row": "Item,Measure,d1,d2,d3\nRye,Units,3,2,4\nRye,Revenue,12,8,16\n"
-    "Cake,Units,1,0,2\nCake,Revenue,6,0,12",
-    "units then takings": ",Quantity,,,Revenue,,\nItem,Jan 2026,Feb 2026,Mar 2026,Jan 2026,Feb 2026,Mar 2026\n"
-    "Rye,3,2,4,12,8,16\nCake,1,0,2,6,0,12",
-    "a row per year": "Item,Year,Jan,Feb,Mar,Apr\nRye,2026,3,2,4,\nCake,2026,1,0,2,",
-    "items across": "Date,Weekday,Rye,Cake,Total,Takings\n2026-03-02,Mon,3,1,4,19.10\n2026-03-03,Tue,2,,2,8.40\n"
-    "2026-03-04,Wed,4,2,6,29.80\nTotal,,9,3,12,57.30",
-    "items across with a measure": "Day,Rye sold,Cake sold\n1,3,1\n2,2,0\n3,4,2",
-    "items across with two measures": ",Rye,,Cake,\nDate,Qty,Amount,Qty,Amount\n2026-03-02,3,12,1,6\n"
-    "2026-03-03,2,8,0,0\n2026-03-04,4,16,2,12",
-    "items across from pandas": ",Rye,Cake\n2026-03-02,3,1\n2026-03-03,2,0\n2026-03-04,4,2",
-    "items across and a closed day": "Date,Rye,Cake\n2026-03-02,3,1\n2026-03-03,2,0\n2026-03-04,closed,\n"
-    "2026-03-05,4,2",
-    "samples": "Rye,Cake\n3,1\n2,0\n4,2",
-    "item on the first line of its group": "Item,Date,Qty\nRye,2026-03-02,3\n,2026-03-03,2\n,2026-03-04,4\n"
-    "Rye Total,,9\nCake,2026-03-02,1\n,2026-03-04,2\nCake Total,,3",
-    "date on the first line of its group": "Date,Item,Qty\n2026-03-02,Rye,3\n,Cake,1\n,,4\n2026-03-03,Rye,2\n,,2\n"
-    "2026-03-04,Rye,4\n,Cake,2\n,,6",
-    "dates as headings": "Date,Item,Qty\n2026-03-02,,\n,Rye,3\n,Cake,1\n2026-03-03,,\n,Rye,2\n2026-03-04,,\n"
-    ",Rye,4\n,Cake,2",
-    "items as headings": ",Date,Num,Qty,Amount\nRye,,,,\n,03/13/2026,1,3,12.60\n,03/14/2026,2,2,8.40\n"
-    ",03/15/2026,3,4,16.80\nTotal for Rye,,,9,37.80\nCake,,,,\n,03/13/2026,1,1,6.50\n,03/15/2026,3,2,13.00\n"
-    "Total for Cake,,,3,19.50\nTOTAL,,,12,57.30",
-    "items as headings among the dates": "Date,Reference,Quantity\nRye,,\n2 Mar 2026,A1,3\n3 Mar 2026,A2,2\n"
-    "4 Mar 2026,A3,4\nTotal Rye,,9\nCake,,\n2 Mar 2026,A1,1\n4 Mar 2026,A3,2\nTotal Cake,,3",
-    "daily totals": "Datum;Artikel;Menge\n2.3.2026;Rye;3\n2.3.2026;Cake;1\n2.3.2026;Tagessumme;4\n3.3.2026;Rye;2\n"
-    "3.3.2026;Tagessumme;2\n4.3.2026;Rye;4\n4.3.2026;Cake;2\n4.3.2026;Tagessumme;6",
-    "subtotals without a word": "Item,Date,Qty\nRye,2026-03-02,3\nRye,2026-03-03,2\nRye,2026-03-04,4\nRye,,9\n"
-    "Cake,2026-03-02,1\nCake,2026-03-04,2\nCake,,3\n,,12",
-    "year and week": "Jahr;KW;Artikel;Absatz\n2025;52;Rye;3\n2025;52;Cake;1\n2026;1;Rye;2\n2026;2;Rye;4\n"
-    "2026;2;Cake;2",
-    "repeated page headers": "Item,Date,Qty\nRye,2026-03-02,3\nRye,2026-03-03,2\nPage 1 of 2\n\fItem,Date,Qty\n"
-    "Rye,2026-03-04,4\nCake,2026-03-02,1\nCake,2026-03-04,2",
-    "item with an unknown header": "Date,Bake,Qty\n2026-03-02,Rye,3\n2026-03-02,Cake,1\n2026-03-03,Rye,2\n"
-    "2026-03-04,Rye,4\n2026-03-04,Cake,2",
-}
 
 
 @pytest.mark.parametrize("name", LAYOUTS)
@@ -154,12 +114,13 @@ def test_a_line_without_a_code_is_matched_by_name(demand):
 
 
 def test_a_line_number_is_not_an_item_code(demand):
-    text = "Date,Item #,Item Name,Qty\n2026-03-02,1,Rye,3\n2026-03-02,2,Cake,1\n2026-03-03,1,Cake,2\n2026-03-03,2,Rye,4"
+    text = "Date,Item #,Item Name,Qty\n1,1,Rye,3\n1,2,Cake,1\n2,1,Cake,2\n2,2,Rye,4"
     assert demand(text) == {"Cake": [1, 2], "Rye": [3, 4]}
 
 
 def test_a_void_flag_on_an_orders_first_line_is_that_lines_own(demand):
-    text = "Time,Order,Item,Qty,Void\n2026-03-02 09:00,1,Rye,3,Y\n2026-03-02 09:00,1,Cake,1,\n2026-03-02 10:00,2,Rye,2,"
+    text = "Time,Order,Item,Qty,Void\n2026-03-02 09:00,1,Rye,3,Y\n2026-03-02 09:00,1,Cake,1,\n"
+    text += "2026-03-02 10:00,2,Rye,2,"
     assert demand(text) == {"Cake": [1], "Rye": [2]}
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales import read_forecasts, read_items
-from dro_newsvendor.sales.side_tables import ITEM_FIELDS
+from dro_newsvendor.sales.item_table import ITEM_FIELDS
 
 
 def items(text, **options):

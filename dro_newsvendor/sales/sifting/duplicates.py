@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.sales.columns import is_row_number, is_sales_log
-from dro_newsvendor.sales.keys import item_label
+from dro_newsvendor.sales.layout.roles import is_row_number, is_sales_log
 from dro_newsvendor.sales.options import counted, cure
-from dro_newsvendor.sales.rows import Rows
+from dro_newsvendor.sales.sifting.rows import Rows
 from dro_newsvendor.sales.table import Column, first_rows, group_codes
 
 _COINCIDENCE = 0.01  # repeats less likely than this to arise by chance are taken for copies
@@ -26,7 +25,7 @@ def drop_duplicates(rows: Rows) -> None:
     alive = np.flatnonzero(rows.alive & ~np.isnan(rows.quantity))
     periods = np.unique(rows.periods[alive], return_inverse=True)[1]
     quantity, sources = rows.quantity[alive], rows.table.source.codes[alive]
-    cells = group_codes(periods, item_label(rows.keys, len(rows.alive)).codes[alive])
+    cells = group_codes(periods, rows.items[alive])
     alike = group_codes(cells, *(column.text.codes[alive] for column in _describing(rows)))
     equal = group_codes(alike, pd.factorize(quantity)[0])
     logged = is_sales_log(rows.table, rows.layout.date) or rows.layout.quantity is None
@@ -53,7 +52,7 @@ def drop_duplicates(rows: Rows) -> None:
 def _has_repeats(rows: Rows) -> bool:
     """Whether any item has two lines in one period. Quick, because large clean tables pass through here."""
     kept = slice(None) if rows.alive.all() else rows.alive
-    cells = item_label(rows.keys, len(rows.alive)).codes[kept].astype(np.int64)
+    cells = rows.items[kept].astype(np.int64)
     cells <<= 32
     cells += rows.periods[kept]
     if not (cells[1:] > cells[:-1]).all():
@@ -122,6 +121,6 @@ def _overlap(rows: Rows, marked: np.ndarray, twins: np.ndarray) -> InputError:
         else f"{len(periods):,} dates from {periods[0]} to {periods[-1]}"
     )
     return InputError(
-        f"There are duplicate rows on {when} ({counted(int(marked.sum()), 'row')} in all), as when exports overlap: "
-        f"{rows.table.place(twins[-1])} repeats {rows.table.place(twins[0])}. {WAYS_OUT}"
+        f"There are duplicate rows on {when} ({counted(int(marked.sum()), 'row')} in all), as when exports "
+        f"overlap: {rows.table.place(twins[-1])} repeats {rows.table.place(twins[0])}. {WAYS_OUT}"
     )

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.sales.dates import NO_PERIOD, day_number, spelling
+from dro_newsvendor.sales.cells.spellings import NO_PERIOD, day_number, spelling
 from dro_newsvendor.sales.options import cure
-from dro_newsvendor.sales.rows import Rows
+from dro_newsvendor.sales.sifting.rows import Rows
 
 _STRAYS = 3  # more dates than this at one end are a season of their own
 _LONG_GAP = 180

@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.sales.dates import is_date, is_period, spelling
-from dro_newsvendor.sales.numbers import number
+from dro_newsvendor.sales.cells.numbers import number
+from dro_newsvendor.sales.cells.spellings import is_date, is_period, spelling
 from dro_newsvendor.sales.options import cure
 from dro_newsvendor.sales.table import Table
 from dro_newsvendor.sales.vocabulary import is_missing, meaning, mentions
@@ -79,7 +79,7 @@ def _header_position(top: list[list[str]]) -> int | None:
 
 
 def _score(row: list[str], width: int) -> float:
-    """How much a row looks like a header: full, with known names or a run of periods. A row of data gets -1."""
+    """How much a row looks like a header: full, with known names or a run of periods. Data gets -1."""
     cells = [cell for cell in row if cell]
     meanings = [found for found in map(meaning, cells) if found.is_plain]
     roles = sum(any(found.fits(*group) for found in meanings) for group in _ROLES)
@@ -93,7 +93,7 @@ def _score(row: list[str], width: int) -> float:
 
 
 def _names(top: list[list[str]], position: int) -> tuple[list[str], int]:
-    """The names and the first row of data. Periods may take two rows: years over months, days over measures."""
+    """The names and the first row of data. Names may take two rows: years over months, days over units."""
     for upper in (position - 1, position):
         if upper >= 0 and upper + 1 < len(top) and (names := _two_row_names(top[upper], top[upper + 1])):
             return names, upper + 2

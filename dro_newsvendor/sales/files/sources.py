@@ -8,6 +8,7 @@ import io
 import json
 import lzma
 import os
+import re
 import sys
 import zipfile
 import zlib
@@ -21,11 +22,11 @@ import pandas as pd
 
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales import limits
-from dro_newsvendor.sales.delimited import read_delimited, to_utf8
-from dro_newsvendor.sales.header import with_header
+from dro_newsvendor.sales.files.delimited import read_delimited, to_utf8
+from dro_newsvendor.sales.files.header import with_header
+from dro_newsvendor.sales.files.workbooks import read_html, read_workbook
 from dro_newsvendor.sales.options import ReadOptions, nearest
 from dro_newsvendor.sales.table import Column, Table, cell_text
-from dro_newsvendor.sales.workbooks import read_html, read_workbook
 
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ": lzma.open}
 _DAMAGED = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, UnicodeError)
@@ -197,7 +198,7 @@ def _from_parquet(source: Any, name: str) -> Table:
 
 def _json_frame(data: bytes) -> pd.DataFrame | None:
     """Records, records one to a line, or a list of samples. None if the text is not such JSON."""
-    for text in (data, b"[" + b",".join(filter(bytes.strip, data.split(b"\n"))) + b"]"):
+    for text in (data, b"[" + re.sub(rb"\n\s*", b",", data.strip()) + b"]"):
         try:
             content = json.loads(text)
             if isinstance(content, dict):

@@ -38,7 +38,8 @@ def read_workbook(data: bytes, name: str, wanted: tuple[str, ...] | None) -> lis
         raise
     except BaseException as error:  # a panic in the Rust parser is not an Exception
         raise InputError(
-            f"{name} is not a readable workbook ({error}). Remove any password, or save it again as xlsx or CSV."
+            f"{name} is not a readable workbook ({error}). Remove any password, or save it again as xlsx or "
+            "CSV."
         ) from error
     if not rows:
         raise InputError(f"{name} has no visible sheet. Unhide the sheet with the sales.")

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from dro_newsvendor.sales.dates import NO_PERIOD
-from dro_newsvendor.sales.keys import item_label
-from dro_newsvendor.sales.rows import Rows
+from dro_newsvendor.sales.cells.spellings import NO_PERIOD
+from dro_newsvendor.sales.sifting.rows import Rows
 from dro_newsvendor.sales.table import Column, last_marked
 
 
@@ -52,7 +51,7 @@ def fill_dates(rows: Rows) -> None:
         order = orders[0].text
         blanks &= ~order.blank[above] & (order.blank | (order.codes == order.codes[above]))
     else:
-        repeats_item = same_as_above(item_label(rows.keys, len(blanks)).codes)[blanks]
+        repeats_item = same_as_above(rows.items)[blanks]
         if repeats_item.sum() > len(repeats_item) / 2 or not _heads_groups(date, heads, blanks, least=0.1):
             return
     if blanks.any():
@@ -74,5 +73,5 @@ def later_lines(rows: Rows) -> np.ndarray:
 
 
 def for_whole_order(column: Column, later: np.ndarray) -> Column:
-    """Extend a field of the order to its later lines. A column that is filled on any of them is the line's own."""
+    """Extend a field of the order to its later lines. One that is filled on any of them is the line's."""
     return column.filled(later) if column.blank[later].all() else column

@@ -1,4 +1,4 @@
-"""From the rows of a table to lines of demand: fill what is implied, drop what is not a sale, refuse the rest."""
+"""The sifting of a table, step by step: fill what is implied, drop what is no sale, refuse the rest."""
 
 from __future__ import annotations
 
@@ -8,20 +8,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.sales import implied, statuses, totals
-from dro_newsvendor.sales.account import Log
-from dro_newsvendor.sales.dates import NO_PERIOD, read_periods
-from dro_newsvendor.sales.duplicates import drop_duplicates
+from dro_newsvendor.sales.account import TEXT_DROPPED, Log
+from dro_newsvendor.sales.cells.dates import read_periods
+from dro_newsvendor.sales.cells.numbers import boolean, check_numbers, read_numbers, unit_of
+from dro_newsvendor.sales.cells.spellings import NO_PERIOD
 from dro_newsvendor.sales.keys import checked_codes, code_or_name, item_label, renamed, splits
-from dro_newsvendor.sales.layouts import Layout
-from dro_newsvendor.sales.numbers import boolean, check_numbers, read_numbers, unit_of
+from dro_newsvendor.sales.layout.roles import Layout
 from dro_newsvendor.sales.options import NONE, ReadOptions, cure, listing
-from dro_newsvendor.sales.rows import Rows
-from dro_newsvendor.sales.span import check_no_stray_period, drop_outside
+from dro_newsvendor.sales.sifting import implied, returns, statuses, totals
+from dro_newsvendor.sales.sifting.blanks import settle_blanks
+from dro_newsvendor.sales.sifting.duplicates import drop_duplicates
+from dro_newsvendor.sales.sifting.rows import Rows
+from dro_newsvendor.sales.sifting.span import check_no_stray_period, drop_outside
 from dro_newsvendor.sales.table import Column, group_codes
 from dro_newsvendor.sales.vocabulary import fold, known
-
-_TEXT = "lines of text dropped"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,9 +48,9 @@ def extract(layout: Layout, options: ReadOptions, log: Log) -> Lines:
     statuses.drop_unwanted(rows)
     _check_cells(rows)
     drop_outside(rows)
-    statuses.net_returns(rows)
+    returns.net_returns(rows)
     _settle_keys(rows)
-    _settle_blanks(rows)
+    settle_blanks(rows)
     if not (rows.alive & ~np.isnan(rows.quantity)).any():
         reasons = (
             listing(dict.fromkeys(step.reason for step in log.adjustments)) or "no quantity is filled in"
@@ -68,15 +68,17 @@ def _read(layout: Layout, options: ReadOptions, log: Log) -> Rows:
     table = layout.table
     periods = read_periods(table, layout.date, options)
     if periods.note:
-        (log.warnings if "year" in periods.note else log.notes).append(periods.note)
+        log.notes.append(periods.note)
+    if year := periods.guessed_year:
+        log.guess(f"the dates have no year, so {year} was taken from the title or the name", "year", year)
     quantity = (
         read_numbers(table, layout.quantity, options.decimal) if layout.quantity else np.ones(len(table))
     )
     log.lines_read += len(table)
     log.quantity_read += float(quantity.sum(where=~np.isnan(quantity)))
-    keys = list(layout.keys)
-    if layout.name:
-        keys[-1] = code_or_name(keys[-1], layout.name)
+    keys = list(layout.labels.keys)
+    if layout.labels.name:
+        keys[-1] = code_or_name(keys[-1], layout.labels.name)
     return Rows(
         layout=layout,
         options=options,
@@ -86,7 +88,7 @@ def _read(layout: Layout, options: ReadOptions, log: Log) -> Rows:
         dated=periods.dated,
         quantity=quantity,
         keys=keys,
-        store=layout.store,
+        store=layout.labels.store,
     )
 
 
@@ -105,16 +107,18 @@ def _drop_text(rows: Rows) -> None:
             no_number &= ~(
                 layout.date.where(figures) & layout.quantity.where(figures) & np.isnan(rows.quantity)
             )
-        rows.drop(undated & no_number, _TEXT, routine=True)
+        rows.drop(undated & no_number, TEXT_DROPPED, routine=True)
     if rows.keys:
-        rows.drop(rows.no_item & np.isnan(rows.quantity), _TEXT, routine=True)
+        rows.drop(rows.no_item & np.isnan(rows.quantity), TEXT_DROPPED, routine=True)
     if layout.quantity and np.isnan(rows.quantity).any():
         closed = layout.quantity.where(lambda cell: fold(cell) in known("closed"))
         rows.drop(closed, "lines marked as closed", routine=True)
         if across := rows.table.across:
             headers = set(across.values)
             rows.drop(
-                np.isnan(rows.quantity) & layout.quantity.where(headers.__contains__), _TEXT, routine=True
+                np.isnan(rows.quantity) & layout.quantity.where(headers.__contains__),
+                TEXT_DROPPED,
+                routine=True,
             )
 
 
@@ -136,7 +140,7 @@ def _settle_keys(rows: Rows) -> None:
     layout, options = rows.layout, rows.options
     if rows.keys:
         rows.drop(rows.no_item, "lines without an item dropped")
-        rows.keys = [checked_codes(rows.table, key, rows.alive, layout.name) for key in rows.keys]
+        rows.keys = [checked_codes(rows.table, key, rows.alive, layout.labels.name) for key in rows.keys]
     item = rows.keys[-1].take(rows.alive) if rows.keys and rows.store else None
     if rows.store and splits(rows.store.take(rows.alive), item):
         together = rows.keys[-1].name if rows.keys and rows.table.find(rows.keys[-1].name) else None
@@ -184,46 +188,6 @@ def _check_one_unit(rows: Rows) -> None:
                     f"In column {column.name!r} of {rows.table.name}, {found}. Convert them to one{apart}."
                 )
             rows.log.warnings.append(found)
-
-
-def _settle_blanks(rows: Rows) -> None:
-    """A blank is a zero where zeros are never written. Beside written zeros it is unknown, and is refused."""
-    blank = rows.alive & np.isnan(rows.quantity)
-    column, wide = rows.layout.quantity, rows.table.across is not None
-    if column is None or not blank.any():
-        return
-    if rows.options.blanks == "zero":
-        rows.quantity[blank] = 0.0
-        return
-    filled = rows.alive & ~blank
-    if rows.options.blanks is None and filled.any():
-        items = item_label(rows.keys, len(blank)).codes
-        first, last = np.full(items.max() + 1, np.inf), np.full(items.max() + 1, -np.inf)
-        np.minimum.at(first, items[filled], rows.periods[filled].astype(float))
-        np.maximum.at(last, items[filled], rows.periods[filled].astype(float))
-        unknown = blank & np.isfinite(first)[items]
-        if wide:
-            unknown &= (rows.periods > first[items]) & (rows.periods < last[items])
-        in_file = rows.table.kind != "frame"
-        if (
-            len(np.unique(items[filled])) > 1 or in_file
-        ):  # a whole date left blank was closed, or is still to come
-            whole_date = ~np.isin(rows.periods, rows.periods[filled])
-            unknown &= ~(whole_date & ((len(first) > 1) | (rows.periods > last.max())))
-        if not (rows.quantity[filled] == 0).any() and (wide or (in_file and blank.sum() > 2)):
-            unknown &= ~column.blank
-        if unknown.any():
-            raise rows.table.bad_cell(
-                column,
-                unknown,
-                "is blank or missing, which is not a number",
-                f"Fill it in, or state {cure('blanks', 'zero')} if nothing was sold, "
-                f"or {cure('blanks', 'skip')} to leave out such lines.",
-            )
-    if wide:
-        rows.log.notes.append(f"{blank.sum():,} blank cells were read as periods with no sale listed")
-    else:
-        rows.drop(blank, "lines without a quantity dropped")
 
 
 def _describe(rows: Rows) -> None:

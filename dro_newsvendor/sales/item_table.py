@@ -1,32 +1,28 @@
-"""The tables that go with a history: each item's costs and stock, and the user's own forecasts."""
+"""The item table: costs, packs and stock."""
 
 from __future__ import annotations
 
 import difflib
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.sales import columns as find
-from dro_newsvendor.sales.calendar import to_periods
-from dro_newsvendor.sales.dates import NO_PERIOD, read_periods
+from dro_newsvendor.sales.cells.numbers import check_numbers, is_numeric, read_numbers, unit_of
+from dro_newsvendor.sales.files.sources import load
 from dro_newsvendor.sales.keys import (
     BETWEEN,
-    already_joined,
     checked_codes,
     code_or_name,
     item_label,
-    key_name,
     renamed,
     splits,
-    with_variant,
 )
-from dro_newsvendor.sales.numbers import check_numbers, is_numeric, read_numbers, unit_of
+from dro_newsvendor.sales.layout.item_column import find_labels
 from dro_newsvendor.sales.options import ReadOptions, listing, nearest
-from dro_newsvendor.sales.sources import load
 from dro_newsvendor.sales.table import Column, Table
 from dro_newsvendor.sales.vocabulary import fold, known, meaning
 
@@ -47,6 +43,7 @@ ITEM_FIELDS = (
     "usage",
 )
 _SIGNED = ("salvage", "on_hand")  # disposal can cost money, and stock can be owed
+_DASHES = ("-", "\u2013", "\u2014")
 _DURATIONS = ("lead_time", "cover")
 
 
@@ -87,19 +84,19 @@ def read_items(
     for field in (columns or {}).keys() - ITEM_FIELDS:
         raise InputError(f"An item table has no field {field!r}. {nearest(field, list(ITEM_FIELDS))}")
     tables = load(_with_labels(source), settings)
-    table = _only_table([t for t in tables if any(map(t.ranked, ITEM_FIELDS))] or tables)
+    table = only_table([t for t in tables if any(map(t.ranked, ITEM_FIELDS))] or tables)
     fields = _fields(table, columns or {})
-    key_columns = _item_keys(table, settings.keys, list(fields.values()))
+    labels = key_columns(table, settings.keys, list(fields.values()))
+    if not labels:
+        raise InputError(f"There is no item column in {table.name}. Add one, headed 'item'.")
     values = {field: _field_values(table, field, column, settings, unit) for field, column in fields.items()}
-    label = item_label(key_columns, len(table))
+    label = item_label(labels, len(table))
     rows = _item_rows(table, label, list(fields.values()), values)
     for field, column in fields.items():
         _check_field(table, field, column, values[field], rows)
-    several = len(key_columns) > 1 or len(settings.keys or ()) > 1
+    several = len(labels) > 1 or len(settings.keys or ()) > 1
     texts = {
-        key.name: key.values[key.codes[rows]].tolist()
-        for key in key_columns
-        if several and key.name != "item"
+        key.name: key.values[key.codes[rows]].tolist() for key in labels if several and key.name != "item"
     }
     index = pd.Index(label.values[label.codes[rows]].tolist(), name="item")
     items = pd.DataFrame(texts | {field: numbers[rows] for field, numbers in values.items()}, index=index)
@@ -119,10 +116,11 @@ def _is_unexplained(column: Column) -> bool:
     return is_numeric(column) and not column.meaning.fits("code", "name", "store")
 
 
-def _only_table(tables: list[Table]) -> Table:
+def only_table(tables: list[Table]) -> Table:
     if len(tables) > 1:
         raise InputError(
-            f"Any of {listing(table.name for table in tables)} could be the table. Give one file with one such "
+            f"Any of {listing(table.name for table in tables)} could be the table. Give one file with one "
+            "such "
             'sheet, or choose with sheet="NAME".'
         )
     return tables[0]
@@ -153,7 +151,8 @@ def _fields(table: Table, stated: Mapping[str, str]) -> dict[str, Column]:
         )
         if close and column not in fields.values() and not column.meaning.is_plain and is_numeric(column):
             raise InputError(
-                f"The column {column.name!r} of {table.name} is unknown. Did you mean {close[0]!r}? Rename it."
+                f"The column {column.name!r} of {table.name} is unknown. Did you mean {close[0]!r}? Rename "
+                "it."
             )
     if not fields:
         raise InputError(
@@ -163,39 +162,34 @@ def _fields(table: Table, stated: Mapping[str, str]) -> dict[str, Column]:
     return {field: fields[field] for field in ITEM_FIELDS if field in fields}
 
 
-def _item_keys(table: Table, names: Sequence[str] | None, taken: list[Column]) -> list[Column]:
-    """The table's key columns, under the names that the history gives them."""
-    everything = np.ones(len(table), dtype=bool)
-    code, name = find.item_columns(table, taken)
-    name = name and with_variant(name, table)
-    item = code_or_name(code, name) if code and name else code or name
-    store = next(iter(table.ranked("store")), None)
-    if written := already_joined(table):
-        return [column.text for column in written]
-    if item and item.name == "item" and item.mostly(lambda cell: BETWEEN in cell):
-        return [item.text]
-    found: dict[str, Column] = {}
-    for key in names or ():
-        alike = store if meaning(key).fits("store") else item if meaning(key).fits("code", "name") else None
-        column = table.find(key) or alike
-        if column and not any(column is other for other in found.values()):
-            found[key_name(key) if len(names or ()) > 1 else key] = column
+def key_columns(table: Table, names: Sequence[str] | None, taken: list[Column]) -> list[Column]:
+    """Return the table's key columns, under the names that the history gives them."""
+    labels = find_labels(table, None, taken)
+    first = [column for column in table.columns[:1] if column not in (*taken, labels.store)]
+    item = labels.keys[-1] if labels.keys else next((c for c in first if not c.meaning.concepts), None)
+    item = code_or_name(item, labels.name) if item and labels.name else item
+    if len(labels.keys) > 1 or (item and item.name == "item" and item.mostly(lambda cell: BETWEEN in cell)):
+        return [key.text for key in labels.keys]
+    found: list[tuple[str, Column]] = []
+    for name in names or ():
+        says = meaning(name)
+        column = table.find(name) or (labels.store if says.fits("store") else None)
+        column = column or (item if says.fits("code", "name") else None)
+        if column and all(column is not other for _, other in found):
+            found.append((name, column))
     if not found:
-        item = item or next((c for c in table.columns[:1] if c not in taken and c is not store), None)
-        chosen = [column for column in (store if store and splits(store, item) else None, item) if column]
-        found = {column.name: column for column in (renamed(chosen) if len(chosen) > 1 else chosen)}
-    if not found:
-        raise InputError(
-            f"There is no item column in {table.name}. Add one headed 'item', with the history's labels."
-        )
-    checked = {key: checked_codes(table, column, everything) for key, column in found.items()}
-    return [Column(key, column.codes, column.values) for key, column in checked.items()]
+        store = labels.store if labels.store and splits(labels.store, item) else None
+        found = [(column.name, column) for column in (store, item) if column]
+    everywhere = np.ones(len(table), dtype=bool)
+    keys = [replace(checked_codes(table, column, everywhere), name=name) for name, column in found]
+    return renamed(keys) if max(len(keys), len(names or ())) > 1 else keys
 
 
 def _field_values(
     table: Table, field: str, column: Column, options: ReadOptions, unit: str | None
 ) -> np.ndarray:
     numbers = read_numbers(table, column, options.decimal)
+    numbers[column.where(_DASHES.__contains__)] = np.nan  # here a dash is a blank, not a zero
     units = column.map(unit_of)
     if field == "critical_ratio":
         return np.where(
@@ -241,64 +235,8 @@ def _item_rows(
 
 
 def _check_field(table: Table, field: str, column: Column, numbers: np.ndarray, rows: np.ndarray) -> None:
-    numbers[column.where(lambda cell: cell in ("-", "\u2013"))] = np.nan
-    check_numbers(table, column, numbers, rows & ~column.where(lambda cell: cell in ("-", "\u2013")))
+    check_numbers(table, column, numbers, rows & ~column.where(_DASHES.__contains__))
     if field == "critical_ratio" and (outside := rows & ((numbers <= 0) | (numbers >= 1))).any():
         raise table.bad_cell(column, outside, "is not between 0 and 1", "Write it as in 0.9 or 90%.")
     if field not in _SIGNED and (negative := rows & (numbers < 0)).any():
         raise table.bad_cell(column, negative, "is negative", f"Give a {field} of 0 or more.")
-
-
-def read_forecasts(source: Any, **options: Any) -> pd.DataFrame:
-    """Return the user's forecasts as `item`, `date`, `cutoff` if there is one, and every numeric column.
-
-    The source is statsforecast's output (``unique_id``, ``ds`` and a column per model) or any table with an
-    item, a date and forecasts. ``keys``, ``date_column`` and the options for decoding are those of
-    :func:`read_sales`.
-
-    Examples
-    --------
-    >>> read_forecasts(pd.DataFrame({"unique_id": ["00417"], "ds": ["2026-03-16"], "AutoETS": [2.5]}))
-        item       date  AutoETS
-    0  00417 2026-03-16      2.5
-    """
-    settings = ReadOptions.from_keywords(options)
-    table = _only_table(load(source, settings))
-    cutoff = next(iter(table.ranked("cutoff")), None)
-    date = find.date_column(
-        Table(**{**vars(table), "columns": [c for c in table.columns if c is not cutoff]}), settings
-    )
-    if date is None:
-        raise InputError(
-            f"There is no date column in the forecasts, only {listing(table.headers)}. Head it 'date'."
-        )
-    keyed = settings.keys or any(find.item_columns(table, [date])) or table.ranked("store")
-    keys = _item_keys(table, settings.keys, [date]) if keyed else []
-    label = item_label(keys, len(table))
-    if label.blank.any():
-        raise table.bad_cell(label, label.blank, "is blank", "Name the item, or remove the line.")
-    forecasts: dict[str, Any] = {"item": pd.Index(label.values.tolist()).take(label.codes)}
-    for name, column in (("date", date), ("cutoff", cutoff)):
-        if column:
-            periods = read_periods(table, column, settings)
-            if (wrong := periods.numbers == NO_PERIOD).any():
-                raise table.bad_cell(column, wrong, "is not a date or period number", "Correct the cell.")
-            forecasts[name] = to_periods(periods.numbers, dated=periods.dated)
-    labels = {key.name for key in keys} | forecasts.keys()
-    for column in table.columns:
-        is_label = column.name in labels or (
-            column.meaning.is_plain and column.meaning.fits("code", "name", "store")
-        )
-        if (
-            column not in (date, cutoff)
-            and not is_label
-            and is_numeric(column)
-            and not find.is_row_number(column)
-        ):
-            forecasts[column.name] = read_numbers(table, column, settings.decimal)
-            check_numbers(table, column, forecasts[column.name])
-    if forecasts.keys() <= {"item", "date", "cutoff"}:
-        raise InputError(
-            f"There is no column of numbers in the forecasts, only {listing(table.headers)}. Add one."
-        )
-    return pd.DataFrame(forecasts)

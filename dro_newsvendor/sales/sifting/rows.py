@@ -6,14 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dro_newsvendor.sales.account import Adjustment, Log
+from dro_newsvendor.sales.account import Log
 from dro_newsvendor.sales.calendar import period_label, to_periods
-from dro_newsvendor.sales.layouts import Layout
+from dro_newsvendor.sales.keys import item_label
+from dro_newsvendor.sales.layout.roles import Layout
 from dro_newsvendor.sales.options import ReadOptions
 from dro_newsvendor.sales.table import Column, Table
 from dro_newsvendor.sales.vocabulary import fold
-
-_EXAMPLES = 5
 
 
 @dataclass(kw_only=True)
@@ -39,6 +38,11 @@ class Rows:
             return np.zeros(len(self.alive), dtype=bool)
         return np.logical_and.reduce([key.blank for key in self.keys])
 
+    @property
+    def items(self) -> np.ndarray:
+        """A code for the item of each row."""
+        return item_label(self.keys, len(self.alive)).codes
+
     def is_kept(self, label: str) -> bool:
         """Whether the user asked to keep this status, column or item."""
         return any(fold(label) == fold(kept) for kept in self.options.keep or ())
@@ -57,7 +61,5 @@ class Rows:
         self.quantity[rows] = quantity[rows]
 
     def _log(self, rows: np.ndarray, reason: str, change: float, routine: bool) -> None:
-        if rows.any():
-            lines = tuple(np.unique(self.table.lines[rows])[:_EXAMPLES].tolist())
-            reason = reason.replace("lines", "cells") if self.table.across else reason
-            self.log.adjustments.append(Adjustment(reason, int(rows.sum()), float(change), lines, routine))
+        reason = reason.replace("lines", "cells") if self.table.across else reason
+        self.log.adjust(reason, self.table.lines[rows], change, routine=routine)

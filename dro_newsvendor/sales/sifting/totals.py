@@ -6,10 +6,9 @@ import re
 
 import numpy as np
 
-from dro_newsvendor.sales.dates import NO_PERIOD
-from dro_newsvendor.sales.implied import same_as_above
-from dro_newsvendor.sales.keys import item_label
-from dro_newsvendor.sales.rows import Rows
+from dro_newsvendor.sales.cells.spellings import NO_PERIOD
+from dro_newsvendor.sales.sifting.implied import same_as_above
+from dro_newsvendor.sales.sifting.rows import Rows
 from dro_newsvendor.sales.table import Column, last_marked
 from dro_newsvendor.sales.vocabulary import fold, known, mentions
 
@@ -28,7 +27,7 @@ def drop_totals(rows: Rows) -> None:
     """Drop totals and subtotals, and compare the largest with the sum of the lines."""
     undated = rows.periods == NO_PERIOD
     totals = _labelled(rows, undated, rows.no_item)
-    for column in [*rows.keys, *[rows.store] * (rows.store is not None)]:
+    for column in filter(None, [*rows.keys, rows.store]):
         totals |= _among_items(rows, column.text, ~undated & ~totals)
     if undated.any():
         totals |= _unlabelled(rows, undated & ~totals, totals)
@@ -53,7 +52,7 @@ def _labelled(rows: Rows, undated: np.ndarray, no_item: np.ndarray) -> np.ndarra
 
 
 def _among_items(rows: Rows, column: Column, usable: np.ndarray) -> np.ndarray:
-    """Dated rows labelled "Total", or "Bread total" if the figures bear that out: "Colgate Total" is an item."""
+    """Dated rows labelled "Total", or "Bread total" if the figures agree: "Total Yoghurt" is an item."""
     suspect = np.array(
         [_mentions_total(cell) and not rows.is_kept(cell) for cell in column.values], dtype=bool
     )
@@ -89,7 +88,7 @@ def _unlabelled(rows: Rows, undated: np.ndarray, totals: np.ndarray) -> np.ndarr
     if rows.layout.quantity is None:
         return np.zeros(len(undated), dtype=bool)
     quantity = np.nan_to_num(rows.quantity)
-    items = item_label(rows.keys, len(undated)).codes
+    items = rows.items
     anonymous = undated & (rows.no_item | (not rows.keys))
     lines = np.where(totals | anonymous, 0.0, quantity)
     above = _running_sum(lines, np.roll(totals | anonymous, 1))
@@ -120,6 +119,6 @@ def _reconcile(rows: Rows, totals: np.ndarray) -> None:
         rows.log.notes.append(f"the source's own totals agree with its lines, which add up to {lines:,.10g}")
     else:
         rows.log.warnings.append(
-            f"the source's own totals (the largest is {largest:,.10g}) do not match its lines, which add up to "
-            f"{lines:,.10g}"
+            f"the source's own totals (the largest is {largest:,.10g}) do not match its lines, which add up "
+            f"to {lines:,.10g}"
         )

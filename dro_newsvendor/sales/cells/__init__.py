@@ -1,0 +1,1 @@
+"""What a cell says: numbers, booleans and periods, however they are spelled."""

@@ -1,0 +1,1 @@
+"""From paths, streams and frames to tables with named columns."""

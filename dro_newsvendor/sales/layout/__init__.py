@@ -1,0 +1,1 @@
+"""How a table is laid out, and which column plays which role."""

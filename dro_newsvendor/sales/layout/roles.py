@@ -1,0 +1,66 @@
+"""The result of recognising a layout, and the tests on columns that all its steps share."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from dro_newsvendor.errors import InputError
+from dro_newsvendor.sales.cells.spellings import CLOCK
+from dro_newsvendor.sales.table import Column, Table
+
+
+class NotSales(InputError):
+    """The table lacks a column that sales need, so in a workbook it may be just another sheet."""
+
+
+class NoDates(NotSales):
+    """The table has no periods at all, like a price list or a page of notes."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Labels:
+    """The columns that say what was sold."""
+
+    keys: list[Column]  # those that the user named, or the item alone, or none for a single series
+    name: Column | None = None  # stands in for a blank code
+    store: Column | None = None  # a further key, if an item turns out to be sold in several
+
+    def take(self, rows: np.ndarray) -> Labels:
+        return Labels(
+            keys=[key.take(rows) for key in self.keys],
+            name=self.name and self.name.take(rows),
+            store=self.store and self.store.take(rows),
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layout:
+    """A table with one row per line, and the columns that play each role."""
+
+    kind: str
+    table: Table
+    labels: Labels
+    date: Column
+    quantity: Column | None  # None where each row is one unit
+    returns: Column | None = None
+    stockout: Column | None = None
+    ordered: Column | None = None
+
+
+def is_sales_log(table: Table, date: Column) -> bool:
+    """Whether the rows are single sales, each with its order number or its time of day."""
+    times = [c for c in table.columns if c is date or c.meaning.has("time")]
+    timed = any(len({m[0] for m in map(CLOCK.search, column.sample) if m}) > 2 for column in times)
+    return timed or bool(table.ranked("order"))
+
+
+def is_row_number(column: Column) -> bool:
+    """Whether the column only numbers the rows, as the index that pandas writes does."""
+    sample = column.sample
+    if len(sample) < 3 or not all(cell.isdecimal() and len(cell) < 10 for cell in sample):
+        return False
+    unnamed = re.fullmatch(r"column \d+|unnamed: \d+|index|row|", column.name.lower())
+    return bool(unnamed) and int(sample[0]) <= 1 and int(sample[0]) < int(sample[1]) < int(sample[2])

@@ -1,0 +1,94 @@
+"""Returns, which are netted, and stock movements, which are refused."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from dro_newsvendor.errors import InputError
+from dro_newsvendor.sales.cells.numbers import boolean, check_numbers, is_numeric, read_numbers
+from dro_newsvendor.sales.options import counted, cure, listing
+from dro_newsvendor.sales.sifting.implied import for_whole_order, later_lines
+from dro_newsvendor.sales.sifting.rows import Rows
+from dro_newsvendor.sales.sifting.statuses import return_flags, status_columns, status_kind
+from dro_newsvendor.sales.vocabulary import mentions
+
+
+def net_returns(rows: Rows) -> None:
+    """Make every return a negative quantity, and refuse a table of stock movements."""
+    if rows.options.negate:
+        rows.change(rows.alive, -rows.quantity, "lines with their sign changed", routine=True)
+    _check_not_movements(rows)
+    returned = _refunded_in_money(rows)
+    for flag in return_flags(rows):
+        if not mentions(flag.name, "refunded") and not rows.is_kept(flag.name):
+            returned |= flag.where(boolean)
+    if columns := status_columns(rows):
+        later = later_lines(rows)
+        for column in columns:
+            labels = {s for s in column.values if status_kind(s, column) == "return" and not rows.is_kept(s)}
+            marked = for_whole_order(column, later).where(labels.__contains__)
+            # Where returns are already negative, a positive line beside them is the item taken in exchange.
+            if not (marked & rows.alive & (rows.quantity < 0)).any():
+                returned |= marked
+    if returned.any():
+        rows.change(returned, -np.abs(rows.quantity), "lines counted as returns")
+    if units := rows.layout.returns:
+        returns = read_numbers(rows.table, units, rows.options.decimal)
+        check_numbers(rows.table, units, returns, rows.alive)
+        net = np.nan_to_num(rows.quantity) - np.abs(returns)
+        rows.change((returns != 0) & ~(rows.quantity < 0), net, f"lines reduced by {units.name!r}")
+    if count := int((rows.alive & (rows.quantity < 0)).sum()):
+        rows.log.notes.append(f"{counted(count, 'return')} netted against the sales of the same period")
+
+
+def _refunded_in_money(rows: Rows) -> np.ndarray:
+    """Some tills write a refund as a positive quantity at minus the item's usual price."""
+    money = next(
+        (c for c in rows.table.ranked("takings") if c is not rows.layout.quantity and is_numeric(c)), None
+    )
+    if (
+        money is None
+        or rows.table.across
+        or not money.where(re.compile(r"[-(\u2212].*\d|\d.*-").search).any()
+    ):
+        return np.zeros(len(rows.alive), dtype=bool)
+    sold = rows.alive & (rows.quantity > 0)
+    prices = read_numbers(rows.table, money, rows.options.decimal, guess=True) / np.where(
+        sold, rows.quantity, np.nan
+    )
+    items = rows.items
+    usual = pd.Series(np.where(prices > 0, prices, np.nan)).groupby(items).transform("median").to_numpy()
+    return sold & (prices < -0.6 * usual) & ((prices < 0).sum() < (prices > 0).sum())
+
+
+def _check_not_movements(rows: Rows) -> None:
+    table, column = rows.table, rows.layout.quantity
+    negative = rows.alive & (rows.quantity < 0)
+    moved = np.count_nonzero(rows.alive & (rows.quantity > 0)) + negative.sum()
+    kinds = [c.take(rows.alive) for c in status_columns(rows) if c.meaning.has("movement", "type")]
+    only = "Type=Sale"
+    for kind in kinds[::-1]:
+        only = (
+            f"{kind.name}={kind.values[np.bincount(kind.codes, minlength=1).argmax()]}"
+            if len(kind.codes)
+            else only
+        )
+    if column and negative.sum() > moved / 2:
+        raise InputError(
+            f"{negative.sum():,} of the {moved:,} quantities in column {column.name!r} of {table.name} are "
+            f"negative, the first on {table.place(int(np.argmax(negative)))}, so these look like stock "
+            "movements. Keep only the sales, as positive quantities: export them so, or use "
+            f"{cure('only', only)} with {cure('negate', True)}."
+        )
+    for kind in kinds:
+        unclear = [
+            label for label in kind.values if not status_kind(label, kind) and not mentions(label, "sale")
+        ]
+        if kind.meaning.has("movement") and unclear and len(kind.values) > 1 and not rows.options.only:
+            raise InputError(
+                f"{table.name} lists stock movements of several kinds: {listing(kind.values)} in column "
+                f"{kind.name!r}. Keep only the sales, as in {cure('only', only)}."
+            )
