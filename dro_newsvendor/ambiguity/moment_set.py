@@ -149,10 +149,10 @@ class MomentSet(AmbiguitySet):
             support=[pair for a, c in self._support for pair in ((a, c), (c.copy_negate(), a.copy_negate()))],
             kinks=[0, *(side * kink for kink in self._problem.kinks for side in (-1, 1))],
         )
-        order = float(f"{bound.dual[-1] / (underage + overage):.15g}")
         if bound._on_edge:
             return self._order_by_slope(underage, overage)  # on the edge, the multiplier is only near
-        return order, bound.value
+        order = float(f"{bound.dual[-1] / (underage + overage):.15g}")
+        return order if order > _ORDER_TOLERANCE * self._mean else 0.0, bound.value
 
     @cached_property
     def _support(self) -> list[Any]:

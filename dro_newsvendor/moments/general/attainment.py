@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from collections import defaultdict
 from dataclasses import replace
-from decimal import ROUND_CEILING, Decimal
+from decimal import Decimal
 
-from dro_newsvendor.moments.general.arithmetic import INFINITY, ZERO
+from dro_newsvendor.moments.general.arithmetic import INFINITY, ZERO, dot
 from dro_newsvendor.moments.general.generation import Solution, maximise_objective
 from dro_newsvendor.moments.general.law import significant
 from dro_newsvendor.moments.general.space import Column, Piece, Space
 
-_MARGIN = Decimal("1e-4")  # in spreads: how far a true law is to keep from an open end
-_REACH = Decimal("1e6")  # and how near to the marks
+_MARGIN = Decimal("1e-4")  # in standard deviations: how far a true law is to keep from an open end
+_REACH = 10**6  # in spreads: and how near to the marks
 _TIE = Decimal("1e-14")
 
 
@@ -21,12 +21,15 @@ def best_law(space: Space, solution: Solution) -> dict[Column, Decimal]:
 
     A limit may merely tie with a true law. So the problem is solved again, away from the open ends.
     """
+    found = significant(space, solution.masses)
+    width = min(_deviation(found) or space.scale.spread, space.scale.spread)
     masses: dict[Column, Decimal] = defaultdict(Decimal)
-    for column, mass in significant(space, solution.masses).items():
-        masses[_as_ray(solution, _as_limit(space, column))] += mass
+    for column, mass in found.items():
+        masses[_at_infinity(solution, _at_jump(space, column, width), mass)] += mass
     if all(column.kind == "point" for column in masses):
         return masses
-    support = [_trimmed(space, piece) for piece in space.pieces]
+
+    support = [_trimmed(solution, piece, width) for piece in space.pieces]
     support += [(column.x, column.x) for column in space.corners if column.kind == "point"]
     inner = Space(replace(space.problem, support=sorted(support)), space)
     known = [c for c in solution.columns if c.kind == "point" and any(a <= c.x <= b for a, b in support)]
@@ -39,46 +42,66 @@ def best_law(space: Space, solution: Solution) -> dict[Column, Decimal]:
     return rival_masses if ties and real else masses
 
 
-def _touches(solution: Solution, column: Column) -> bool:
+def _deviation(masses: dict[Column, Decimal]) -> Decimal:
+    atoms = [(column.x, mass) for column, mass in masses.items() if column.vector[0] and column.x.is_finite()]
+    points, weights = [x for x, _ in atoms], [mass for _, mass in atoms]
+    mean = dot(points, weights)
+    deviation = dot(((x - mean) ** 2 for x in points), weights).sqrt()
+    return deviation if deviation > abs(mean) * Decimal("1e-10") else ZERO
+
+
+def _touches(solution: Solution, column: Column, floor: Decimal = _TIE) -> bool:
     """Say whether H is zero here. A far atom can lose too little value to see, but it fails this test."""
     size = sum(solution.slack.terms(column))
-    return abs(solution.slack.of(column)) <= Decimal("1e-9") * size + _TIE * abs(solution.value)
+    return abs(solution.slack.of(column)) <= Decimal("1e-9") * size + floor * abs(solution.value)
 
 
-def _as_limit(space: Space, column: Column) -> Column:
+def _at_jump(space: Space, column: Column, width: Decimal) -> Column:
     """Recognise an atom so near a jump that functions in floats cannot tell it from the limit there."""
     piece = space.piece_at(column.x) if space.problem.in_floats and column.kind == "point" else None
     if piece is None:
         return column
-    near = min(piece.upper - piece.lower, space.scale.spread) / _REACH
+    near = _MARGIN * min(piece.upper - piece.lower, width) / 2
     return next((c for c in piece.samples if c.kind == "limit" and abs(c.x - column.x) < near), column)
 
 
-def _as_ray(solution: Solution, column: Column) -> Column:
+def _at_infinity(solution: Solution, column: Column, mass: Decimal) -> Column:
     """Recognise an atom so far out that the linear program cannot tell it from infinity."""
     space = solution.slack.space
-    distance = space.scale.distance(column.x) if column.kind == "point" else ZERO
-    end = INFINITY.copy_sign(column.x)
-    ties = distance >= _REACH and any(c.x == end and _touches(solution, c) for c in space.corners)
-    if distance < 10 or (_touches(solution, column) and not ties):
+    piece = space.piece_at(column.x) if column.kind == "point" else None
+    if piece is None or (distance := space.scale.distance(column.x)) < 10:
         return column
-    shares = [abs(entry) / size for entry, size in zip(column.vector, space.sizes, strict=True)]
-    kept = (v if share > _TIE * max(shares) else ZERO for v, share in zip(column.vector, shares, strict=True))
-    ray = Column(end, tuple(kept), "ray")
-    return column if ray.vector[0] else ray
+    side = 1 if column.x > space.scale.marks[-1] else -1
+    limits = [corner for corner in space.corners if corner.x == side * INFINITY]
+    ties = distance >= _REACH and any(_touches(solution, limit, ZERO) for limit in limits)
+    unpriced = space.is_remote(column) and not _touches(solution, column)
+    sunk = side * (column.x - _before_asymptote(solution, piece, side)) > 0
+    if not limits or not (ties or unpriced or sunk):
+        return column
+    return Column(side * INFINITY, column.vector, "limit") if mass > _MARGIN else limits[0]
 
 
-def _trimmed(space: Space, piece: Piece) -> tuple[Decimal, Decimal]:
-    scale = space.scale
-    reach = (
-        (scale.spread * _REACH).to_integral_value(ROUND_CEILING)
-        if space.problem.integer
-        else scale.spread * _REACH
-    )
-    margin = _MARGIN * min(piece.upper - piece.lower, scale.spread)
-    lower, upper = piece.lower, piece.upper
-    if lower in piece.open_ends:
-        lower = lower + margin if lower.is_finite() else min(scale.marks[0], upper) - reach
-    if upper in piece.open_ends:
-        upper = upper - margin if upper.is_finite() else max(scale.marks[-1], lower) + reach
-    return lower, upper
+def _before_asymptote(solution: Solution, piece: Piece, side: int) -> Decimal:
+    """Return the last sample before H sinks to zero for good, as it does for the largest E tanh X.
+
+    Beyond it H is zero only for lack of digits, unless it is zero on the whole piece.
+    """
+    inwards = piece.samples[::-side]
+    clear = [c for c in inwards if abs(solution.slack.of(c)) > Decimal("1e-8") * abs(solution.value)]
+    sinks = clear and clear[0] is not inwards[0] and not piece.polynomials
+    return clear[0].x if sinks and not all(_touches(solution, c) for c in clear) else side * INFINITY
+
+
+def _trimmed(solution: Solution, piece: Piece, width: Decimal) -> tuple[Decimal, Decimal]:
+    space, ends = solution.slack.space, []
+    for end, other, side in ((piece.lower, piece.upper, -1), (piece.upper, piece.lower, 1)):
+        if end not in piece.open_ends:
+            ends.append(end)
+        elif end.is_finite():
+            ends.append(end - side * _MARGIN * min(abs(end - other), width))
+        else:
+            last = _before_asymptote(solution, piece, side)
+            near = [c for c in piece.samples if side * (c.x - last) <= 0 and not space.is_remote(c)]
+            usable = [c for c in near if space.scale.distance(c.x) <= _REACH] or piece.samples
+            ends.append(usable[-(side > 0)].x)
+    return min(ends), max(ends)

@@ -16,6 +16,7 @@ from dro_newsvendor.moments.general.space import Column, Space
 from dro_newsvendor.moments.general.statement import Moment, Statement, read_finite, read_moments
 
 _FLOAT_ERROR = Decimal("1e-15")
+_TINY = Decimal("1e-300")  # a float dual cannot express less
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -120,7 +121,7 @@ def _check(
     # Rounding the dual to floats moves H by this much. The cap stops a huge dual from excusing anything.
     size = sum((abs(mass * atom.vector[-1]) for atom, mass in atoms.items()), ZERO)
     rounding = _FLOAT_ERROR * dot(map(abs, dual), space.sizes)
-    allowed = tolerance * size + min(rounding, tolerance.sqrt() * max(size, space.sizes[-1]))
+    allowed = _TINY + tolerance * size + min(rounding, tolerance.sqrt() * max(size, space.sizes[-1]))
 
     failures += _primal_failures(problem, atoms, means, tolerance)
     loose = [atom for atom, mass in atoms.items() if abs(mass * slack.of(atom)) > allowed]

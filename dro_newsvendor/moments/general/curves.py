@@ -79,7 +79,7 @@ def callable_curve(function: Callable[..., Any], kinks: frozenset[Decimal], prob
         extended = call(function, np.full(2, float(probe), kind)).dtype != np.float64
     except InputError:
         kind, extended = np.float64, False
-    noise = np.finfo(kind if extended else np.float64).eps
+    noise = np.finfo(kind if extended else np.float64).eps / 2
 
     def values(points: Sequence[Decimal]) -> list[Decimal]:
         return to_decimals(call(function, to_floats(points).astype(kind)))

@@ -38,7 +38,7 @@ class Slack:
 
     def noise(self, column: Column) -> Decimal:
         noise = dot(self.terms(column), self.space.problem.noise)
-        if column.kind == "point":
+        if column.vector[0]:
             return noise
         return noise + sum(self.terms(column)) * Decimal("1e-14" if self.space.problem.in_floats else "1e-24")
 

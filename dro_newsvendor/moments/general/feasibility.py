@@ -7,6 +7,7 @@ Every law then lives where Y is zero, and on that smaller support the moments ar
 
 from __future__ import annotations
 
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Literal
@@ -53,7 +54,11 @@ def find_feasible(space: Space) -> Feasibility:
     precision = Decimal("1e-13" if space.problem.in_floats else "1e-20")
     converged = depth.outcome == "optimal" and depth.gap <= precision * dot(map(abs, dual), space.sizes)
     if not converged or depth.value < -_ROUNDING_DEPTH:
-        return find_feasible(_forgiving(space)) if any(space.problem.rounding) else Feasibility("unknown", space, [])
+        return (
+            find_feasible(_forgiving(space))
+            if any(space.problem.rounding)
+            else Feasibility("unknown", space, [])
+        )
     face = _face(space, depth, masses)
     if face is None:
         return Feasibility("infeasible", space, [])
@@ -89,14 +94,15 @@ def _face(space: Space, depth: Solution, masses: dict[Column, Decimal]) -> Space
     usual = dot(map(abs, depth.slack.weights), space.sizes)
     # A weight that is only noise would make Y positive on pieces where laws can live.
     pairs = zip(depth.slack.weights, space.sizes, strict=True)
-    slack = replace(depth.slack, weights=[y if abs(y) * size > tolerance * usual else ZERO for y, size in pairs])
+    slack = replace(
+        depth.slack, weights=[y if abs(y) * size > tolerance * usual else ZERO for y, size in pairs]
+    )
 
     def vanishes(column: Column) -> bool:
         return slack.of(column) <= tolerance * (sum(slack.terms(column)) + tolerance * usual)
 
     flat = [(piece.lower, piece.upper) for piece in space.pieces if all(map(vanishes, piece.samples))]
-    real = {column: mass for column, mass in masses.items() if column.kind == "point"}
-    found = {_snapped(space, c): mass for c, mass in law.atoms(space, law.significant(space, real)).items()}
+    found = _edge_law(space, masses)
     points = {column.x for column in found}
     apart = space.scale.spread * Decimal("1e-6") * (not problem.integer)
     for column in (*space.corners, *find_dips(slack)):
@@ -109,6 +115,19 @@ def _face(space: Space, depth: Solution, masses: dict[Column, Decimal]) -> Space
     limits = _limits_met(space, found)
     holes = {x for x in holes if any(x in interval for interval in flat)}
     return Space(replace(problem, support=support, limits=limits, holes=problem.holes | holes), space)
+
+
+def _edge_law(space: Space, masses: dict[Column, Decimal]) -> dict[Column, Decimal]:
+    """Return the true atoms among the masses. The objective, and so its jumps, play no part here."""
+    knots = {(c.x, c.vector[:-1]): c for c in space.corners if c.kind == "point"}
+    real: dict[Column, Decimal] = defaultdict(Decimal)
+    for column, mass in masses.items():
+        if point := column if column.kind == "point" else knots.get((column.x, column.vector[:-1])):
+            real[point] += mass
+    found: dict[Column, Decimal] = defaultdict(Decimal)
+    for atom, mass in law.atoms(space, law.significant(space, real), slice(-1)).items():
+        found[_snapped(space, atom)] += mass
+    return found
 
 
 def _snapped(space: Space, atom: Column) -> Column:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
+from itertools import pairwise
 
 from dro_newsvendor.moments.general.arithmetic import GAP_SOUGHT, INFINITY, ONE, ZERO, dot
 from dro_newsvendor.moments.general.dips import Slack, find_dips
@@ -60,12 +61,12 @@ def generate(
         else:
             terms = sum(abs(dual[row] * limit) for row, limit in held.items())
             sought = GAP_SOUGHT * abs(value) * (100 if space.problem.in_floats else 1) + _FLOOR * terms
-        dips, gap = _search(slack)
+        dips, gap = _search(slack, masses)
         if gap <= sought and (sampled_for is None or abs(value - sampled_for) > 1000 * sought):
             space.refine(_distinct_atoms(space, masses))
             sampled_for = value
             if space.problem.degree is None:
-                dips, gap = _search(slack)
+                dips, gap = _search(slack, masses)
         gaps = [*gaps, gap] if outcome == "optimal" else []
         if gap <= sought or (len(gaps) > _PATIENCE and min(gaps[-_PATIENCE:]) > min(gaps[:-_PATIENCE]) / 2):
             if sampled_for is not None:
@@ -78,14 +79,21 @@ def generate(
     else:
         gap = gap if sampled_for is not None else INFINITY
     if outcome == "optimal":
-        gap += dot(masses.values(), map(slack.noise, masses)) + dot(map(abs, dual), easing(space))
+        eased = dot(map(abs, dual), easing(space))  # what the value gained by the easing of the limits
+        value, gap = value - eased, gap + eased + dot(masses.values(), map(slack.noise, masses))
     return Solution(
         outcome=outcome, value=value, masses=masses, slack=slack, gap=gap, columns=list(program.columns)
     )
 
 
-def _search(slack: Slack) -> tuple[list[Column], Decimal]:
-    dips = find_dips(slack)
+def _search(slack: Slack, masses: dict[Column, Decimal]) -> tuple[list[Column], Decimal]:
+    """Return the dips of H, and the gap that they leave."""
+    space, dips = slack.space, find_dips(slack)
+    if space.problem.degree is None and not space.problem.integer:
+        # A search from the samples cannot resolve the dip inside a very close pair of columns.
+        points = sorted(column.x for column in masses if column.kind == "point")
+        middles = [(a + b) / 2 for a, b in pairwise(points) if b - a < space.scale.spread / 10**10]
+        dips = space.columns(filter(space.piece_at, middles)) + dips
     return dips, len(slack.space.problem.limits) * max(map(slack.harm, dips), default=ZERO)
 
 

@@ -7,6 +7,8 @@ from decimal import Decimal
 from dro_newsvendor.moments.general.arithmetic import ZERO, dot
 from dro_newsvendor.moments.general.space import Column, Space
 
+_ALL = slice(None)
+
 
 def significant(space: Space, masses: dict[Column, Decimal]) -> dict[Column, Decimal]:
     """Leave out the masses that are noise: too small to show in any moment, or in the objective."""
@@ -21,18 +23,18 @@ def significant(space: Space, masses: dict[Column, Decimal]) -> dict[Column, Dec
     }
 
 
-def atoms(space: Space, masses: dict[Column, Decimal]) -> dict[Column, Decimal]:
-    """Return the columns that hold mass, in order, with each pair around a tangent point as one atom."""
+def atoms(space: Space, masses: dict[Column, Decimal], rows: slice = _ALL) -> dict[Column, Decimal]:
+    """Return the columns that hold mass, in order. A close pair is one atom if that preserves `rows`."""
     merged: dict[Column, Decimal] = {}
     for column in sorted((column for column in masses if column.vector[0]), key=lambda column: column.x):
         merged[column] = masses[column]
         pair = dict(list(merged.items())[-2:])
-        if len(pair) == 2 and (middle := _middle(space, pair)):
+        if len(pair) == 2 and (middle := _middle(space, pair, rows)):
             merged[middle] = merged.popitem()[1] + merged.popitem()[1]
     return merged
 
 
-def _middle(space: Space, pair: dict[Column, Decimal]) -> Column | None:
+def _middle(space: Space, pair: dict[Column, Decimal], rows: slice) -> Column | None:
     """Return the centre of mass of two close points, if every function has their mean value there."""
     left, right = pair
     reach = space.scale.spread * (1 + space.scale.distance(left.x))
@@ -41,7 +43,7 @@ def _middle(space: Space, pair: dict[Column, Decimal]) -> Column | None:
     shares = [mass / sum(pair.values()) for mass in pair.values()]
     tolerance = Decimal("1e-11" if space.problem.in_floats else "1e-13")
     for middle in space.columns([dot(shares, (left.x, right.x))]):
-        rows = zip(middle.vector, left.vector, right.vector, space.sizes, strict=True)
-        if all(abs(v - dot(shares, (a, b))) <= tolerance * max(abs(v), size) for v, a, b, size in rows):
+        table = list(zip(middle.vector, left.vector, right.vector, space.sizes, strict=True))[rows]
+        if all(abs(v - dot(shares, (a, b))) <= tolerance * max(abs(v), size) for v, a, b, size in table):
             return middle
     return None

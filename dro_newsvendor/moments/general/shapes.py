@@ -133,7 +133,7 @@ def _quadrature(
     near = offsets > 1e-14 * abs(centres[:, None])
     knots = np.concatenate([centres, *((centres[:, None] + sign * offsets)[near] for sign in (-1, 1))])
     between = to_floats([x for piece in cut(span, marks) for x in inner_points(*piece, 1)])
-    typical = np.nan_to_num(abs(_values(function, between)), posinf=0).astype(float)
+    typical = abs(_values(function, between))
     knots = np.unique(np.clip(knots, *to_floats([lower, upper])))
     knots, settled = _refine(function, knots, min(typical[typical > 0], default=0.0))
     start = int(np.searchsorted(knots, to_floats([mode])[0]))

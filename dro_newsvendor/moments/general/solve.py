@@ -12,20 +12,19 @@ import numpy as np
 from dro_newsvendor.errors import InfeasibleMoments
 from dro_newsvendor.moments.general import law
 from dro_newsvendor.moments.general.arithmetic import (
-    GAP_ACCEPTED,
     INFINITY,
     NAN,
-    NEGLIGIBLE,
     ZERO,
     working_precision,
 )
 from dro_newsvendor.moments.general.attainment import best_law
+from dro_newsvendor.moments.general.faults import find_faults
 from dro_newsvendor.moments.general.feasibility import find_feasible, inward_direction
 from dro_newsvendor.moments.general.generation import Solution, maximise_objective
 from dro_newsvendor.moments.general.problem import Problem, prepare
 from dro_newsvendor.moments.general.result import MomentBound
 from dro_newsvendor.moments.general.space import Column, Space
-from dro_newsvendor.moments.general.statement import Moment, Statement, function_name
+from dro_newsvendor.moments.general.statement import Moment, Statement, function_name, is_plain_callable
 
 
 def solve(statement: Statement) -> MomentBound:
@@ -71,15 +70,9 @@ def _unbounded(space: Space) -> MomentBound:
 def _bound(space: Space, solution: Solution, whole: Space | None) -> MomentBound:
     """Judge a solution. `whole` is the full support, if the moments confine laws to `space` within it."""
     problem = space.problem
-    value, gap = solution.value, solution.gap
-    faults = sorted(space.doubts)
-    if max(gap, abs(value)) <= (Decimal("1e-13") if problem.in_floats else NEGLIGIBLE) * space.sizes[-1]:
-        value = value if abs(value) > 2 * gap else ZERO
-    elif not gap <= GAP_ACCEPTED * abs(value):
-        faults.append(
-            f"the gap is still {float(gap):.2g}" + "; SymPy expressions give more digits" * problem.in_floats
-        )
     masses = best_law(space, solution)
+    faults = find_faults(space, solution)
+    value = ZERO if abs(solution.value) <= 4 * solution.gap and not faults else solution.value
     notes = faults + _escapes(problem, masses)
     dual = solution.slack.weights[:-1]
     if whole is not None:
@@ -93,7 +86,7 @@ def _bound(space: Space, solution: Solution, whole: Space | None) -> MomentBound
         points=points,
         probabilities=probabilities,
         dual=np.array([float(problem.sign * z) for z in dual]) + 0.0,
-        gap=float(gap),
+        gap=float(solution.gap),
         attained=all(column.kind == "point" for column in masses),
         status="unverified" if faults else "optimal",
         message="; ".join(notes),
@@ -148,6 +141,9 @@ def _explain_conflict(statement: Statement) -> str:
             conflict = rest
     *others, last = conflict
     cause = f"No {statement.describe_laws()} has {' and '.join(map(str, conflict))}"
+    if any(is_plain_callable(moment.function) for moment in conflict):  # their names may say nothing
+        places = [f"moments[{k}]" for k, m in enumerate(statement.moments) if any(m is c for c in conflict)]
+        cause += f" ({', '.join(places)})"
     cure = "Correct a moment, or widen the support."
     reach = _reach(replace(statement, moments=tuple(others), objective=last.function), last)
     if not reach:

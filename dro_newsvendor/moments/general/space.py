@@ -16,6 +16,8 @@ from dro_newsvendor.moments.general.problem import Problem, Vector
 from dro_newsvendor.moments.general.roots import Polynomial, inner_points, interpolate
 from dro_newsvendor.moments.general.statement import function_name
 
+_REMOTE = Decimal("1e45")
+
 
 @dataclass(eq=False, slots=True)
 class Column:
@@ -57,7 +59,8 @@ class Space:
         if problem.support[0][0] == -INFINITY and problem.support[-1][1] == INFINITY:
             # Odd moments cancel between the two tails, which then carry off a lower one.
             both = limit_at_infinity(problem, self.scale, (-1, 1))
-            self.corners += [Column(NAN, vector, "ray") for vector in both.vectors if not vector[0]]
+            useful = [vector for vector in both.vectors if not vector[0] or vector[-1] == INFINITY]
+            self.corners += [Column(NAN, vector, "ray") for vector in useful]
         self.add_samples(mesh.coarse_points(self.scale))
         for piece in self.pieces:
             if len(piece.samples) < 5:
@@ -69,6 +72,17 @@ class Space:
         if not parent and not any(column.kind == "point" for column in self.first_columns):
             raise InputError("The functions are not finite anywhere on the support. Change the support.")
         self.sizes: list[Decimal] = parent.sizes if parent else self._sizes()
+        self.first_columns = [
+            c
+            for c in self.first_columns
+            if c in self.corners or not (self.scale.distance(c.x) and self.is_remote(c))
+        ]
+
+    def is_remote(self, column: Column) -> bool:
+        """Say whether the moments allow so little mass here that the point acts as a ray."""
+        return any(
+            abs(entry) > _REMOTE * size for entry, size in zip(column.vector[:-1], self.sizes, strict=False)
+        )
 
     def columns(self, points: Iterable[Decimal]) -> list[Column]:
         """Evaluate the functions, leaving out the points at which one overflows."""
@@ -155,7 +169,7 @@ class Space:
                 pairs = zip(knot.vector, limit.vectors[0], strict=True)
                 knot.vector = tuple(value if value.is_finite() else near for value, near in pairs)
                 self.corners += [knot] * (knot.vector[-1].is_finite() and end not in self.problem.holes)
-            if limit.vectors != [knot.vector]:
+            if limit.vectors != [knot.vector] or knot.vector[-1].is_infinite():
                 self._add_limit(piece, end, side, limit)
             elif knot in self.corners:
                 piece.samples.append(knot)

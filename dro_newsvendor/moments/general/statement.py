@@ -142,14 +142,14 @@ def read_number(number: Any, name: str, binary: bool = False) -> Decimal:
         rounded = math.nan
     if math.isnan(rounded):
         raise InputError(f"{name} must be a real number, not {number!r}.")
-    if math.isfinite(rounded) and _holds_more_digits(number, rounded):
+    if _holds_more_digits(number, rounded):
         return Decimal(str(number.evalf(WORKING.prec) if hasattr(number, "evalf") else number))
     return Decimal(repr(rounded)) if not binary and _prints_in(rounded, 15) else Decimal.from_float(rounded)
 
 
 def _holds_more_digits(number: Any, rounded: float) -> bool:
     if hasattr(number, "evalf"):
-        return not number.is_Float or number._prec > 53
+        return not number.is_infinite and (not number.is_Float or number._prec > 53 or math.isinf(rounded))
     return hasattr(number, "_mpf_") and number != rounded
 
 
