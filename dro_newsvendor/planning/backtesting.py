@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import Any, Unpack
 
 import numpy as np
@@ -12,9 +13,10 @@ import pandas as pd
 
 from dro_newsvendor.ambiguity.costs import CostArguments
 from dro_newsvendor.ambiguity.registry import FAMILIES
+from dro_newsvendor.ambiguity.samples import Sample
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.planning.blocks import Block, Blocks
-from dro_newsvendor.planning.choice import Choice
+from dro_newsvendor.planning.choice import Choice, Fitted, select
 from dro_newsvendor.planning.engine import Engine
 from dro_newsvendor.planning.history import History, load_history
 from dro_newsvendor.planning.laws import HistoryLaws, Laws, cells, window_totals
@@ -22,7 +24,7 @@ from dro_newsvendor.planning.options import Options, coming_periods, count_of
 from dro_newsvendor.planning.placing import Need, terms_at
 from dro_newsvendor.planning.rules import set_names, textbook_orders
 from dro_newsvendor.planning.scoring import ORDERED, Replay, summary
-from dro_newsvendor.planning.terms import Catalogue
+from dro_newsvendor.planning.terms import Catalogue, Terms
 from dro_newsvendor.planning.timeline import Window
 
 _DEFAULT_PERIODS = 100
@@ -188,10 +190,10 @@ def _replay_the_orders(
         past = np.where(np.isfinite(block.ordered), block.ordered, np.nan)
         orders[-1, wanted] = window_totals(past, laws.window)[:, origins][wanted]
     for rows, at in cells(wanted, origins, laws.atoms):
-        allowed, sample = terms_at(terms, block, rows, at), laws.sample(rows, at)
-        for rule, choice in enumerate(choices.values()):
-            seats = rule, rows, at - origins[0]
-            orders[seats], promised[seats] = Need(choice.fit(sample, at), allowed).order()
+        seats = slice(len(choices)), rows, at - origins[0]
+        orders[seats], promised[seats] = _robust_orders(
+            list(choices.values()), laws.sample(rows, at), at, terms_at(terms, block, rows, at)
+        )
     raw = HistoryLaws(block, laws.window)
     for rows, at in cells(wanted, origins, raw.atoms):
         empirical, normal = textbook_orders(raw.values(rows, at), terms_at(terms, block, rows, at))
@@ -206,3 +208,19 @@ def _replay_the_orders(
         promised=promised,
         demand=demand,
     )
+
+
+def _robust_orders(choices: list[Choice], sample: Sample, origins: np.ndarray, terms: Terms) -> np.ndarray:
+    """Return orders and worst-case costs [2, rule, cell]. Rules that pick the same set share its work."""
+    results = np.empty((2, len(choices), len(origins)))
+    users = [choice.users(sample, origins) for choice in choices]
+    for candidate in dict.fromkeys(chain(*users)):
+        picked = np.array([used.get(candidate, np.zeros(len(origins), bool)) for used in users])
+        some = np.logical_or.reduce(picked)
+        fitted = Fitted.of(
+            {candidate: some[some]}, select(sample, some), terms.ratio[some], choices[0].confidence
+        )
+        found = np.empty((2, 1, len(origins)))
+        found[:, 0, some] = Need(fitted, terms[some]).order()
+        np.copyto(results, found, where=picked)
+    return results

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dro_newsvendor.planning.series import SLOW, Series, Survey, recent_decay
+from dro_newsvendor.planning.series import PEAK_FACTOR, SLOW, Series, Survey, recent_decay
 from dro_newsvendor.planning.smoothing import TINY, discounted, lagged, past_ratio, quotient
 from dro_newsvendor.planning.timeline import Window
 
@@ -79,8 +79,8 @@ def _season(
         return np.ones(()), np.full((), window.length)
     level = past_ratio(demand, series.known, recent_decay(timeline))
     exposure = level * series.known
-    if timeline.cycle in _YEARLY_CYCLES:  # a peak that comes once a year must be learnt at first sight
-        demand = np.minimum(series.demand, 3 * series.ceiling)
+    if timeline.cycle in _YEARLY_CYCLES:
+        demand = np.minimum(series.demand, PEAK_FACTOR * series.ceiling)
     demand = demand * (level > 0)
     tables = [
         timeline.by_phase(values, _SEASON_MEMORY)
@@ -90,7 +90,8 @@ def _season(
     def index(ahead: int, pooled_cycles: np.ndarray | float) -> np.ndarray:
         lift, periods, sold, expected = (timeline.at_phase(table, ahead) for table in tables)
         prior = pooled_cycles * level + TINY
-        return (sold + prior * ((lift + 0.1) / (periods + 0.1))) / (expected + prior) + _LEAST_INDEX
+        shrunk = (sold + prior * ((lift + 0.1) / (periods + 0.1))) / (expected + prior)
+        return shrunk.clip(_LEAST_INDEX, 2 * timeline.cycle)
 
     noise = past_ratio(np.abs(demand - exposure * index(0, 1.0)), exposure, 0.98)
     pooled_cycles = 1.5 + 15 * np.minimum(noise, 2) ** 2

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -58,14 +58,14 @@ class Blocks(Protocol[Held]):
         """Return the values themselves. The planner asks this only of results, never of histories."""
 
 
-class LocalBlocks(Generic[Held]):
+class LocalBlocks(Blocks[Held]):
     """Blocks in this process. With `progress=None`, a slow pass shows a bar if there is a terminal."""
 
     def __init__(self, values: Iterable[Held], progress: bool | None = False) -> None:
         self.values = list(values)
         self._progress = progress
 
-    def map(self, function: Callable[[Held], Made]) -> LocalBlocks[Made]:
+    def map(self, function: Callable[[Held], Made]) -> Blocks[Made]:
         return LocalBlocks(self._apply(function), self._progress)
 
     def total(self, function: Callable[[Held], np.ndarray]) -> np.ndarray:

@@ -2,64 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from dro_newsvendor.ambiguity.base import AmbiguitySet
 from dro_newsvendor.ambiguity.labels import NO_LABELS
-from dro_newsvendor.ambiguity.registry import Model
 from dro_newsvendor.ambiguity.samples import Sample
+from dro_newsvendor.planning.candidates import Candidate, Rule, spread_of
 from dro_newsvendor.planning.laws import Laws, cells
 from dro_newsvendor.planning.shapes import GROUPS, group_of
+from dro_newsvendor.planning.smoothing import quotient
 from dro_newsvendor.planning.terms import Catalogue
 
 _TRIAL_CELLS, _TRIAL_PERIODS = 1500, (12, 104)  # the fewer the items, the longer the trial
 _STANDARD_ERRORS = 2.0
 _LEAST_MISSES = 5.0  # a low order looks cheap until there has been time for it to sell out
-
-
-@dataclass(frozen=True)
-class Candidate:
-    """A model. An exponential rate has a unit, so it is tried as a multiple of 1 / std."""
-
-    model: Model
-    rate_times_std: float | None = None
-
-    def fit(self, sample: Sample, confidence: float | None = None) -> AmbiguitySet:
-        options: dict[str, Any] = {} if confidence is None else {"confidence": confidence}
-        if self.rate_times_std is not None:
-            options["rate"] = self.rate_times_std / _spread(sample)
-        return self.model.fit(sample, **options)
-
-    def name(self, spread: float) -> str:
-        return (
-            str(self.model)
-            if self.rate_times_std is None
-            else f"{self.model}:{self.rate_times_std / spread:.4g}"
-        )
-
-
-#: Candidates, of which the first is kept unless another has clearly cost less.
-Rule = tuple[Candidate, ...]
-
-_POWERS = tuple(Candidate(Model("power", t)) for t in (3, 2, 5, 8))
-_RATES = tuple(Candidate(Model("exponential"), rate) for rate in (0.75, 0.25, 1.5))
-_AUTO = (Candidate(Model("wasserstein")), Candidate(Model("scarf")), _POWERS[0], _POWERS[2], *_RATES[:2])
-
-
-def rule_named(name: str, *, tune: bool = True) -> Rule:
-    """Return the candidates for a `model=`. Without `tune`, a bare family has its default parameter."""
-    if str(name).strip().lower() == "auto":
-        return _AUTO
-    model = Model.parse(name)
-    if model.parameter is not None or model.family not in ("power", "exponential"):
-        return (Candidate(model),)
-    if model.family == "power":
-        return _POWERS if tune else _POWERS[2:3]
-    return _RATES if tune else _RATES[:1]
 
 
 def trial_starts(active: np.ndarray, origins: np.ndarray, delay: int) -> np.ndarray:
@@ -76,11 +35,11 @@ def try_the_candidates(
     sums = np.zeros((len(origins) * GROUPS, len(candidates) + 1))
     for rows, at in cells(~np.isnan(actual[:, origins]) & (terms.fault == "")[:, None], origins, laws.atoms):
         sample = laws.sample(rows, at)
-        ratio = terms.underage[rows] / (terms.underage[rows] + terms.overage[rows])
+        ratio = terms.ratio[rows]
         seats = (at - origins[0]) * GROUPS + _groups(sample)
         weight = (sample.std > 0) / np.sqrt(np.where(sample.std > 0, sample.std, 1))  # as for the shapes
         for position, candidate in enumerate(candidates):
-            short = actual[rows, at] - candidate.fit(sample)._best_order(ratio, 1 - ratio)[0]
+            short = actual[rows, at] - candidate.fit(sample, ratio)._best_order(ratio, 1 - ratio)[0]
             sums[:, position] += np.bincount(
                 seats, np.maximum(ratio * short, (ratio - 1) * short) * weight, len(sums)
             )
@@ -111,16 +70,14 @@ class Choice:
     picks: np.ndarray
     confidence: float | None
 
-    def fit(self, sample: Sample, origins: np.ndarray) -> Fitted:
-        """Fit each cell's chosen set."""
+    def users(self, sample: Sample, origins: np.ndarray) -> dict[Candidate, np.ndarray]:
+        """Return for each candidate in use which of the cells use it."""
         picks = self.picks[origins - self.first, _groups(sample)]
-        parts, models = [], np.empty(len(picks), object)
-        for position in np.unique(picks):
-            chosen, candidate = np.flatnonzero(picks == position), self.rule[position]
-            part = sample if len(chosen) == len(picks) else _some(sample, chosen)
-            parts.append((chosen, candidate.fit(part, self.confidence)))
-            models[chosen] = candidate
-        return Fitted(parts, models, sample.mean, _spread(sample))
+        return {self.rule[position]: picks == position for position in np.unique(picks)}
+
+    def fit(self, sample: Sample, origins: np.ndarray, ratio: np.ndarray) -> Fitted:
+        """Fit each cell's chosen set."""
+        return Fitted.of(self.users(sample, origins), sample, ratio, self.confidence)
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,34 +89,43 @@ class Fitted:
     mean: np.ndarray
     spread: np.ndarray
 
+    @classmethod
+    def of(
+        cls, users: dict[Candidate, np.ndarray], sample: Sample, ratio: np.ndarray, confidence: float | None
+    ) -> Fitted:
+        parts, candidates = [], np.empty(len(ratio), object)
+        for candidate, used in users.items():
+            parts.append((np.flatnonzero(used), candidate.fit(select(sample, used), ratio[used], confidence)))
+            candidates[used] = candidate
+        return cls(parts, candidates, sample.mean, spread_of(sample))
+
     def names(self) -> list[str]:
         """Return each cell's model, spelled as `model=` takes it."""
         return [
             candidate.name(spread) for candidate, spread in zip(self.candidates, self.spread, strict=True)
         ]
 
-    def best(self, underage: np.ndarray, overage: np.ndarray) -> np.ndarray:
-        """Return the stock with the lowest worst-case cost."""
-        return self._each(lambda sets, at: sets._best_order(underage[at], overage[at])[0])
+    def best(self, underage: np.ndarray, overage: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the stock with the lowest worst-case cost, and that cost."""
+        stock, cost = np.empty((2, len(self.mean)))
+        for at, sets in self.parts:
+            stock[at], cost[at] = sets._best_order(underage[at], overage[at])
+        return stock, cost
 
     def cost(self, stock: np.ndarray, underage: np.ndarray, overage: np.ndarray) -> np.ndarray:
         """Return the worst-case cost of holding `stock`."""
-        return self._each(lambda sets, at: sets._cost(stock[at], underage[at], overage[at]))
-
-    def _each(self, function: Callable[[AmbiguitySet, np.ndarray], np.ndarray]) -> np.ndarray:
-        values = np.empty(len(self.mean))
-        for chosen, sets in self.parts:
-            values[chosen] = function(sets, chosen)
-        return values
+        cost = np.empty(len(self.mean))
+        for at, sets in self.parts:
+            cost[at] = sets._cost(stock[at], underage[at], overage[at])
+        return cost
 
 
 def _groups(sample: Sample) -> np.ndarray:
-    return group_of(sample.mean, 0.75 * sample.std)
+    return group_of(quotient(0.75 * sample.std, sample.mean), np.ones(()))
 
 
-def _some(sample: Sample, chosen: np.ndarray) -> Sample:
-    return Sample(sample.values[:, chosen], sample.weights[:, chosen], NO_LABELS, sample.size[chosen])
-
-
-def _spread(sample: Sample) -> np.ndarray:
-    return np.where(sample.std > 0, sample.std, np.where(sample.mean > 0, sample.mean, 1))
+def select(sample: Sample, cells: np.ndarray) -> Sample:
+    """Return the laws of the cells that are marked."""
+    if cells.all():
+        return sample
+    return Sample(sample.values[:, cells], sample.weights[:, cells], NO_LABELS, sample.size[cells])

@@ -83,7 +83,8 @@ def compare_history(
     spans = catalogues[0].spans(history)
     future, gap = coming_periods(history.calendar, options.start, max(map(sum, spans)))
     engine = Engine(history=history, future=future, first=len(history.calendar.periods), options=options)
-    rules, frames = [engine.rule(name) for name in names], []
+    rules = [engine.rule(name) for name in names]
+    frames: list[pd.DataFrame | None] = []
     for span in spans:
         window = Window(gap, sum(span))
         laws = engine.laws(window)
@@ -113,13 +114,13 @@ def _compare_the_sets(
     origins = np.full(len(rows), block.demand.shape[1])
     terms = terms_at(terms, block, rows, origins)
     sample = laws.sample(rows, origins)
-    needs = [Need(choice.fit(sample, origins), terms) for choice in choices.values()]
+    needs = [Need(choice.fit(sample, origins, terms.ratio), terms) for choice in choices.values()]
     textbook = textbook_orders(HistoryLaws(block, laws.window).values(rows, origins), terms)
     orders, costs = np.transpose(
         [need.order() for need in needs] + [(q, needs[0].cost(q)) for q in textbook], (1, 0, 2)
     )
     names, sound = [*choices, *TEXTBOOK], terms.fault == ""
-    ratio = (terms.underage / (terms.underage + terms.overage)).round(14)
+    ratio = terms.ratio.round(14)
     return block.keys.iloc[np.tile(rows, len(names))].assign(
         critical_ratio=np.tile(np.where(sound, ratio, np.nan), len(names)),
         model=np.repeat(names, len(rows)),

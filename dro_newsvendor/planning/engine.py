@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from dro_newsvendor.planning.blocks import Block, Blocks
-from dro_newsvendor.planning.choice import Choice, Rule, rule_named, trial_starts, try_the_candidates, winners
+from dro_newsvendor.planning.candidates import Rule, rule_named
+from dro_newsvendor.planning.choice import Choice, trial_starts, try_the_candidates, winners
 from dro_newsvendor.planning.forecasts import UserForecasts
 from dro_newsvendor.planning.history import History
 from dro_newsvendor.planning.laws import HistoryLaws, Laws, OutlookLaws
@@ -41,7 +42,7 @@ class Engine:
         return isinstance(self.options.forecast, str) and self.options.forecast == "history"
 
     def rule(self, model: str) -> Rule:
-        return rule_named(model, tune=not self.raw)
+        return rule_named(model, raw=self.raw)
 
     def laws(self, window: Window) -> Blocks[Laws]:
         """Return each block's laws, from early enough for any trial."""
@@ -50,9 +51,7 @@ class Engine:
         found = outlooks(*self._survey, window, self.user_forecasts)
         first = int(trial_starts(self._active, self.origins, window.delay).min())
         shapes = shapes_from(found.total(count_errors), self.origins[-1] + 1, window.delay, first)
-        return found.map(
-            partial(OutlookLaws, shapes=shapes, first=first, cautious=self.options.confidence is not None)
-        )
+        return found.map(partial(OutlookLaws, shapes=shapes, first=first))
 
     def choices(
         self, laws: Blocks[Laws], window: Window, rules: Sequence[Rule], catalogue: Catalogue

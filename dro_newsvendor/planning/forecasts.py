@@ -12,6 +12,7 @@ import pandas as pd
 
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.planning.blocks import Block
+from dro_newsvendor.planning.clock import Clock
 from dro_newsvendor.planning.history import History
 from dro_newsvendor.planning.laws import window_totals
 from dro_newsvendor.planning.timeline import Window
@@ -36,6 +37,10 @@ class UserForecasts:
             raise InputError(
                 f"forecast is {source!r}, and there is no such file. Give 'auto', 'history', "
                 "or a table of item, date and forecast."
+            )
+        if isinstance(history.calendar, Clock):
+            raise InputError(
+                "Forecasts are read by the day or by period number. Number the periods in both tables."
             )
         table = _one_forecast(read_forecasts(source, keys=list(history.keys) or None))
         calendar = history.calendar

@@ -10,6 +10,7 @@ import pandas as pd
 
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.planning.blocks import Block, Blocks, LocalBlocks
+from dro_newsvendor.planning.clock import Clock
 from dro_newsvendor.sales import read_sales
 from dro_newsvendor.sales.calendar import Calendar, period_label
 from dro_newsvendor.sales.keys import BETWEEN
@@ -37,7 +38,7 @@ def load_history(
         calendar = calendar_before(sales["date"].unique(), start)
         block = as_given = block_of(sales, calendar, key_columns(sales))
     if block is None or _may_hide_zeros(sales, block, calendar):
-        read = read_sales(sales, keys=keys)
+        read = read_sales(sales, keys=keys, **({} if as_given is None else {"blanks": "skip"}))
         calendar = calendar_before(read["date"].unique(), start)
         block = block_of(read, calendar, key_columns(read))
         assert block is not None, "the reader names every item, and lists it once a period"
@@ -51,9 +52,11 @@ def load_history(
 def key_columns(frame: pd.DataFrame) -> tuple[str, ...]:
     """Return the further columns if `item` is their values joined, as `read_sales` writes them."""
     others = tuple(name for name in frame.columns if name not in ("item", "date", *_VALUES))
+    if not others:
+        return ()
     ends = frame.iloc[[0, -1]]
     joined = [BETWEEN.join(map(str, row)) for row in ends[list(others)].itertuples(index=False)]
-    return others if others and joined == [str(item) for item in ends["item"]] else ()
+    return others if joined == [str(item) for item in ends["item"]] else ()
 
 
 def _looks_clean(sales: Any, keys: list[str] | None) -> bool:
@@ -68,7 +71,7 @@ def _looks_clean(sales: Any, keys: list[str] | None) -> bool:
 
 def calendar_before(dates: Any, start: Any) -> Calendar:
     """Return the calendar of the distinct `dates` that come before `start`."""
-    calendar = Calendar.infer(dates)
+    calendar = Clock.of(dates) or Calendar.infer(dates)
     if start is None or (first := calendar.following(1, start)[0]) > calendar.periods[-1]:
         return calendar
     if first <= calendar.periods[0]:
@@ -76,7 +79,8 @@ def calendar_before(dates: Any, start: Any) -> Calendar:
             f"start is {period_label(first)}, and the history begins on {period_label(calendar.periods[0])}. "
             "Give a later start: orders are learnt from the sales before it."
         )
-    return Calendar.infer(calendar.periods[calendar.periods < first])
+    earlier = calendar.periods[calendar.periods < first]
+    return replace(calendar, periods=earlier) if isinstance(calendar, Clock) else Calendar.infer(earlier)
 
 
 def block_of(frame: pd.DataFrame, calendar: Calendar, keys: tuple[str, ...] = ()) -> Block | None:
@@ -92,11 +96,10 @@ def block_of(frame: pd.DataFrame, calendar: Calendar, keys: tuple[str, ...] = ()
     names = [name for name in _VALUES if name in frame]
     arrays = {name: np.zeros(shape, bool) if name == "stockout" else np.full(shape, np.nan) for name in names}
     present, placed = np.zeros(shape, bool), 0
-    open_steps = pd.Index(calendar.steps(calendar.periods))
     for first in range(0, len(frame), _ROWS_AT_ONCE):
         part = slice(first, first + _ROWS_AT_ONCE)
         codes, dates = pd.factorize(frame["date"].iloc[part])
-        columns = open_steps.get_indexer(calendar.steps(dates))[codes]
+        columns = _columns_of(dates, calendar)[codes]
         kept = columns >= 0
         cells = (rows[part] * np.int64(shape[1]) + columns)[kept]
         present.ravel()[cells] = True
@@ -116,6 +119,13 @@ def block_of(frame: pd.DataFrame, calendar: Calendar, keys: tuple[str, ...] = ()
     return Block(keys=labels, faults=np.count_nonzero(negative | huge, axis=1), **arrays)
 
 
+def _columns_of(dates: pd.Index, calendar: Calendar) -> np.ndarray:
+    """Return the position of each date among the calendar's periods, or -1."""
+    if dates.equals(calendar.periods):
+        return np.arange(len(dates))
+    return pd.Index(calendar.steps(calendar.periods)).get_indexer(calendar.steps(dates))
+
+
 def _number_items(items: pd.Series) -> tuple[np.ndarray, np.ndarray]:
     """Number each row's item in order of appearance (-1 if missing), and find each item's first row."""
     numbers, first_rows = np.empty(len(items), np.int32), []
@@ -133,8 +143,9 @@ def _number_items(items: pd.Series) -> tuple[np.ndarray, np.ndarray]:
 
 def _may_hide_zeros(frame: pd.DataFrame, block: Block, calendar: Calendar) -> bool:
     """Whether a small history lists only its sales. The reader judges which absent rows are zeros."""
-    grid = len(block.keys) * (np.ptp(calendar.steps(calendar.periods)) + 1)
-    return bool(len(frame) < min(grid, 10**6) and not (frame["demand"] == 0).any())
+    if isinstance(calendar, Clock) or len(frame) >= 10**6 or (frame["demand"] == 0).any():
+        return False
+    return bool(len(frame) < len(block.keys) * (calendar.steps(calendar.periods[-1:])[0] + 1))
 
 
 def _labelled_as(block: Block, original: Block) -> Block:

@@ -16,7 +16,7 @@ from dro_newsvendor.ambiguity.labels import NO_LABELS
 from dro_newsvendor.ambiguity.samples import Sample, read_sample
 from dro_newsvendor.planning.blocks import Block
 from dro_newsvendor.planning.outlook import Outlook
-from dro_newsvendor.planning.shapes import MASSES, Shapes
+from dro_newsvendor.planning.shapes import MASSES, Shapes, groups_of
 from dro_newsvendor.planning.smoothing import lagged, quotient, window_sums
 from dro_newsvendor.planning.timeline import Window
 
@@ -57,18 +57,16 @@ def window_totals(values: np.ndarray, window: Window) -> np.ndarray:
 
 
 class OutlookLaws:
-    """Mean plus scale times the pooled shape, for the origins from `first` on.
-
-    A law rests on the errors of all like items. If `cautious`, its size counts the item's own periods alone.
-    """
+    """Mean plus scale times the pooled shape, for the origins from `first` on."""
 
     atoms = len(MASSES)
 
-    def __init__(self, outlook: Outlook, shapes: Shapes, first: int, cautious: bool) -> None:
+    def __init__(self, outlook: Outlook, shapes: Shapes, first: int) -> None:
         series = outlook.series
         self.block, self.window = series.block, outlook.window
-        self._shapes, self._first, self._cautious = shapes, first, cautious
+        self._shapes, self._first = shapes, first
         self._mean, self._scale = outlook.mean[:, first:].copy(), outlook.scale[:, first:].copy()
+        self._group = groups_of(outlook)[:, first:].copy()
         self._count = lagged(series.known.cumsum(axis=1))[:, first:].copy()
         self._grain = _grain(self.block.demand, first)
         self._given, self._checked = outlook.given, (outlook.given & outlook.scored).any(axis=1)
@@ -83,11 +81,10 @@ class OutlookLaws:
 
     def sample(self, rows: np.ndarray, origins: np.ndarray) -> Sample:
         seats = rows, origins - self._first
-        values, pooled = self._shapes.laws(self._mean[seats], self._scale[seats], origins)
+        values = self._shapes.laws(self._mean[seats], self._scale[seats], self._group[seats], origins)
         grain = self._grain[seats]
         values = np.where(grain > 0, np.rint(values / np.where(grain > 0, grain, 1)) * grain, values)
-        count = self._count[seats] + 1.0
-        size = np.minimum(count, _OWN_MEMORY) if self._cautious else np.minimum(pooled, 4 * count**2)
+        size = np.minimum(self._count[seats], _OWN_MEMORY).astype(float)
         return Sample(values, np.broadcast_to(MASSES[:, None], values.shape), NO_LABELS, size)
 
     def given(self, origin: int) -> tuple[np.ndarray, np.ndarray]:

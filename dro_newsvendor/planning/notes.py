@@ -62,7 +62,7 @@ def about_history(block: Block, cycle: int) -> Iterator[Finding]:
     chance = (1 - np.minimum(sales / (np.maximum(age - idle, 1) + 1), 0.9)) ** idle
     stopped = (sales > 0) & (idle >= 3) & (chance < _UNLIKELY)
     yield sales == 0, "not selling: never sold", sales
-    yield stopped, "not selling: stopped {} periods ago", idle
+    yield stopped, "not selling: stopped selling {} periods ago", idle
     yield (
         (age > 0) & (age < min(max(2 * cycle, 8), 12)) & ~stopped,
         "short history: first sold {} period(s) ago",

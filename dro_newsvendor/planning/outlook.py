@@ -23,6 +23,9 @@ _OUTLIER = 4.0  # errors beyond this many typical ones count for less (Huber's w
 _ANALOGUE_MEMORY = 0.7
 _GIVEN_WEIGHT = 10.0  # of an error of the user's forecasts, beside one of ours
 _CONSTANT_AFTER = 7
+_FEAST = 4.0  # a surprise of so many typical errors, in all items at once, is taken for a feast
+_FEAST_RECURS = 0.6  # the share of it to expect a year later, until experience says otherwise
+_STOPPED_AFTER = 12  # sales that should have come since the last one
 _SPREAD_POWER = 0.6  # errors grow with the mean: as its root for counts, in proportion for large demand
 _LONG_RUN_SHARE = 0.1  # keeps some doubt where the mean has lately fallen to nothing
 
@@ -41,8 +44,9 @@ class _Level:
     given: np.ndarray  # whether the forecast is the user's
 
     # These two are cheap, and holding them for every block would not be.
-    def outcome(self) -> np.ndarray:
-        return self.series.totals(np.minimum(self.series.drawn, self.series.ceiling), self.window)[0]
+    def outcome(self, ceiling: np.ndarray) -> np.ndarray:
+        """Return the totals that followed, with each period cut down to `ceiling`."""
+        return self.series.totals(np.minimum(self.series.drawn, ceiling), self.window)[0]
 
     def weight(self) -> np.ndarray:
         """Return how much each error teaches. Ours stand in for the user's until those are known."""
@@ -77,7 +81,7 @@ def outlooks(
     """Return each block's outlook. The user's `forecasts` replace the mean wherever they exist."""
     setting = _setting(survey, window)
     solve = partial(coefficients, origins=survey.timeline.origins, delay=window.delay)
-    weights = solve(prepared.total(partial(_learn_the_level, setting=setting)))
+    weights = solve(prepared.total(partial(_learn_the_level, setting=setting)), last_prior=_FEAST_RECURS)
     drafts = prepared.map(partial(_forecast_the_level, setting=setting, weights=weights, forecasts=forecasts))
     weights = solve(drafts.total(partial(_learn_the_spread, timeline=survey.timeline)))
     return drafts.map(partial(_forecast_the_spread, timeline=survey.timeline, weights=weights))
@@ -105,7 +109,9 @@ def _typical_error(error: np.ndarray, weight: np.ndarray, mean: np.ndarray, wind
     """Smooth the absolute errors relative to the mean's size, starting from a guess of 30%."""
     size = mean**_SPREAD_POWER
     evidence = lagged(discounted(weight, 0.97), window.delay)
-    smoothed = past_ratio(error * weight, size * weight, 0.97, window.delay) * size
+    # An error at a mean of next to nothing must not be scaled up without limit when the mean recovers.
+    exposure = np.maximum(size, (error / 100) ** _SPREAD_POWER)
+    smoothed = past_ratio(error * weight, exposure * weight, 0.97, window.delay) * size
     return (smoothed * evidence + 0.3 * mean / window.length**0.25) / (evidence + 1) + TINY
 
 
@@ -119,6 +125,7 @@ def _level_features(series: Series, setting: _Setting) -> tuple[Baseline, np.nda
     surprise = ((series.totals(series.demand, window)[0] - base.mean) / (base.mean + unit)).clip(-1, 3)
     own = [_at_analogues(surprise, base.scored, like) * size for like in setting.analogues]
     common = [pooled * size for pooled in setting.common]
+    feast = common[0] * (np.abs(common[0]) > _FEAST) if own else np.zeros(unit.shape)
     features = np.array(
         [
             *((base.smoothers - base.mean) / unit),  # their differences also span a trend
@@ -126,9 +133,9 @@ def _level_features(series: Series, setting: _Setting) -> tuple[Baseline, np.nda
             size / (size + 1),
             lagged(z, window.delay + 1),
             0.3 * timeline.at_phase(timeline.by_phase(z, 0.7), delay=window.delay),
-            *own,
-            *common,
-            *(feast * (np.abs(feast) > 2) for feast in own[:1]),  # large surprises recur more surely
+            *(surprise.clip(-3, 3) for surprise in own + common),
+            *(year * (np.abs(year) > 2) for year in own[:1]),  # large surprises recur more surely
+            feast,
         ]
     )
     oddness = np.abs(own[0]) + np.abs(common[0]) if own else np.zeros(unit.shape)
@@ -153,8 +160,8 @@ def _forecast_the_level(
 ) -> _Draft:
     base, unit, features, oddness = _level_features(series, setting)
     mean = np.maximum(base.mean + unit * predicted(features, weights), 0.1 * base.mean)
-    constant = _constant(series)
-    mean = np.where(constant > 0, constant * setting.window.length, mean)
+    constant, stopped = _constant(series), _stopped(series, setting.survey.timeline.cycle)
+    mean = np.where(constant > 0, constant * setting.window.length, mean * (~stopped & (base.mean > 0)))
     correction, given = np.abs(mean - base.mean) + oddness, np.zeros(mean.shape, bool)
     if forecasts is not None:
         theirs = forecasts(series.block, setting.window)
@@ -170,7 +177,7 @@ def _forecast_the_level(
         given=given,
         long_run=base.long_run.copy(),
         correction=correction * ~given,
-        certain=(constant > 0) & ~given,
+        certain=((constant > 0) | stopped) & ~given,
     )
 
 
@@ -188,6 +195,15 @@ def _unbiased(forecast: np.ndarray, outcome: np.ndarray, scored: np.ndarray, win
     )
 
 
+def _stopped(series: Series, cycle: int) -> np.ndarray:
+    """Return where an item has been silent for longer than a season, and than chance explains."""
+    sold = series.demand > 0
+    age, sales = series.known.cumsum(axis=1), sold.cumsum(axis=1)
+    then = np.maximum.accumulate(age * sold, axis=1)
+    idle = age - then
+    return lagged((idle > max(cycle, 13)) & (idle * sales > _STOPPED_AFTER * (then + 1)))
+
+
 def _constant(series: Series) -> np.ndarray:
     """Return the demand of an item that has long been the same in every period, else zero."""
     highest = np.maximum.accumulate(series.drawn, axis=1)
@@ -200,7 +216,10 @@ def _spread_features(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Return the features, the typical error, and each error in that unit with its weight."""
     delay, weight = draft.window.delay, draft.weight()
-    error, level = np.abs(draft.outcome() - draft.mean), draft.mean + _LONG_RUN_SHARE * draft.long_run
+    error, level = (
+        np.abs(draft.outcome(draft.series.ceiling) - draft.mean),
+        draft.mean + _LONG_RUN_SHARE * draft.long_run,
+    )
     unit = _typical_error(error, weight, level, draft.window)
     excess = np.minimum(error / unit, 6) - 1
     by_phase, seen = (

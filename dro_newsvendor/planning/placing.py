@@ -52,18 +52,18 @@ class Need:
         return self.fitted.cost(self.terms.stock + order, self.terms.underage, self.terms.overage)
 
     def level(self) -> np.ndarray:
-        return self.fitted.best(self.terms.underage, self.terms.overage)
+        return self.fitted.best(self.terms.underage, self.terms.overage)[0]
 
     def order(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the allowed order with the lowest worst-case cost, and that cost.
 
         The cost is convex, so the best allowed order is a neighbour of the best of all.
         """
-        below, above = neighbours(np.maximum(self.level() - self.terms.stock, 0), self.terms)
-        low = self.cost(below)
-        if np.array_equal(below, above):
-            return below, low
-        high = self.cost(above)
+        level, least = self.fitted.best(self.terms.underage, self.terms.overage)
+        below, above = neighbours(np.maximum(level - self.terms.stock, 0), self.terms)
+        if np.array_equal(self.terms.stock + below, level):
+            return below, least
+        low, high = self.cost(below), self.cost(above)
         cheaper = high < low * (1 - 1e-10)
         return np.where(cheaper, above, below), np.where(cheaper, high, low)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
+from numbers import Real
 from typing import Any, Unpack
 
 import numpy as np
@@ -12,7 +13,7 @@ import pandas as pd
 
 from dro_newsvendor.ambiguity.base import AmbiguitySet
 from dro_newsvendor.ambiguity.costs import CostArguments
-from dro_newsvendor.ordering.allocate import checked_limit
+from dro_newsvendor.errors import InputError
 from dro_newsvendor.planning import notes
 from dro_newsvendor.planning.blocks import Blocks, LocalBlocks
 from dro_newsvendor.planning.choice import Choice
@@ -126,14 +127,14 @@ class Lines:
             (~sound, "{}", terms.fault),
             *notes.about_zeros(self.need, orders, self.orders is not None),
         ]
-        frame = self.table.drop(columns="note").assign(
-            order=np.where(sound, orders, terms.forced),
-            mean=fitted.mean,
-            model=fitted.names(),
-            worst_case_cost=np.where(sound, costs, np.nan),
-            note=notes.joined(findings, self.table["note"].to_numpy(object)),
-        )
-        frame = frame.astype({"model": str, "note": str})
+        columns = {
+            "order": np.where(sound, orders, terms.forced),
+            "mean": fitted.mean,
+            "model": fitted.names(),
+            "worst_case_cost": np.where(sound, costs, np.nan),
+            "note": notes.joined(findings, self.table["note"].to_numpy(object)).tolist(),
+        }
+        frame = pd.DataFrame({name: self.table[name] for name in self.table.columns[:-1]} | columns)
         if self.shadow_price is not None:
             frame.attrs["shadow_price"] = self.shadow_price
         return frame
@@ -151,7 +152,8 @@ def plan_blocks(
 ) -> list[Blocks[Lines | None]]:
     """Return the plan's lines: a collection for each period and span, with None where a block has none."""
     periods = count_of("periods", periods, 1)
-    budget = None if budget is None else checked_limit(budget)
+    if budget is not None and not (isinstance(budget, Real) and 0 <= budget < np.inf):
+        raise InputError(f"budget is {budget!r}. Give a finite amount, zero or more.")
     catalogue = Catalogue.of(history, options)
     spans = catalogue.spans(history)
     future, gap = coming_periods(
@@ -225,4 +227,4 @@ def _fit_the_sets(
     note = notes.joined(findings, np.full(len(block.keys), "", object))
     terms = terms_at(replace(terms, stock=terms.stock * stocked), block, rows, origins)
     table = block.keys.iloc[rows].assign(date=date, note=note[rows])
-    return Lines(table=table, need=Need(choice.fit(laws.sample(rows, origins), origins), terms))
+    return Lines(table=table, need=Need(choice.fit(laws.sample(rows, origins), origins, terms.ratio), terms))

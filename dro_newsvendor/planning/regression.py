@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import lru_cache
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
 from dro_newsvendor.planning.smoothing import discounted, lagged
 
@@ -55,12 +56,17 @@ def cross_products(features: np.ndarray, outcome: np.ndarray, weight: np.ndarray
     return np.concatenate([*products, np.zeros((1, count + 1, count + 1))])  # no origin uses the last
 
 
-def coefficients(products: np.ndarray, origins: int, delay: int) -> np.ndarray:
-    """Return the coefficients [feature, origin] learnt from outcomes known at each origin."""
+def coefficients(products: np.ndarray, origins: int, delay: int, last_prior: float = 0) -> np.ndarray:
+    """Return the coefficients [feature, origin] learnt from outcomes known at each origin.
+
+    They are shrunk towards zero, but for the last one, which is shrunk towards `last_prior`.
+    """
     gram = before_each_epoch(products, _MEMORY).copy()
     diagonal = np.arange(gram.shape[1] - 1)
     gram[:, diagonal, diagonal] = gram[:, diagonal, diagonal] * (1 + _RELATIVE_RIDGE) + _RIDGE
-    solved = np.linalg.solve(gram[:, :-1, :-1], gram[:, :-1, -1:])[..., 0]
+    gram[:, -2, -1] += _RIDGE * last_prior
+    # For many small systems, LAPACK's Cholesky solver called directly beats NumPy's stacked one.
+    solved = np.array([dposv(matrix[:-1, :-1], matrix[:-1, -1])[1] for matrix in gram])
     return np.ascontiguousarray(solved[epoch_in_force(origins, delay)].T)
 
 

@@ -30,7 +30,7 @@ def textbook_orders(history: np.ndarray, terms: Terms) -> list[np.ndarray]:
 
     They are rounded to the nearest order that is allowed.
     """
-    ratio = terms.underage / (terms.underage + terms.overage)
+    ratio = terms.ratio
     ordered = np.sort(history, axis=1)  # NaN comes last
     missing = np.isnan(ordered)
     count = history.shape[1] - np.count_nonzero(missing, axis=1)

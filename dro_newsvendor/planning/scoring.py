@@ -65,7 +65,8 @@ class Replay:
         measures = np.array(
             [placed, cost, left, short, short > 0, self.demand * placed, self.promised, cost[-1] - cost]
         )
-        return np.where(counted & ~np.isnan(measures), measures, 0)
+        np.copyto(measures, 0, where=np.isnan(measures) | ~counted)
+        return measures
 
 
 def summary(measures: np.ndarray, rules: tuple[str, ...]) -> dict[str, np.ndarray]:

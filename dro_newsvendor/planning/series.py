@@ -15,7 +15,9 @@ from dro_newsvendor.planning.timeline import Timeline, Window
 
 SLOW = 0.995  # the decay of a level that hardly moves
 _FREAK_DEVIATIONS = 2.5
-_FREAK_FACTOR = 2.0
+_FREAK_FACTOR = 1.5
+_WILD_FACTOR = 3.0
+PEAK_FACTOR = 3.0  # how far past the ceiling a season may go: a yearly peak must be learnt at first sight
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -85,21 +87,24 @@ def _read_history(block: Block, timeline: Timeline) -> Series:
 
 
 def _ceiling(demand: np.ndarray, timeline: Timeline) -> np.ndarray:
-    """Far above the item's earlier sales on a log scale, and above the last period and cycle."""
+    """Return what a freak counts as: it is far above earlier sales, the last period and the last cycle."""
     sold = demand > 0
     logs = np.log(demand, where=sold, out=np.zeros_like(demand))
     count = lagged(discounted(sold, 0.99))
     mean = quotient(lagged(discounted(logs, 0.99)), count)
     squares = np.maximum(lagged(discounted(logs * logs, 0.99)) - count * mean**2, 0)
-    spread = np.sqrt((squares + 2) / (count + 2))
+    spread = np.sqrt((squares + 0.5) / (count + 2))
     usual = np.exp(mean + np.maximum(_FREAK_DEVIATIONS * spread, np.log(_FREAK_FACTOR)))
-    again = np.maximum(lagged(demand), timeline.at_phase(timeline.by_phase(demand, 0.01)))
-    return np.where(count > 0, np.maximum(usual, 1.25 * again), demand)
+    again = 1.25 * np.maximum(lagged(demand), timeline.at_phase(timeline.by_phase(demand, 0.01)))
+    ceiling = np.maximum(usual, again)
+    # A sale far above even that says nothing about the next one, and counts as merely a good period.
+    ceiling = np.where(demand > _WILD_FACTOR * ceiling, np.exp(mean + spread), ceiling)
+    return np.where(count > 0, ceiling, demand)
 
 
 def _survey_periods(series: Series, timeline: Timeline) -> np.ndarray:
     count = lagged(series.known.cumsum(axis=1))
-    demand = np.minimum(series.demand, 2 * series.ceiling)
+    demand = np.minimum(series.demand, PEAK_FACTOR * series.ceiling)
     recent = past_ratio(demand, series.known, recent_decay(timeline))
     slow = past_ratio(demand, series.known, SLOW)
     weight = quotient(series.known * np.minimum(count / 10, 1), recent + slow)

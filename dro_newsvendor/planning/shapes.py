@@ -13,7 +13,7 @@ from scipy.special import gammainc
 
 from dro_newsvendor.planning.outlook import Outlook
 from dro_newsvendor.planning.regression import before_each_epoch, epoch_in_force, epochs
-from dro_newsvendor.planning.smoothing import quotient
+from dro_newsvendor.planning.smoothing import fading_peak, lagged, past_ratio, quotient
 
 # Each atom stands for the probability around its level. Levels crowd where orders are placed.
 LEVELS = np.r_[
@@ -22,14 +22,15 @@ LEVELS = np.r_[
 ]  # fmt: skip
 MASSES = np.diff(np.r_[0, (LEVELS[1:] + LEVELS[:-1]) / 2, 1])
 
-_GROUP_BOUNDS = 0.0411 * 1.83 ** np.arange(7)  # of scale over mean
-GROUPS = len(_GROUP_BOUNDS) + 1
-_LOWEST, _STEP, _BINS = -3.2, 0.06, 130  # the bins are even in asinh of the standardised error
+_SPREAD_BOUNDS = 0.0411 * 1.83 ** np.arange(6)  # of scale over mean
+_RARITY_BOUNDS = 1.71 * 1.6 ** np.arange(6)  # of periods per sale
+GROUPS = len(_SPREAD_BOUNDS) + len(_RARITY_BOUNDS) + 1
+_FREAK_MEMORY = 0.997
+_LOWEST, _STEP, _BINS = -3.2, 0.06, 150  # the bins are even in asinh of the standardised error
 _EDGES = np.sinh(_LOWEST + _STEP * (np.arange(_BINS + 1) - 0.5))
 _MEMORY = 0.97  # from one epoch to the next
-_MOST_INDEPENDENT = 1500.0  # items share their shocks, and the shape drifts
 _NEIGHBOUR_WEIGHT = 0.15
-_BORROWED, _GUESSED = 400.0, 30.0  # errors' worth of the neighbouring groups' shape, and of a gamma law's
+_BORROWED, _GUESSED = 200.0, 30.0  # errors' worth of the neighbouring groups' shape, and of a gamma law's
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,34 +38,43 @@ class Shapes:
     """Standardised errors [atom, epoch, group] for the origins from `first` on."""
 
     atoms: np.ndarray
-    sizes: np.ndarray  # [epoch, group]: how many independent errors a shape rests on
-    epoch: np.ndarray  # by origin, as an index into those
+    epoch: np.ndarray  # by origin, as an index into `atoms`
 
-    def laws(self, mean: np.ndarray, scale: np.ndarray, origins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the atoms of each law along a new first axis, and the number of errors behind it."""
-        seats = self.epoch[origins] * GROUPS + group_of(mean, scale)
+    def laws(self, mean: np.ndarray, scale: np.ndarray, group: np.ndarray, origins: np.ndarray) -> np.ndarray:
+        """Return the atoms of each law along a new first axis."""
+        seats = self.epoch[origins] * GROUPS + group
         values = self.atoms.reshape(len(self.atoms), -1).take(seats, axis=1)
         values *= scale
         values += mean
-        return np.maximum(values, 0, out=values), self.sizes.take(seats)
+        return np.maximum(values, 0, out=values)
 
 
-def group_of(mean: np.ndarray, scale: np.ndarray) -> np.ndarray:
-    """Return the group, from the steadiest demand to the lumpiest."""
-    return np.searchsorted(_GROUP_BOUNDS, quotient(scale, mean))
+def group_of(spread: np.ndarray, rarity: np.ndarray) -> np.ndarray:
+    """Return the group, from the steadiest demand to the rarest, by scale over mean and periods per sale."""
+    group = np.searchsorted(_SPREAD_BOUNDS, spread)
+    return group + (group == len(_SPREAD_BOUNDS)) * np.searchsorted(_RARITY_BOUNDS, rarity)
+
+
+def groups_of(outlook: Outlook) -> np.ndarray:
+    """Return each cell's group [item, origin]."""
+    series = outlook.series
+    selling = past_ratio(series.demand > 0, series.known, 0.98)
+    rarity = quotient(np.ones(()), 1 - (1 - selling) ** outlook.window.length)
+    return group_of(quotient(outlook.scale, outlook.mean), rarity)
 
 
 def count_errors(outlook: Outlook) -> np.ndarray:
     """Return by epoch and group a histogram of standardised errors, then the sum of squared weights."""
-    counted = outlook.scored & (outlook.scale > 0)
+    series, counted = outlook.series, outlook.scored & (outlook.scale > 0)
+    # A freak is cut down, but a second one like it is a risk to plan for.
+    ceiling = np.maximum(series.ceiling, 1.5 * lagged(fading_peak(series.drawn, _FREAK_MEMORY)))
+    outcome = outlook.outcome(ceiling)[counted]
     mean, scale = outlook.mean[counted], outlook.scale[counted]
     epoch = np.broadcast_to(epochs(counted.shape[1]), counted.shape)
     # Large items cost more when wrong, but a few of them must not be the whole sample.
     weight = outlook.weight()[counted] * np.sqrt(scale)
-    place = ((np.arcsinh((outlook.outcome()[counted] - mean) / scale) - _LOWEST) / _STEP).clip(
-        0, _BINS - 1.001
-    )
-    row = (epoch[counted] * GROUPS + group_of(mean, scale)) * (_BINS + 1)
+    place = ((np.arcsinh((outcome - mean) / scale) - _LOWEST) / _STEP).clip(0, _BINS - 1.001)
+    row = (epoch[counted] * GROUPS + groups_of(outlook)[counted]) * (_BINS + 1)
     # Sharing an error between two bins makes the histogram continuous in the data.
     lower, share = row + place.astype(int), place % 1
     size = (epoch[0, -1] + 1) * GROUPS * (_BINS + 1)
@@ -87,14 +97,14 @@ def shapes_from(counts: np.ndarray, origins: int, delay: int, first: int) -> Sha
     cumulative = (own + _BORROWED * near / near.sum(axis=-1, keepdims=True)).cumsum(axis=-1)
     rows = np.insert(cumulative / cumulative[..., -1:], 0, 0, axis=-1).reshape(-1, _BINS + 1)
     atoms = np.array([np.interp(LEVELS, row, _EDGES) for row in rows])
-    sizes = 1 / (1 / near.sum(axis=-1) + 1 / _MOST_INDEPENDENT)
-    return Shapes(atoms.T.reshape(len(LEVELS), len(used), GROUPS).copy(), sizes, epoch - epoch[first])
+    return Shapes(atoms.T.reshape(len(LEVELS), len(used), GROUPS).copy(), epoch - epoch[first])
 
 
 @cache
 def _gamma_shapes() -> np.ndarray:
     """The histogram to expect before any errors are seen: a mixture of two gamma laws for each group."""
-    spread = np.r_[_GROUP_BOUNDS, _GROUP_BOUNDS[-1] * 1.83][:, None] / 1.35
-    shape = 1 / ((1.15 * spread) ** 2 * (1 + spread**2))
-    relative = np.maximum(1 + spread * _EDGES, 0)
+    spread = np.r_[_SPREAD_BOUNDS / 1.35, 1.0, 2 - 1.6 / _RARITY_BOUNDS][:, None]
+    variance = (1.15 * spread) ** 2 * (1 + spread**2)
+    variance[-len(_RARITY_BOUNDS) :, 0] = 2.2 * _RARITY_BOUNDS - 1
+    shape, relative = 1 / variance, np.maximum(1 + spread * _EDGES, 0)
     return np.diff(0.7 * gammainc(shape, shape * relative) + 0.3 * gammainc(shape / 2, shape / 2 * relative))

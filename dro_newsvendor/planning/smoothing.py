@@ -58,6 +58,12 @@ def past_ratio(top: np.ndarray, bottom: np.ndarray, decay: float, delay: int = 1
     return lagged(quotient(discounted(top, decay), discounted(bottom, decay)), delay)
 
 
+def fading_peak(values: np.ndarray, decay: float) -> np.ndarray:
+    """Return p[t] = max(values[t], decay * p[t - 1]) for non-negative values."""
+    fade = np.arange(values.shape[-1]) * np.log(decay)
+    return np.exp(np.maximum.accumulate(np.log(values + TINY) - fade, axis=-1) + fade)
+
+
 def window_sums(values: np.ndarray, offset: int, length: int) -> np.ndarray:
     """Return at t the sum of `length` values from t + `offset` on, counting those past the end as zero."""
     sums = np.zeros(values.shape)

@@ -48,6 +48,10 @@ class Terms:
     fault: np.ndarray  # text, empty if there is none
     forced: np.ndarray
 
+    @property
+    def ratio(self) -> np.ndarray:
+        return self.underage / (self.underage + self.overage)
+
     def have(self, span: tuple[int, int]) -> np.ndarray:
         """Return which items have this lead time and cover."""
         return (self.lead_time == span[0]) & (self.cover == span[1])

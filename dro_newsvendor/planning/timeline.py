@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from dateutil.easter import easter
 
+from dro_newsvendor.planning.clock import Clock
 from dro_newsvendor.planning.smoothing import discounted, lagged, quotient
 from dro_newsvendor.sales.calendar import Calendar, day_numbers
 
@@ -53,7 +54,9 @@ class Timeline:
     def of(cls, calendar: Calendar, future: pd.Index, cycle: int) -> Timeline:
         periods = calendar.periods.append(future)
         steps = calendar.steps(periods)
-        if calendar.unit == "period":
+        if isinstance(calendar, Clock):
+            earlier = [steps - 7 * cycle]
+        elif calendar.unit == "period":
             earlier = [steps - lag for lag in _LONGER_CYCLES.get(cycle, (52,))]
         elif calendar.step == 1 and calendar.unit in ("day", "week"):
             earlier = _like_dates(periods, 1 if calendar.unit == "day" else 7)
@@ -87,7 +90,7 @@ class Timeline:
             like = np.array(chain) - window.offset
             like[(like < 0) | (like > origin - window.delay)] = -1
             kinds.append(like[(like >= 0).any(axis=1)])
-        return [like for like in kinds if len(like)]
+        return kinds
 
     @cached_property
     def _seats(self) -> tuple[np.ndarray, np.ndarray]:
@@ -111,6 +114,8 @@ def _like_dates(dates: pd.DatetimeIndex, days_per_step: int) -> list[np.ndarray]
 
 def calendar_cycle(calendar: Calendar) -> int | None:
     """Return the periods in a season, or None for period numbers, which do not say."""
+    if isinstance(calendar, Clock):
+        return calendar.per_day
     if calendar.unit == "period":
         return None
     cycle, rest = divmod(_UNITS_IN_CYCLE[calendar.unit], calendar.step)

@@ -1,0 +1,111 @@
+"""Packs, stock, minimum orders, item costs and budgets, against enumeration."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import dro_newsvendor as dn
+
+RAW = {"model": "scarf", "forecast": "history"}
+SETS = dn.MeanVariance([100, 40, 12], [20, 10, 2])
+
+
+@pytest.fixture
+def sales(long_form):
+    return long_form([[80, 30, 10], [120, 50, 14]] * 10)
+
+
+def table(**columns):
+    return pd.DataFrame({"item": ["i0", "i1", "i2"], **columns})
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_order_is_the_best_that_is_allowed(sales, seed):
+    rng = np.random.default_rng(seed)
+    pack, least, hand, due = rng.integers([1, 0, 0, 0], [30, 90, 30, 10], (3, 4)).T
+    items = table(
+        price=[10, 5, 8],
+        cost=[2, 3, 1],
+        salvage=[1, 0, 0],
+        pack_size=pack,
+        minimum_order=least,
+        on_hand=hand,
+        on_order=due,
+    )
+    plan = dn.plan_orders(sales, items=items, **RAW)
+    orders = np.arange(300)[:, None] * pack
+    costs = SETS.worst_case_cost(orders + hand + due, underage=[8, 2, 7], overage=[1, 3, 1])
+    costs[(orders > 0) & (orders < least)] = np.inf
+    assert plan["order"].tolist() == (costs.argmin(axis=0) * pack).tolist()
+    np.testing.assert_allclose(plan["worst_case_cost"], costs.min(axis=0))
+
+
+def test_only_whole_histories_are_rounded(long_form):
+    orders = dn.plan_orders(long_form([[3, 3.5], [6, 6]] * 5), critical_ratio=0.9, **RAW)["order"]
+    assert (orders % 1 == 0).tolist() == [True, False]
+
+
+def test_orders_of_zero_say_why(sales):
+    items = table(on_hand=[500, 0, 0], minimum_order=[0, 900, 0], price=[4, 4, 3], cost=[1, 1, 5])
+    plan = dn.plan_orders(sales, items=items, **RAW)
+    assert plan["order"].tolist() == [0, 0, 0]
+    for note, reason in zip(
+        plan["note"], ["is enough", "smallest order", "cost 5 is not below price 3"], strict=True
+    ):
+        assert reason in note
+
+
+def test_costs_match_by_label_and_a_missing_one_stops_nothing(sales):
+    plan = dn.plan_orders(
+        sales, underage=pd.Series({"i1": 9, "i0": 4, "other": 1}), overage=1, pack_size=0, **RAW
+    )
+    assert plan["order"][:2].tolist() == pytest.approx([115, 40 + 5 * (3 - 1 / 3)])
+    assert np.isnan(plan["order"][2]) and "costs are missing" in plan["note"][2]
+
+
+def test_the_table_comes_first_and_the_call_fills_its_gaps(sales):
+    items = table(price=[5, None, None], cost=[1, 2, None], pack_size=[None, 25, None])
+    plan = dn.plan_orders(sales, items=items, critical_ratio=0.5, **RAW)
+    assert plan["order"].tolist() == [115, 50, 12]
+
+
+def test_each_item_has_its_own_lead_time(sales):
+    plan = dn.plan_orders(sales, items=table(lead_time=[1, None, 3]), critical_ratio=0.9, **RAW)
+    assert plan["mean"].tolist() == pytest.approx([200, 40, 48])
+
+
+def test_an_unrounded_budget_is_the_optimal_allocation(sales):
+    plan = dn.plan_orders(
+        sales, items=table(price=[10, 5, 8], cost=[2, 3, 1]), budget=290, pack_size=0, **RAW
+    )
+    best = dn.allocate(SETS, underage=[8, 2, 7], overage=[2, 3, 1], usage=[2, 3, 1], limit=290)
+    np.testing.assert_allclose(plan["order"], best.quantity, rtol=1e-7)
+    assert plan.attrs["shadow_price"] == pytest.approx(best.shadow_price)
+
+
+@pytest.mark.parametrize("budget", [0, 60, 215, 290, 1000])
+def test_a_budget_holds_after_rounding(sales, budget):
+    cost, pack = np.array([2, 3, 1]), np.array([10, 6, 4])
+    plan = dn.plan_orders(
+        sales, items=table(price=[10, 5, 8], cost=cost, pack_size=pack), budget=budget, **RAW
+    )
+    orders = np.array(list(itertools.product(range(15), repeat=3))) * pack
+    costs = SETS.worst_case_cost(orders[orders @ cost <= budget], underage=[8, 2, 7], overage=cost).sum(
+        axis=1
+    )
+    assert plan["order"] @ cost <= budget and not (plan["order"] % pack).any()
+    assert plan["worst_case_cost"].sum() == pytest.approx(costs.min(), rel=0.05)
+    assert (plan.attrs["shadow_price"] == 0) == (budget == 1000)
+
+
+def test_a_budget_is_units_without_costs_and_spans_the_plan(shop):
+    plan = dn.plan_orders(shop, critical_ratio=0.9, budget=600, periods=2)
+    assert plan["order"].sum() == 600 and plan.attrs["shadow_price"] > 0
+    assert plan["note"].str.contains("budget").any()
+
+
+def test_a_budget_cannot_mix_money_and_units(sales):
+    with pytest.raises(dn.InputError, match="2 of 3 orders have no cost"):
+        dn.plan_orders(sales, critical_ratio=0.9, items=table(cost=[1, None, None]), budget=10)

@@ -1,0 +1,48 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.signal import lfilter
+
+from dro_newsvendor.planning.regression import coefficients, cross_products
+from dro_newsvendor.planning.smoothing import discounted, fading_peak
+from dro_newsvendor.planning.timeline import Timeline, Window, cycle_evidence, likeliest_cycle
+from dro_newsvendor.sales import Calendar
+
+
+@pytest.mark.parametrize("decay", [0.01, 0.5, 0.995])
+def test_discounted_sums_match_the_recursion(decay):
+    values = np.random.default_rng(0).gamma(1, 1e6, (3, 5000))
+    np.testing.assert_allclose(discounted(values, decay), lfilter([1], [1, -decay], values), rtol=1e-11)
+
+
+def test_a_peak_fades_until_a_higher_one_comes():
+    np.testing.assert_allclose(fading_peak(np.array([8.0, 0, 1, 3, 0]), 0.5), [8, 4, 2, 3, 1.5])
+
+
+def test_the_regression_finds_known_coefficients_and_waits_for_outcomes():
+    features = np.random.default_rng(0).normal(size=(2, 50, 200))
+    products = cross_products(features, 2 * features[0] - features[1], np.ones((50, 200)))
+    found = coefficients(products, origins=200, delay=3)
+    np.testing.assert_allclose(found[:, -1], [2, -1], rtol=0.03)
+    assert not found[:, :3].any() and found[:, 3].all()
+
+
+def test_a_phase_is_read_from_the_last_known_cycle_across_closed_days():
+    calendar = Calendar.infer(pd.bdate_range("2026-03-02", periods=15))
+    timeline = Timeline.of(calendar, calendar.following(8), cycle=7)
+    table = timeline.by_phase(np.arange(1.0, 17)[None], 1e-9)
+    np.testing.assert_allclose(timeline.at_phase(table)[0], [0] * 5 + list(range(1, 12)), atol=1e-6)
+    assert timeline.at_phase(table, ahead=7)[0, 15] == pytest.approx(13)  # the last Wednesday seen
+
+
+def test_good_friday_is_like_the_last_good_friday():
+    calendar = Calendar.infer(pd.date_range("2024-01-01", "2025-04-17"))
+    by_feast = Timeline.of(calendar, calendar.following(1), cycle=7).analogues(Window())[0]
+    assert calendar.periods[by_feast[0, -1]] == pd.Timestamp("2024-03-29")
+
+
+@pytest.mark.parametrize("cycle", [4, 7, 12, 24, 52])
+def test_the_cycle_of_numbered_periods_is_found(cycle):
+    rng = np.random.default_rng(cycle)
+    demand = rng.poisson(30 * rng.gamma(8, 1 / 8, (40, cycle))[:, np.arange(160) % cycle]).astype(float)
+    assert likeliest_cycle(cycle_evidence(demand, np.arange(160))) == cycle
