@@ -13,8 +13,9 @@ from dro_newsvendor.moments.curves import Curve
 from dro_newsvendor.moments.fixed_mass import crossing
 from dro_newsvendor.moments.two_atom import TwoAtoms, worst_law
 
-#: A log moment this far below that of constant demand, relative to its size, is rounding.
-ROUNDING = 8 * float(np.finfo(float).eps)
+#: A moment is that of constant demand if its log is at most this far above, or this far below, by ratio.
+LAST_BIT = float(np.finfo(float).eps)
+ROUNDING = 8 * LAST_BIT
 #: Below this share of the log moment, the excess is recomputed with extended precision.
 CANCELLING = 1e-3
 

@@ -5,7 +5,7 @@ from typing import Any, Self, overload
 import numpy as np
 
 from dro_newsvendor.ambiguity.base import AmbiguitySet
-from dro_newsvendor.ambiguity.convex import CANCELLING, ROUNDING, ConvexMomentSet
+from dro_newsvendor.ambiguity.convex import CANCELLING, LAST_BIT, ROUNDING, ConvexMomentSet
 from dro_newsvendor.ambiguity.distributions import Distribution, distributions, each
 from dro_newsvendor.ambiguity.labels import (
     Labels,
@@ -27,6 +27,7 @@ from dro_newsvendor.moments.curves import Curve, ExponentialCurve, damped_remain
 #: The default rate times the standard deviation. With it the set orders closer to the true optimum
 #: than Scarf's and the 1st-5th set for all three distributions of the paper's Section 6.2.
 DEFAULT_RATE_PER_STD = 0.75
+_RESOLVED = 1e-12  # a smaller spread, as a share of the mean, would give a rate that float64 cannot work with
 
 
 class ExponentialMoment(ConvexMomentSet):
@@ -194,7 +195,7 @@ class ExponentialMoment(ConvexMomentSet):
 
 def _default_rate(mean: Floats, std: Floats) -> Floats:
     """Constant demand is the same set at any rate, so it takes its scale from the mean, or from 1."""
-    return DEFAULT_RATE_PER_STD / np.where(std > 0, std, np.where(mean > 0, mean, 1))
+    return DEFAULT_RATE_PER_STD / np.where(std > _RESOLVED * mean, std, np.where(mean > 0, mean, 1))
 
 
 def _checked_log_ratio(mean: Floats, value: Floats, rate: Floats, labels: Labels, *, is_log: bool) -> Floats:
@@ -205,8 +206,8 @@ def _checked_log_ratio(mean: Floats, value: Floats, rate: Floats, labels: Labels
         if close.size:
             given = value[close].astype(np.longdouble)
             exact = (given if is_log else np.log(given)) - rate[close].astype(np.longdouble) * mean[close]
-            slack = ROUNDING * (base[close] + (not is_log))
-            log_ratio[close] = np.where(exact < -slack, exact, np.maximum(exact, 0))
+            size = base[close] + (not is_log)
+            log_ratio[close] = np.where((-ROUNDING * size <= exact) & (exact <= LAST_BIT * size), 0, exact)
         return (log_ratio,)
 
     def message(mean: float, value: float, rate: float) -> str:

@@ -5,7 +5,7 @@ from typing import Any, Self, overload
 import numpy as np
 
 from dro_newsvendor.ambiguity.base import AmbiguitySet
-from dro_newsvendor.ambiguity.convex import CANCELLING, ROUNDING, ConvexMomentSet
+from dro_newsvendor.ambiguity.convex import CANCELLING, LAST_BIT, ROUNDING, ConvexMomentSet
 from dro_newsvendor.ambiguity.distributions import Distribution, distributions, each
 from dro_newsvendor.ambiguity.labels import (
     Labels,
@@ -197,5 +197,6 @@ def _log_ratio(mean: Floats, moment: Floats, t: Floats) -> tuple[Floats]:
         least = mean[close].astype(np.longdouble) ** t[close]
         exact = np.where(mean[close] > 0, np.log1p((moment[close] - least) / least), 0)
         exact = np.where(np.isfinite(exact), exact, log_ratio[close])
-        log_ratio[close] = np.where(exact < -ROUNDING * t[close], exact, np.maximum(exact, 0))
+        constant = (-ROUNDING * t[close] <= exact) & (exact <= LAST_BIT)
+        log_ratio[close] = np.where(constant, 0, exact)
     return (log_ratio,)

@@ -11,6 +11,8 @@ from dro_newsvendor.ambiguity.labels import NO_LABELS, Labels, Numbers, as_float
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.moments.blocks import Floats
 
+_LEAST_WEIGHT = 1e-250  # with less, a mean could underflow while a ratio to it overflows
+
 
 @dataclass(frozen=True)
 class Sample:
@@ -44,7 +46,8 @@ class Sample:
 
     @cached_property
     def std(self) -> Floats:
-        unit = np.where(self.mean > 0, self.mean, 1)
+        largest = self.values.max(axis=0)
+        unit = np.where(largest > 0, largest, 1)  # so that no square overflows
         return np.asarray(unit * np.sqrt(self.average(np.square((self.values - self.mean) / unit))))
 
     @cached_property
@@ -91,6 +94,7 @@ def read_sample(samples: Samples, weights: Numbers | None = None, *, size: Float
         ),
     )
     mass /= total
+    mass[mass < _LEAST_WEIGHT] = 0
     if not (counted := mass > 0).all():
         values = np.where(counted, values, np.where(counted, values, 0).max(axis=0))
     return Sample(values, mass, labels, size)

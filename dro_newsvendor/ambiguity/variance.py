@@ -4,7 +4,8 @@ from typing import Any, Self, overload
 
 import numpy as np
 
-from dro_newsvendor.ambiguity.base import AmbiguitySet, WorstCase
+from dro_newsvendor.ambiguity.base import AmbiguitySet
+from dro_newsvendor.ambiguity.closed_form import ClosedFormSet
 from dro_newsvendor.ambiguity.distributions import distributions, each
 from dro_newsvendor.ambiguity.labels import Numbers, Values, align, require, require_non_negative
 from dro_newsvendor.ambiguity.samples import Samples, read_sample
@@ -12,11 +13,11 @@ from dro_newsvendor.ambiguity.statement import MomentStatement, demand_symbol, m
 from dro_newsvendor.ambiguity.widened_convex import WidenedConvex
 from dro_newsvendor.errors import InfeasibleMoments
 from dro_newsvendor.moments import scarf
-from dro_newsvendor.moments.blocks import Floats, in_blocks
+from dro_newsvendor.moments.blocks import Floats
 from dro_newsvendor.moments.curves import PowerCurve
 
 
-class MeanVariance(AmbiguitySet):
+class MeanVariance(ClosedFormSet):
     r"""All non-negative demand with mean :math:`\mu` and standard deviation :math:`\sigma` (Scarf, 1958).
 
     The worst-case shortfall is :math:`(\sqrt{\sigma^2 + (q - \mu)^2} - (q - \mu)) / 2` from
@@ -32,6 +33,7 @@ class MeanVariance(AmbiguitySet):
     array([ 90., 140.])
     """
 
+    _kernel = scarf
     _per_item = ("_mean", "_std")
     _shown = ("mean", "std")
     _std: Floats
@@ -93,31 +95,9 @@ class MeanVariance(AmbiguitySet):
         """The standard deviation of demand."""
         return self._labels.attach(self._std, "std")
 
-    def _shortfall(self, q: Floats) -> Floats:
-        return in_blocks(scarf.expected_misses, self._mean, self._std, q)[0]
-
-    def _cost(self, q: Floats, underage: Floats, overage: Floats) -> Floats:
-        shortfall, leftover = in_blocks(scarf.expected_misses, self._mean, self._std, q)
-        return underage * shortfall + overage * leftover
-
-    def _worst_case(self, q: Floats) -> WorstCase:
-        points, probabilities, dual, gap = in_blocks(scarf.certificate, self._mean, self._std, q)
-        return WorstCase(
-            shortfall=self._shortfall(q),
-            points=points,
-            probabilities=probabilities,
-            dual=dual,
-            gap=gap,
-            attained=np.isfinite(points).all(axis=-1),
-        )
-
     def _best_order(self, underage: Floats, overage: Floats) -> tuple[Floats, Floats]:
-        def solve(mean: Floats, std: Floats, underage: Floats, overage: Floats) -> tuple[Floats, Floats]:
-            quantity, below = scarf.crossing(mean, std, underage / overage)
-            return quantity, underage * below
-
-        quantity, cost = in_blocks(solve, self._mean, self._std, underage, overage)
-        return quantity, cost
+        quantity, below = self._solve(scarf.crossing, underage / overage)
+        return quantity, underage * below
 
     def _statement(self) -> MomentStatement:
         mean = self.mean or 1.0

@@ -155,3 +155,11 @@ def test_a_distribution_with_array_parameters_is_many_items():
 def test_a_moment_that_does_not_exist_is_refused(family, law, options, message):
     with pytest.raises(dn.InputError, match=message):
         family.from_distribution(law, **options)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("weight", [1e-30, 1e-200, 1e-320])
+def test_a_long_forgotten_sample_changes_nothing(family, weight):
+    demand = family.fit([[5, 0], [1, 9]], weights=[1, weight])
+    assert_allclose(order(demand), [5, 0], atol=1e-3)
+    assert_allclose(demand.worst_case_cost(3, critical_ratio=0.9), [1.8, 0.3], rtol=1e-3)
