@@ -1,0 +1,153 @@
+"""What a report shows: the plan, its backtest, and each item's numbers for the plots."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dro_newsvendor.errors import InputError
+from dro_newsvendor.planning.backtesting import as_table, replay_blocks
+from dro_newsvendor.planning.comparison import compare_history
+from dro_newsvendor.planning.history import History
+from dro_newsvendor.planning.options import Options
+from dro_newsvendor.planning.plan import Lines, as_plan, plan_blocks
+
+RATIOS = (0.5, 0.7, 0.8, 0.9, 0.95, 0.99)
+_SETS = ("scarf", "power:5", "exponential")
+_CURVE_POINTS = 21
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ItemContent:
+    """One item's numbers. Series run over the history's periods, NaN where there is no value."""
+
+    demand: np.ndarray
+    sold_out: np.ndarray
+    past_orders: np.ndarray  # what the plan would have stocked, per period
+    next_stock: np.ndarray  # the same for each of the item's lines in the plan
+    plain: bool  # whether those are the orders themselves: no stock on hand, and one period to an order
+    critical_ratio: float
+    set_orders: np.ndarray  # [set, ratio]
+    order: float
+    cost: float
+    curve: np.ndarray  # orders evenly spaced, and their worst-case costs [2, point]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Content:
+    """All that the page and the plots draw."""
+
+    plan: pd.DataFrame
+    backtest: pd.DataFrame | None
+    backtest_by_item: pd.DataFrame | None
+    untested_because: str
+    tested: pd.Index  # the periods of the backtest
+    periods: pd.Index
+    period_name: str
+    in_money: bool
+    set_names: tuple[str, ...]
+    items: dict[Any, ItemContent]
+
+
+def gather_content(
+    history: History,
+    options: Options,
+    model: str,
+    periods: int,
+    budget: float | None,
+    test_periods: int | None,
+) -> Content:
+    """Plan, compare and backtest on one history."""
+    parts = plan_blocks(history, options, model, periods, budget)
+    plan = as_plan(parts)
+    lines = [found for part in parts for found in part.gather() if found is not None]
+    ratios = replace(options, costs={"critical_ratio": list(RATIOS)})
+    sets = compare_history(history, ratios, [model, *_SETS])
+    names = tuple(sets["model"].unique())
+    set_orders = sets.pivot(index="item", columns=["model", "critical_ratio"], values="order")
+    set_orders = set_orders[[(name, ratio) for name in names for ratio in RATIOS]]
+    by_set = dict(
+        zip(set_orders.index, set_orders.to_numpy().reshape(-1, len(names), len(RATIOS)), strict=True)
+    )
+
+    calendar, replays, excuse = history.calendar, [], ""
+    try:
+        # Goods that do not keep are judged on the period itself, not on the wait before it.
+        replays = replay_blocks(
+            history, options if periods == 1 else replace(options, lead_time=0), model, test_periods
+        )
+    except InputError as error:
+        if test_periods is not None:
+            raise
+        excuse = str(error)
+    past, tested = {}, calendar.periods[:0]
+    for replay in (replay for part in replays for replay in part.gather()):
+        tested, span = replay.dates, replay.terms.lead_time + replay.terms.cover
+        for item, orders in zip(replay.keys["item"], replay.orders[0] / span[:, None], strict=True):
+            if not np.isnan(orders).all():
+                past[item] = np.append(np.full(len(calendar.periods) - len(orders), np.nan), orders)
+    if replays and not past:
+        replays, excuse = [], "No item has sales both before and during the test. Give a longer history."
+
+    ahead = _next_orders(lines, periods)
+    items = {
+        item: ItemContent(
+            demand=block.demand[row],
+            sold_out=np.zeros(0, int) if block.stockout is None else np.flatnonzero(block.stockout[row]),
+            past_orders=past.get(item, np.full(len(calendar.periods), np.nan)),
+            set_orders=by_set[item],
+            **ahead[item],
+        )
+        for block in history.blocks.gather()
+        for row, item in enumerate(block.items)
+    }
+    return Content(
+        plan=plan,
+        backtest=as_table(replays) if replays else None,
+        backtest_by_item=as_table(replays, "item") if replays else None,
+        untested_because=excuse,
+        tested=tested,
+        periods=calendar.periods,
+        period_name=calendar.unit if calendar.step == 1 else "period",
+        in_money=any(
+            not np.allclose(found.need.terms.underage + found.need.terms.overage, 1) for found in lines
+        ),
+        set_names=names,
+        items=items,
+    )
+
+
+def _next_orders(lines: list[Lines], periods: int) -> dict[Any, dict[str, Any]]:
+    """Return by item the fields of `ItemContent` that come from its lines, the first of which gives the curve."""
+    found: dict[Any, dict[str, Any]] = {}
+    for item, fields in (pair for part in lines for pair in _describe(part, periods)):
+        if found.setdefault(item, fields) is not fields:
+            found[item]["next_stock"] = np.append(found[item]["next_stock"], fields["next_stock"])
+    return found
+
+
+def _describe(lines: Lines, periods: int) -> Iterator[tuple[Any, dict[str, Any]]]:
+    frame, terms = lines.frame(), lines.need.terms
+    order, cost = frame["order"].to_numpy(), frame["worst_case_cost"].to_numpy()
+    span = terms.cover + terms.lead_time * (periods == 1)
+    # Scarf's cost is std * sqrt(underage * overage), so this reaches about two deviations each way.
+    reach = np.maximum(2 * np.nan_to_num(cost) / np.sqrt(terms.underage * terms.overage), 2 * terms.pack_size)
+    middle = np.nan_to_num(order)
+    grid = np.linspace(np.maximum(middle - reach, 0), middle + np.where(reach > 0, reach, 1), _CURVE_POINTS)
+    costs = np.where(np.isnan(cost), np.nan, [lines.need.cost(orders) for orders in grid])
+    for row, item in enumerate(frame["item"]):
+        yield (
+            item,
+            {
+                "next_stock": (terms.stock[[row]] + order[row]) / span[row],
+                "plain": bool(terms.stock[row] == 0 and span[row] == 1),
+                "critical_ratio": float(terms.ratio[row]) if terms.fault[row] == "" else np.nan,
+                "order": float(order[row]),
+                "cost": float(cost[row]),
+                "curve": np.array([grid[:, row], costs[:, row]]),
+            },
+        )
