@@ -1,0 +1,148 @@
+"""What each command does with its settings."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+import dro_newsvendor as dn
+from dro_newsvendor.cli import options as o
+from dro_newsvendor.cli.check import check
+from dro_newsvendor.cli.inputs import open_sales, read, require_costs
+from dro_newsvendor.cli.options import Option, Settings, chosen
+from dro_newsvendor.cli.output import check_destination, emit, printable, say, write
+from dro_newsvendor.report.wording import number, verdict
+from dro_newsvendor.sales.options import counted
+
+
+def plan(settings: Settings) -> None:
+    with open_sales(settings) as run:
+        orders = run(dn.plan_orders, **chosen(settings, *o.COSTS, *o.PLAN))
+    emit(orders, settings)
+    if flagged := orders.loc[orders["note"] != "", "item"].nunique():
+        say(f"The note column asks for a look at {counted(flagged, 'item')}.")
+    if "shadow_price" in orders.attrs:
+        price = orders.attrs["shadow_price"]
+        say(
+            f"One more unit of budget would lower the worst-case cost by {number(price)}."
+            if price
+            else "A larger budget would not lower the worst-case cost."
+        )
+
+
+def compare(settings: Settings) -> None:
+    with open_sales(settings) as run:
+        table = run(dn.compare, **chosen(settings, *o.COSTS, o.MODELS, *o.ORDERING, o.START))
+    emit(table, settings, _side_by_side(table))
+
+
+def _side_by_side(table: pd.DataFrame) -> pd.DataFrame:
+    """Return a column for each rule, of orders with their worst-case costs in brackets."""
+    cells = table["order"].map(number) + table["worst_case_cost"].map(lambda cost: f" ({number(cost)})")
+    rows = table.assign(cell=cells.replace(" ()", "")).drop_duplicates(["item", "critical_ratio", "model"])
+    wide = rows.pivot(index=["item", "critical_ratio"], columns="model", values="cell")
+    return wide[table["model"].unique()].reset_index().rename(columns={"item": "order (worst-case cost)"})
+
+
+def backtest(settings: Settings) -> None:
+    keywords = chosen(settings, *o.COSTS, o.MODELS, *o.ORDERING, o.TEST_PERIODS, o.BY)
+    if "model" in settings:  # the plan's own model comes first, and the verdict is on it
+        keywords["models"] = [settings["model"], *keywords.get("models", ())]
+    with open_sales(settings) as run:
+        table = run(dn.backtest, **keywords)
+    emit(table, settings)
+    if settings.get("by", "model") == "model":
+        say(" ".join(verdict(table)[1:]))
+
+
+def inspect(settings: Settings) -> None:
+    check_destination(settings)
+    reading = read(settings)
+    write(printable(str(reading)) + "\n")
+    if "output" in settings:
+        emit(reading.history, settings)
+
+
+def report(settings: Settings) -> None:
+    from dro_newsvendor.report.report import HTML_SUFFIXES
+
+    settings = {"output": "report.html"} | settings
+    check_destination(settings, HTML_SUFFIXES)
+    require_costs(settings)
+    reading = read(settings)
+    say(reading.headline)
+    keywords: dict[str, Any] = chosen(settings, *o.COSTS, *o.PLAN, o.TEST_PERIODS, o.TITLE)
+    page = dn.build_report(reading, **keywords)
+    page.save(settings["output"])
+    say(
+        f"Wrote {settings['output']}."
+        + ("" if page.backtest is None else f" {verdict(page.backtest).headline}")
+    )
+
+
+@dataclass(frozen=True)
+class Command:
+    """A command, with its options under the headings of its help."""
+
+    run: Callable[[Settings], int | None]
+    summary: str
+    groups: dict[str, tuple[Option, ...]]
+
+    @property
+    def options(self) -> dict[str, Option]:
+        return {option.name: option for group in ((o.SALES,), *self.groups.values()) for option in group}
+
+
+_COSTS = "costs, as a critical ratio, as underage and overage, as price and cost, or in --items"
+_READING = {"reading, to override a guess": o.READING}
+
+COMMANDS = {
+    "plan": Command(
+        plan,
+        "List each item's order with the lowest worst-case cost.",
+        {_COSTS: o.COSTS, "orders": o.PLAN, "running": (o.OUTPUT, o.SCHEDULER), **_READING},
+    ),
+    "compare": Command(
+        compare,
+        "Show the sets' orders beside the empirical quantile and the normal fit.",
+        {
+            _COSTS: (o.CRITICAL_RATIOS, *o.UNIT_COSTS, *o.PRICES),
+            "orders": (o.MODELS, *o.ORDERING, o.START),
+            "running": (o.OUTPUT,),
+            **_READING,
+        },
+    ),
+    "backtest": Command(
+        backtest,
+        "Replay the past, and show what each rule would have cost.",
+        {
+            _COSTS: o.COSTS,
+            "orders": (o.MODEL, o.MODELS, *o.ORDERING),
+            "running": (o.TEST_PERIODS, o.BY, o.OUTPUT, o.SCHEDULER),
+            **_READING,
+        },
+    ),
+    "report": Command(
+        report,
+        "Write the plan, its backtest and each item's plots as one HTML file.",
+        {_COSTS: o.COSTS, "orders": o.PLAN, "running": (o.TEST_PERIODS, o.TITLE, o.PAGE), **_READING},
+    ),
+    "inspect": Command(
+        inspect,
+        "Show how a file is understood. With --output, also write the clean history.",
+        {"running": (o.OUTPUT,), **_READING},
+    ),
+    "check": Command(
+        check,
+        "Recompute a worst case with general solvers. Exits with 1 if one disagrees.",
+        {
+            "a set given by its moments, in place of FILE": o.MOMENTS,
+            "costs, to check the best order": o.COSTS,
+            "running": (*o.CHECK, o.OUTPUT),
+            **_READING,
+        },
+    ),
+}

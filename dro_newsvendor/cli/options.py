@@ -1,0 +1,167 @@
+"""The command's options. Each is a flag and a key of the settings file, and is named as in Python."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Any
+
+from dro_newsvendor.ambiguity.registry import FAMILIES
+from dro_newsvendor.errors import InputError
+from dro_newsvendor.sales import ReadOptions
+
+Settings = dict[str, Any]
+
+
+def ratio(text: str) -> float:
+    """Read 0.9 or 90%."""
+    return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+
+
+def period(text: str) -> int | str:
+    """Read a period number, and leave a date to the calendar."""
+    return int(text) if text.isdecimal() else text
+
+
+_EXPECTED: dict[Any, str] = {
+    float: "a number, with a point as the decimal mark",
+    int: "a whole number",
+    ratio: "a number such as 0.9",
+    bool: "true or false",
+}
+
+
+@dataclass(frozen=True)
+class Option:
+    """An option. With `several` it may be repeated; if `listed` too, one flag takes ``a b`` or ``a,b``."""
+
+    name: str
+    help: str
+    kind: Callable[[str], Any] = str
+    metavar: str | None = None
+    choices: tuple[str, ...] = ()
+    several: bool = False
+    listed: bool = False
+    short: str | None = None
+
+    @property
+    def flag(self) -> str:
+        return "--" + self.name.replace("_", "-")
+
+    def read(self, value: Any, where: str) -> Any:
+        """Convert what was typed, or what the settings file holds. `where` names the option in a refusal."""
+        if not self.several:
+            return self._read_one(value, where)
+        values = value if isinstance(value, list) else [value]
+        if self.listed:
+            values = [part.strip() for one in values for part in str(one).split(",")]
+        return [self._read_one(one, where) for one in values]
+
+    def _read_one(self, value: Any, where: str) -> Any:
+        try:
+            if isinstance(value, list | dict) or isinstance(value, bool) != (self.kind is bool):
+                raise ValueError
+            read = value if self.kind is bool else self.kind(str(value))
+            if self.choices and (read := read.lower()) not in self.choices:
+                raise ValueError
+        except ValueError:
+            expected = " or ".join(self.choices) or _EXPECTED.get(self.kind, "one piece of text")
+            raise InputError(f"{where} is {value!r}. Give {expected}.") from None
+        return read
+
+
+SALES = Option(
+    "sales", "files of sales, a folder of them, or - for standard input", metavar="FILE", several=True
+)
+OUTPUT = Option(
+    "output", "write to a .csv, .csv.gz, .xlsx, .parquet or .json file", metavar="FILE", short="-o"
+)
+PAGE = Option("output", "the HTML file to write (default: report.html)", metavar="FILE", short="-o")
+TITLE = Option("title", "the heading of the page", metavar="TEXT")
+
+CRITICAL_RATIO = Option("critical_ratio", "underage / (underage + overage), such as 0.9", ratio, "RATIO")
+CRITICAL_RATIOS = Option(
+    "critical_ratio", "one or several, such as 0.7 0.9", ratio, "RATIO", several=True, listed=True
+)
+UNIT_COSTS = (
+    Option("underage", "what a unit short costs", float, "COST"),
+    Option("overage", "what a unit left over costs", float, "COST"),
+)
+PRICES = (
+    Option("price", "what a unit sells for", float, "PRICE"),
+    Option("cost", "what a unit costs to buy", float, "COST"),
+    Option("salvage", "what a unit left over brings back", float, "VALUE"),
+    Option("goodwill", "what a unit short costs beyond its margin", float, "COST"),
+)
+COST_FORMS = ((CRITICAL_RATIO,), UNIT_COSTS, PRICES)
+COSTS = (CRITICAL_RATIO, *UNIT_COSTS, *PRICES)
+
+MODEL = Option(
+    "model", f"auto (the default), or one of {', '.join(FAMILIES)}; power:5 sets t", metavar="NAME"
+)
+MODELS = Option(
+    "models", "the sets to show, such as scarf power:3", metavar="NAME", several=True, listed=True
+)
+ORDERING = (
+    Option("items", "a table of each item's prices, pack size, minimum order and stock", metavar="FILE"),
+    Option("forecast", "auto (the default), history, or a file of your own forecasts", metavar="SOURCE"),
+    Option("pack_size", "order multiples of this; 0 is no rounding", float, "UNITS"),
+    Option("cover", "how many periods an order must last (default: 1)", int, "N"),
+    Option("lead_time", "how many periods pass before it arrives (default: 0)", int, "N"),
+    Option("confidence", "widen the sets to cover sampling error with this probability", ratio, "LEVEL"),
+)
+START = Option("start", "the first period to order for (default: the next open one)", period, "DATE")
+PLAN = (
+    MODEL,
+    *ORDERING,
+    START,
+    Option("periods", "list this many successive orders, for goods that do not keep", int, "N"),
+    Option(
+        "budget", "the most to spend: money at each item's cost, or units if none is given", float, "AMOUNT"
+    ),
+)
+TEST_PERIODS = Option("test_periods", "how many periods to replay (default: a third, at most 100)", int, "N")
+BY = Option("by", "a row per model (the default), item or period", choices=("model", "item", "period"))
+SCHEDULER = Option(
+    "scheduler", "run on this Dask scheduler; FILE is then a Parquet folder", metavar="ADDRESS"
+)
+
+MOMENTS = (
+    Option("mean", "E X", float, "X"),
+    Option("std", "the standard deviation, for Scarf's set", float, "X"),
+    Option("moment", "E X^t, or with --rate E exp(rate X)", float, "X"),
+    Option("excess", "E (X / mean)^t - 1, in place of --moment", float, "X"),
+    Option("log_moment", "log E exp(rate X), in place of --moment", float, "X"),
+    Option("t", "the power of the moment (default: 5)", float, "T"),
+    Option("rate", "the rate of the exponential moment", float, "RATE"),
+)
+CHECK = (
+    Option("q", "check the shortfall at this order; with costs, its cost", float, "ORDER", short="-q"),
+    Option(
+        "methods",
+        "any of lp, ipopt, sdp, relative_entropy (default: all)",
+        str,
+        "NAME",
+        several=True,
+        listed=True,
+    ),
+    Option("model", "the family (default for a file: scarf, power and exponential)", metavar="NAME"),
+    Option("item", "check only this item of the file; may be repeated", metavar="NAME", several=True),
+)
+
+READING = tuple(
+    Option(
+        field.name,
+        field.metadata["help"],
+        str if field.metadata["kind"] is tuple else field.metadata["kind"],
+        None if field.metadata["choices"] else "N" if field.metadata["kind"] is int else "TEXT",
+        field.metadata["choices"],
+        several=field.metadata["kind"] is tuple,
+    )
+    for field in fields(ReadOptions)
+)
+
+
+def chosen(settings: Settings, *options: Option) -> Settings:
+    """Return the settings of these options, where they were given. Python's defaults serve for the rest."""
+    return {option.name: settings[option.name] for option in options if option.name in settings}

@@ -1,0 +1,82 @@
+"""A table for a terminal, CSV for a pipe, a file on request, and messages on standard error."""
+
+from __future__ import annotations
+
+import io
+import re
+import sys
+import unicodedata
+from pathlib import Path
+
+import pandas as pd
+
+from dro_newsvendor.cli.options import Settings
+from dro_newsvendor.errors import InputError
+from dro_newsvendor.report.wording import number, quantity
+from dro_newsvendor.sales import check_output_path, csv_text, write_table
+from dro_newsvendor.sales.calendar import period_label
+from dro_newsvendor.sales.options import counted
+
+# A name from a file must not move the cursor, retitle the window or reverse the line.
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_SPELLINGS = {"order": quantity, "value": "{:.10g}".format, "critical_ratio": "{:.6g}".format}
+
+
+def printable(text: str) -> str:
+    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+def say(message: str) -> None:
+    print(printable(message), file=sys.stderr)
+
+
+def check_destination(settings: Settings, suffixes: tuple[str, ...] | None = None) -> None:
+    """Refuse, before any work, an output that cannot be written or that is one of the inputs."""
+    if "output" not in settings:
+        return
+    target = check_output_path(settings["output"], suffixes)
+    for name in (*settings.get("sales", ()), settings.get("items"), settings.get("forecast")):
+        source = Path(name or "").expanduser()
+        if name and target.exists() and source.exists() and target.samefile(source):
+            raise InputError(
+                f"The output {target} is also an input, which would be lost. Choose another name."
+            )
+
+
+def emit(table: pd.DataFrame, settings: Settings, for_reading: pd.DataFrame | None = None) -> None:
+    """Send the table where it is wanted. A terminal gets `for_reading` instead, if there is one."""
+    if "output" in settings:
+        write_table(table, settings["output"])
+        say(f"Wrote {counted(len(table), 'row')} to {settings['output']}.")
+    elif sys.stdout.isatty():
+        write(aligned(table if for_reading is None else for_reading) + "\n")
+    else:
+        write(csv_text(table))
+
+
+def write(text: str) -> None:
+    """Write to standard output: UTF-8 into a pipe, and on a terminal whatever it can show."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
+    sys.stdout.write(text)
+
+
+def aligned(table: pd.DataFrame) -> str:
+    """Return the table with rounded numbers to the right, and text to the left."""
+    columns = []
+    for name, column in table.items():
+        numeric = column.dtype.kind in "iuf"
+        spell = period_label if name == "date" else _SPELLINGS.get(str(name), number) if numeric else str
+        texts = [str(name), *("" if pd.isna(value) else spell(value) for value in column)]
+        texts = [printable(text).replace("\n", "\\n") for text in texts]
+        widths = [_width(text) for text in texts]
+        widest = max(widths)
+        gaps = [" " * (widest - width) for width in widths]
+        columns.append([gap + text if numeric else text + gap for text, gap in zip(texts, gaps, strict=True)])
+    return "\n".join("  ".join(cells).rstrip() for cells in zip(*columns, strict=True))
+
+
+def _width(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    return sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in text if not unicodedata.combining(c))
