@@ -90,7 +90,7 @@ def _add_up(lines: Lines) -> tuple[Grid, np.ndarray, int]:
     if lines.stockout is not None:
         values["stockout"] = np.zeros(size, dtype=bool)
         values["stockout"][cells[lines.stockout[kept]]] = True
-    if lines.ordered is not None:
+    if lines.ordered is not None and not np.isnan(lines.ordered[kept]).all():
         stated = ~np.isnan(lines.ordered[kept])
         sums = np.bincount(cells[stated], lines.ordered[kept][stated], size)
         values["ordered"] = np.where(np.bincount(cells[stated], minlength=size), sums, np.nan)

@@ -1,5 +1,6 @@
 """Exports as people bring them: the sample files, and invented ones in seven languages."""
 
+import dataclasses
 import io
 import tomllib
 from pathlib import Path
@@ -8,7 +9,7 @@ import pandas as pd
 import pytest
 
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.sales import read_sales
+from dro_newsvendor.sales import ReadOptions, read_sales
 
 HERE = Path(__file__).parent
 EXPORTS = tomllib.loads((HERE / "exports.toml").read_text("utf-8"))
@@ -129,3 +130,10 @@ def test_the_account_shows_columns_drops_and_totals(inputs, inspect):
     account = " ".join(str(inspect(inputs / "same" / "shopify_orders.csv")).split())
     assert "item: 'Lineitem sku' date: 'Created at' demand: 'Lineitem quantity'" in account
     assert "61 in the source, on 37 lines -7 2 'voided' lines dropped (line 7, 8) 54 demand" in account
+
+
+def test_every_option_is_in_the_manual():
+    manual = (HERE.parents[1] / "docs" / "formats.md").read_text("utf-8")
+    assert [
+        option.name for option in dataclasses.fields(ReadOptions) if f"| `{option.name}` |" not in manual
+    ] == []

@@ -50,12 +50,13 @@ def without_clock(text: str) -> str:
     """Drop the time and its zone: a timestamp belongs to the day written in it."""
     if match := _ISO.match(text):
         return match[1]
+    text = unicodedata.normalize("NFKC", text)
     return _DOTTED_CLOCK.sub("", CLOCK.sub(" ", text)).strip(" ,") if len(text) < 100 else ""
 
 
 def spelling(text: str) -> Spelling | None:
     """Return what a cell says about its period, or None if it is no period."""
-    return _spelling(without_clock(text if text.isascii() else unicodedata.normalize("NFKC", text)))
+    return _spelling(without_clock(text))
 
 
 def is_date(text: str) -> bool:

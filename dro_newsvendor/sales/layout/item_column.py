@@ -15,6 +15,7 @@ from dro_newsvendor.sales.keys import already_joined, key_name, with_variant
 from dro_newsvendor.sales.layout.roles import Labels, is_row_number
 from dro_newsvendor.sales.options import NONE, cure, listing
 from dro_newsvendor.sales.table import Column, Table, group_codes
+from dro_newsvendor.sales.vocabulary import is_missing
 
 _SMALL_NUMBER = re.compile(r"(?!0\d).{1,3}$|.*[.,]")
 _POSITION = re.compile(r"0*\d\d?")
@@ -31,7 +32,7 @@ def find_labels(table: Table, keys: Sequence[str] | None, taken: Sequence[Column
         return Labels(keys=written)
     code, name = _code_and_name(table, taken)
     name = name and with_variant(name, table)
-    item = code or name
+    item = _without_placeholders(code, name) if code and name else code or name
     store = next((column for column in table.ranked("store") if column not in taken), None)
     return Labels(keys=[item] if item else [], name=name if code else None, store=store)
 
@@ -48,6 +49,14 @@ def _code_and_name(table: Table, taken: Sequence[Column | None]) -> tuple[Column
     if _is_code(names[0], names[1]):
         return names[0], names[1]
     return _code_and_name(table, [*taken, names[0]])
+
+
+def _without_placeholders(code: Column, name: Column) -> Column:
+    """Blank what only stands in for a code, such as "-", or a "0" that goes with several names."""
+    placeholders = {cell for cell in code.text.values if cell and (is_missing(cell) or not cell.strip("-?"))}
+    if "0" in code.text.values and len(name.text.take(code.where("0".__eq__)).values) > 1:
+        placeholders.add("0")
+    return code.map(lambda cell: "" if cell in placeholders else cell) if placeholders else code
 
 
 def _may_be_label(column: Column) -> bool:
@@ -84,7 +93,11 @@ def guess_item(table: Table, date: Column, quantity: Column | None) -> Column | 
     days = group_codes(date.map(without_clock).codes)
     candidates = [c for c in table.columns if c not in (date, quantity) and _may_be_unnamed_item(c)]
     if table.has_header:
-        candidates = [c for c in candidates if group_codes(days, c.text.codes).max() > days.max()]
+        candidates = [
+            c
+            for c in candidates
+            if c.meaning.has("name") or group_codes(days, c.text.codes).max() > days.max()
+        ]
     if not candidates:
         return None
     codes = [column.text.codes for column in candidates]

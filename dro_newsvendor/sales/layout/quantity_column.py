@@ -20,6 +20,7 @@ from dro_newsvendor.sales.options import cure, listing
 from dro_newsvendor.sales.table import Column, Table, group_codes
 from dro_newsvendor.sales.vocabulary import fold, meaning, mentions
 
+_LABELS = ("id", "number", "code", "order", "party", "other")
 _MOST_MEASURES = 12
 
 
@@ -62,11 +63,13 @@ def guess_quantity(table: Table, date: Column, keys: Sequence[Column]) -> Column
     logged = is_sales_log(table, date)
     if len(counts) == 1 and not (logged and table.has_header):
         return counts[0]
-    if not counts and not any(column.meaning.has("quantity", "sold") for column in table.columns):
-        cells = group_codes(date.map(without_clock).codes, *(key.text.codes for key in keys))
-        if not money and (logged or len(table) >= 1.2 * (cells.max() + 1)):
-            return None
-        if logged and keys and all(_is_unit_price(table, column, keys) for column in money):
+    # Rows are counted only if they repeat, and if no other column might hold a quantity.
+    unclear = [c for c in numeric if c not in money and c.meaning.unknown and not c.meaning.has(*_LABELS)]
+    cells = group_codes(date.map(without_clock).codes, *(key.text.codes for key in keys)).max() + 1
+    repeats = len(table) > cells * (1 if logged else 1.2)
+    if repeats and not unclear and not any(c.meaning.has("quantity", "sold") for c in table.columns):
+        singly = logged and keys and all(_is_unit_price(table, column, keys) for column in money)
+        if singly or not money:
             return None
     held = f" {listing(column.name for column in money)} holds money, which is not demand." if money else ""
     raise NotSales(

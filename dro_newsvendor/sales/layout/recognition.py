@@ -45,6 +45,8 @@ def _long(table: Table, date: Column, options: ReadOptions, log: Log) -> Layout:
     labels = find_labels(table, options.keys, [date, quantity])
     if quantity is None and not counted:
         quantity = find_quantity(table, [date, *labels.keys, *stated])
+        if quantity and quantity.meaning.fits("money"):
+            log.guess(f"{quantity.name!r} was read as units, not money", "demand_column", "NAME")
     if options.keys is None:
         labels = _with_guessed_item(labels, table, date, quantity, log)
     if len(labels.keys) == 1 and not options.date_column:

@@ -62,5 +62,6 @@ def is_row_number(column: Column) -> bool:
     sample = column.sample
     if len(sample) < 3 or not all(cell.isdecimal() and len(cell) < 10 for cell in sample):
         return False
-    unnamed = re.fullmatch(r"column \d+|unnamed: \d+|index|row|", column.name.lower())
-    return bool(unnamed) and int(sample[0]) <= 1 and int(sample[0]) < int(sample[1]) < int(sample[2])
+    if re.fullmatch(r"unnamed: 0|index|row", column.name.lower()):
+        return True
+    return column.name in ("", "column 1") and sample[:3] in (["0", "1", "2"], ["1", "2", "3"])

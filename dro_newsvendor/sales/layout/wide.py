@@ -17,7 +17,7 @@ from dro_newsvendor.sales.layout.item_column import find_labels
 from dro_newsvendor.sales.layout.roles import Labels, Layout, NotSales, is_row_number
 from dro_newsvendor.sales.options import NONE, ReadOptions, cure, listing
 from dro_newsvendor.sales.table import Column, Table, group_codes, narrow
-from dro_newsvendor.sales.vocabulary import meaning, mentions
+from dro_newsvendor.sales.vocabulary import fold, known, meaning, mentions
 
 _LETTERS = re.compile(r"[^\W\d_]{2,}")
 _SENTENCE = re.compile(r"[:*]|\b20\d\d\b|^\W+$|(\S+ ){5}")
@@ -179,6 +179,11 @@ def item_headers(table: Table, date: Column, *, stated: bool) -> dict[int, str]:
                 return {}
         if len(items) < 2 or not table.has_header or not _has_a_row_per_date(table, date):
             return {}
+        if sum(fold(header) in known("weekdays") for header in items.values()) >= 5:
+            raise NotSales(
+                f"{table.name} has a column for each day of the week. Give each day a row or a column with "
+                "its date."
+            )
     items = _without_money(items)
     short = {position: _without_measure(header) for position, header in items.items()}
     return short if all(short[position] not in ("", items[position]) for position in items) else items

@@ -21,7 +21,7 @@ from dro_newsvendor.sales.sifting.duplicates import drop_duplicates
 from dro_newsvendor.sales.sifting.rows import Rows
 from dro_newsvendor.sales.sifting.span import check_no_stray_period, drop_outside
 from dro_newsvendor.sales.table import Column, group_codes
-from dro_newsvendor.sales.vocabulary import fold, known
+from dro_newsvendor.sales.vocabulary import fold, known, meaning
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,6 +107,7 @@ def _drop_text(rows: Rows) -> None:
             no_number &= ~(
                 layout.date.where(figures) & layout.quantity.where(figures) & np.isnan(rows.quantity)
             )
+        _check_one_table(rows, undated & no_number)
         rows.drop(undated & no_number, TEXT_DROPPED, routine=True)
     if rows.keys:
         rows.drop(rows.no_item & np.isnan(rows.quantity), TEXT_DROPPED, routine=True)
@@ -120,6 +121,21 @@ def _drop_text(rows: Rows) -> None:
                 TEXT_DROPPED,
                 routine=True,
             )
+
+
+def _check_one_table(rows: Rows, text: np.ndarray) -> None:
+    """Refuse a different header between dated lines: what follows it is another table, such as payments."""
+    date, quantity = rows.layout.date, rows.layout.quantity
+    dated = np.flatnonzero(rows.periods != NO_PERIOD)
+    if quantity is None or rows.table.across or not len(dated):
+        return
+    headers = text & date.where(lambda cell: meaning(cell).is_plain and meaning(cell).fits("date"))
+    headers &= ~quantity.where(lambda cell: fold(cell) == fold(quantity.name))
+    if (between := np.flatnonzero(headers[dated[0] : dated[-1]])).size:
+        raise InputError(
+            f"Another table, with other columns, starts on {rows.table.place(dated[0] + between[0])}. "
+            "Remove it, or put it in a file of its own."
+        )
 
 
 def _check_cells(rows: Rows) -> None:

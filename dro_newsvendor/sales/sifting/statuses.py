@@ -9,6 +9,7 @@ import pandas as pd
 
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales.cells.numbers import boolean
+from dro_newsvendor.sales.cells.spellings import is_date
 from dro_newsvendor.sales.layout.quantity_column import is_return_flag, other_measures
 from dro_newsvendor.sales.options import cure, listing
 from dro_newsvendor.sales.sifting.implied import for_whole_order, later_lines
@@ -16,14 +17,44 @@ from dro_newsvendor.sales.sifting.rows import Rows
 from dro_newsvendor.sales.table import Column, group_codes
 from dro_newsvendor.sales.vocabulary import fold, known, mentions
 
+_OTHER_TEXT = (
+    "product",
+    "sku",
+    "name",
+    "description",
+    "category",
+    "party",
+    "store",
+    "date",
+    "quantity",
+    "cancelled",
+)
 _MOST_STATUSES = 200
 
 
 def status_columns(rows: Rows) -> list[Column]:
-    columns = [column for column in rows.table.ranked("status") if column.meaning.is_plain]
+    """Return the columns whose header says status, and those whose cells do whatever the header."""
+    keys = {key.name for key in rows.keys}
     return [
-        c.text for c in columns if c not in rows.layout.labels.keys and len(c.text.values) <= _MOST_STATUSES
+        column
+        for column in rows.table.columns
+        if column.values.dtype == object and len(column.values) <= _MOST_STATUSES and column.name not in keys
+        if (column.meaning.is_plain and column.meaning.fits("status") and column.sample)
+        or _has_statuses(column)
     ]
+
+
+def _has_statuses(column: Column) -> bool:
+    says = column.meaning
+    if says.has(*_OTHER_TEXT) and not says.has("status"):
+        return False
+    return any(fold(cell) in known(kind) for cell in column.values for kind in ("cancelled", "return"))
+
+
+def _is_flag(column: Column) -> bool:
+    return column.meaning.is_plain or column.mostly(
+        lambda cell: boolean(cell) is not None or is_date(cell), 0.9
+    )
 
 
 def return_flags(rows: Rows) -> list[Column]:
@@ -33,6 +64,9 @@ def return_flags(rows: Rows) -> list[Column]:
 
 def status_kind(status: str, column: Column) -> str:
     """Return "cancelled", "refunded", "not_sale" or "return", or "" for a sale."""
+    # "Credit" is a return beside "Invoice", but a way to pay beside "Cash".
+    if fold(status) in known("tender") and not any(mentions(cell, "sale") for cell in column.values):
+        return ""
     kind = _said(status)
     # "Refunded" as a status marks the sale itself; as a type it marks a further line that undoes the sale.
     return "return" if kind == "refunded" and column.meaning.has("type") else kind
@@ -51,7 +85,7 @@ def _said(status: str) -> str:
 def drop_unwanted(rows: Rows) -> None:
     """Drop the lines that the options, a status or a flag rule out."""
     columns = status_columns(rows)
-    flags = [column for column in rows.table.ranked("cancelled") if column.meaning.is_plain]
+    flags = list(filter(_is_flag, rows.table.ranked("cancelled")))
     flags += [column for column in return_flags(rows) if mentions(column.name, "refunded")]
     if columns or flags or rows.store or rows.options.only:
         later = later_lines(rows)
