@@ -119,9 +119,8 @@ def _is_unexplained(column: Column) -> bool:
 def only_table(tables: list[Table]) -> Table:
     if len(tables) > 1:
         raise InputError(
-            f"Any of {listing(table.name for table in tables)} could be the table. Give one file with one "
-            "such "
-            'sheet, or choose with sheet="NAME".'
+            f"Any of {listing(table.name for table in tables)} could be the table. "
+            'Give a single file, and choose its sheet with sheet="NAME".'
         )
     return tables[0]
 
@@ -130,9 +129,8 @@ def _fields(table: Table, stated: Mapping[str, str]) -> dict[str, Column]:
     fields = {field: table.named(name) for field, name in stated.items()}
     fields = {field: column for field in ITEM_FIELDS if (column := table.find(field))} | fields
     # The specific fields choose first, so that "Minimum order" is not taken for what is on order.
-    for field in sorted(
-        set(ITEM_FIELDS) - fields.keys(), key=lambda name: (name in ("price", "on_order"), name)
-    ):
+    open_fields = [field for field in ITEM_FIELDS if field not in fields]
+    for field in sorted(open_fields, key=("price", "on_order").__contains__):
         fitting = [
             c
             for c in table.ranked(field)
@@ -151,8 +149,7 @@ def _fields(table: Table, stated: Mapping[str, str]) -> dict[str, Column]:
         )
         if close and column not in fields.values() and not column.meaning.is_plain and is_numeric(column):
             raise InputError(
-                f"The column {column.name!r} of {table.name} is unknown. Did you mean {close[0]!r}? Rename "
-                "it."
+                f"The column {column.name!r} of {table.name} is unknown. Did you mean {close[0]!r}?"
             )
     if not fields:
         raise InputError(
@@ -199,7 +196,7 @@ def _field_values(
         raise InputError(
             f"The column {column.name!r} of {table.name} holds percentages. Give the {field} per unit."
         )
-    if field in _DURATIONS and unit:
+    if field in _DURATIONS and unit not in (None, "period"):
         stated = set().union(column.meaning.concepts, *(meaning(word).concepts for word in units.values))
         for other in stated & {"day", "week", "month"} - {unit}:
             raise InputError(

@@ -79,6 +79,10 @@ def test_a_single_series(source, demand):
     assert list(demand(source).values()) == [[3, 2, 4.5]]
 
 
+def test_a_series_is_demand_whatever_it_looks_like(demand):
+    assert demand(pd.Series([1.25] * 12, name="Flour")) == {"Flour": [1.25] * 12}
+
+
 def test_an_array_has_a_column_per_item(demand):
     assert demand(np.array([[3, 1], [2, 0], [4, 2]])) == {"0": [3, 2, 4], "1": [1, 0, 2]}
 
@@ -221,6 +225,12 @@ def test_a_wrong_option_names_the_right_one(options, message, inspect):
         ("Date,Item,Qty,Document\n1,Rye,3,Invoice\n1,Rye,1,Credit note", {"Rye": [2]}),
         ("Date,Item,Qty,Voided in POS\n1,Rye,3,\n1,Rye,1,X", {"Rye": [3]}),
         ("Date,SKU,Name,Qty\n1,-,Rye,3\n1,0,Cake,2\n1,0,Bun,1", {"Bun": [1], "Cake": [2], "Rye": [3]}),
+        ("Fecha,Nombre del producto,Cant.\n1,Pan,3", {"Pan": [3]}),
+        ("Jour,Produit,Nombre\n1,Pain,3", {"Pain": [3]}),
+        (
+            "Date,Location,Item,Qty\n1,A,Rye,3\n1,B,Rye,2\n1,,Rye,1",
+            {"(blank) / Rye": [1], "A / Rye": [3], "B / Rye": [2]},
+        ),
         ("Date,X,Y,Item D\n1,3,2,1", {"Item D": [1], "X": [3], "Y": [2]}),
         ("Date,Item,Qty,Payment type\n1,Rye,3,Credit\n1,Rye,1,Transfer", {"Rye": [4]}),
     ],

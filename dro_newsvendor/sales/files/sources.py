@@ -27,6 +27,7 @@ from dro_newsvendor.sales.files.header import with_header
 from dro_newsvendor.sales.files.workbooks import read_html, read_workbook
 from dro_newsvendor.sales.options import ReadOptions, nearest
 from dro_newsvendor.sales.table import Column, Table, cell_text
+from dro_newsvendor.sales.vocabulary import meaning
 
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ": lzma.open}
 _DAMAGED = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, UnicodeError)
@@ -220,7 +221,10 @@ def _as_frame(source: Any) -> pd.DataFrame:
     if hasattr(source, "to_pandas"):
         source = source.to_pandas()
     if isinstance(source, pd.Series):
-        return source.to_frame(source.name if isinstance(source.name, str) and source.name else "demand")
+        named = (
+            isinstance(source.name, str) and not meaning(source.name).is_plain and source.index.nlevels == 1
+        )
+        return source.to_frame("demand").assign(**({"item": source.name} if named and source.name else {}))
     if isinstance(source, pd.DataFrame):
         return source
     try:

@@ -61,6 +61,8 @@ def _without_placeholders(code: Column, name: Column) -> Column:
 
 def _may_be_label(column: Column) -> bool:
     """A column of small numbers headed "Product 7" or "Items" holds quantities."""
+    if column.meaning.has("count"):  # "Nombre" is a name in Spanish and a number in French
+        return not is_numeric(column)
     plural = column.name.lower() in ("items", "articles", "products")
     return (column.meaning.is_plain and not plural) or not _holds_quantities(column)
 

@@ -10,18 +10,21 @@ import numpy as np
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales.account import TEXT_DROPPED, Log
 from dro_newsvendor.sales.cells.dates import read_periods
-from dro_newsvendor.sales.cells.numbers import boolean, check_numbers, read_numbers, unit_of
+from dro_newsvendor.sales.cells.numbers import boolean, check_numbers, read_numbers
 from dro_newsvendor.sales.cells.spellings import NO_PERIOD
-from dro_newsvendor.sales.keys import checked_codes, code_or_name, item_label, renamed, splits
+from dro_newsvendor.sales.keys import code_or_name, item_label, renamed
 from dro_newsvendor.sales.layout.roles import Layout
 from dro_newsvendor.sales.options import NONE, ReadOptions, cure, listing
 from dro_newsvendor.sales.sifting import implied, returns, statuses, totals
 from dro_newsvendor.sales.sifting.blanks import settle_blanks
 from dro_newsvendor.sales.sifting.duplicates import drop_duplicates
 from dro_newsvendor.sales.sifting.rows import Rows
+from dro_newsvendor.sales.sifting.series import settle_keys
 from dro_newsvendor.sales.sifting.span import check_no_stray_period, drop_outside
-from dro_newsvendor.sales.table import Column, group_codes
+from dro_newsvendor.sales.table import Column
 from dro_newsvendor.sales.vocabulary import fold, known, meaning
+
+_FIGURE = re.compile(r"\d")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,7 +52,7 @@ def extract(layout: Layout, options: ReadOptions, log: Log) -> Lines:
     _check_cells(rows)
     drop_outside(rows)
     returns.net_returns(rows)
-    _settle_keys(rows)
+    settle_keys(rows)
     settle_blanks(rows)
     if not (rows.alive & ~np.isnan(rows.quantity)).any():
         reasons = (
@@ -93,34 +96,28 @@ def _read(layout: Layout, options: ReadOptions, log: Log) -> Rows:
 
 
 def _drop_text(rows: Rows) -> None:
-    """Drop headings, footers, repeated headers and rules: rows with neither a date nor a quantity."""
-    layout = rows.layout
-    undated = rows.periods == NO_PERIOD
-    if undated.any():
-        no_number = np.isnan(rows.quantity) | (rows.quantity == 0)
-        if layout.quantity is None:
-            no_number = rows.no_item | (sum(~column.blank for column in rows.table.columns) < 2)
-            no_number |= layout.date.where(lambda cell: cell == layout.date.name)
-        elif not rows.table.across:
-            # A row whose cells have slipped sideways has figures in both columns, though neither is valid.
-            figures = re.compile(r"\d").search
-            no_number &= ~(
-                layout.date.where(figures) & layout.quantity.where(figures) & np.isnan(rows.quantity)
-            )
-        _check_one_table(rows, undated & no_number)
-        rows.drop(undated & no_number, TEXT_DROPPED, routine=True)
-    if rows.keys:
-        rows.drop(rows.no_item & np.isnan(rows.quantity), TEXT_DROPPED, routine=True)
-    if layout.quantity and np.isnan(rows.quantity).any():
-        closed = layout.quantity.where(lambda cell: fold(cell) in known("closed"))
+    """Drop headings, footers, repeated headers and rules, and periods that are marked as closed."""
+    quantity, no_number = rows.layout.quantity, np.isnan(rows.quantity)
+    text = rows.no_item & no_number
+    if (undated := rows.periods == NO_PERIOD).any():
+        text |= undated & _sells_nothing(rows)
+        _check_one_table(rows, text)
+    if quantity and no_number.any():
+        closed = quantity.where(lambda cell: fold(cell) in known("closed"))
         rows.drop(closed, "lines marked as closed", routine=True)
-        if across := rows.table.across:
-            headers = set(across.values)
-            rows.drop(
-                np.isnan(rows.quantity) & layout.quantity.where(headers.__contains__),
-                TEXT_DROPPED,
-                routine=True,
-            )
+        if rows.table.across:
+            text |= no_number & quantity.where(set(rows.table.across.values).__contains__)
+    rows.drop(text, TEXT_DROPPED, routine=True)
+
+
+def _sells_nothing(rows: Rows) -> np.ndarray:
+    date, quantity = rows.layout.date, rows.layout.quantity
+    if quantity is None:
+        alone = sum(~column.blank for column in rows.table.columns) < 2
+        return rows.no_item | alone | date.where(date.name.__eq__)
+    # A row whose cells have slipped sideways has figures in both columns, though neither is valid.
+    slipped = date.where(_FIGURE.search) & quantity.where(_FIGURE.search)
+    return (rows.quantity == 0) | (np.isnan(rows.quantity) & ~slipped)
 
 
 def _check_one_table(rows: Rows, text: np.ndarray) -> None:
@@ -149,61 +146,6 @@ def _check_cells(rows: Rows) -> None:
         raise table.bad_cell(layout.date, undated, fault + order, "Correct the cell, or remove the line.")
     if layout.quantity:
         check_numbers(table, layout.quantity, rows.quantity, rows.alive)
-
-
-def _settle_keys(rows: Rows) -> None:
-    """Drop lines without an item, check the codes, and add the store if it splits an item's sales."""
-    layout, options = rows.layout, rows.options
-    if rows.keys:
-        rows.drop(rows.no_item, "lines without an item dropped")
-        rows.keys = [checked_codes(rows.table, key, rows.alive, layout.labels.name) for key in rows.keys]
-    item = rows.keys[-1].take(rows.alive) if rows.keys and rows.store else None
-    if rows.store and splits(rows.store.take(rows.alive), item):
-        together = rows.keys[-1].name if rows.keys and rows.table.find(rows.keys[-1].name) else None
-        way = cure("keys", together or ("item" if rows.keys else NONE))
-        rows.log.warnings.append(f"each {rows.store.name!r} has its own series; {way} adds them up")
-        rows.keys = [rows.store.text, *rows.keys]
-    elif not rows.keys and options.keys is None and _sources_share_periods(rows):
-        rows.log.warnings.append("each file or sheet was taken for one item")
-        rows.keys = [
-            rows.table.source.map(lambda name: re.sub(r".*\[(.*)\]$|(.*?)(\.\w+)*$", r"\1\2", name, count=1))
-        ]
-    _check_one_unit(rows)
-
-
-def _sources_share_periods(rows: Rows) -> bool:
-    sources = rows.table.source
-    if len(sources.values) < 2:
-        return False
-    periods = np.unique(rows.periods[rows.alive], return_inverse=True)[1]
-    return bool(
-        group_codes(sources.codes[rows.alive], periods).max(initial=0) >= 1.8 * periods.max(initial=0) > 0
-    )
-
-
-def _check_one_unit(rows: Rows) -> None:
-    """Boxes and pieces of one item cannot be added up."""
-    quantity, alive = rows.layout.quantity, rows.alive
-    units = [c for c in rows.table.ranked("unit") if c is not quantity and c.mostly(str.isalpha)]
-    if quantity and quantity.values.dtype == object and not units:
-        units = [quantity.map(unit_of)]
-    for column in units[:1]:
-        unit = column.map(
-            lambda cell: "each" if fold(cell) in known("units") else fold(cell).removesuffix("s")
-        )
-        if len(unit.values) < 2 or any(key.name == column.name for key in rows.keys):
-            continue
-        if splits(unit.take(alive), item_label(rows.keys, len(alive)).take(alive)):
-            found = f"some items are counted in several units ({listing(filter(None, unit.values))})"
-            if rows.options.keys is None:
-                keys = [key.name for key in rows.keys] + [column.name] * (column in rows.table.columns)
-                apart = (
-                    f", or keep them apart with {cure('keys', keys)}" if len(keys) > len(rows.keys) else ""
-                )
-                raise InputError(
-                    f"In column {column.name!r} of {rows.table.name}, {found}. Convert them to one{apart}."
-                )
-            rows.log.warnings.append(found)
 
 
 def _describe(rows: Rows) -> None:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import re
-
 import numpy as np
 import pandas as pd
 
@@ -13,6 +11,7 @@ from dro_newsvendor.sales.options import counted, cure, listing
 from dro_newsvendor.sales.sifting.implied import for_whole_order, later_lines
 from dro_newsvendor.sales.sifting.rows import Rows
 from dro_newsvendor.sales.sifting.statuses import return_flags, status_columns, status_kind
+from dro_newsvendor.sales.table import Column
 from dro_newsvendor.sales.vocabulary import mentions
 
 
@@ -46,22 +45,15 @@ def net_returns(rows: Rows) -> None:
 
 def _refunded_in_money(rows: Rows) -> np.ndarray:
     """Some tills write a refund as a positive quantity at minus the item's usual price."""
-    money = next(
-        (c for c in rows.table.ranked("takings") if c is not rows.layout.quantity and is_numeric(c)), None
-    )
-    if (
-        money is None
-        or rows.table.across
-        or not money.where(re.compile(r"[-(\u2212].*\d|\d.*-").search).any()
-    ):
+    takings = [c for c in rows.table.ranked("takings") if c is not rows.layout.quantity and is_numeric(c)]
+    if not takings or rows.table.across:
         return np.zeros(len(rows.alive), dtype=bool)
-    sold = rows.alive & (rows.quantity > 0)
-    prices = read_numbers(rows.table, money, rows.options.decimal, guess=True) / np.where(
-        sold, rows.quantity, np.nan
-    )
-    items = rows.items
-    usual = pd.Series(np.where(prices > 0, prices, np.nan)).groupby(items).transform("median").to_numpy()
-    return sold & (prices < -0.6 * usual) & ((prices < 0).sum() < (prices > 0).sum())
+    amounts = read_numbers(rows.table, takings[0], rows.options.decimal, guess=True)
+    prices = amounts / np.where(rows.alive & (rows.quantity > 1e-9), rows.quantity, np.nan)
+    if not 0 < (prices < 0).sum() < (prices > 0).sum():
+        return np.zeros(len(rows.alive), dtype=bool)
+    usual = pd.Series(np.where(prices > 0, prices, np.nan)).groupby(rows.items).transform("median")
+    return prices < -0.6 * usual.to_numpy()
 
 
 def _check_not_movements(rows: Rows) -> None:
@@ -69,26 +61,21 @@ def _check_not_movements(rows: Rows) -> None:
     negative = rows.alive & (rows.quantity < 0)
     moved = np.count_nonzero(rows.alive & (rows.quantity > 0)) + negative.sum()
     kinds = [c.take(rows.alive) for c in status_columns(rows) if c.meaning.has("movement", "type")]
-    only = "Type=Sale"
-    for kind in kinds[::-1]:
-        only = (
-            f"{kind.name}={kind.values[np.bincount(kind.codes, minlength=1).argmax()]}"
-            if len(kind.codes)
-            else only
-        )
     if column and negative.sum() > moved / 2:
         raise InputError(
             f"{negative.sum():,} of the {moved:,} quantities in column {column.name!r} of {table.name} are "
             f"negative, the first on {table.place(int(np.argmax(negative)))}, so these look like stock "
             "movements. Keep only the sales, as positive quantities: export them so, or use "
-            f"{cure('only', only)} with {cure('negate', True)}."
+            f"{_only_commonest(kinds[0]) + ' with ' if kinds else ''}{cure('negate', True)}."
         )
     for kind in kinds:
-        unclear = [
-            label for label in kind.values if not status_kind(label, kind) and not mentions(label, "sale")
-        ]
-        if kind.meaning.has("movement") and unclear and len(kind.values) > 1 and not rows.options.only:
+        clear = all(status_kind(label, kind) or mentions(label, "sale") for label in kind.values)
+        if kind.meaning.has("movement") and len(kind.values) > 1 and not (clear or rows.options.only):
             raise InputError(
                 f"{table.name} lists stock movements of several kinds: {listing(kind.values)} in column "
-                f"{kind.name!r}. Keep only the sales, as in {cure('only', only)}."
+                f"{kind.name!r}. Keep only the sales, as in {_only_commonest(kind)}."
             )
+
+
+def _only_commonest(column: Column) -> str:
+    return cure("only", f"{column.name}={column.values[np.bincount(column.codes).argmax()]}")

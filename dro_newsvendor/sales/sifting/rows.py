@@ -33,10 +33,11 @@ class Rows:
 
     @property
     def no_item(self) -> np.ndarray:
-        """The rows in which every key is blank."""
+        """The rows that name no item, though they may name a store."""
         if not self.keys:
             return np.zeros(len(self.alive), dtype=bool)
-        return np.logical_and.reduce([key.blank for key in self.keys])
+        items = [key for key in self.keys if key.meaning.fits("code", "name")] or self.keys
+        return np.logical_and.reduce([key.blank for key in items])
 
     @property
     def items(self) -> np.ndarray:
