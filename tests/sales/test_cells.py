@@ -177,6 +177,7 @@ def test_labels_that_pandas_would_lose(demand):
         ),
         ('date,note,item,qty\n2026-03-02,"a\nb",Rye,1\n2026-03-03,,Rye,?', "line 4"),
         ("item,date,qty\nRye,2026-03-02,1\nRye,2026-03-03,0\nCake,2026-03-02,1\nCake,2026-03-03", "line 5"),
+        ('[{"date": 1, "qty": 2},]', "not valid JSON"),
         ("%PDF-1.7", "is a PDF"),
     ],
 )

@@ -104,6 +104,8 @@ def _encoding(data: bytes) -> str:
 
 def read_delimited(data: bytes, name: str, options: ReadOptions) -> Table:
     """Split UTF-8 text into a grid that still has its title and header rows."""
+    if data.startswith(b"```"):  # copied with its code fence
+        data = re.sub(rb"(?m)^```.*$", b"", data)
     stated = re.match(rb'"?sep=(.)"?[^\w\n]*\n', data[:200], re.IGNORECASE)
     separator = {"tab": "\t", "\\t": "\t"}.get(options.separator or "", options.separator)
     if stated:

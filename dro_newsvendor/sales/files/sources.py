@@ -128,6 +128,8 @@ def _from_bytes(data: bytes, name: str, options: ReadOptions, depth: int = 0) ->
         return _sheets_with_rows(read_html(data.decode(), name), options)
     if opening in (b"[", b"{") and (frame := _json_frame(data)) is not None:
         return [_from_frame(frame, name)]
+    if re.match(rb'\s*\[?\s*\{\s*"', data[:1000]):
+        raise InputError(f"{name} is not valid JSON with a record per row. Export it again, or as CSV.")
     grid = read_delimited(data, name, options)
     return [with_header(replace(grid, details=[f"{encoding} text", *grid.details]), options.header_row)]
 
@@ -221,10 +223,7 @@ def _as_frame(source: Any) -> pd.DataFrame:
     if hasattr(source, "to_pandas"):
         source = source.to_pandas()
     if isinstance(source, pd.Series):
-        named = (
-            isinstance(source.name, str) and not meaning(source.name).is_plain and source.index.nlevels == 1
-        )
-        return source.to_frame("demand").assign(**({"item": source.name} if named and source.name else {}))
+        return _series_frame(source)
     if isinstance(source, pd.DataFrame):
         return source
     try:
@@ -243,6 +242,16 @@ def _as_frame(source: Any) -> pd.DataFrame:
             "Polars frame, or an array with a row per period."
         )
     return pd.DataFrame(samples, columns=["demand"] if samples.ndim == 1 else None)
+
+
+def _series_frame(series: pd.Series) -> pd.DataFrame:
+    """A series is demand, and its name is the item's unless it is a word such as "sales"."""
+    frame = series.to_frame("demand")
+    name, index = series.name, series.index
+    if not isinstance(name, str) or not name or meaning(name).is_plain or index.nlevels > 1:
+        return frame
+    counts_rows = index.name is None and index.dtype.kind in "iu"
+    return (frame.assign(period=range(1, len(frame) + 1)) if counts_rows else frame).assign(item=name)
 
 
 def _from_frame(frame: pd.DataFrame, name: str) -> Table:

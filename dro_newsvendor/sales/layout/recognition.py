@@ -84,7 +84,7 @@ def _chosen(table: Table, name: str | None, guess: Column | None) -> Column | No
 def _numbered(table: Table, options: ReadOptions) -> tuple[Table, Column]:
     """Number the rows of a table that holds nothing but samples of demand."""
     keys = find_labels(table, options.keys).keys
-    columns = [column for column in table.columns if not is_row_number(column)] or table.columns
+    columns = [column for column in table.columns if not _is_aside(column)] or table.columns
     if options.layout != "samples" and (keys or not _are_samples(columns, table.has_header)):
         raise no_dates(table)
     if len(columns) == 1 and not columns[0].meaning.is_plain and options.demand_column is None:
@@ -96,6 +96,10 @@ def _numbered(table: Table, options: ReadOptions) -> tuple[Table, Column]:
     numbers[order] = np.arange(len(table)) - np.repeat(np.cumsum(counts), counts) + counts.max()
     periods = np.array([f"period {n}" for n in range(1, counts.max() + 1)], dtype=object)
     return table, Column("row number", numbers, periods)
+
+
+def _is_aside(column: Column) -> bool:
+    return is_row_number(column) or (column.meaning.is_plain and column.meaning.concepts == {"other"})
 
 
 def _are_samples(columns: list[Column], has_header: bool) -> bool:

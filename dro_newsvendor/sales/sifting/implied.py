@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from dro_newsvendor.sales.cells.spellings import NO_PERIOD
+from dro_newsvendor.sales.cells.spellings import CLOCK, NO_PERIOD
 from dro_newsvendor.sales.sifting.rows import Rows
 from dro_newsvendor.sales.table import Column, last_marked
 
@@ -64,7 +64,8 @@ def later_lines(rows: Rows) -> np.ndarray:
     date, table = rows.layout.date, rows.table
     may_continue = date.blank | same_as_above(date.text.codes)
     telling = [date, *table.ranked("status"), *table.ranked("order")]
-    for column in telling + table.columns:
+    # With dates to the day only, any column that is sorted with its blanks last would look like a witness.
+    for column in telling + (table.columns if date.mostly(CLOCK.search) else []):
         blank = column.blank & rows.alive
         enough = blank.sum() > (0 if column in telling else 0.1 * len(blank))
         if enough and may_continue[blank].all() and not blank[0]:

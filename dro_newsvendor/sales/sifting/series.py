@@ -11,8 +11,8 @@ from dro_newsvendor.sales.cells.numbers import unit_of
 from dro_newsvendor.sales.keys import checked_codes, item_label, splits
 from dro_newsvendor.sales.options import NONE, cure, listing
 from dro_newsvendor.sales.sifting.rows import Rows
-from dro_newsvendor.sales.table import group_codes
-from dro_newsvendor.sales.vocabulary import fold, known
+from dro_newsvendor.sales.table import Column, group_codes
+from dro_newsvendor.sales.vocabulary import fold, known, words
 
 _BLANK_KEY = "(blank)"
 
@@ -22,6 +22,7 @@ def settle_keys(rows: Rows) -> None:
     rows.drop(rows.no_item, "lines without an item dropped")
     rows.keys = [checked_codes(rows.table, key, rows.alive, rows.layout.labels.name) for key in rows.keys]
     item = rows.keys[-1] if rows.keys else None
+    rows.store = rows.store and _one_spelling(rows.store.text)
     if rows.store and splits(rows.store.take(rows.alive), item and item.take(rows.alive)):
         together = cure("keys", item.name.partition(" + ")[0] if item else NONE)
         rows.log.warnings.append(f"each {rows.store.name!r} has its own series; {together} adds them up")
@@ -31,6 +32,13 @@ def settle_keys(rows: Rows) -> None:
         rows.keys = [rows.table.source.map(_short_name)]
     rows.keys = [key.map(lambda cell: cell or _BLANK_KEY) if "" in key.values else key for key in rows.keys]
     _check_one_unit(rows)
+
+
+def _one_spelling(store: Column) -> Column:
+    """Give "Main", "MAIN" and "Main." the spelling that is used most."""
+    by_use = store.values[np.argsort(np.bincount(store.codes), kind="stable")]
+    spellings = {tuple(words(cell)) or cell: cell for cell in by_use}
+    return store.map(lambda cell: spellings.get(tuple(words(cell)) or cell, cell))
 
 
 def _short_name(source: str) -> str:
