@@ -84,9 +84,8 @@ def error(value: float | None, truth: float | None) -> float:
 
 
 def main() -> None:
-    print(
-        f"{'':26}{'moment_bound':>20}{'HiGHS on a grid':>20}\n{'':26}{'ms      error':>20}{'ms      error':>20}"
-    )
+    print(f"{'':26}{'moment_bound':>20}{'HiGHS on a grid':>20}")
+    print(" " * 26 + f"{'ms':>9}{'error':>11}" * 2)
     rows = []
     for problem in READER["read_problems"]():
         row = []

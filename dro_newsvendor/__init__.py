@@ -31,6 +31,8 @@ _LAZY = {
     "check_optimality": "moments.general",
     "MomentSet": "ambiguity.moment_set",
     "plot_bound": "report.bound_plot",
+    "build_report": "report.report",
+    "Report": "report.report",
     "allocate": "ordering.allocate",
     "cross_check": "modeling",
     "RobustNewsvendorBlock": "modeling",

@@ -9,7 +9,7 @@ from dro_newsvendor.ambiguity.power import PowerMoment
 from dro_newsvendor.ambiguity.variance import MeanVariance
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.moments.blocks import Floats, in_blocks
-from dro_newsvendor.moments.search import rising_root
+
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,14 +56,9 @@ def _bounds(mean: Floats, excess: Floats, t: Floats, q: Floats) -> tuple[Floats,
     power = np.where(q > 0, (q / mean * t / (t - 1)) ** (t - 1), np.nan)
     widest = (t / (t - 1)) ** (t - 1)
     s = np.where(t < 2, (t + widest) / 2, t)
-    least, heavy = s.copy(), t < 2
-    if heavy.any():
-        least[heavy] = np.exp(rising_root(_room, np.log(s[heavy]), np.log(s[heavy]) + 10, s[heavy], t[heavy]))
+    # x lies past the root just when the equation's left side is the larger. Here both are over x^t.
+    exponent = t / (t - 1)
+    room = power**-exponent - s / power - np.expm1(exponent * np.log1p((1 - s) / power))
     lower = np.where(power > widest + excess, mean * excess / (t * power), np.nan)
-    return lower, np.where(power > least, mean * excess / (t * (power - s)), np.nan)
-
-
-def _room(log_power: Floats, s: Floats, t: Floats) -> Floats:
-    """Return the left side of the equation for x less its right side, over x^t, for ``power = x^(t-1)``."""
-    inverse, exponent = np.exp(-log_power), t / (t - 1)
-    return inverse**exponent - s * inverse - np.expm1(exponent * np.log1p((1 - s) * inverse))
+    valid = (power > s) & ((t >= 2) | (room > 0))
+    return lower, np.where(valid, mean * excess / (t * (power - s)), np.nan)

@@ -5,9 +5,10 @@ cost for all x >= 0. So each piece needs some ``a + b x + c h(x)`` to be non-neg
 differ only in how they say that.
 """
 
+import contextlib
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -22,15 +23,34 @@ from dro_newsvendor.modeling.program import Answer, Question, SolverFailure
 
 _LARGEST_DENOMINATOR = 10_000
 _LARGEST_DEGREE = 64  # past it, two matrices of half that size cost seconds
-_GOAL = 1e-7
-_SETTINGS = (
-    {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11},
-    {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10, "max_step_fraction": 0.8},
-    {"equilibrate_enable": False, "max_step_fraction": 0.9},
+
+_AMPLIFIED = 100  # residuals add up over the rows, and are relative to the largest
+_TIGHT, _LOOSE = 1e-11, 1e-9
+#: Clarabel stalls on a few problems with any one setting. Each attempt names the accuracy that it must reach.
+_ATTEMPTS: tuple[tuple[float, dict[str, Any]], ...] = (
+    (_LOOSE, {}),
+    (_LOOSE, {"max_step_fraction": 0.8, "static_regularization_constant": 1e-11}),
+    (_LOOSE, {"max_step_fraction": 0.9, "equilibrate_enable": False}),
+    (1e-8, {"max_step_fraction": 0.6, "static_regularization_constant": 1e-10}),
+    (1e-5, {}),
 )
 
-#: Constraints that hold just when ``a + b y + c h(y) >= 0`` for all y from the last argument on.
-Cone = Callable[[Any, Any, Any, Any, float], list[Any]]
+
+@dataclass(frozen=True)
+class _Piece:
+    """A straight piece ``slope * (x - q)`` of the cost, with a rough place and mass for its atom.
+
+    `size` is how far the terms that cover it exceed their sum.
+    """
+
+    slope: float
+    place: float
+    mass: float
+    size: float
+
+
+#: Given CVXPY, a, b, c and the piece, constraints that hold just when a + b y + c h(y) is never negative.
+Cone = Callable[[Any, Any, Any, Any, _Piece], list[Any]]
 
 
 def solve_semidefinite(question: Question) -> Answer:
@@ -41,9 +61,10 @@ def solve_semidefinite(question: Question) -> Answer:
     t = Fraction(moment.parameter).limit_denominator(_LARGEST_DENOMINATOR)
     if not math.isclose(t, moment.parameter, rel_tol=1e-14):
         raise NotApplicable(f"t is not a fraction with a denominator up to {_LARGEST_DENOMINATOR:,}")
-    return _solve(
-        question, moment, (_sums_of_squares if t.numerator <= _LARGEST_DEGREE else _small_blocks)(t)
-    )
+    if t.numerator <= _LARGEST_DEGREE:
+        with contextlib.suppress(SolverFailure):
+            return _solve(question, moment, _sums_of_squares(t), _ATTEMPTS[:1])
+    return _solve(question, moment, _small_blocks(t), _ATTEMPTS)
 
 
 def solve_relative_entropy(question: Question) -> Answer:
@@ -51,15 +72,15 @@ def solve_relative_entropy(question: Question) -> Answer:
     moment = _moment(question.demand)
     t = moment.parameter
 
-    def power(cp: Any, a: Any, b: Any, c: Any, _: float) -> list[Any]:
+    def power(cp: Any, a: Any, b: Any, c: Any, _: _Piece) -> list[Any]:
         w = cp.Variable(nonneg=True)
         return [cp.rel_entr((t - 1) * w, a) + cp.rel_entr(w, c) - t * w <= b]
 
-    def exponential(cp: Any, a: Any, b: Any, c: Any, start: float) -> list[Any]:
+    def exponential(cp: Any, a: Any, b: Any, c: Any, piece: _Piece) -> list[Any]:
         w = cp.Variable(nonneg=True)
-        return [cp.rel_entr(w, c) - w <= a + start * (b + w), b + w >= 0]
+        return [cp.rel_entr(w, c) - w <= a - t * piece.place * (b + w), b + w >= 0]
 
-    return _solve(question, moment, exponential if moment.exponential else power)
+    return _solve(question, moment, exponential if moment.exponential else power, _ATTEMPTS)
 
 
 def _moment(demand: AmbiguitySet) -> ConvexMoment:
@@ -73,7 +94,7 @@ def _sums_of_squares(t: Fraction) -> Cone:
     """A polynomial is non-negative for y >= 0 just when it is s(y) + y r(y), with s and r sums of squares."""
     degree = t.numerator
 
-    def cone(cp: Any, a: Any, b: Any, c: Any, _: float) -> list[Any]:
+    def cone(cp: Any, a: Any, b: Any, c: Any, _: _Piece) -> list[Any]:
         unit, total = np.eye(degree + 1), 0
         for shift in (0, 1):
             powers = np.arange((degree - shift) // 2 + 1)
@@ -85,23 +106,38 @@ def _sums_of_squares(t: Fraction) -> Cone:
 
 
 def _small_blocks(t: Fraction) -> Cone:
-    """With three terms, the polynomial's test is one weighted geometric mean: a chain of 2 by 2 blocks."""
+    """With three terms, the test is one weighted geometric mean: a short chain of 2 by 2 blocks.
+
+    For a small variance that mean is close to the arithmetic one, so each link is held as its weight
+    and its deficit from that.
+    """
     n, d = t.numerator, t.denominator
 
-    def cone(cp: Any, a: Any, b: Any, c: Any, _: float) -> list[Any]:
-        ends = cp.hstack([a * n / (n - d), c * n / d])
-        return [cp.geo_mean(ends, [n - d, d], max_denom=2 * n) >= -b]
+    def cone(cp: Any, a: Any, b: Any, c: Any, piece: _Piece) -> list[Any]:
+        first, last, balance = a * n / (n - d), c * n / d, math.sqrt(piece.size)
+        whole, width, blocks = (d / n, cp.Variable()), 1 << n.bit_length(), []
+
+        def value(weight: float, deficit: Any) -> Any:
+            return (1 - weight) * first + weight * last - deficit
+
+        def mean(start: int, stop: int) -> tuple[float, Any]:
+            """Join a run of the factors: `first` n - d times, `last` d times, then the mean itself."""
+            for low, high, factor in ((0, n - d, (0.0, 0)), (n - d, n, (1.0, 0)), (n, width, whole)):
+                if low <= start and stop <= high:
+                    return factor
+            left, right = mean(start, (start + stop) // 2), mean((start + stop) // 2, stop)
+            joined = whole if stop - start == width else ((left[0] + right[0]) / 2, cp.Variable())
+            # [[x, z], [z, y]] is positive semidefinite just when (x + y - 2z)(x + y + 2z) >= (x - y)^2.
+            thin = (2 * joined[1] - left[1] - right[1]) * balance
+            thick = (value(*left) + value(*right) + 2 * value(*joined)) / balance
+            across = cp.hstack([2 * (value(*left) - value(*right)), thin - thick])
+            blocks.append(cp.SOC((thin + thick) / balance, across / balance))
+            return joined
+
+        mean(0, width)
+        return [*blocks, a + b + c >= whole[1]]
 
     return cone
-
-
-@dataclass(frozen=True)
-class _Piece:
-    """A straight piece ``slope * (x - q)`` of the cost, with a rough place and mass for its atom."""
-
-    slope: float
-    place: float
-    mass: float
 
 
 def _pieces(question: Question, moment: ConvexMoment) -> list[_Piece]:
@@ -117,10 +153,13 @@ def _pieces(question: Question, moment: ConvexMoment) -> list[_Piece]:
         )
         place = max(min(past, 2 * q), moment.reach(moment.excess))
         mass = min(moment.excess / max(moment.divergence(place), 1e-300), 1 / place) or 1.0
-    return [_Piece(-share, 1.0, 1.0), _Piece(1 - share, place, mass)]
+    return [
+        _Piece(slope, x, p, 1 + p * moment.function(x) / (moment.excess or 1.0))
+        for slope, x, p in ((-share, 1.0, 1.0), (1 - share, place, mass))
+    ]
 
 
-def _solve(question: Question, moment: ConvexMoment, cone: Cone) -> Answer:
+def _solve(question: Question, moment: ConvexMoment, cone: Cone, attempts: Sequence[tuple[float, dict[str, Any]]]) -> Answer:
     cp = load("cvxpy")
     load("clarabel")
     try:
@@ -128,27 +167,21 @@ def _solve(question: Question, moment: ConvexMoment, cone: Cone) -> Answer:
         problem, bound = _program(cp, question, moment, cone, pieces)
     except OverflowError:
         raise SolverFailure("the program's numbers pass the range of float64") from None
-    answers = []
-    for settings in _SETTINGS:
-        with warnings.catch_warnings():
+    for accuracy, settings in attempts:
+        for name in ("tol_gap_abs", "tol_gap_rel", "tol_feas"):
+            settings = {**settings, name: _TIGHT, f"reduced_{name}": accuracy}
+        with warnings.catch_warnings(), contextlib.suppress(cp.SolverError):
             warnings.simplefilter("ignore")  # of inaccuracy, which the doubt measures
-            try:
-                problem.solve(solver="CLARABEL", warm_start=False, **settings)
-            except cp.SolverError:
-                continue
-        if problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
-            answers.append(bound())
-            if answers[-1].doubt <= _GOAL * abs(answers[-1].value):
-                break
-    if not answers:
-        raise SolverFailure(f"Clarabel ended as {problem.status or 'a numerical error'}")
-    return min(answers, key=lambda answer: answer.doubt)
+            problem.solve(solver="CLARABEL", warm_start=False, **settings)
+            if problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+                return bound(_TIGHT if problem.status == cp.OPTIMAL else accuracy)
+    raise SolverFailure(f"Clarabel ended as {problem.status or 'a numerical error'}")
 
 
 def _program(
     cp: Any, question: Question, moment: ConvexMoment, cone: Cone, pieces: list[_Piece]
-) -> tuple[Any, Callable[[], Answer]]:
-    """Return the dual, and a function that reads its answer.
+) -> tuple[Any, Callable[[float], Answer]]:
+    """Return the dual, and a function that reads its answer at a given accuracy of the solver.
 
     The variables multiply 1, x - 1, and the height of h over its tangent at the mean.
     """
@@ -163,20 +196,19 @@ def _program(
         level = height - slope + bend * (growth - 1) + piece.slope * q
         rise = slope - bend * growth - piece.slope
         if moment.exponential:  # y = growth * (x - place)
-            a, b, start = level + rise * piece.place, rise / growth, -growth * piece.place
+            a, b = level + rise * piece.place, rise / growth
         else:  # y = x / place
-            a, b, start = level, rise * piece.place, 0.0
+            a, b = level, rise * piece.place
         weight = piece.mass / size
         terms.append((weight * a, weight * b, weight * moment.function(piece.place) * bend))
-        constraints += cone(cp, *terms[-1], start)
+        constraints += cone(cp, *terms[-1], piece)
     ends = (moment.lowest, moment.highest)
     value = height + cp.maximum(*(slope * (end - 1) for end in ends)) + bend * moment.excess
     problem = cp.Problem(cp.Minimize(value / size), constraints)
 
-    def read() -> Answer:
+    def read(accuracy: float) -> Answer:
         unit = size * question.unit * (question.underage + question.overage)
-        accuracy = 1e-9 if problem.status == cp.OPTIMAL else 1e-6
         cancelled = sum(abs(float(term.value)) for piece in terms for term in piece)
-        return Answer(unit * float(problem.value), unit * accuracy * (1 + cancelled))
+        return Answer(unit * float(problem.value), unit * _AMPLIFIED * accuracy * (1 + cancelled))
 
     return problem, read

@@ -18,9 +18,13 @@ from dro_newsvendor.modeling.derivatives import Derivatives
 from dro_newsvendor.modeling.extras import load
 from dro_newsvendor.moments.blocks import Floats
 
-# IPOPT may not relax every bound, because a fractional power has no value just outside them.
-_DEFAULTS = {"sb": "yes", "print_level": 0, "tol": 1e-9, "bound_relax_factor": 0.0}
-_ROOM = 1e-11  # beyond the bounds of the variables that enter only linearly
+_DEFAULTS = {
+    "sb": "yes",
+    "print_level": 0,
+    "bound_relax_factor": 0.0,  # a fractional power has no value just outside its bound
+    "s_max": 1e8,  # a thin interior makes multipliers huge, which would otherwise pass for convergence
+}
+_ROOM = 1e-10  # beyond the bounds of the variables that enter only linearly
 _STEEPEST = 100.0  # the slope to which IPOPT scales a steep objective down
 _STATUSES = {0: "optimal", 1: "inaccurate", 2: "infeasible", 3: "inaccurate", 4: "unbounded"}
 _UNDERSTOOD = (

@@ -68,11 +68,11 @@ class Need:
         return np.where(cheaper, above, below), np.where(cheaper, high, low)
 
 
-def within_budget(needs: Sequence[Need], budget: float) -> tuple[list[np.ndarray], float]:
+def within_budget(needs: Sequence[Need], budget: float, ranks: np.ndarray) -> tuple[list[np.ndarray], float]:
     """Return orders that together use at most `budget`, and its shadow price.
 
     The unrounded orders are optimal. They are rounded down, and what that frees goes to the packs that
-    save most for their price.
+    save most for their price. Among equal offers the lowest of `ranks` comes first.
     """
     usage = _usage(needs)
     ends = np.cumsum([len(need.terms.stock) for need in needs])[:-1]
@@ -98,7 +98,9 @@ def within_budget(needs: Sequence[Need], budget: float) -> tuple[list[np.ndarray
     for (at, _), share in zip(parts, shares, strict=True):
         wanted[at] = (share.quantity - terms.stock[at]).clip(0, free[at])
     orders = np.where(usage > 0, neighbours(wanted, terms)[0], free)
-    return np.split(_fill(everything, orders, free, usage, budget), ends), float(shares[0].shadow_price)
+    return np.split(_fill(everything, orders, free, usage, budget, ranks), ends), float(
+        shares[0].shadow_price
+    )
 
 
 def _usage(needs: Sequence[Need]) -> np.ndarray:
@@ -115,7 +117,9 @@ def _usage(needs: Sequence[Need]) -> np.ndarray:
     return np.where(unknown, 1, usage)
 
 
-def _fill(need: Need, orders: np.ndarray, free: np.ndarray, usage: np.ndarray, budget: float) -> np.ndarray:
+def _fill(
+    need: Need, orders: np.ndarray, free: np.ndarray, usage: np.ndarray, budget: float, ranks: np.ndarray
+) -> np.ndarray:
     """Spend what is left, one step up at a time, never past the order that is best without a budget."""
     terms = need.terms
     for _ in range(_FILLING_ROUNDS):
@@ -127,8 +131,8 @@ def _fill(need: Need, orders: np.ndarray, free: np.ndarray, usage: np.ndarray, b
         useful = np.flatnonzero((price > 0) & (price <= left * (1 + 1e-12)) & (gain > 0))
         if not len(useful):
             break
-        # Rounding makes the order of equal offers the same on every run.
-        for cell in useful[np.argsort((-gain[useful] / price[useful]).astype(np.float32), kind="stable")]:
+        value = (gain[useful] / price[useful]).astype(np.float32)  # offers this close are equal
+        for cell in useful[np.lexsort((ranks[useful], -value))]:
             if price[cell] <= left * (1 + 1e-12):
                 orders[cell], left = larger[cell], left - price[cell]
     return orders

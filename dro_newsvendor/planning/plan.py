@@ -198,7 +198,11 @@ def _gathered(parts: list[Blocks[Lines | None]]) -> list[Lines]:
 
 
 def _budgeted(parts: list[Lines], budget: float) -> Blocks[Lines | None]:
-    orders, price = within_budget([lines.need for lines in parts], budget)
+    names = pd.concat([lines.table[["item", "date"]] for lines in parts], ignore_index=True).astype(
+        {"item": str}
+    )
+    ranks = np.argsort(names.sort_values(["item", "date"]).index)
+    orders, price = within_budget([lines.need for lines in parts], budget, ranks)
     return LocalBlocks(
         replace(lines, orders=order, shadow_price=price) for lines, order in zip(parts, orders, strict=True)
     )
@@ -222,6 +226,7 @@ def _fit_the_sets(
     origins = np.full(len(rows), choice.first)
     findings = [
         *notes.about_history(block, cycle),
+        (catalogue.unlisted(block), "not in the item table", terms.stock),
         *(notes.about_forecasts(*laws.given(choice.first)) if forecast else ()),
     ]
     note = notes.joined(findings, np.full(len(block.keys), "", object))

@@ -17,6 +17,7 @@ _LOWEST_SURPRISE = -1.6  # a holiday's low sales say nothing about how high dema
 _FIRST_NOISE = 0.15  # before any evidence, as a share of the first cube root
 _SEASON_SPREAD = 0.22  # likewise
 _LEVEL_DRIFT, _SEASON_DRIFT = 0.01, 0.005  # variances per period and per cycle, as shares of the noise's
+_JUMP_DRIFT = 0.08
 _SLOWEST_NOISE_GAIN = 0.02
 _GOLDEN = (5**0.5 - 1) / 2
 _TAIL_NODES, _TAIL_WEIGHTS = np.polynomial.laguerre.laggauss(4)
@@ -82,7 +83,9 @@ def _filter(roots: np.ndarray, side: np.ndarray, timeline: Timeline) -> tuple[np
         season[phase] += season_doubt[phase] * step
         level_doubt += seen * _LEVEL_DRIFT * noise - learnt * level_doubt**2 / variance
         season_doubt[phase] += seen * _SEASON_DRIFT * noise - learnt * season_doubt[phase] ** 2 / variance
-        noise *= 1 + gains[period] * (surprise.clip(_LOWEST_SURPRISE, 3) ** 2 - learnt)
+        # A jump is more likely a new level than a new amount of noise.
+        level_doubt += seen * _JUMP_DRIFT * noise * (surprise.clip(2, 4) ** 2 - 4)
+        noise *= 1 + gains[period] * (surprise.clip(_LOWEST_SURPRISE, 2.2) ** 2 - learnt)
         np.maximum(noise, 1e-4 * unit, out=noise)
     return centres, spreads * started
 

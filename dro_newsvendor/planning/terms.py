@@ -81,7 +81,18 @@ class Catalogue:
         costs = {name: value for name, value in given.items() if name in _COSTS}
         if "critical_ratio" in costs or not table.columns.isin(_COSTS).any():
             _check_costs(costs)
-        return cls(given, table, join)
+        catalogue = cls(given, table, join)
+        if len(table) and not history.blocks.total(catalogue._count_the_listed):
+            raise InputError(
+                f"No item in the item table (such as {table.index[0]!r}) is in the sales. Name them alike in both."
+            )
+        return catalogue
+
+    def unlisted(self, block: Block) -> np.ndarray:
+        """Return which items the table lacks, if there is a table."""
+        if not len(self.table):
+            return np.zeros(len(block.keys), bool)
+        return self.table.index.get_indexer(_text_index(block.keys, self.join)) < 0
 
     def terms(self, block: Block) -> Terms:
         """Return the terms of a block's items."""
@@ -124,6 +135,9 @@ class Catalogue:
     def _check_the_terms(self, block: Block, spans: list[tuple[int, int]]) -> np.ndarray:
         terms = self.terms(block)
         return np.count_nonzero([*map(terms.have, spans), terms.fault == ""], axis=1)
+
+    def _count_the_listed(self, block: Block) -> np.ndarray:
+        return np.asarray(np.count_nonzero(~self.unlisted(block)))
 
     def _first_fault(self, block: Block) -> tuple[str, str]:
         return str(block.items[0]), self.terms(block).fault[0]

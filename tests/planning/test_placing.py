@@ -109,3 +109,19 @@ def test_a_budget_is_units_without_costs_and_spans_the_plan(shop):
 def test_a_budget_cannot_mix_money_and_units(sales):
     with pytest.raises(dn.InputError, match="2 of 3 orders have no cost"):
         dn.plan_orders(sales, critical_ratio=0.9, items=table(cost=[1, None, None]), budget=10)
+
+
+def test_equal_items_share_a_budget_alike_in_any_order(long_form):
+    sales = long_form(np.repeat([[8], [12]] * 10, 5, axis=1))
+    first, second = (
+        dn.plan_orders(rows, critical_ratio=0.9, budget=43).set_index("item")["order"].sort_index()
+        for rows in (sales, sales[::-1])
+    )
+    assert first.sum() == 43 and first.tolist() == second.tolist()
+
+
+def test_items_that_the_table_lacks_are_pointed_out(sales):
+    notes = dn.plan_orders(sales, critical_ratio=0.9, items=table(pack_size=6)[:2])["note"]
+    assert notes.tolist() == ["", "", "not in the item table"]
+    with pytest.raises(dn.InputError, match="No item in the item table"):
+        dn.plan_orders(sales, critical_ratio=0.9, items=table(pack_size=6).assign(item=["a", "b", "c"]))

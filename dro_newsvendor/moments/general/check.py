@@ -153,7 +153,7 @@ def _read_law(
             failures.append(f"Law: the mass at {float(x):.10g} is negative")
         if centre is not None:
             near = _FLOAT_ERROR * (abs(x) + abs(centre))
-            here, there = (sum(p for y, p in law if abs(y - at) <= near) for at in (x, 2 * centre - x))
+            here, there = (sum((p for y, p in law if abs(y - at) <= near), ZERO) for at in (x, 2 * centre - x))
             if abs(here - there) > tolerance:
                 failures.append(f"Law: the mass at {float(x):.10g} differs from that at its mirror image")
         if column := _column_at(space, x if centre is None else centre + abs(x - centre)):
@@ -180,7 +180,7 @@ def _primal_failures(
     for row, (wanted, (lower, upper)) in enumerate(
         zip(("total mass 1", *problem.statement.moments), problem.limits, strict=True)
     ):
-        size = sum(abs(mass * atom.vector[row]) for atom, mass in atoms.items())
+        size = sum((abs(mass * atom.vector[row]) for atom, mass in atoms.items()), ZERO)
         if max(lower - means[row], means[row] - upper) > tolerance * size:
             failures.append(f"PriCond: the law has {float(means[row]):.12g} in place of {wanted}")
     return failures

@@ -116,7 +116,7 @@ def _proof_margin(space: Space, dual: list[Decimal]) -> Decimal:
 
 def _sizes(space: Space, masses: dict[Column, Decimal]) -> list[Decimal]:
     return [
-        max(size, sum(abs(mass * column.vector[row]) for column, mass in masses.items()))  # type: ignore[type-var]
+        max(size, sum((abs(mass * column.vector[row]) for column, mass in masses.items()), ZERO))
         for row, size in enumerate(space.sizes[:-1])
     ]
 
