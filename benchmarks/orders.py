@@ -108,7 +108,8 @@ def report(family: str, order: Callable[[Items], dn.RobustOrder], arrays: int) -
         seconds(conic_solver(family, one, parametrised=True), 50),
     )
     print(
-        f"  one order {scalar * 1e6:.0f} us, conic re-solve {again * 1e6:.0f} us: {again / scalar:.1f} times (5)"
+        f"  one order {scalar * 1e6:.0f} us, conic re-solve {again * 1e6:.0f} us: "
+        f"{again / scalar:.1f} times (5)"
     )
     print(
         f"  ten times the items take {seconds(lambda: order(more), repeat=3) / ours:.1f} times as long (12)"

@@ -6,46 +6,103 @@
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from dro_newsvendor.ambiguity.absolute_deviation import MeanAbsoluteDeviation
 from dro_newsvendor.ambiguity.base import AmbiguitySet, WorstCase
 from dro_newsvendor.ambiguity.exponential import ExponentialMoment
 from dro_newsvendor.ambiguity.power import PowerMoment
+from dro_newsvendor.ambiguity.semivariance import MeanSemivariance
 from dro_newsvendor.ambiguity.variance import MeanVariance
+from dro_newsvendor.ambiguity.wasserstein import Wasserstein
 from dro_newsvendor.errors import InfeasibleMoments, InputError, MissingDependency
+from dro_newsvendor.ordering.allocate import Allocation, allocate
 from dro_newsvendor.ordering.order import RobustOrder, robust_order
+
+if TYPE_CHECKING:
+    from dro_newsvendor.ambiguity.moment_set import MomentSet
+    from dro_newsvendor.datasets import load_dataset
+    from dro_newsvendor.modeling import (
+        RobustNewsvendorBlock,
+        atom_model,
+        cross_check,
+        das_bounds,
+        grid_model,
+        solve_with_ipopt,
+    )
+    from dro_newsvendor.moments.general import Moment, MomentBound, check_optimality, moment_bound
+    from dro_newsvendor.moments.partial_moment import partial_moment_bound
+    from dro_newsvendor.ordering.risk import risk_averse_order
+    from dro_newsvendor.planning import backtest, compare, plan_orders
+    from dro_newsvendor.report.bound_plot import plot_bound
+    from dro_newsvendor.report.report import Report, build_report
+    from dro_newsvendor.sales import SalesReading, inspect_sales, read_items, read_sales, write_table
+
+__all__ = [
+    "Allocation",
+    "AmbiguitySet",
+    "ExponentialMoment",
+    "InfeasibleMoments",
+    "InputError",
+    "MeanAbsoluteDeviation",
+    "MeanSemivariance",
+    "MeanVariance",
+    "MissingDependency",
+    "Moment",
+    "MomentBound",
+    "MomentSet",
+    "PowerMoment",
+    "Report",
+    "RobustNewsvendorBlock",
+    "RobustOrder",
+    "SalesReading",
+    "Wasserstein",
+    "WorstCase",
+    "allocate",
+    "atom_model",
+    "backtest",
+    "build_report",
+    "check_optimality",
+    "compare",
+    "cross_check",
+    "das_bounds",
+    "grid_model",
+    "inspect_sales",
+    "load_dataset",
+    "moment_bound",
+    "partial_moment_bound",
+    "plan_orders",
+    "plot_bound",
+    "read_items",
+    "read_sales",
+    "risk_averse_order",
+    "robust_order",
+    "solve_with_ipopt",
+    "write_table",
+]
 
 # These load on first use, so that importing the package loads no solver, plotting or symbolic library.
 _LAZY = {
-    "load_dataset": "datasets",
-    "read_sales": "sales",
-    "inspect_sales": "sales",
-    "read_items": "sales",
-    "write_table": "sales",
-    "plan_orders": "planning",
-    "compare": "planning",
-    "backtest": "planning",
-    "Moment": "moments.general",
-    "MomentBound": "moments.general",
-    "moment_bound": "moments.general",
-    "check_optimality": "moments.general",
-    "MomentSet": "ambiguity.moment_set",
-    "plot_bound": "report.bound_plot",
-    "build_report": "report.report",
-    "Report": "report.report",
-    "allocate": "ordering.allocate",
-    "cross_check": "modeling",
-    "RobustNewsvendorBlock": "modeling",
-    "solve_with_ipopt": "modeling",
-    "Wasserstein": "ambiguity.wasserstein",
-    "MeanAbsoluteDeviation": "ambiguity.absolute_deviation",
-    "MeanSemivariance": "ambiguity.semivariance",
-    "partial_moment_bound": "moments.partial_moment",
-    "risk_averse_order": "ordering.risk",
+    "ambiguity.moment_set": "MomentSet",
+    "datasets": "load_dataset",
+    "modeling": "RobustNewsvendorBlock atom_model cross_check das_bounds grid_model solve_with_ipopt",
+    "moments.general": "Moment MomentBound check_optimality moment_bound",
+    "moments.partial_moment": "partial_moment_bound",
+    "ordering.risk": "risk_averse_order",
+    "planning": "backtest compare plan_orders",
+    "report.bound_plot": "plot_bound",
+    "report.report": "Report build_report",
+    "sales": "SalesReading inspect_sales read_items read_sales write_table",
 }
 
+if not TYPE_CHECKING:  # or a type checker would accept any misspelt name
 
-def __getattr__(name: str) -> Any:
-    if name not in _LAZY:
+    def __getattr__(name: str) -> Any:
+        for module, names in _LAZY.items():
+            if name in names.split():
+                return getattr(import_module(f"{__name__}.{module}"), name)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_LAZY[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

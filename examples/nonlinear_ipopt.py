@@ -22,7 +22,9 @@ oven_minutes = {"baguette": 0.5, "croissant": 0.25, "rye": 1.5}
 model = pyo.ConcreteModel()
 model.bake = dn.RobustNewsvendorBlock(demand=demand, formulation="smooth", **costs)
 model.hours = pyo.Var(bounds=(0, 6), initialize=4)
-model.oven = pyo.Constraint(expr=60 * model.hours == sum(m * model.bake[i].order for i, m in oven_minutes.items()))
+model.oven = pyo.Constraint(
+    expr=60 * model.hours == sum(m * model.bake[i].order for i, m in oven_minutes.items())
+)
 # Whatever the law of demand, at most 4% of the demand for rye goes unmet.
 model.promise = pyo.Constraint(expr=model.bake["rye"].shortfall <= 0.04 * demand["rye"].mean)
 model.total = pyo.Objective(expr=sum(model.bake[:].worst_case_cost) + 4 * model.hours**2.2)

@@ -44,10 +44,14 @@ def only_if_delivered(model, supplier, item):
     return items.litres[item] * portions[supplier, item] <= shelf_litres * model.delivers[supplier]
 
 
-model.shelf = pyo.Constraint(expr=sum(items.litres[i] * model.stock[i].order for i in items.index) <= shelf_litres)
+model.shelf = pyo.Constraint(
+    expr=sum(items.litres[i] * model.stock[i].order for i in items.index) <= shelf_litres
+)
 
 # The block prices each portion at its list cost, so only a supplier's difference from that is added.
-markups = sum((share - 1) * items.list_cost[item] * portions[s, item] for (s, item), (_, share) in offers.items())
+markups = sum(
+    (share - 1) * items.list_cost[item] * portions[s, item] for (s, item), (_, share) in offers.items()
+)
 charges = sum(charge * model.delivers[supplier] for supplier, charge in fixed_charge.items())
 model.total = pyo.Objective(expr=sum(model.stock[:].worst_case_cost) + markups + charges)
 

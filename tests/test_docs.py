@@ -40,7 +40,9 @@ def run_console(text, capsys):
         assert not shown.strip() or doctest.OutputChecker().check_output(shown, printed, FLAGS), printed
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda p: p.name
+)
 def test_examples_run(page, tmp_path, monkeypatch, capsys):
     shutil.copytree(ROOT / "datasets", tmp_path / "datasets")
     monkeypatch.chdir(tmp_path)
@@ -72,5 +74,7 @@ def test_the_reference_covers_the_public_surface():
 
     api, commands = ((ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("api.md", "command.md"))
     assert [name for name in dn.__all__ if f"`{name}" not in api] == []
-    flags = {option.flag for command in COMMANDS.values() for option in command.options.values()} - {"--sales"}
+    flags = {option.flag for command in COMMANDS.values() for option in command.options.values()} - {
+        "--sales"
+    }
     assert sorted(flag for flag in flags if not re.search(rf"`(-\w, )?{flag}[ `]", commands)) == []

@@ -36,7 +36,7 @@ def test_a_folder_imports_only_those_below_it(project_root, folder):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
         if isinstance(node, ast.ImportFrom) and node.module.startswith("dro_newsvendor.")
     }
-    assert imported - {folder, "errors", "display"} <= MAY_IMPORT[folder]
+    assert imported - {folder, "errors", "extras", "display"} <= MAY_IMPORT[folder]
 
 
 def test_every_public_name_loads_and_is_documented():
@@ -45,8 +45,14 @@ def test_every_public_name_loads_and_is_documented():
 
 
 def test_the_script_makes_the_samples_that_ship(project_root, tmp_path):
-    subprocess.run([sys.executable, project_root / "scripts/make_datasets.py", "--folder", tmp_path], check=True)
-    laws = {"exponential": stats.expon(0, 50), "gamma": stats.gamma(100, 0, 0.5), "weibull": stats.weibull_min(100, 0, 50)}
+    subprocess.run(
+        [sys.executable, project_root / "scripts/make_datasets.py", "--folder", tmp_path], check=True
+    )
+    laws = {
+        "exponential": stats.expon(0, 50),
+        "gamma": stats.gamma(100, 0, 0.5),
+        "weibull": stats.weibull_min(100, 0, 50),
+    }
     for name, law in laws.items():
         shipped = dn.load_dataset(name)
         pd.testing.assert_frame_equal(dn.read_sales(tmp_path / f"{name}.csv"), shipped, atol=1e-4)

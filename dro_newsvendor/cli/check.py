@@ -56,8 +56,8 @@ def _given(model: Model | None, moments: Settings) -> dict[tuple[str, str], dn.A
         if complete and (model is None or model.family == family):
             return {("", family): make(**moments)}
     raise InputError(
-        "No set is given. Name a sales file, or give --mean with one of: --std for scarf; --moment and --t for "
-        "power; --moment and --rate for exponential."
+        "No set is given. Name a sales file, or give --mean with one of: --std for scarf; --moment and --t "
+        "for power; --moment and --rate for exponential."
     )
 
 

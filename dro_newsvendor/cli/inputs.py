@@ -30,8 +30,8 @@ def read(settings: Settings) -> SalesReading:
 def require_costs(settings: Settings) -> None:
     if not chosen(settings, *COSTS) and "items" not in settings:
         raise InputError(
-            "No costs are given. Add --price and --cost, or --underage and --overage, or a table of them with "
-            "--items, or --critical-ratio (0.9 means that a unit short costs nine times a unit left over)."
+            "No costs are given. Add --price and --cost, or --underage and --overage, or a table of them "
+            "with --items, or --critical-ratio (0.9 means that a unit short costs nine units left over)."
         )
 
 

@@ -11,7 +11,6 @@ from dro_newsvendor.errors import InputError
 from dro_newsvendor.moments.blocks import Floats, in_blocks
 
 
-
 @dataclass(frozen=True, eq=False)
 class ShortfallBounds:
     """A `lower` and an `upper` bound on the worst-case shortfall. Each is NaN where it is not valid."""
@@ -21,7 +20,7 @@ class ShortfallBounds:
 
 
 def das_bounds(demand: PowerMoment | MeanVariance, q: Numbers) -> ShortfallBounds:
-    r"""Return the bounds of Das, Dhara and Natarajan (2021, Propositions 3.3 and 3.4), which hold for large q.
+    r"""Return the bounds of Das, Dhara and Natarajan (2021, Propositions 3.3 and 3.4), valid for large q.
 
     In units of the mean, with :math:`D = M_t - 1` and :math:`c = (t-1)^{t-1}`:
 

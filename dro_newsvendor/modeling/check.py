@@ -15,10 +15,10 @@ from dro_newsvendor.ambiguity.costs import CostArguments, unit_costs
 from dro_newsvendor.ambiguity.labels import NO_LABELS, as_floats, require_finite
 from dro_newsvendor.ambiguity.wasserstein import Wasserstein
 from dro_newsvendor.errors import InputError, MissingDependency
+from dro_newsvendor.extras import load
 from dro_newsvendor.modeling.atoms import AtomModel, solve_on_atoms
 from dro_newsvendor.modeling.cells import NotApplicable
 from dro_newsvendor.modeling.conic import solve_relative_entropy, solve_semidefinite
-from dro_newsvendor.modeling.extras import load
 from dro_newsvendor.modeling.grid import solve_on_grid, solve_with_highs
 from dro_newsvendor.modeling.ipopt import IpoptProblem
 from dro_newsvendor.modeling.program import Answer, Program, Question, SolverFailure, needs_search

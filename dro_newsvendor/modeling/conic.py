@@ -16,9 +16,9 @@ from typing import Any
 import numpy as np
 
 from dro_newsvendor.ambiguity.base import AmbiguitySet
+from dro_newsvendor.extras import load
 from dro_newsvendor.modeling.cells import NotApplicable
 from dro_newsvendor.modeling.convex_moment import ConvexMoment, convex_moment
-from dro_newsvendor.modeling.extras import load
 from dro_newsvendor.modeling.program import Answer, Question, SolverFailure
 
 _LARGEST_DENOMINATOR = 10_000
@@ -159,7 +159,9 @@ def _pieces(question: Question, moment: ConvexMoment) -> list[_Piece]:
     ]
 
 
-def _solve(question: Question, moment: ConvexMoment, cone: Cone, attempts: Sequence[tuple[float, dict[str, Any]]]) -> Answer:
+def _solve(
+    question: Question, moment: ConvexMoment, cone: Cone, attempts: Sequence[tuple[float, dict[str, Any]]]
+) -> Answer:
     cp = load("cvxpy")
     load("clarabel")
     try:

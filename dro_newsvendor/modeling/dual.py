@@ -82,7 +82,7 @@ def _moment_dual(block: pyo.Block, question: Question, order: Any, share: float)
 def _tabulate(
     statement: MomentStatement, cell: Cell, centre: float, unit: float
 ) -> tuple[Floats, list[Floats]]:
-    """Return the functions' values at the points that decide, or their coefficients with the cell's factors."""
+    """Return the functions' values at the deciding points, or their coefficients with the cell's factors."""
     x = statement.x
     polynomials = all(function.is_polynomial(x) for function in cell.functions)
     degree = int(max(sympy.degree(function, x) for function in cell.functions)) if polynomials else None

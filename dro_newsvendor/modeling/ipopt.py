@@ -14,8 +14,8 @@ from pyomo.core.expr import identify_variables
 from pyomo.repn import generate_standard_repn
 
 from dro_newsvendor.errors import InputError
+from dro_newsvendor.extras import load
 from dro_newsvendor.modeling.derivatives import Derivatives
-from dro_newsvendor.modeling.extras import load
 from dro_newsvendor.moments.blocks import Floats
 
 _DEFAULTS = {

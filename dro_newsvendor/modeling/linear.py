@@ -55,7 +55,7 @@ class Chords:
 
 @dataclass(frozen=True)
 class Curves:
-    """The costs of a flat array of items. All items are worked on together, because a call is what takes time."""
+    """The costs of a flat array of items. All are worked on together, because calls are what takes time."""
 
     demand: AmbiguitySet
     underage: Floats
@@ -100,7 +100,7 @@ class Curves:
         return points
 
     def _tail(self, start: Floats, tolerance: float) -> list[tuple[Floats, Floats]]:
-        """Double the order until the slopes are so near their limits, the overage and 0, that those may follow."""
+        """Double the order until the slopes are near enough to their limits, the overage and 0."""
         mean = np.broadcast_to(self.demand._mean, self.overage.shape)
         chords, left = [], start
         for _ in range(_MOST_DOUBLINGS):

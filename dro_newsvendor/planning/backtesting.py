@@ -15,10 +15,10 @@ from dro_newsvendor.ambiguity.costs import CostArguments
 from dro_newsvendor.ambiguity.registry import FAMILIES
 from dro_newsvendor.ambiguity.samples import Sample
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.planning.blocks import Block, Blocks
+from dro_newsvendor.planning.blocks import Block, Blocks, LocalBlocks
 from dro_newsvendor.planning.choice import Choice, Fitted, select
 from dro_newsvendor.planning.engine import Engine
-from dro_newsvendor.planning.history import History, load_history
+from dro_newsvendor.planning.history import History, load_anywhere
 from dro_newsvendor.planning.laws import HistoryLaws, Laws, cells, window_totals
 from dro_newsvendor.planning.options import Options, coming_periods, count_of
 from dro_newsvendor.planning.placing import Need, terms_at
@@ -51,8 +51,8 @@ def backtest(
 
     The sets' orders are those of `plan_orders` with no stock on hand. They are scored beside the normal fit
     and the empirical quantile of the history so far, and beside your own orders if `sales` has an `ordered`
-    column. `saving` is measured against your orders if there are any, else against the empirical quantile,
-    and ``attrs["baseline"]`` says which. A period that sold out is scored against its estimated demand.
+    column. `saving` is measured against your orders if there are any, else against the empirical quantile:
+    in each case the last rule listed. A period that sold out is scored against its estimated demand.
 
     Parameters
     ----------
@@ -88,15 +88,10 @@ def backtest(
         lead_time=lead_time,
         confidence=confidence,
     )
-    check_view(by)
-    return as_table(
-        replay_blocks(load_history(sales, keys, None, progress), options, models, test_periods), by
-    )
-
-
-def check_view(by: str) -> None:
     if by not in _VIEWS:
         raise InputError(f"by is {by!r}. Give one of {', '.join(map(repr, _VIEWS))}.")
+    history = load_anywhere(sales, keys, None, progress)
+    return as_table(history, replay_blocks(history, options, models, test_periods), by)
 
 
 def replay_blocks(
@@ -136,18 +131,15 @@ def replay_blocks(
     return parts
 
 
-def as_table(parts: list[Blocks[Replay]], by: str = "model") -> pd.DataFrame:
+def as_table(history: History, parts: list[Blocks[Replay]], by: str = "model") -> pd.DataFrame:
     """Return one view of the replayed orders."""
-    rules = parts[0].map(_rules).gather()[0]
-    if by == "model":
-        sums = np.sum([part.total(Replay.by_origin) for part in parts], axis=0)
-        table = pd.DataFrame(summary(sums[..., sums[0].any(axis=0)], rules))
-    else:
+    if by != "model":
         view = Replay.by_item if by == "item" else Replay.by_period
-        table = pd.concat([frame for part in parts for frame in part.map(view).gather()])
-        table = table.sort_index(kind="stable").reset_index(drop=True)
-    table.attrs["baseline"] = rules[-1]
-    return table
+        return history.blocks.table([part.map(view) for part in parts])
+    rules = parts[0].map(_rules).gather()[0]
+    sums = np.sum([part.total(Replay.by_origin) for part in parts], axis=0)
+    table = pd.DataFrame(summary(sums[..., sums[0].any(axis=0)], rules))
+    return history.blocks.table([LocalBlocks([table])])
 
 
 def _rules(replay: Replay) -> tuple[str, ...]:

@@ -35,14 +35,13 @@ class Block:
     def items(self) -> pd.Index:
         return pd.Index(self.keys["item"])
 
-    def split(self) -> list[Block]:
-        """Return the same items in blocks of a size that computes quickly."""
+    def portions(self) -> list[slice]:
+        """Return the rows in portions of a size that computes quickly."""
         size = max(_CELLS_IN_BLOCK // self.demand.shape[1], 8)
-        parts = {name: value for name, value in vars(self).items() if value is not None}
-        return [
-            Block(**{name: value[rows] for name, value in parts.items()})
-            for rows in (slice(first, first + size) for first in range(0, len(self.keys), size))
-        ]
+        return [slice(first, first + size) for first in range(0, len(self.keys), size)]
+
+    def __getitem__(self, rows: slice) -> Block:
+        return Block(**{name: value[rows] for name, value in vars(self).items() if value is not None})
 
 
 class Blocks(Protocol[Held]):
@@ -56,6 +55,9 @@ class Blocks(Protocol[Held]):
 
     def gather(self) -> Sequence[Held]:
         """Return the values themselves. The planner asks this only of results, never of histories."""
+
+    def table(self, parts: Sequence[Blocks[pd.DataFrame | None]]) -> pd.DataFrame:
+        """Return the parts' rows, in the order of their index, as a frame of the kind that the sales were."""
 
 
 class LocalBlocks(Blocks[Held]):
@@ -74,9 +76,22 @@ class LocalBlocks(Blocks[Held]):
     def gather(self) -> Sequence[Held]:
         return self.values
 
+    def table(self, parts: Sequence[Blocks[pd.DataFrame | None]]) -> pd.DataFrame:
+        return stacked([frame for part in parts for frame in part.gather()])
+
     def _apply(self, function: Callable[[Held], Any]) -> Iterator[Any]:
         if self._progress is False or (self._progress is None and len(self.values) == 1):
             return map(function, self.values)
-        task = getattr(function, "func", function).__name__.strip("_").replace("_", " ")
-        quiet = {} if self._progress else {"disable": None, "delay": 0.5}
-        return map(function, tqdm(self.values, desc=task, unit="block", leave=False, **quiet))
+        return map(function, with_bar(self.values, len(self.values), function, self._progress))
+
+
+def with_bar(steps: Iterable[Made], count: int, task: Callable, progress: bool | None) -> Iterable[Made]:
+    """Show the steps' progress under the name of the function that does them."""
+    name = getattr(task, "func", task).__name__.strip("_").replace("_", " ")
+    quiet = {} if progress else {"disable": None, "delay": 0.5}
+    return tqdm(steps, total=count, desc=name, unit="block", leave=False, **quiet)
+
+
+def stacked(frames: Sequence[pd.DataFrame | None]) -> pd.DataFrame:
+    """Return the frames' rows in the order of their index, which is that of the items."""
+    return pd.concat(frames).sort_index(kind="stable").reset_index(drop=True)

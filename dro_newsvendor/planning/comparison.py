@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from dro_newsvendor.ambiguity.costs import CostArguments
+from dro_newsvendor.planning.blocks import stacked
 from dro_newsvendor.planning.choice import Choice
 from dro_newsvendor.planning.engine import Engine
 from dro_newsvendor.planning.history import History, load_history
@@ -93,7 +94,7 @@ def compare_history(
             frames += laws.map(
                 partial(_compare_the_sets, choices=choices, catalogue=catalogue, span=span)
             ).gather()
-    return pd.concat(frames).sort_index(kind="stable").reset_index(drop=True)
+    return stacked(frames)
 
 
 def _catalogues(history: History, options: Options) -> list[Catalogue]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,11 @@ from dro_newsvendor.planning.blocks import Block, Blocks, LocalBlocks
 from dro_newsvendor.planning.clock import Clock
 from dro_newsvendor.sales import read_sales
 from dro_newsvendor.sales.calendar import Calendar, period_label
+from dro_newsvendor.sales.gaps import SETTLED, Tally, open_periods, spread_out, too_late_for_chance
 from dro_newsvendor.sales.keys import BETWEEN
 from dro_newsvendor.sales.limits import HISTORY_CELLS, QUANTITY, check_size
 
-_VALUES = ("demand", "stockout", "ordered")
+VALUES = ("demand", "stockout", "ordered")
 _ROWS_AT_ONCE = 2**21  # bounds the temporary arrays of a long history
 
 
@@ -29,29 +31,90 @@ class History:
     blocks: Blocks[Block]
 
 
+@dataclass(frozen=True, eq=False)
+class Listing:
+    """A block as its rows list it: NaN where there is none."""
+
+    block: Block
+    present: np.ndarray
+
+    def split(self) -> list[Listing]:
+        return [Listing(self.block[rows], self.present[rows]) for rows in self.block.portions()]
+
+
+def load_anywhere(sales: Any, keys: list[str] | None, start: Any, progress: bool | None) -> History:
+    """Return the history before `start`, on Dask's workers if that is where the sales are."""
+    if not _on_dask(sales):
+        return load_history(sales, keys, start, progress)
+    from dro_newsvendor.planning.distributed import load_distributed
+
+    return load_distributed(sales, keys, start, progress)
+
+
+def _on_dask(sales: Any) -> bool:
+    return hasattr(sales, "__dask_graph__") and hasattr(sales, "columns")
+
+
 def load_history(
     sales: Any, keys: list[str] | None, start: Any = None, progress: bool | None = None
 ) -> History:
     """Return the history before `start`. A clean long frame is used as it is, and the rest is read first."""
-    block = as_given = None
+    if _on_dask(sales):
+        raise InputError(
+            "Only plan_orders and backtest take a Dask DataFrame. Select the items of interest, and call "
+            ".compute() on them first."
+        )
+    listing = None
     if _looks_clean(sales, keys):
         calendar = calendar_before(sales["date"].unique(), start)
-        block = as_given = block_of(sales, calendar, key_columns(sales))
-    if block is None or _may_hide_zeros(sales, block, calendar):
-        read = read_sales(sales, keys=keys, **({} if as_given is None else {"blanks": "skip"}))
-        calendar = calendar_before(read["date"].unique(), start)
-        block = block_of(read, calendar, key_columns(read))
-        assert block is not None, "the reader names every item, and lists it once a period"
-        if as_given is not None:
-            block = _labelled_as(block, as_given)
-    return History(
-        calendar=calendar, keys=tuple(block.keys.columns[1:]), blocks=LocalBlocks(block.split(), progress)
-    )
+        listing = listing_of(sales, calendar, key_columns(sales))
+    if listing is None:
+        sales = read_sales(sales, keys=keys)
+        calendar = calendar_before(sales["date"].unique(), start)
+        listing = listing_of(sales, calendar, key_columns(sales))
+        assert listing is not None, "the reader names every item, and lists it once a period"
+    listings = LocalBlocks(listing.split(), progress)
+    return completed(listings, calendar, key_columns(sales), settled=sales.attrs.get(SETTLED) == len(sales))
+
+
+def completed(
+    listings: Blocks[Listing], calendar: Calendar, keys: tuple[str, ...], *, settled: bool = False
+) -> History:
+    """Return the history with its implied zeros, judged as `read_sales` does unless that is `settled`."""
+    late_is_new, positions = True, None
+    if not (settled or isinstance(calendar, Clock)):
+        tally = Tally.joined(listings.map(_count_the_rows).gather())
+        late_is_new = tally.lists_zeros
+        periods, own = open_periods(calendar, tally)
+        if len(periods) > len(own):
+            calendar, positions = Calendar.infer(periods), own
+    blocks = listings.map(partial(_fill_in_zeros, late_is_new=late_is_new, positions=positions))
+    return History(calendar=calendar, keys=keys, blocks=blocks)
+
+
+def _count_the_rows(listing: Listing) -> Tally:
+    demand = listing.block.demand
+    return Tally.of(demand, listing.present, int(np.count_nonzero(demand == 0)))
+
+
+def _fill_in_zeros(listing: Listing, late_is_new: bool, positions: np.ndarray | None) -> Block:
+    block, present = listing.block, listing.present
+    if positions is None and present.all():
+        return block
+    first = present.argmax(axis=1) * (late_is_new or too_late_for_chance(present))
+    first[~present.any(axis=1)] = present.shape[1]
+    arrays = {name: values for name in VALUES if (values := getattr(block, name)) is not None}
+    arrays["demand"] = np.where(present, block.demand, 0)
+    if positions is not None:
+        arrays = {name: spread_out(name, values, positions) for name, values in arrays.items()}
+        first = np.append(positions, positions[-1] + 1)[first]
+    arrays["demand"][np.arange(arrays["demand"].shape[1]) < first[:, None]] = np.nan
+    return replace(block, **arrays)
 
 
 def key_columns(frame: pd.DataFrame) -> tuple[str, ...]:
     """Return the further columns if `item` is their values joined, as `read_sales` writes them."""
-    others = tuple(name for name in frame.columns if name not in ("item", "date", *_VALUES))
+    others = tuple(name for name in frame.columns if name not in ("item", "date", *VALUES))
     if not others:
         return ()
     ends = frame.iloc[[0, -1]]
@@ -64,7 +127,7 @@ def _looks_clean(sales: Any, keys: list[str] | None) -> bool:
         return False
     if not {"item", "date", "demand"} <= set(sales.columns) or sales["date"].dtype.kind not in "Miu":
         return False
-    if any(sales[name].dtype.kind not in "biuf" for name in _VALUES if name in sales):
+    if any(sales[name].dtype.kind not in "biuf" for name in VALUES if name in sales):
         return False
     return not sales["date"].hasnans and (keys is None or tuple(np.atleast_1d(keys)) == key_columns(sales))
 
@@ -83,17 +146,17 @@ def calendar_before(dates: Any, start: Any) -> Calendar:
     return replace(calendar, periods=earlier) if isinstance(calendar, Clock) else Calendar.infer(earlier)
 
 
-def block_of(frame: pd.DataFrame, calendar: Calendar, keys: tuple[str, ...] = ()) -> Block | None:
-    """Return a long frame's items as one block, or None if an item is unnamed or has two rows for a period.
+def listing_of(frame: pd.DataFrame, calendar: Calendar, keys: tuple[str, ...] = ()) -> Listing | None:
+    """Return all of a long frame's items, or None if one is unnamed or has two rows for a period.
 
-    Rows after the calendar's end are left out. From an item's first row on, an absent row is a zero.
+    Rows after the calendar's end are left out.
     """
     rows, first_rows = _number_items(frame["item"])
     if rows.min() < 0:
         return None
     shape = len(first_rows), len(calendar.periods)
     check_size("The history", shape[0] * shape[1], HISTORY_CELLS, "items times periods")
-    names = [name for name in _VALUES if name in frame]
+    names = [name for name in VALUES if name in frame]
     arrays = {name: np.zeros(shape, bool) if name == "stockout" else np.full(shape, np.nan) for name in names}
     present, placed = np.zeros(shape, bool), 0
     for first in range(0, len(frame), _ROWS_AT_ONCE):
@@ -110,13 +173,12 @@ def block_of(frame: pd.DataFrame, calendar: Calendar, keys: tuple[str, ...] = ()
     if np.count_nonzero(present) < placed:
         return None
     demand = arrays["demand"]
-    demand[np.logical_or.accumulate(present, axis=1) & ~present] = 0
     negative, huge = demand < 0, np.abs(demand) > QUANTITY
     demand[negative], demand[huge] = 0, np.nan
     labels = frame[["item", *keys]].iloc[first_rows].reset_index(drop=True)
     if isinstance(labels["item"].dtype, pd.CategoricalDtype):
         labels["item"] = labels["item"].astype(labels["item"].cat.categories.dtype)
-    return Block(keys=labels, faults=np.count_nonzero(negative | huge, axis=1), **arrays)
+    return Listing(Block(keys=labels, faults=np.count_nonzero(negative | huge, axis=1), **arrays), present)
 
 
 def _columns_of(dates: pd.Index, calendar: Calendar) -> np.ndarray:
@@ -139,17 +201,3 @@ def _number_items(items: pd.Series) -> tuple[np.ndarray, np.ndarray]:
         appearances = np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
         first_rows.append(first + appearances[known[:-1] >= count])
     return numbers, np.concatenate(first_rows)
-
-
-def _may_hide_zeros(frame: pd.DataFrame, block: Block, calendar: Calendar) -> bool:
-    """Whether a small history lists only its sales. The reader judges which absent rows are zeros."""
-    if isinstance(calendar, Clock) or len(frame) >= 10**6 or (frame["demand"] == 0).any():
-        return False
-    return bool(len(frame) < len(block.keys) * (calendar.steps(calendar.periods[-1:])[0] + 1))
-
-
-def _labelled_as(block: Block, original: Block) -> Block:
-    """Undo the reader's turning of labels into text."""
-    texts = original.items.astype(str)
-    rows = texts.get_indexer(block.items) if texts.is_unique else np.array([-1])
-    return block if rows.min() < 0 else replace(block, keys=original.keys.iloc[rows].reset_index(drop=True))

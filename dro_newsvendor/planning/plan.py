@@ -11,14 +11,13 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from dro_newsvendor.ambiguity.base import AmbiguitySet
 from dro_newsvendor.ambiguity.costs import CostArguments
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.planning import notes
 from dro_newsvendor.planning.blocks import Blocks, LocalBlocks
 from dro_newsvendor.planning.choice import Choice
 from dro_newsvendor.planning.engine import Engine
-from dro_newsvendor.planning.history import History, load_history
+from dro_newsvendor.planning.history import History, load_anywhere
 from dro_newsvendor.planning.laws import Laws
 from dro_newsvendor.planning.options import Options, coming_periods, count_of
 from dro_newsvendor.planning.placing import Need, terms_at, within_budget
@@ -52,7 +51,7 @@ def plan_orders(
     ----------
     sales
         A DataFrame of item, date and demand, or anything that `read_sales` reads. A `stockout` column
-        marks the periods that sold out.
+        marks the periods that sold out. A Dask DataFrame stays on its workers, and gives a Dask DataFrame.
     **costs
         ``critical_ratio=``; or ``underage=, overage=``; or ``price=, cost=`` with optional ``salvage=,
         goodwill=``. Each is a number or a Series by item. Values in `items` come first.
@@ -104,8 +103,8 @@ def plan_orders(
         lead_time=lead_time,
         confidence=confidence,
     )
-    history = load_history(sales, keys, start, progress)
-    return as_plan(plan_blocks(history, options, model, periods, budget))
+    history = load_anywhere(sales, keys, start, progress)
+    return as_plan(history, plan_blocks(history, options, model, periods, budget))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -138,13 +137,6 @@ class Lines:
         if self.shadow_price is not None:
             frame.attrs["shadow_price"] = self.shadow_price
         return frame
-
-    def sets(self) -> dict[Any, AmbiguitySet]:
-        """Return each item's fitted set."""
-        items = self.table["item"].tolist()
-        return {
-            items[row]: sets._take(at) for rows, sets in self.need.fitted.parts for at, row in enumerate(rows)
-        }
 
 
 def plan_blocks(
@@ -182,15 +174,13 @@ def plan_blocks(
     return parts if budget is None else [_budgeted(_gathered(parts), budget)]
 
 
-def as_plan(parts: list[Blocks[Lines | None]]) -> pd.DataFrame:
+def as_plan(history: History, parts: list[Blocks[Lines | None]]) -> pd.DataFrame:
     """Return the lines as one table, in the history's order of items and then by date."""
-    plan = pd.concat([lines.frame() for lines in _gathered(parts)])
-    return plan.sort_index(kind="stable").reset_index(drop=True)
+    return history.blocks.table([part.map(_place_the_orders) for part in parts])
 
 
-def fitted_sets(parts: list[Blocks[Lines | None]]) -> dict[Any, AmbiguitySet]:
-    """Return each item's set for its first order."""
-    return {item: found for lines in reversed(_gathered(parts)) for item, found in lines.sets().items()}
+def _place_the_orders(lines: Lines | None) -> pd.DataFrame | None:
+    return None if lines is None else lines.frame()
 
 
 def _gathered(parts: list[Blocks[Lines | None]]) -> list[Lines]:

@@ -84,7 +84,8 @@ class Catalogue:
         catalogue = cls(given, table, join)
         if len(table) and not history.blocks.total(catalogue._count_the_listed):
             raise InputError(
-                f"No item in the item table (such as {table.index[0]!r}) is in the sales. Name them alike in both."
+                f"No item in the item table (such as {table.index[0]!r}) is in the sales. "
+                "Name them alike in both."
             )
         return catalogue
 

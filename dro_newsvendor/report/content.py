@@ -63,7 +63,7 @@ def gather_content(
 ) -> Content:
     """Plan, compare and backtest on one history."""
     parts = plan_blocks(history, options, model, periods, budget)
-    plan = as_plan(parts)
+    plan = as_plan(history, parts)
     lines = [found for part in parts for found in part.gather() if found is not None]
     ratios = replace(options, costs={"critical_ratio": list(RATIOS)})
     sets = compare_history(history, ratios, [model, *_SETS])
@@ -107,8 +107,8 @@ def gather_content(
     }
     return Content(
         plan=plan,
-        backtest=as_table(replays) if replays else None,
-        backtest_by_item=as_table(replays, "item") if replays else None,
+        backtest=as_table(history, replays) if replays else None,
+        backtest_by_item=as_table(history, replays, "item") if replays else None,
         untested_because=excuse,
         tested=tested,
         periods=calendar.periods,
@@ -122,7 +122,7 @@ def gather_content(
 
 
 def _next_orders(lines: list[Lines], periods: int) -> dict[Any, dict[str, Any]]:
-    """Return by item the fields of `ItemContent` that come from its lines, the first of which gives the curve."""
+    """Return by item the fields of `ItemContent` that come from its lines. The first gives the curve."""
     found: dict[Any, dict[str, Any]] = {}
     for item, fields in (pair for part in lines for pair in _describe(part, periods)):
         if found.setdefault(item, fields) is not fields:

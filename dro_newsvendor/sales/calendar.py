@@ -41,7 +41,7 @@ class Calendar:
     @classmethod
     def infer(cls, dates: Any) -> Calendar:
         """Return the calendar whose open periods are the distinct `dates` (or period numbers)."""
-        periods = _as_periods(pd.Index(dates).unique()).unique().sort_values()
+        periods = as_periods(pd.Index(dates).unique()).unique().sort_values()
         if periods.empty:
             raise InputError("The history has no dates. Give at least one period of sales.")
         if not isinstance(periods, pd.DatetimeIndex):
@@ -101,7 +101,7 @@ class Calendar:
         return np.minimum(first + np.timedelta64(day - 1, "D"), next_first - np.timedelta64(1, "D"))
 
     def _conform(self, dates: Any) -> pd.Index:
-        periods = _as_periods(pd.Index(dates))
+        periods = as_periods(pd.Index(dates))
         if len(periods) and isinstance(periods, pd.DatetimeIndex) == (self.unit == "period"):
             kind = "period numbers" if self.unit == "period" else "dates"
             raise InputError(
@@ -136,7 +136,7 @@ def _month_numbers(dates: pd.Index) -> np.ndarray:
     return dates.to_numpy().astype("datetime64[M]").astype(np.int64)
 
 
-def _as_periods(values: pd.Index) -> pd.Index:
+def as_periods(values: pd.Index) -> pd.Index:
     """Midnight of the local day, or whole numbers."""
     if isinstance(values, pd.PeriodIndex):
         values = values.to_timestamp()

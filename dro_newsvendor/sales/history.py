@@ -1,4 +1,4 @@
-"""Add lines up to a grid of items by periods, and decide what a missing line means."""
+"""Add lines up to a grid of items by periods."""
 
 from __future__ import annotations
 
@@ -18,13 +18,12 @@ from dro_newsvendor.sales.calendar import (
     to_periods,
     weekday_of,
 )
+from dro_newsvendor.sales.gaps import Tally, open_periods, spread_out, too_late_for_chance
 from dro_newsvendor.sales.keys import warn_of_twins
 from dro_newsvendor.sales.options import ReadOptions, counted, cure, listing
 from dro_newsvendor.sales.sifting.lines import Lines
 from dro_newsvendor.sales.table import first_rows
 
-_PLAUSIBLY_EMPTY = 0.05  # the chance of a period without any sale from which such a period is a zero
-_COINCIDENCE = 0.01  # a silence less likely than this means closed, or not yet on sale
 _TOO_LARGE = "Read fewer items or a shorter span at a time."
 
 
@@ -62,16 +61,14 @@ def build_grid(lines: Lines, options: ReadOptions, log: Log) -> Grid:
         reason = f"negative values counted as 0 ({example}{', ...' if negative.sum() > 1 else ''})"
         log.adjustments.append(Adjustment(reason, int(negative.sum()), -float(demand[negative].sum())))
         demand[negative] = 0.0
-    grid = replace(grid, first=_starts(grid, has_line, zeros > 0, options, log))
-    grid = _with_empty_periods(grid, zeros, options, log)
+    tally = Tally.of(demand, has_line, zeros)
+    grid = replace(grid, first=_starts(grid, has_line, tally.lists_zeros, options, log))
+    grid = _with_empty_periods(grid, tally, options, log)
     return _resampled(grid, options, log) if options.period else grid
 
 
 def _add_up(lines: Lines) -> tuple[Grid, np.ndarray, int]:
-    """The grid over the periods that have lines, which cells have one, and how many zeros are written out.
-
-    A few zeros among many holes count as none: such a table does not list its zeros as a rule.
-    """
+    """The grid over the periods that have lines, which cells have one, and how many zeros are written."""
     known = ~np.isnan(lines.quantity)
     kept = slice(None) if known.all() else known
     periods, quantity = lines.periods[kept], lines.quantity[kept]
@@ -98,17 +95,13 @@ def _add_up(lines: Lines) -> tuple[Grid, np.ndarray, int]:
     rows = first_rows(lines.item.codes)[order] if lines.keys else order
     labels |= {key.name: key.values[key.codes[rows]] for key in lines.keys}
     has_line = has_line.reshape(shape)
-    first = has_line.argmax(axis=1)
-    last = shape[1] - has_line[:, ::-1].argmax(axis=1)
-    holes = (last - first - has_line.sum(axis=1))[has_line.any(axis=1)].sum()
     grid = Grid(
         labels=labels,
         periods=to_periods(distinct, dated=lines.dated),
-        first=first,
+        first=has_line.argmax(axis=1),
         values={name: array.reshape(shape) for name, array in values.items()},
     )
-    zeros = int(np.count_nonzero(quantity == 0))
-    return grid, has_line, zeros if zeros > holes else 0
+    return grid, has_line, int(np.count_nonzero(quantity == 0))
 
 
 def _starts(
@@ -119,12 +112,7 @@ def _starts(
     if options.late_items == "zero":
         new[:] = False
     elif options.late_items is None and not lists_zeros:
-        # The chance that an item's k selling periods, placed at random, all miss the first g.
-        periods, gap, sold = len(grid.periods), grid.first, has_line.sum(axis=1)
-        log_factorial = np.concatenate([[0.0], np.cumsum(np.log(np.arange(1, periods + 1)))])
-        chance = log_factorial[periods - gap] - log_factorial[periods - gap - sold]
-        chance -= log_factorial[periods] - log_factorial[periods - sold]
-        new &= chance < np.log(_COINCIDENCE)
+        new &= too_late_for_chance(has_line)
     if new.any():
         names = listing(grid.labels["item"][new], 5)
         log.notes.append(
@@ -133,74 +121,21 @@ def _starts(
     return np.where(new, grid.first, 0)
 
 
-def _with_empty_periods(grid: Grid, zeros: int, options: ReadOptions, log: Log) -> Grid:
+def _with_empty_periods(grid: Grid, tally: Tally, options: ReadOptions, log: Log) -> Grid:
     """Add the periods without any line that were open all the same."""
     calendar = Calendar.infer(grid.periods)
-    steps = calendar.steps(grid.periods)
-    span = int(steps[-1]) + 1
-    if span == len(steps):
-        return grid
-    lists_zeros = 10 * zeros > span - len(steps)
-    chance = 0.0 if lists_zeros or options.gaps else _chance_of_no_sale(grid, calendar, span)
-    if options.gaps != "zero" and chance < _PLAUSIBLY_EMPTY:
-        _note_closed(calendar, span - len(steps), log)
-        return grid
-    cure_span = f"Check the first and last date, or state {cure('gaps', 'closed')}."
-    limits.check_size(
-        "The history", span * len(grid.first), limits.HISTORY_CELLS, "items times periods", cure_span
-    )
-    limits.check_size("The history", span, limits.PERIODS, "periods", cure_span)
-    listed = np.zeros(span, dtype=bool)
-    listed[steps] = True
-    is_open = (
-        np.ones(span, dtype=bool) if options.gaps == "zero" else _plausibly_open(calendar, listed, chance)
-    )
-    positions = np.searchsorted(np.flatnonzero(is_open), steps)
-    periods = calendar.at(np.flatnonzero(is_open)).to_numpy().copy()
-    periods[positions] = grid.periods
-    values = {}
-    for name, array in grid.values.items():
-        values[name] = np.full(
-            (len(array), len(periods)), np.nan if name == "ordered" else 0, dtype=array.dtype
-        )
-        values[name][:, positions] = array
-    if added := len(periods) - len(steps):
+    periods, positions = open_periods(calendar, tally, options.gaps)
+    if added := len(periods) - len(positions):
         log.notes.append(
             f"{counted(added, calendar.unit)} with no line sold zero; see {cure('gaps', 'closed')}"
         )
-    _note_closed(calendar, span - len(periods), log)
-    return replace(grid, periods=pd.Index(periods), first=positions[grid.first], values=values)
-
-
-def _note_closed(calendar: Calendar, count: int, log: Log) -> None:
-    if count:
+        values = {name: spread_out(name, array, positions) for name, array in grid.values.items()}
+        grid = replace(grid, periods=periods, first=positions[grid.first], values=values)
+    if closed := int(calendar.steps(periods[-1:])[0]) + 1 - len(periods):
         log.notes.append(
-            f"{counted(count, calendar.unit)} with no line taken as closed; see {cure('gaps', 'zero')}"
+            f"{counted(closed, calendar.unit)} with no line taken as closed; see {cure('gaps', 'zero')}"
         )
-
-
-def _chance_of_no_sale(grid: Grid, calendar: Calendar, span: int) -> float:
-    """How likely an open period is to pass without any sale."""
-    demand = grid.values["demand"]
-    open_count = max(span * (7 - len(calendar.closed_weekdays)) / 7, demand.shape[1])
-    by_items = float(np.prod(1 - np.count_nonzero(demand, axis=1) / open_count))
-    # With one item that is merely the share of periods missing, which holidays alone can make a fifth.
-    if len(demand) == 1 and by_items < 0.2:
-        by_items = 0.0
-    by_volume = np.exp(-demand.sum() / open_count) if (demand == demand.round()).all() else 0.0
-    return max(by_items, float(by_volume))
-
-
-def _plausibly_open(calendar: Calendar, listed: np.ndarray, chance: float) -> np.ndarray:
-    """All periods but weekdays, and runs of periods, that are silent for longer than chance explains."""
-    is_open = np.ones(len(listed), dtype=bool)
-    for weekday in calendar.closed_weekdays:
-        days = calendar.at(np.arange(len(listed))).day_of_week == weekday
-        if chance ** int((days & ~listed).sum()) < 5 * _COINCIDENCE:
-            is_open &= ~days
-    runs = np.cumsum(listed)
-    silent = np.bincount(runs, is_open & ~listed)[runs]
-    return listed | (is_open & (silent * np.log(chance) > np.log(_COINCIDENCE**2 / len(listed))))
+    return grid
 
 
 def _resampled(grid: Grid, options: ReadOptions, log: Log) -> Grid:

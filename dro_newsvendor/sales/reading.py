@@ -13,6 +13,7 @@ from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales.account import Adjustment, Log, SalesReading
 from dro_newsvendor.sales.calendar import Calendar, period_label, to_periods
 from dro_newsvendor.sales.files.sources import load
+from dro_newsvendor.sales.gaps import SETTLED
 from dro_newsvendor.sales.history import build_grid
 from dro_newsvendor.sales.layout.recognition import recognise
 from dro_newsvendor.sales.layout.roles import NoDates, NotSales
@@ -21,9 +22,6 @@ from dro_newsvendor.sales.sifting.duplicates import WAYS_OUT
 from dro_newsvendor.sales.sifting.lines import Lines, extract
 from dro_newsvendor.sales.table import Column, Table
 from dro_newsvendor.sales.vocabulary import fold
-
-# Rows alone cannot show that gaps are known to be closed, so a history is marked against a second guess.
-_SETTLED = "settled_rows"
 
 
 def read_sales(source: Any, **options: Any) -> pd.DataFrame:
@@ -76,11 +74,11 @@ def inspect_sales(source: Any, **options: Any) -> SalesReading:
     'Read 8 units of 1 item over 3 periods from 1 to 3.'
     """
     settings, log = ReadOptions.from_keywords(options), Log()
-    if isinstance(source, pd.DataFrame) and source.attrs.get(_SETTLED) == len(source):
+    if isinstance(source, pd.DataFrame) and source.attrs.get(SETTLED) == len(source):
         settings = replace(settings, gaps=settings.gaps or "closed", late_items=settings.late_items or "new")
     grid = build_grid(_lines(load(source, settings), settings, log), settings, log)
     history = grid.to_frame()
-    history.attrs[_SETTLED] = len(history)
+    history.attrs[SETTLED] = len(history)
     return SalesReading(
         history=history,
         calendar=Calendar.infer(grid.periods),

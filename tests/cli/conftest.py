@@ -9,7 +9,7 @@ from dro_newsvendor.cli import main
 
 @pytest.fixture
 def run(capsys, tmp_path, monkeypatch):
-    """Run the command in a folder that has sales.csv: bread with mean 100 and std 20, and a constant 00417."""
+    """Run the command in a folder with sales.csv: bread with mean 100 and std 20, and a constant 00417."""
     monkeypatch.chdir(tmp_path)
     days = pd.date_range("2026-03-02", periods=28)
     bread = pd.DataFrame({"item": "bread", "date": days, "demand": [80, 120] * 14})

@@ -48,7 +48,7 @@ def test_the_users_own_orders_are_scored_by_hand(long_form):
     sales = long_form([10, 10, 10, 10, 8, 13, 10, 11]).assign(ordered=[np.nan] * 4 + [10, 10, 10, np.nan])
     result = dn.backtest(sales, underage=4, overage=1, test_periods=4, models="scarf")
     theirs = result.set_index("model").loc["ordered"]
-    assert result.attrs["baseline"] == "ordered" and (result["orders"] == 3).all()
+    assert result["model"].iloc[-1] == "ordered" and (result["orders"] == 3).all()
     assert theirs[["cost", "waste", "shortage", "sellouts"]].tolist() == [14, 2, 3, 1]
     assert theirs["fill_rate"] == pytest.approx(28 / 31)
     np.testing.assert_allclose(result["saving"], 14 - result["cost"])

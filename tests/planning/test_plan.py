@@ -8,8 +8,6 @@ from hypothesis.extra.numpy import arrays
 
 import dro_newsvendor as dn
 from dro_newsvendor.planning import blocks, history
-from dro_newsvendor.planning.options import Options
-from dro_newsvendor.planning.plan import as_plan, fitted_sets, plan_blocks
 
 
 def plan(sales, **options):
@@ -52,13 +50,11 @@ def test_the_raw_totals_of_several_periods(long_form):
     assert result["order"][0] == pytest.approx(8 + 0.75 * np.std([4, 8, 12]))
 
 
-def test_the_fitted_sets_state_the_plans_costs(shop):
-    parts = plan_blocks(history.load_history(shop, None), Options(costs={"critical_ratio": 0.9}), "power")
-    sets = fitted_sets(parts)
-    for line in as_plan(parts).itertuples():
-        assert sets[line.item].worst_case_cost(line.order, critical_ratio=0.9) == pytest.approx(
-            line.worst_case_cost
-        )
+def test_a_set_fitted_by_hand_states_the_plans_cost(shop):
+    lines = dn.plan_orders(shop, critical_ratio=0.9, model="power:3", forecast="history").set_index("item")
+    sets = dn.PowerMoment.fit(shop.pivot(index="date", columns="item", values="demand"), t=3)
+    costs = sets.worst_case_cost(lines["order"], critical_ratio=0.9)
+    assert lines["worst_case_cost"].to_dict() == pytest.approx(costs.to_dict())
 
 
 @pytest.mark.parametrize(

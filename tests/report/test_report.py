@@ -24,9 +24,10 @@ HOSTILE = [
 DRIVER = """<script>
 const texts = (selector) => [...document.querySelectorAll(selector)].map((node) => node.textContent);
 const names = () => texts("#orders tbody td:first-child");
-const seen = { title: document.title, names: names(), images: document.images.length, cards: texts("article h3") };
+const seen = { title: document.title, names: names(), images: document.images.length };
+seen.cards = texts("article h3");
 seen.plots = document.querySelectorAll("figure > svg").length;
-seen.broken = [...document.querySelectorAll("path")].filter((path) => /NaN|Infinity/.test(path.outerHTML)).length;
+seen.broken = [...document.querySelectorAll("path")].filter((p) => /NaN|Infinity/.test(p.outerHTML)).length;
 document.querySelectorAll("#orders th button")[1].click();
 seen.largestFirst = names();
 document.querySelectorAll("#orders th button")[1].click();

@@ -153,7 +153,9 @@ def _read_law(
             failures.append(f"Law: the mass at {float(x):.10g} is negative")
         if centre is not None:
             near = _FLOAT_ERROR * (abs(x) + abs(centre))
-            here, there = (sum((p for y, p in law if abs(y - at) <= near), ZERO) for at in (x, 2 * centre - x))
+            here, there = (
+                sum((p for y, p in law if abs(y - at) <= near), ZERO) for at in (x, 2 * centre - x)
+            )
             if abs(here - there) > tolerance:
                 failures.append(f"Law: the mass at {float(x):.10g} differs from that at its mirror image")
         if column := _column_at(space, x if centre is None else centre + abs(x - centre)):

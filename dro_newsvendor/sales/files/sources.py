@@ -173,6 +173,14 @@ def _sheets_with_rows(grids: list[Table], options: ReadOptions) -> list[Table]:
     return tables
 
 
+def text_partitions(folder: Path) -> dict[str, Any]:
+    """Return Arrow's options to read folder names such as item=00417 as text, which keeps the zeros."""
+    import pyarrow as pa
+
+    fields = {path.name.split("=")[0] for path in folder.rglob("*=*") if path.is_dir()}
+    return {"schema": pa.schema([(field, pa.string()) for field in sorted(fields)]), "flavor": "hive"}
+
+
 def _from_parquet(source: Any, name: str) -> Table:
     import pyarrow as pa
     import pyarrow.dataset as ds
@@ -180,11 +188,8 @@ def _from_parquet(source: Any, name: str) -> Table:
 
     try:
         if isinstance(source, Path):
-            # Folder names such as item=00417 are text; inferring their type would drop the zeros.
-            fields = {part.split("=")[0] for p in source.rglob("*=*") for part in p.parts[-1:] if p.is_dir()}
-            schema = pa.schema([(field, pa.string()) for field in sorted(fields)])
             dataset = ds.dataset(
-                source, format="parquet", partitioning=ds.partitioning(schema, flavor="hive")
+                source, format="parquet", partitioning=ds.partitioning(**text_partitions(source))
             )
             cells, read = dataset.count_rows() * len(dataset.schema), dataset.to_table
         else:

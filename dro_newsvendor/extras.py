@@ -1,4 +1,4 @@
-"""The optional solvers, loaded when first needed."""
+"""The optional packages, loaded when first needed."""
 
 from importlib import import_module
 from types import ModuleType
@@ -12,6 +12,8 @@ _INSTALL = {
     ),
     "cvxpy": 'Run `pip install ".[conic]"` in a clone.',
     "clarabel": 'Run `pip install ".[conic]"` in a clone.',
+    "dask.dataframe": 'Run `pip install ".[dask]"` in a clone.',
+    "distributed": 'Run `pip install ".[dask]"` in a clone.',
 }
 
 

@@ -1,0 +1,73 @@
+"""Run a command on a Dask cluster, whose workers read a Parquet folder."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from dro_newsvendor.cli.options import Settings
+from dro_newsvendor.cli.output import say
+from dro_newsvendor.errors import InputError
+from dro_newsvendor.extras import load
+from dro_newsvendor.planning.history import VALUES
+from dro_newsvendor.sales import ReadOptions
+from dro_newsvendor.sales.files.sources import text_partitions
+from dro_newsvendor.sales.options import counted
+
+_COLUMN_OPTIONS = {"keys", "date_column", "demand_column", "stockout_column", "ordered_column"}
+_CONNECT_SECONDS = 10
+
+
+@contextmanager
+def on_cluster(address: str, sources: list[str], reading: Settings) -> Iterator[Callable[..., pd.DataFrame]]:
+    """Connect, and yield a function that runs a planning function there and fetches its result."""
+    distributed, _ = load("distributed"), load("dask.dataframe")
+    from dro_newsvendor.planning.distributed import in_long_form
+
+    for name in reading.keys() - _COLUMN_OPTIONS:
+        raise InputError(
+            f"--{name.replace('_', '-')} does not work with --scheduler, which takes a row for each item "
+            "and period as it is. Leave out one of the two."
+        )
+    sales = _parquet(sources)
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(
+            f"Cannot reach a Dask scheduler at {address} ({error}). Start one, or check the address."
+        ) from error
+    with client:
+        workers = len(client.nthreads())
+        say(f"Reading {counted(sales.npartitions, 'partition')} on {counted(workers, 'worker')}.")
+
+        def run(function: Callable[..., Any], **keywords: Any) -> pd.DataFrame:
+            history = in_long_form(sales, ReadOptions(**reading))
+            if "item" not in history.columns:
+                keywords["keys"] = [name for name in history.columns if name not in ("date", *VALUES)]
+            return function(history, **keywords).compute().reset_index(drop=True)
+
+        try:
+            yield run
+        except (FileNotFoundError, ModuleNotFoundError, distributed.KilledWorker) as error:
+            raise InputError(
+                f"A worker failed: {error}. Every worker needs this package, the sales at the same path, "
+                "and enough memory for one of their files."
+            ) from error
+
+
+def _parquet(sources: list[str]) -> Any:
+    paths = [name if "://" in name else str(Path(name).expanduser().resolve()) for name in sources]
+    try:
+        return load("dask.dataframe").read_parquet(
+            paths if len(paths) > 1 else paths[0], dataset={"partitioning": text_partitions(Path(paths[0]))}
+        )
+    except (OSError, ValueError, ImportError, pa.ArrowException) as error:
+        raise InputError(
+            f"Cannot read {', '.join(sources)} as Parquet ({error}). With --scheduler, give a folder of "
+            "Parquet files. `inspect FILE --output folder/sales.parquet` converts an export."
+        ) from error

@@ -1,0 +1,97 @@
+"""Blocks that live on Dask's workers. Only sums and results come back."""
+
+from __future__ import annotations
+
+import pickle
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import dask
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+from dask.delayed import Delayed, delayed
+
+from dro_newsvendor.planning.blocks import Blocks, Held, Made, stacked, with_bar
+
+_SUMS_AT_ONCE = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """The values of one partition's blocks."""
+
+    values: list[Any]
+
+    def __sizeof__(self) -> int:
+        """Workers spill to disk by this size, and by default would not see the arrays inside."""
+        arrays: list[pickle.PickleBuffer] = []
+        rest = pickle.dumps(self, protocol=5, buffer_callback=arrays.append)
+        return len(rest) + sum(array.raw().nbytes for array in arrays)
+
+
+class DaskBlocks(Blocks[Held]):
+    """Each value is kept where it was made, or made again from the sales if its worker is lost."""
+
+    def __init__(self, parts: Sequence[Delayed], progress: bool | None) -> None:
+        self._parts, self._progress = dask.persist(*parts), progress
+
+    def map(self, function: Callable[[Held], Made]) -> Blocks[Made]:
+        return DaskBlocks(self._each(_apply, function), self._progress)
+
+    def total(self, function: Callable[[Held], np.ndarray]) -> np.ndarray:
+        sums = self._each(_add_up, function)
+        while len(sums) > 1:
+            sums = [delayed(sum)(sums[at : at + _SUMS_AT_ONCE]) for at in range(0, len(sums), _SUMS_AT_ONCE)]
+        (result,) = dask.persist(*sums)
+        self._follow(function)
+        return result.compute()
+
+    def gather(self) -> Sequence[Held]:
+        return [value for part in dask.compute(*self._parts) for value in part.values]
+
+    def table(self, parts: Sequence[Blocks[pd.DataFrame | None]]) -> Any:
+        spread = [part._parts for part in parts if isinstance(part, DaskBlocks)]
+        if spread:
+            frames = dask.persist(*(delayed(_stack)(*alike) for alike in zip(*spread, strict=True)))
+        else:
+            frames = (_shared(stacked([frame for part in parts for frame in part.gather()])),)
+        # A partition with no rows cannot show the type of its text columns.
+        heads = dask.compute(*(frame.head(1) for frame in frames))
+        meta = max(heads, key=len).iloc[:0]
+        return dd.from_delayed([frame.astype(dict(meta.dtypes)) for frame in frames], meta=meta)
+
+    def _each(self, task: Callable[[Callable, Part], Any], function: Callable) -> list[Delayed]:
+        shared = _shared(function)
+        return [delayed(task)(shared, part) for part in self._parts]
+
+    def _follow(self, task: Callable) -> None:
+        """Show the partitions' progress, if they are on a cluster."""
+        if self._progress is False:
+            return
+        try:
+            from distributed import as_completed, futures_of
+        except ImportError:
+            return
+        if futures := futures_of(self._parts):
+            for _ in with_bar(as_completed(futures), len(futures), task, self._progress):
+                pass
+
+
+def _shared(value: Any) -> Delayed:
+    """Return a task that holds the value, so that it is sent once and not with every partition."""
+    return delayed(pickle.loads)(delayed(pickle.dumps(value), traverse=False))
+
+
+def _apply(function: Callable, part: Part) -> Part:
+    return Part(list(map(function, part.values)))
+
+
+def _add_up(function: Callable, part: Part) -> np.ndarray:
+    return reduce(np.add, map(function, part.values))
+
+
+def _stack(*parts: Part) -> pd.DataFrame:
+    return stacked([frame for part in parts for frame in part.values])
