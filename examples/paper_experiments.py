@@ -16,7 +16,6 @@ from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 from scipy import optimize, stats
 
 import dro_newsvendor as dn
-from dro_newsvendor.modeling import das_bounds
 
 MEAN, ORDER = 50.0, 100.0
 BASELINES = {"sdp": ("semidefinite", "o", "C1"), "relative_entropy": ("relative entropy", "+", "C2")}
@@ -65,7 +64,7 @@ def theta(quick):
 
 def draw_values(ax, x, demand, q, quick):
     """Draw the worst-case shortfall and both bounds along `x`, with the baselines at some points."""
-    q, value, bounds = np.broadcast_to(q, x.shape), demand.shortfall(q), das_bounds(demand, q)
+    q, value, bounds = np.broadcast_to(q, x.shape), demand.shortfall(q), dn.das_bounds(demand, q)
     ax.plot(x, value, color="C0", label="closed form")
     ax.plot(x, bounds.upper, "--", color="C3", label="upper bound")
     ax.plot(x, bounds.lower, ":", color="C4", label="lower bound")

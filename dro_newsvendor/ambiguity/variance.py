@@ -1,6 +1,6 @@
 """Scarf's set: the mean and the standard deviation."""
 
-from typing import Any, Self, overload
+from typing import Any, ClassVar, Self, overload
 
 import numpy as np
 
@@ -33,7 +33,7 @@ class MeanVariance(ClosedFormSet):
     array([ 90., 140.])
     """
 
-    _kernel = scarf
+    _kernel: ClassVar = scarf
     _per_item = ("_mean", "_std")
     _shown = ("mean", "std")
     _std: Floats

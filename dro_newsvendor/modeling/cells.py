@@ -90,9 +90,9 @@ def _split(
         inner = [cell for cell in inner if cell.low <= cell.high]
     yield from inner
     for end in filter(math.isfinite, ends):
-        point = Cell(end, end, _branches(x, forms, end))
-        if not any(cell.low <= end <= cell.high and _meet(x, cell, point) for cell in inner):
-            yield point
+        lone = Cell(end, end, _branches(x, forms, end))
+        if not any(cell.low <= end <= cell.high and _meet(x, cell, lone) for cell in inner):
+            yield lone
 
 
 def _inside(low: float, high: float) -> float:

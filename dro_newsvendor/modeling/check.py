@@ -176,10 +176,10 @@ def _method_names(methods: str | Iterable[str] | None) -> list[str]:
     names = list(
         dict.fromkeys(_METHODS if methods is None else [methods] if isinstance(methods, str) else methods)
     )
-    for name in names or [None]:
-        if name not in _METHODS:
-            fault = f"There is no method {name!r}" if names else "No method is named"
-            raise InputError(f"{fault}. Choose from {', '.join(_METHODS)}.")
+    unknown = [name for name in names if name not in _METHODS]
+    if unknown or not names:
+        fault = f"There is no method {unknown[0]!r}" if unknown else "No method is named"
+        raise InputError(f"{fault}. Choose from {', '.join(_METHODS)}.")
     return names
 
 

@@ -55,7 +55,7 @@ class _Tape:
         if key not in self._slots:
             self._slots[key] = len(self.values)
             if isinstance(key, tuple):
-                self.steps.append((len(self.values), *key))
+                self.steps.append((len(self.values), key[0], key[1]))
             self.values.append(math.nan if isinstance(key, tuple) else key)
         return self._slots[key]
 

@@ -65,11 +65,10 @@ class IpoptResult:
 def solve_with_ipopt(model: pyo.Block, **options: float | str) -> IpoptResult:
     """Solve a smooth model with exact first and second derivatives, from the values its variables hold.
 
-       `options` are IPOPT's, such as ``max_iter=500`` or ``print_level=5``. An import suffix named `dual`
-       gets each constraint's multiplier: the rate at which the objective changes with its bound. Variables
-       are scaled by any suffix named `scaling_factor`. A run that does not end "optimal" is repeated once
-       with the adaptive barrier rule, and warns if that does not either.
-    This needs the extra ``ipopt``.
+    `options` are IPOPT's, such as ``max_iter=500`` or ``print_level=5``. An import suffix named `dual`
+    gets each constraint's multiplier: the rate at which the objective changes with its bound. Variables
+    are scaled by any suffix named `scaling_factor`. A run that does not end "optimal" is repeated once
+    with the adaptive barrier rule, and warns if that does not either. This needs the extra ``ipopt``.
     """
     problem = IpoptProblem(model)
     start = [variable.value for variable in problem.variables]

@@ -85,7 +85,7 @@ class Curves:
         corners = np.hstack(kept)
         corners = corners[:, np.lexsort(corners[1::-1])]
         groups = np.split(corners[1:], np.searchsorted(corners[0], items[1:]), axis=1)
-        return [self._item(item, group) for item, group in zip(items, groups, strict=False)]
+        return [self._item(item, group) for item, group in zip(items.tolist(), groups, strict=False)]
 
     def _at(self, items: np.ndarray, orders: Floats) -> Floats:
         """Return a column for each point: item, order, cost, and shortfall in the unit of cost."""

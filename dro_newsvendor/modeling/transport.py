@@ -24,7 +24,7 @@ def transport_model(question: Question) -> pyo.ConcreteModel:
     points, masses = samples(question.demand)
     b, h, unit = question.underage, question.overage, question.unit
     q = unit if question.q is None else question.q
-    routes = {"short": b * (points - q), "left": h * (q - points), "zero": h * q}
+    routes: dict[str, Floats | float] = {"short": b * (points - q), "left": h * (q - points), "zero": h * q}
 
     model = pyo.ConcreteModel("worst law in a Wasserstein ball")
     model.samples = pyo.RangeSet(0, len(points) - 1)

@@ -40,7 +40,7 @@ def load_distributed(sales: Any, keys: list[str] | None, start: Any, progress: b
     """Return the history before `start`, with its blocks on the workers."""
     if sales.index.name is not None and sales.index.name not in sales.columns:
         sales = sales.reset_index()
-    sales = in_long_form(sales, ReadOptions(keys=keys))
+    sales = in_long_form(sales, ReadOptions.from_keywords({"keys": keys}))
     names = [name for name in sales.columns if name not in ("date", *VALUES)]
     labels, dates = dask.compute(_distinct(sales[names]), _distinct(sales[["date"]]))
     for name, column in (*labels.items(), *dates.items()):

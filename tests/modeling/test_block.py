@@ -1,0 +1,135 @@
+import highspy
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+import pytest
+
+import dro_newsvendor as dn
+
+COSTS = {"underage": 4, "overage": 1}
+SHOP = dn.PowerMoment(pd.Series({"tea": 100, "jam": 20, "oats": 5}), excess=[0.3, 2, 9], t=3)
+USAGE = pd.Series({"oats": 3, "tea": 1, "jam": 2})
+
+
+@pytest.fixture(params=["linear", "smooth"])
+def formulation(request):
+    if request.param == "smooth":
+        request.getfixturevalue("ipopt")
+    return request.param
+
+
+def alone(demand, **options):
+    model = pyo.ConcreteModel()
+    model.stock = dn.RobustNewsvendorBlock(demand=demand, **options)
+    model.total = pyo.Objective(expr=sum(block.worst_case_cost for block in model.stock.values()))
+    return model
+
+
+def solve(model, formulation="linear"):
+    if formulation == "smooth":
+        assert dn.solve_with_ipopt(model, tol=1e-10).status == "optimal"
+    else:
+        pyo.assert_optimal_termination(pyo.SolverFactory("highs").solve(model))
+    return model.total()
+
+
+@pytest.mark.parametrize("ratio", [0.05, 0.8, 0.99])
+def test_with_no_constraint_it_gives_the_robust_order(demand, formulation, ratio):
+    model, best = (
+        alone(demand, critical_ratio=ratio, formulation=formulation),
+        dn.robust_order(demand, critical_ratio=ratio),
+    )
+    model.stock.order.value = 1  # not the answer, where the block starts
+    assert solve(model, formulation) == pytest.approx(best.worst_case_cost, rel=1e-6)
+    cost = demand.worst_case_cost(model.stock.order(), critical_ratio=ratio)
+    assert cost == pytest.approx(best.worst_case_cost, rel=1e-6)
+
+
+@pytest.mark.parametrize("order", [0, 3.3, 12.7, 60])
+def test_the_smooth_block_is_exact_at_any_order(ipopt, demand, order):
+    model = alone(demand, formulation="smooth", **COSTS)
+    model.stock.order.fix(order)
+    assert solve(model, "smooth") == pytest.approx(demand.worst_case_cost(order, **COSTS), rel=1e-6)
+    assert model.stock.shortfall() >= demand.shortfall(order) - 1e-6
+
+
+@pytest.mark.parametrize("tolerance", [1e-2, 1e-4])
+def test_the_linear_block_keeps_its_tolerance_at_any_order(demand, tolerance):
+    model, solver = alone(demand, tolerance=tolerance, **COSTS), pyo.SolverFactory("highs")
+    orders = np.r_[0, np.random.default_rng(0).uniform(0, 30, 12), 100, 1e4, 1e8]
+    for order, true in zip(orders, demand.worst_case_cost(orders, **COSTS), strict=True):
+        model.stock.order.setlb(order), model.stock.order.setub(order)
+        solver.solve(model)
+        assert true * (1 - 1e-8) <= model.total() <= true * (1 + tolerance)
+
+
+@pytest.mark.parametrize("limit", [0, 40, 110, 170, 1000])
+def test_a_budget_agrees_with_allocate(formulation, limit):
+    options = {"tolerance": 1e-7} if formulation == "linear" else {}
+    model = alone(SHOP, formulation=formulation, **COSTS, **options)
+    model.budget = pyo.Constraint(expr=sum(USAGE[i] * model.stock[i].order for i in model.stock) <= limit)
+    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    shared = dn.allocate(SHOP, usage=USAGE, limit=limit, **COSTS)
+    assert solve(model, formulation) == pytest.approx(shared.worst_case_cost.sum(), rel=1e-6)
+    assert limit == 0 or -model.dual[model.budget] == pytest.approx(shared.shadow_price, rel=5e-3, abs=1e-6)
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1e5])
+def test_the_unit_of_demand_does_not_matter(formulation, unit):
+    model = alone(dn.MeanVariance(100 * unit, 20 * unit), formulation=formulation, **COSTS)
+    model.stock.order.setub(100 * unit)
+    assert solve(model, formulation) == pytest.approx(50 * unit, rel=1e-4)
+
+
+def test_items_and_costs_match_by_label():
+    model = pyo.ConcreteModel()
+    model.products = pyo.Set(initialize=["oats", "tea", "jam"])
+    model.price = pyo.Param(model.products, initialize={"jam": 3, "oats": 9, "tea": 5})
+    model.stock = dn.RobustNewsvendorBlock(model.products, demand=SHOP, price=model.price, cost=1)
+    model.total = pyo.Objective(expr=sum(model.stock[:].worst_case_cost))
+    solve(model)
+    best = dn.robust_order(SHOP, price=pd.Series({"jam": 3, "oats": 9, "tea": 5}), cost=1)
+    assert {item: block.order() for item, block in model.stock.items()} == pytest.approx(dict(best.quantity))
+
+
+def test_a_clone_is_solved_apart_from_its_original(formulation):
+    model = alone(SHOP, formulation=formulation, **COSTS)
+    copy = model.clone()
+    copy.stock["tea"].order.fix(0)
+    best = dn.robust_order(SHOP, **COSTS).worst_case_cost
+    assert solve(copy, formulation) == pytest.approx(best.sum() - best["tea"] + 400)
+    assert solve(model, formulation) == pytest.approx(best.sum())
+
+
+def test_an_lp_file_holds_the_whole_model(tmp_path):
+    model = alone(dn.MeanVariance(100, 20), **COSTS)
+    model.packs = pyo.Var(within=pyo.NonNegativeIntegers)
+    model.packed = pyo.Constraint(expr=model.stock.order == 12 * model.packs)
+    model.write(str(tmp_path / "order.lp"))
+    solver = highspy.Highs()
+    solver.silent()
+    solver.readModel(str(tmp_path / "order.lp"))
+    solver.run()
+    at_120 = 5 * (np.hypot(20, 20) - 20) / 2 + 20
+    assert solver.getObjectiveValue() == pytest.approx(at_120, rel=1e-4)
+
+
+def test_constant_and_no_demand(formulation):
+    model = alone(dn.MeanVariance([7, 0], 0), formulation=formulation, **COSTS)
+    assert solve(model, formulation) == pytest.approx(0, abs=1e-7)
+    assert [block.order() for block in model.stock.values()] == pytest.approx([7, 0], abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"formulation": "conic"}, "no formulation 'conic'"),
+        ({"tolerance": 0}, "tolerance is 0"),
+        ({"formulation": "smooth", "tolerance": 0.1}, "is exact"),
+        ({"demand": [1, 2, 3]}, "must be an ambiguity set"),
+        ({"underage": pd.Series({"tea": 4})}, "jam"),
+    ],
+)
+def test_bad_arguments_are_refused(options, cause):
+    with pytest.raises(dn.InputError, match=cause):
+        alone(**{"demand": SHOP, **COSTS, **options})
