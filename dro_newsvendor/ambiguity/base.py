@@ -11,12 +11,13 @@ import pandas as pd
 from dro_newsvendor.ambiguity.costs import CostArguments, unit_costs
 from dro_newsvendor.ambiguity.labels import NO_LABELS, Labels, Numbers, Values, align, require_finite
 from dro_newsvendor.ambiguity.statement import MomentStatement
+from dro_newsvendor.display import Tabular
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.moments.blocks import Floats
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class WorstCase:
+class WorstCase(Tabular):
     """A worst law of demand, with the evidence that no law in the set is worse.
 
     For many items each field gains the items' axes in front, or their labels.

@@ -43,7 +43,9 @@ def check(settings: Settings) -> int:
     emit(table if settings.get("sales") else table.drop(columns="item"), settings)
     counts = table["status"].value_counts()
     say(
-        f"{counted(len(table), 'check')}: " + ", ".join(f"{n} {status}" for status, n in counts.items()) + "."
+        f"{counted(len(table), 'check')}, by status: "
+        + ", ".join(f"{status} {n}" for status, n in counts.items())
+        + "."
     )
     return DISAGREEMENT if "disagrees" in counts else 0
 

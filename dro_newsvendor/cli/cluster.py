@@ -31,8 +31,8 @@ def on_cluster(address: str, sources: list[str], reading: Settings) -> Iterator[
 
     for name in reading.keys() - _COLUMN_OPTIONS:
         raise InputError(
-            f"--{name.replace('_', '-')} does not work with --scheduler, which takes a row for each item "
-            "and period as it is. Leave out one of the two."
+            f"--{name.replace('_', '-')} does not work with --scheduler, which takes its tables as they "
+            "are. Leave out one of the two."
         )
     sales = _parquet(sources)
     try:

@@ -11,7 +11,7 @@ import pandas as pd
 import dro_newsvendor as dn
 from dro_newsvendor.cli import options as o
 from dro_newsvendor.cli.check import check
-from dro_newsvendor.cli.inputs import open_sales, read, require_costs
+from dro_newsvendor.cli.inputs import item_table, open_sales, read, require_costs
 from dro_newsvendor.cli.options import Option, Settings, chosen
 from dro_newsvendor.cli.output import check_destination, emit, printable, say, write
 from dro_newsvendor.report.wording import number, verdict
@@ -75,7 +75,7 @@ def report(settings: Settings) -> None:
     reading = read(settings)
     say(reading.headline)
     keywords: dict[str, Any] = chosen(settings, *o.COSTS, *o.PLAN, o.TEST_PERIODS, o.TITLE)
-    page = dn.build_report(reading, **keywords)
+    page = dn.build_report(reading, **keywords | item_table(settings, reading))
     page.save(settings["output"])
     say(
         f"Wrote {settings['output']}."
@@ -98,12 +98,13 @@ class Command:
 
 _COSTS = "costs, as a critical ratio, as underage and overage, as price and cost, or in --items"
 _READING = {"reading, to override a guess": o.READING}
+_READING_BOTH = {"reading, to override a guess": (*o.READING, o.ITEM_COLUMN)}
 
 COMMANDS = {
     "plan": Command(
         plan,
         "List each item's order with the lowest worst-case cost.",
-        {_COSTS: o.COSTS, "orders": o.PLAN, "running": (o.OUTPUT, o.SCHEDULER), **_READING},
+        {_COSTS: o.COSTS, "orders": o.PLAN, "running": (o.OUTPUT, o.SCHEDULER), **_READING_BOTH},
     ),
     "compare": Command(
         compare,
@@ -112,7 +113,7 @@ COMMANDS = {
             _COSTS: (o.CRITICAL_RATIOS, *o.UNIT_COSTS, *o.PRICES),
             "orders": (o.MODELS, *o.ORDERING, o.START),
             "running": (o.OUTPUT,),
-            **_READING,
+            **_READING_BOTH,
         },
     ),
     "backtest": Command(
@@ -122,13 +123,13 @@ COMMANDS = {
             _COSTS: o.COSTS,
             "orders": (o.MODEL, o.MODELS, *o.ORDERING),
             "running": (o.TEST_PERIODS, o.BY, o.OUTPUT, o.SCHEDULER),
-            **_READING,
+            **_READING_BOTH,
         },
     ),
     "report": Command(
         report,
         "Write the plan, its backtest and each item's plots as one HTML file.",
-        {_COSTS: o.COSTS, "orders": o.PLAN, "running": (o.TEST_PERIODS, o.TITLE, o.PAGE), **_READING},
+        {_COSTS: o.COSTS, "orders": o.PLAN, "running": (o.TEST_PERIODS, o.TITLE, o.PAGE), **_READING_BOTH},
     ),
     "inspect": Command(
         inspect,

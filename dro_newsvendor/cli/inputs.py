@@ -8,10 +8,12 @@ from typing import Any
 
 import pandas as pd
 
-from dro_newsvendor.cli.options import COSTS, READING, Settings, chosen
+from dro_newsvendor.cli.options import COSTS, ITEM_COLUMN, READING, Settings, chosen
 from dro_newsvendor.cli.output import check_destination, say
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.sales import SalesReading, inspect_sales
+from dro_newsvendor.planning.history import key_columns
+from dro_newsvendor.sales import SalesReading, inspect_sales, read_items
+from dro_newsvendor.sales.options import counted, listing
 
 Run = Callable[..., pd.DataFrame]
 
@@ -25,6 +27,20 @@ def sources(settings: Settings) -> list[str]:
 def read(settings: Settings) -> SalesReading:
     files = sources(settings)
     return inspect_sales(files if len(files) > 1 else files[0], **chosen(settings, *READING))
+
+
+def item_table(settings: Settings, reading: SalesReading) -> Settings:
+    """Read the item table, if there is one, and say what was understood."""
+    if "items" not in settings:
+        return {}
+    headers = dict(pair.partition("=")[::2] for pair in settings.get("item_column", ()))
+    keys = list(key_columns(reading.history))
+    items = read_items(settings["items"], keys=keys or None, columns=headers, unit=reading.calendar.unit)
+    line = f"Read {', '.join(name for name in items if name not in keys)} for {counted(len(items), 'item')}"
+    if unused := items.attrs["unused"]:
+        line += f"; not used: {listing(unused)}: see --item-column FIELD=HEADER"
+    say(f"{line}.")
+    return {"items": items}
 
 
 def require_costs(settings: Settings) -> None:
@@ -44,13 +60,15 @@ def open_sales(settings: Settings) -> Iterator[Run]:
     if "scheduler" in settings:
         from dro_newsvendor.cli.cluster import on_cluster
 
-        with on_cluster(settings["scheduler"], sources(settings), chosen(settings, *READING)) as run:
+        with on_cluster(
+            settings["scheduler"], sources(settings), chosen(settings, *READING, ITEM_COLUMN)
+        ) as run:
             yield run
         return
     reading = read(settings)
     say(reading.headline)
 
     def run_here(function: Run, **keywords: Any) -> pd.DataFrame:
-        return function(reading.history, **keywords)
+        return function(reading.history, **keywords | item_table(settings, reading))
 
     yield run_here

@@ -110,6 +110,9 @@ ORDERING = (
     Option("lead_time", "how many periods pass before it arrives (default: 0)", int, "N"),
     Option("confidence", "widen the sets to cover sampling error with this probability", ratio, "LEVEL"),
 )
+ITEM_COLUMN = Option(
+    "item_column", "the header of a field in --items, as in price=List", metavar="FIELD=HEADER", several=True
+)
 START = Option("start", "the first period to order for (default: the next open one)", period, "DATE")
 PLAN = (
     MODEL,

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from dro_newsvendor.display import Tabular
 from dro_newsvendor.errors import InfeasibleMoments, InputError
 from dro_newsvendor.moments import partial_variance as kernel
 from dro_newsvendor.moments.blocks import Floats, in_blocks
@@ -15,7 +16,7 @@ _ROUNDING = 8 * float(np.finfo(float).eps)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class PartialMomentBound:
+class PartialMomentBound(Tabular):
     """The least variance of (X - q)+, with a law that has it and the proof that none has less.
 
     For arrays each field gains their axes in front, or their labels.

@@ -9,13 +9,14 @@ import numpy as np
 from dro_newsvendor.ambiguity.base import AmbiguitySet
 from dro_newsvendor.ambiguity.costs import CostArguments, unit_costs
 from dro_newsvendor.ambiguity.labels import Numbers, Values, align, as_floats, require_non_negative
+from dro_newsvendor.display import Tabular
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.ordering.order import require_set
 from dro_newsvendor.ordering.pricing import Bidder, Claim, clear
 
 
 @dataclass(frozen=True, eq=False)
-class Allocation:
+class Allocation(Tabular):
     """The orders with the lowest total worst-case cost within a limit.
 
     Attributes

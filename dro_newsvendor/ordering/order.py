@@ -9,6 +9,7 @@ import numpy as np
 from dro_newsvendor.ambiguity.base import AmbiguitySet, WorstCase
 from dro_newsvendor.ambiguity.costs import CostArguments, UnitCosts, unit_costs
 from dro_newsvendor.ambiguity.labels import Values, require
+from dro_newsvendor.display import Tabular
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.moments.blocks import Floats
 from dro_newsvendor.moments.search import doubling_bracket, golden_section
@@ -18,7 +19,7 @@ _GOLDEN_SHRINK = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
-class RobustOrder:
+class RobustOrder(Tabular):
     """The best order against a set.
 
     Attributes

@@ -7,12 +7,13 @@ import numpy as np
 from dro_newsvendor.ambiguity.costs import unit_costs
 from dro_newsvendor.ambiguity.labels import Numbers, Values, align, require, require_non_negative
 from dro_newsvendor.ambiguity.variance import MeanVariance
+from dro_newsvendor.display import Tabular
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.moments.blocks import Floats, in_blocks
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class RiskAverseOrder:
+class RiskAverseOrder(Tabular):
     """The best order against both ambiguity and risk.
 
     Attributes

@@ -67,8 +67,9 @@ def backtest(
     -------
     DataFrame
         model, orders (how many), cost, saving with its 95% interval from saving_low to saving_high, waste and
-        shortage in units, sellouts, fill_rate and worst_case_cost. By period: item, model, date, demand,
-        order, cost and worst_case_cost.
+        shortage in units, sellouts, fill_rate, worst_case_cost, and estimated (how many orders were scored
+        against estimated demand). By period: item, model, date, demand, order, cost, worst_case_cost and
+        estimated.
 
     Examples
     --------
@@ -199,6 +200,7 @@ def _replay_the_orders(
         orders=orders,
         promised=promised,
         demand=demand,
+        estimated=demand > raw.actual[:, origins] * (1 + 1e-9),
     )
 
 

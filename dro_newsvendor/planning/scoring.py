@@ -11,7 +11,17 @@ from scipy.special import stdtrit
 from dro_newsvendor.planning.terms import Terms
 
 ORDERED = "ordered"  # the rule that stands for the user's own past orders
-_SUMS = ("orders", "cost", "waste", "shortage", "sellouts", "demand", "worst_case_cost", "saving")
+_SUMS = (
+    "orders",
+    "cost",
+    "waste",
+    "shortage",
+    "sellouts",
+    "demand",
+    "worst_case_cost",
+    "estimated",
+    "saving",
+)
 _LEVEL = 0.95
 
 
@@ -27,6 +37,7 @@ class Replay:
     orders: np.ndarray
     promised: np.ndarray
     demand: np.ndarray  # [item, origin]
+    estimated: np.ndarray  # where that is more than the sales, because the item sold out
 
     def by_origin(self) -> np.ndarray:
         """Return the measures' sums over items, which add up over blocks."""
@@ -51,6 +62,7 @@ class Replay:
             order=self.orders[rule, item, origin],
             cost=self._outcomes()[0][rule, item, origin],
             worst_case_cost=self.promised[rule, item, origin],
+            estimated=self.estimated[item, origin],
         )
 
     def _outcomes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -62,9 +74,9 @@ class Replay:
         """Return `_SUMS` as [measure, rule, item, origin]. Only the `counted` orders are compared."""
         cost, left, short = self._outcomes()
         placed = ~np.isnan(cost)
-        measures = np.array(
-            [placed, cost, left, short, short > 0, self.demand * placed, self.promised, cost[-1] - cost]
-        )
+        demand, estimated = self.demand * placed, self.estimated & placed
+        saving = cost[-1] - cost
+        measures = np.array([placed, cost, left, short, short > 0, demand, self.promised, estimated, saving])
         np.copyto(measures, 0, where=np.isnan(measures) | ~counted)
         return measures
 
@@ -87,6 +99,7 @@ def summary(measures: np.ndarray, rules: tuple[str, ...]) -> dict[str, np.ndarra
         "sellouts": sums["sellouts"].astype(int),
         "fill_rate": served,
         "worst_case_cost": np.where(promises, sums["worst_case_cost"], np.nan),
+        "estimated": sums["estimated"].astype(int),
     }
 
 

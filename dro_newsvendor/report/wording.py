@@ -38,6 +38,8 @@ def verdict(backtest: pd.DataFrame) -> Verdict:
         f"Over {ours['orders']:,} past orders, each made only from the sales before it, lost sales and waste "
         f"came to {number(ours['cost'])} against {number(theirs['cost'])}. "
     )
+    if ours["estimated"]:
+        detail += f"In {ours['estimated']:,} of them the item sold out, so its demand is an estimate. "
     if math.isnan(low):
         return Verdict(outcome, headline, detail + "The test is too short to tell that from chance.")
     detail += (

@@ -139,7 +139,7 @@ def _fields(table: Table, stated: Mapping[str, str]) -> dict[str, Column]:
         if len(fitting) > 1 and fitting[0].meaning.rank(field) == fitting[1].meaning.rank(field):
             raise InputError(
                 f"Both {fitting[0].name!r} and {fitting[1].name!r} in {table.name} could be the {field}. "
-                f"Rename the right one to {field!r}."
+                f"Rename the right one to {field!r}, or name it with columns= (--item-column)."
             )
         if fitting:
             fields[field] = fitting[0]

@@ -187,3 +187,27 @@ def test_check_exits_1_when_the_formula_is_wrong(run, monkeypatch):
     monkeypatch.setattr(dn.MeanVariance, "shortfall", lambda self, q: 5.01)
     result = run("check --mean 100 --std 20 -q 115 --methods lp")
     assert (result.status, result.table()["status"].tolist()) == (1, ["disagrees"])
+
+
+def test_the_item_table_is_accounted_for_and_a_header_can_be_named(run):
+    Path("items.csv").write_text("item,price,cost,Qx\nbread,5,1,15\n00417,5,1,0\n")
+    line = "plan sales.csv --items items.csv --model scarf --forecast history"
+    assert "Read price, cost for 2 items; not used: 'Qx'" in run(line).err
+    assert run(f"{line} --item-column on_hand=Qx").table()["order"].tolist() == [5, 100]
+    assert "Did you mean 'on_hand'" in run(f"{line} --item-column onhand=Qx").err
+
+
+def test_an_item_table_may_have_some_of_the_keys(run):
+    sales = pd.read_csv("sales.csv", dtype=str).query("item == 'bread'")
+    pd.concat([sales.assign(store="A"), sales.assign(store="B")]).to_csv("sales.csv", index=False)
+    for table, orders in (("item,stock\nbread,15", [100, 100]), ("store,item,stock\nB,bread,5", [115, 110])):
+        Path("items.csv").write_text(table)
+        result = run("plan sales.csv --items items.csv --critical-ratio 0.8 --model scarf --forecast history")
+        assert result.table()["order"].tolist() == orders
+
+
+def test_a_backtest_says_where_demand_is_an_estimate(run):
+    sales = pd.read_csv("sales.csv", dtype={"item": str})
+    sales.assign(stockout=sales["demand"] == 120).to_csv("sales.csv", index=False)
+    result = run("backtest sales.csv --critical-ratio 0.8 --test-periods 6 --models auto")
+    assert set(result.table()["estimated"]) == {3} and "In 3 of them the item sold out" in result.err

@@ -151,7 +151,7 @@ def test_stock_several_periods_and_an_item_without_costs(sales):
 )
 def test_the_verdict_does_not_flatter(saving, low, high, outcome, words):
     columns = {"model": ["auto", "ordered"], "orders": 10, "cost": [100 - saving, 100], "saving": [saving, 0]}
-    said = verdict(pd.DataFrame(columns).assign(saving_low=low, saving_high=high))
+    said = verdict(pd.DataFrame(columns).assign(saving_low=low, saving_high=high, estimated=0))
     assert said.outcome == outcome
     assert words in said.headline + said.detail and "your own orders" in said.headline
 
