@@ -18,6 +18,7 @@ LAST_BIT = float(np.finfo(float).eps)
 ROUNDING = 8 * LAST_BIT
 #: Below this share of the log moment, the excess is recomputed with extended precision.
 CANCELLING = 1e-3
+_PLAIN_EXCESS = 1e-3
 
 
 class ConvexMomentSet(AmbiguitySet):
@@ -51,7 +52,19 @@ class ConvexMomentSet(AmbiguitySet):
     def _from_sample(cls, sample: Sample, labels: Labels, parameter: Floats) -> Self:
         # Keep the periods in front of any axes that only the parameter has.
         values = np.expand_dims(sample.values, tuple(range(1, 1 + parameter.ndim - sample.mean.ndim)))
-        log_excess = sample.log_average(cls._log_divergence(values, sample.mean, parameter))
+        with np.errstate(all="ignore"):
+            curve = cls._curve(sample.mean, parameter)
+            offsets = (values - sample.mean) * (curve.depth / sample.mean)
+            excess = sample.average(curve.rough_terms(offsets, coarse=True)[0] - curve.growth * offsets)
+            log_excess = np.array(np.log(excess))
+        # The plain average serves unless it overflowed, or is so small that it has lost digits.
+        if (hard := ~((excess > _PLAIN_EXCESS * curve.growth) & (excess < np.inf))).any():
+            weights = np.expand_dims(sample.weights, tuple(range(1, 1 + values.ndim - sample.values.ndim)))
+            values, weights = (np.broadcast_to(a, offsets.shape)[:, hard] for a in (values, weights))
+            logs = cls._log_divergence(
+                values, *(np.broadcast_to(a, hard.shape)[hard] for a in (sample.mean, parameter))
+            )
+            log_excess[hard] = Sample(values, weights, labels).log_average(logs)
         return cls._from_log_excess(labels, sample.mean, log_excess, parameter)
 
     def _solve(self, mean: Floats, log_ratio: Floats, parameter: Floats, q: Floats) -> TwoAtoms:

@@ -38,7 +38,8 @@ def damped_remainder(z: Floats) -> Floats:
         near = z[small]
         series = np.zeros_like(near)
         for coefficient in _SERIES:
-            series = series * near + coefficient
+            series *= near
+            series += coefficient
         result[small] = series * near * near * np.exp(-np.maximum(near, 0))
     return result
 
@@ -46,6 +47,15 @@ def damped_remainder(z: Floats) -> Floats:
 def log_expm1(z: Floats) -> Floats:
     """Return ``log(exp(z) - 1)`` for ``z >= 0``, with no overflow."""
     return z + np.log(-np.expm1(-z))
+
+
+def _log1p(x: Floats, coarse: bool) -> Floats:
+    """The `coarse` form takes a third of the time, and loses the digits of a small x."""
+    return np.log(1 + x) if coarse else np.log1p(x)
+
+
+def _expm1(x: Floats, coarse: bool) -> Floats:
+    return np.exp(x) - 1 if coarse else np.expm1(x)
 
 
 def _log_average_decay(z: Floats) -> Floats:
@@ -102,15 +112,15 @@ class Curve(ABC):
         """Return the position of v in the law on {0, v} with ``log(E h(X) / h(m)) = log_ratio``."""
 
     @abstractmethod
-    def rough_terms(self, offset: Floats) -> tuple[Floats, Floats]:
+    def rough_terms(self, offset: Floats, *, coarse: bool) -> tuple[Floats, Floats]:
         """Return h / h(m) - 1 and its slope in the offset, quickly: they may overflow."""
 
     @abstractmethod
-    def rough_reach(self, divergence: Floats) -> Floats:
+    def rough_reach(self, divergence: Floats, *, coarse: bool) -> Floats:
         """Return roughly the positive offset at which B(x | m) / h(m) reaches `divergence`."""
 
     @abstractmethod
-    def rough_crossing(self, below: Floats, above: Floats) -> Floats:
+    def rough_crossing(self, below: Floats, above: Floats, *, coarse: bool) -> Floats:
         """Return, in units of the mean, where the tangents at the offsets ``-below`` and `above` cross."""
 
     @abstractmethod
@@ -165,19 +175,19 @@ class PowerCurve(Curve):
     def top_over_zero(self, log_ratio: Floats) -> Floats:
         return log_ratio / (self.parameter - 1)
 
-    def rough_terms(self, offset: Floats) -> tuple[Floats, Floats]:
-        rise = np.expm1(self.parameter * np.log1p(offset))
+    def rough_terms(self, offset: Floats, *, coarse: bool) -> tuple[Floats, Floats]:
+        rise = _expm1(self.parameter * _log1p(offset, coarse), coarse)
         return rise, self.parameter * (rise + 1) / (offset + 1)
 
-    def rough_reach(self, divergence: Floats) -> Floats:
+    def rough_reach(self, divergence: Floats, *, coarse: bool) -> Floats:
         t = self.parameter
         parabola = np.sqrt(2 * divergence / (t * (t - 1)))
-        return np.expm1(np.log1p(divergence + t * parabola) / t)
+        return _expm1(_log1p(divergence + t * parabola, coarse) / t, coarse)
 
-    def rough_crossing(self, below: Floats, above: Floats) -> Floats:
+    def rough_crossing(self, below: Floats, above: Floats, *, coarse: bool) -> Floats:
         t = self.parameter
-        fall = np.log1p(-below) - np.log1p(above)
-        return (1 + above) * ((t - 1) / t) * np.expm1(t * fall) / np.expm1((t - 1) * fall)
+        fall = _log1p(-below, coarse) - _log1p(above, coarse)
+        return (1 + above) * ((t - 1) / t) * _expm1(t * fall, coarse) / _expm1((t - 1) * fall, coarse)
 
     def _damped_divergence(self, step: Floats) -> Floats:
         # With R(z) = exp(z) - 1 - z and s = t - 1, B(x | y) / h(y) = exp(step) (R(s step) + s R(-step)).
@@ -230,16 +240,16 @@ class ExponentialCurve(Curve):
             top = top - (top + _log_average_decay(top) - target) / (1 - self.lead(top) / top)
         return np.where(log_ratio > 0, np.maximum(top - self.parameter, 0), 0)
 
-    def rough_terms(self, offset: Floats) -> tuple[Floats, Floats]:
-        rise = np.expm1(offset)
+    def rough_terms(self, offset: Floats, *, coarse: bool) -> tuple[Floats, Floats]:
+        rise = _expm1(offset, coarse)
         return rise, rise + 1
 
-    def rough_reach(self, divergence: Floats) -> Floats:
-        return np.log1p(divergence + np.sqrt(2 * divergence))
+    def rough_reach(self, divergence: Floats, *, coarse: bool) -> Floats:
+        return _log1p(divergence + np.sqrt(2 * divergence), coarse)
 
-    def rough_crossing(self, below: Floats, above: Floats) -> Floats:
+    def rough_crossing(self, below: Floats, above: Floats, *, coarse: bool) -> Floats:
         width = below + above
-        return 1 + (above - 1 + width / np.expm1(width)) / self.parameter
+        return 1 + (above - 1 + width / _expm1(width, coarse)) / self.parameter
 
     def _damped_divergence(self, step: Floats) -> Floats:
         return damped_remainder(step)

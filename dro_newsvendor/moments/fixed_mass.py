@@ -12,8 +12,7 @@ from dro_newsvendor.moments.blocks import Floats
 from dro_newsvendor.moments.curves import Curve, log_expm1
 from dro_newsvendor.moments.search import rising_root
 
-_FIRST_STEPS = 4
-_FURTHER_STEPS = 8
+_SINGLE_STEPS, _COARSE_STEPS, _FURTHER_STEPS = 2, 2, 10
 _SETTLED = 1e-7  # Newton's error is about the square of its last step
 _CANCELLATION = 1e-3  # the rough formulas may lose three digits, and no more
 _NEAR_ZERO = 0.9999  # closer to zero demand, x^t bends too sharply to trust a last step
@@ -24,57 +23,79 @@ def crossing(curve: Curve, log_ratio: Floats, odds: Floats) -> tuple[Floats, Flo
 
     Where even a lower atom at zero leaves some of the moment unused, they are 0 and 1.
     """
-    excess = np.expm1(log_ratio)
-    target = (1 + odds) * excess
-    below = np.minimum(curve.rough_reach(odds * excess) / odds, 0.9 * curve.depth)
-    q, below, done = _newton(curve, target, odds, below, _FIRST_STEPS)
+    if len(odds) == 1:  # NumPy's scalars give the same bits as its arrays, in half the time
+        found = _first_pass(type(curve)(curve.parameter[0]), log_ratio[0], odds[0])
+        q, below, done = (np.array([part]) for part in found)
+    else:
+        q, below, done = _first_pass(curve, log_ratio, odds)
     if not done.all():
         # Each problem takes the same path alone or in company, so no result depends on its neighbours.
         rest = np.flatnonzero(~done)
-        q[rest], below[rest] = _finish(
-            type(curve)(curve.parameter[rest]), log_ratio[rest], odds[rest], below[rest]
-        )
-    return q, below / curve.depth
+        q[rest], below[rest] = _finish(type(curve)(curve.parameter[rest]), log_ratio[rest], odds[rest])
+    return q, below
+
+
+def _first_pass(curve: Curve, log_ratio: Floats, odds: Floats) -> tuple[Floats, Floats, np.ndarray]:
+    """Return q, `below`, and where the coarse formulas have found them."""
+    excess = np.expm1(log_ratio)
+    # The first steps only come near the root, so single precision serves, at twice the speed.
+    single = (
+        type(curve)(curve.parameter.astype(np.float32)),
+        excess.astype(np.float32),
+        odds.astype(np.float32),
+    )
+    below, _ = _newton(*single, _start(*single, coarse=True), _SINGLE_STEPS, coarse=True)
+    below, step = _newton(curve, excess, odds, below.astype(float), _COARSE_STEPS, coarse=True)
+    q, below = curve.rough_crossing(below, odds * below, coarse=True), below / curve.depth
+    low = 1 - below  # the nearer to zero, the more an error in it matters
+    return q, below, (np.abs(step) < _SETTLED * low) & (excess * low > _CANCELLATION * curve.growth)
+
+
+def _start(curve: Curve, excess: Floats, odds: Floats, *, coarse: bool) -> Floats:
+    return np.minimum(curve.rough_reach(odds * excess, coarse=coarse) / odds, 0.9 * curve.depth)
 
 
 def _newton(
-    curve: Curve, target: Floats, odds: Floats, below: Floats, steps: int
-) -> tuple[Floats, Floats, np.ndarray]:
-    """Take Newton steps on the log of the excess against the log of `below`, nearly a straight line."""
-    deepest = _NEAR_ZERO * curve.depth
+    curve: Curve, excess: Floats, odds: Floats, below: Floats, steps: int, *, coarse: bool
+) -> tuple[Floats, Floats]:
+    """Take Newton steps on the log of the excess against the log of `below`, nearly a straight line.
+
+    Return `below` and the last step.
+    """
+    deepest, target = _NEAR_ZERO * curve.depth, (1 + odds) * excess
     for _ in range(steps):
         above = odds * below
-        low_rise, low_slope = curve.rough_terms(-below)
-        high_rise, high_slope = curve.rough_terms(above)
+        low_rise, low_slope = curve.rough_terms(-below, coarse=coarse)
+        high_rise, high_slope = curve.rough_terms(above, coarse=coarse)
         reached = odds * low_rise + high_rise
         step = np.log(target / reached) * reached / (above * (high_slope - low_slope))
         below = np.minimum(below * np.exp(step), deepest)
-    above = odds * below
-    done = (np.abs(step) < _SETTLED) & (target > _CANCELLATION * high_rise) & (high_slope < 1e290)
-    return curve.rough_crossing(below, above), below, done
+    return below, step
 
 
-def _finish(curve: Curve, log_ratio: Floats, odds: Floats, below: Floats) -> tuple[Floats, Floats]:
+def _finish(curve: Curve, log_ratio: Floats, odds: Floats) -> tuple[Floats, Floats]:
     """Solve what the first steps left: constant demand, q = 0, slow starts and extreme inputs."""
     family = type(curve)
     log_excess = log_expm1(log_ratio)
     depth = curve.depth + np.zeros_like(odds)
     constant = log_ratio == 0
     unused = _surplus(curve, depth, odds, log_excess) < 0
-    q, start, below = np.where(constant, 1.0, 0.0), below, np.where(constant, 0.0, depth)
+    q, below = np.where(constant, 1.0, 0.0), np.where(constant, 0.0, depth)
 
     rest = np.flatnonzero(~(constant | unused))
     if rest.size:
-        target = (1 + odds[rest]) * np.expm1(log_ratio[rest])
-        q[rest], below[rest], done = _newton(
-            family(curve.parameter[rest]), target, odds[rest], start[rest], _FURTHER_STEPS
-        )
+        part, excess, chances = family(curve.parameter[rest]), np.expm1(log_ratio[rest]), odds[rest]
+        start = _start(part, excess, chances, coarse=False)
+        below[rest], step = _newton(part, excess, chances, start, _FURTHER_STEPS, coarse=False)
+        q[rest] = part.rough_crossing(below[rest], chances * below[rest], coarse=False)
+        rise, slope = part.rough_terms(chances * below[rest], coarse=False)
+        done = (np.abs(step) < _SETTLED) & ((1 + chances) * excess > _CANCELLATION * rise) & (slope < 1e290)
         rest = rest[~done]
     if rest.size:
         q[rest], below[rest] = _bracketed(
             family(curve.parameter[rest]), log_excess[rest], odds[rest], depth[rest]
         )
-    return q, below
+    return q, below / depth
 
 
 def _bracketed(curve: Curve, log_excess: Floats, odds: Floats, depth: Floats) -> tuple[Floats, Floats]:

@@ -9,6 +9,7 @@ from dro_newsvendor.moments.blocks import Floats
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _EPSILON = float(np.finfo(float).eps)
+_FIRST_STEP, _SECANT_STEPS, _SETTLING = 0.01, 12, 1e-5
 _MAX_DOUBLINGS = 1100  # crosses the whole range of float64
 
 
@@ -24,6 +25,31 @@ def rising_root(function: Callable[..., Floats], low: Floats, high: Floats, *arg
     at_low, at_high = found.f_bracket
     end = np.where(at_low > 0, low, np.where(at_high < 0, high, np.nan))
     return np.where(found.success, found.x, np.where(found.status == -1, end, np.nan))
+
+
+def rising_root_near(
+    function: Callable[..., Floats], start: Floats, low: Floats, high: Floats, *args: Floats
+) -> Floats:
+    """Return `rising_root`, in a third of the time where secant steps from `start` settle."""
+    roots = np.where(function(high, *args) < 0, high, np.nan)
+    rest = np.flatnonzero(np.isnan(roots))
+    x = np.clip(start[rest], low[rest], high[rest])
+    value = function(x, *(arg[rest] for arg in args))
+    step = np.where(value > 0, -_FIRST_STEP, _FIRST_STEP)
+    for _ in range(_SECANT_STEPS):
+        if not rest.size:
+            break
+        x, before, last = x + step, value, step
+        value = function(x, *(arg[rest] for arg in args))
+        step = np.clip(last * value / (before - value), -1, 1)
+        inside = (low[rest] < x + step) & (x + step < high[rest])
+        # The error after a secant step is about the product of that step and the one before.
+        settled = inside & (np.abs(last) < _SETTLING) & (np.abs(step * last) < _EPSILON / 1000)
+        roots[rest[settled]] = (x + step)[settled]
+        rest, x, value, step = (array[inside & ~settled] for array in (rest, x, value, step))
+    if (rest := np.flatnonzero(np.isnan(roots))).size:
+        roots[rest] = rising_root(function, low[rest], high[rest], *(arg[rest] for arg in args))
+    return roots
 
 
 def doubling_bracket(function: Callable[[Floats], Floats], start: Floats) -> Floats:

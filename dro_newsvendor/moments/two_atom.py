@@ -13,7 +13,7 @@ import numpy as np
 
 from dro_newsvendor.moments.blocks import Floats
 from dro_newsvendor.moments.curves import Curve, log_expm1
-from dro_newsvendor.moments.search import rising_root
+from dro_newsvendor.moments.search import rising_root_near
 
 # For constant demand and q at that constant no dual vector closes the gap. This width balances
 # the gap that it leaves against the rounding of a dual vector that grows as its inverse.
@@ -39,8 +39,11 @@ def worst_law(curve: Curve, log_ratio: Floats, q: Floats, mean: Floats) -> TwoAt
     at, log_excess = curve.locate(q, mean), log_expm1(log_ratio)
     least = np.where(log_ratio > 0, curve.narrowest(log_excess), CONSTANT_WIDTH)
     log_widest = np.log(curve.widest(at))
-    log_width = rising_root(
+    # For t = 2 both atoms lie this far from q.
+    reach = np.hypot(at, curve.position(curve.rough_reach(np.exp(log_excess), coarse=False)))
+    log_width = rising_root_near(
         lambda log_width, parameter, *rest: _surplus(family(parameter), np.exp(log_width), *rest),
+        np.log(reach + curve.lead(2 * reach)),
         np.minimum(np.log(np.maximum(least, np.abs(at) / 2)), log_widest),
         log_widest,
         curve.parameter,

@@ -140,6 +140,9 @@ def as_periods(values: pd.Index) -> pd.Index:
     """Midnight of the local day, or whole numbers."""
     if isinstance(values, pd.PeriodIndex):
         values = values.to_timestamp()
+    if isinstance(values, pd.DatetimeIndex) and not values.hasnans:
+        local = values.tz_localize(None).to_numpy()
+        return pd.Index(local.astype("datetime64[D]").astype(local.dtype))
     try:
         if values.hasnans:
             raise ValueError("a value is missing")
@@ -148,8 +151,7 @@ def as_periods(values: pd.Index) -> pd.Index:
             if values.dtype.kind == "f" and (numbers != values).any():
                 raise ValueError("a period number is not whole")
             return numbers
-        dates = values if isinstance(values, pd.DatetimeIndex) else pd.to_datetime(values, format="ISO8601")
-        return dates.tz_localize(None).normalize()
+        return pd.to_datetime(values, format="ISO8601").tz_localize(None).normalize()
     except (ValueError, TypeError, OverflowError) as error:
         raise InputError(
             f"Cannot read {', '.join(map(str, values[:3]))} as periods. "
