@@ -10,6 +10,7 @@ import pytest
 
 from dro_newsvendor.cli import main
 from dro_newsvendor.cli.commands import COMMANDS
+from dro_newsvendor.cli.options import READING
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -72,9 +73,11 @@ def test_links_lead_somewhere(page):
 def test_the_reference_covers_the_public_surface():
     import dro_newsvendor as dn
 
-    api, commands = ((ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("api.md", "command.md"))
+    api, commands, formats = (
+        (ROOT / "docs" / f"{name}.md").read_text(encoding="utf-8") for name in ("api", "command", "formats")
+    )
+    assert [option.name for option in READING if f"| `{option.name}` |" not in formats] == []
     assert [name for name in dn.__all__ if f"`{name}" not in api] == []
-    flags = {option.flag for command in COMMANDS.values() for option in command.options.values()} - {
-        "--sales"
-    }
+    flags = {option.flag for command in COMMANDS.values() for option in command.options.values()}
+    flags -= {"--sales", *(option.flag for option in READING)}
     assert sorted(flag for flag in flags if not re.search(rf"`(-\w, )?{flag}[ `]", commands)) == []

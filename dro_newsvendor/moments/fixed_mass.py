@@ -6,6 +6,8 @@ is the worst at the q where the tangents to h at its atoms cross. There the wors
 has the slope ``-1 / (1 + odds)``, so this inverts that slope with no search over q.
 """
 
+from typing import Any
+
 import numpy as np
 
 from dro_newsvendor.moments.blocks import Floats
@@ -39,7 +41,7 @@ def _first_pass(curve: Curve, log_ratio: Floats, odds: Floats) -> tuple[Floats, 
     """Return q, `below`, and where the coarse formulas have found them."""
     excess = np.expm1(log_ratio)
     # The first steps only come near the root, so single precision serves, at twice the speed.
-    single = (
+    single: tuple[Curve, Any, Any] = (
         type(curve)(curve.parameter.astype(np.float32)),
         excess.astype(np.float32),
         odds.astype(np.float32),

@@ -88,11 +88,9 @@ def _one_forecast(table: pd.DataFrame) -> pd.DataFrame:
             f"Cannot tell which of the columns {', '.join(table)} is the forecast. Name that one 'forecast'."
         )
     if "cutoff" in table:
-        table = (
-            table[table["cutoff"] < table["date"]]
-            .sort_values("cutoff")
-            .drop_duplicates(["item", "date"], keep="last")
-        )
+        # statsforecast gives no cutoff with its forecasts of the future, which are the latest of all.
+        table = table[~(table["cutoff"] >= table["date"])].sort_values("cutoff", na_position="last")
+        table = table.drop_duplicates(["item", "date"], keep="last")
     if table.empty:
         raise InputError("No forecast was made before its period. Check that cutoff is the last period seen.")
     if len(twice := table[table.duplicated(["item", "date"])]):

@@ -52,8 +52,8 @@ def read_forecasts(source: Any, **options: Any) -> pd.DataFrame:
         "item": pd.Index(label.values.tolist()).take(label.codes),
         "date": _dates(table, date, settings),
     }
-    if cutoffs:
-        forecasts["cutoff"] = _dates(table, cutoffs[0], settings)
+    if cutoffs and not cutoffs[0].blank.all():
+        forecasts["cutoff"] = _dates(table, cutoffs[0], settings, may_be_blank=True)
     used = {date.name, *(column.name for column in keys + cutoffs), *forecasts}
     numeric = [column for column in table.columns if column.name not in used and _holds_figures(column)]
     if not numeric:
@@ -66,11 +66,12 @@ def read_forecasts(source: Any, **options: Any) -> pd.DataFrame:
     return pd.DataFrame(forecasts)
 
 
-def _dates(table: Table, column: Column, options: ReadOptions) -> pd.Index:
+def _dates(table: Table, column: Column, options: ReadOptions, *, may_be_blank: bool = False) -> pd.Index:
     periods = read_periods(table, column, options)
-    if (wrong := periods.numbers == NO_PERIOD).any():
+    missing = periods.numbers == NO_PERIOD
+    if (wrong := missing & ~(column.blank & may_be_blank)).any():
         raise table.bad_cell(column, wrong, "is not a date or a period number", "Correct the cell.")
-    return to_periods(periods.numbers, dated=periods.dated)
+    return to_periods(periods.numbers * ~missing, dated=periods.dated).where(~missing)
 
 
 def _holds_figures(column: Column) -> bool:

@@ -142,6 +142,16 @@ class TestOwnForecasts:
         assert "no past forecasts" in notes[0] and "no forecast given" in notes[1]
         assert not notes[2:].str.contains("forecast").any()
 
+    @pytest.mark.parametrize("dates", [None, range(1, 152)], ids=["dates", "numbers"])
+    def test_statsforecasts_two_tables_go_in_together(self, means, sales, long_form, dates):
+        plain = long_form(means, dates, name="forecast")
+        history = long_form(sales["demand"].to_numpy().reshape(-1, 150).T, dates and dates[:-1])
+        theirs = plain.set_axis(["unique_id", "ds", "AutoETS"], axis=1)
+        past = theirs.assign(cutoff=theirs.groupby("unique_id")["ds"].shift(), y=1.0)
+        ahead = theirs["ds"] == theirs["ds"].max()
+        both = pd.concat([past[~ahead], theirs[ahead]])
+        np.testing.assert_array_equal(order(history, forecast=both), order(history, forecast=plain))
+
     def test_a_forecast_made_after_the_fact_is_not_used(self, means, sales, long_form):
         early = long_form(means, name="model").assign(cutoff=lambda f: f["date"] - pd.Timedelta(days=1))
         late = early.assign(cutoff=early["date"], model=0.0)
