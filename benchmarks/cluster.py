@@ -7,6 +7,7 @@ plan_orders in one process with no limit. The run needs about 10 GB of temporary
 """
 
 import argparse
+import os
 import resource
 import sys
 import tempfile
@@ -21,6 +22,8 @@ from distributed import Client, LocalCluster
 import dro_newsvendor as dn
 
 ROWS_IN_FILE = 500_000
+# With Dask's own setting of malloc, every temporary array is a fresh mapping of memory.
+MALLOC = {"MALLOC_MMAP_THRESHOLD_": str(2**24), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
 
 
 def write_history(folder: Path, items: int, days: int) -> int:
@@ -56,6 +59,7 @@ def on_workers(folder: Path, workers: int, memory: str) -> pd.DataFrame:
 
 
 def main(items: int, days: int, memory: str) -> None:
+    os.environ.update(MALLOC)
     with tempfile.TemporaryDirectory() as name:
         size = write_history(Path(name), items, days)
         print(f"{items:,} items x {days:,} days: {size / 1e9:.2f} GB in pandas")

@@ -114,7 +114,7 @@ def running_time(quick):
         ax.set(title=f"t = {base} + 1/k, $M_t = M_1^t + 1$", xlabel="k", ylabel="seconds", yscale="log")
         ax.set_xticks(ks[1::2])
     axes[0, 0].plot([], [], "x", color="k", label="missed 1e-5")
-    axes[0, 0].legend(fontsize="small")
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
     return figure
 
 
