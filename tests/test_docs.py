@@ -34,10 +34,9 @@ def run_console(text, capsys):
         capsys.readouterr()
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr("sys.stdout.isatty", lambda: True)
-            patch.setattr("dro_newsvendor.cli.output.print", lambda text, file: print(text), raising=False)
             status = main(shlex.split(line))
-        printed = capsys.readouterr().out
-        assert status == (2 if shown.startswith("error:") else 0), printed
+        printed, said = capsys.readouterr()
+        assert status == 0, said
         assert not shown.strip() or doctest.OutputChecker().check_output(shown, printed, FLAGS), printed
 
 

@@ -207,7 +207,7 @@ def _replay_the_orders(
 def _robust_orders(choices: list[Choice], sample: Sample, origins: np.ndarray, terms: Terms) -> np.ndarray:
     """Return orders and worst-case costs [2, rule, cell]. Rules that pick the same set share its work."""
     results = np.empty((2, len(choices), len(origins)))
-    users = [choice.users(sample, origins) for choice in choices]
+    users = [choice.users(sample, origins, terms.ratio) for choice in choices]
     for candidate in dict.fromkeys(chain(*users)):
         picked = np.array([used.get(candidate, np.zeros(len(origins), bool)) for used in users])
         some = np.logical_or.reduce(picked)

@@ -12,6 +12,7 @@ from dro_newsvendor.planning.timeline import Window
 
 _SEASONAL_DECAYS = (0.02, 0.5, 0.75, 0.9, 0.97, SLOW)
 _PLAIN_DECAYS = (0.02, 0.5, 0.9, SLOW)
+_JITTER = np.array([(1 - d) / (1 + d) for d in _SEASONAL_DECAYS + _PLAIN_DECAYS])  # variance on white noise
 _SHARPNESS = 3.0  # a smoother with 26% more squared error gets half the weight
 _SEASON_MEMORY = 0.95  # from one cycle to the next
 _YEARLY_CYCLES = (4, 12, 13, 26, 52)
@@ -46,6 +47,10 @@ def baseline(series: Series, survey: Survey, window: Window) -> Baseline:
     evidence = lagged(discounted(scored, SLOW), window.delay)
     weights = lagged(np.log(errors.min(axis=0) / errors), window.delay)
     weights *= _SHARPNESS * evidence / (evidence + 8)
+    if window.length > 1:
+        # Until errors say otherwise, distrust fast smoothers: a long window multiplies their noise.
+        handicap = np.log((1 + window.length * _JITTER) / (1 + _JITTER))
+        weights -= _SHARPNESS * handicap[:, None, None] * (8 / (evidence + 8))
     np.exp(weights, out=weights)
     mean = np.einsum("kit,kit->it", weights, smoothers) / weights.sum(axis=0)
     return Baseline(smoothers=smoothers, mean=mean, outcome=outcome, scored=scored)

@@ -43,6 +43,9 @@ Rule = tuple[Candidate, ...]
 _POWERS = {t: Candidate(Model("power", t)) for t in (3, 2, 5, 8)}
 _RATES = {rate: Candidate(Model("exponential"), rate) for rate in (0.25, 0.75)}
 
+#: A ball never orders above its last atom. Past this ratio `auto` needs a set with a tail.
+TAIL_RATIO, TAIL = 0.999, _POWERS[5]
+
 
 def rule_named(name: str, *, raw: bool) -> Rule:
     """Return the candidates for a `model=`. On the `raw` history a family keeps its own default parameter."""

@@ -10,7 +10,7 @@ import numpy as np
 from dro_newsvendor.ambiguity.base import AmbiguitySet
 from dro_newsvendor.ambiguity.labels import NO_LABELS
 from dro_newsvendor.ambiguity.samples import Sample
-from dro_newsvendor.planning.candidates import Candidate, Rule, spread_of
+from dro_newsvendor.planning.candidates import TAIL, TAIL_RATIO, Candidate, Rule, spread_of
 from dro_newsvendor.planning.laws import Laws, cells
 from dro_newsvendor.planning.shapes import GROUPS, group_of
 from dro_newsvendor.planning.smoothing import quotient
@@ -70,14 +70,16 @@ class Choice:
     picks: np.ndarray
     confidence: float | None
 
-    def users(self, sample: Sample, origins: np.ndarray) -> dict[Candidate, np.ndarray]:
+    def users(self, sample: Sample, origins: np.ndarray, ratio: np.ndarray) -> dict[Candidate, np.ndarray]:
         """Return for each candidate in use which of the cells use it."""
         picks = self.picks[origins - self.first, _groups(sample)]
+        if self.rule[0].model.family == "wasserstein" and TAIL in self.rule:
+            picks[(picks == 0) & (ratio > TAIL_RATIO + 1e-12)] = self.rule.index(TAIL)
         return {self.rule[position]: picks == position for position in np.unique(picks)}
 
     def fit(self, sample: Sample, origins: np.ndarray, ratio: np.ndarray) -> Fitted:
         """Fit each cell's chosen set."""
-        return Fitted.of(self.users(sample, origins), sample, ratio, self.confidence)
+        return Fitted.of(self.users(sample, origins, ratio), sample, ratio, self.confidence)
 
 
 @dataclass(frozen=True, eq=False)

@@ -103,6 +103,7 @@ def _merged(*frames: pd.DataFrame) -> pd.DataFrame:
 def _numbered(labels: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
     """Return the items with their key columns, and which of them each distinct label is."""
     if "item" in labels:
+        labels = pd.DataFrame(labels.to_dict("list"))  # with pandas' own type for text, not Dask's
         rows = pd.factorize(labels["item"])[0]
     else:  # spelled and sorted as by `read_sales`
         labels = labels.astype(str).apply(lambda column: column.str.strip())

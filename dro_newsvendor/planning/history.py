@@ -13,10 +13,11 @@ from dro_newsvendor.errors import InputError
 from dro_newsvendor.planning.blocks import Block, Blocks, LocalBlocks
 from dro_newsvendor.planning.clock import Clock
 from dro_newsvendor.sales import read_sales
-from dro_newsvendor.sales.calendar import Calendar, period_label
+from dro_newsvendor.sales.calendar import Calendar, day_numbers, period_label
 from dro_newsvendor.sales.gaps import SETTLED, Tally, open_periods, spread_out, too_late_for_chance
 from dro_newsvendor.sales.keys import BETWEEN
 from dro_newsvendor.sales.limits import HISTORY_CELLS, QUANTITY, check_size
+from dro_newsvendor.sales.sifting.span import outliers
 
 VALUES = ("demand", "stockout", "ordered")
 _ROWS_AT_ONCE = 2**21  # bounds the temporary arrays of a long history
@@ -44,26 +45,17 @@ class Listing:
 
 def load_anywhere(sales: Any, keys: list[str] | None, start: Any, progress: bool | None) -> History:
     """Return the history before `start`, on Dask's workers if that is where the sales are."""
-    if not _on_dask(sales):
+    if not (hasattr(sales, "__dask_graph__") and hasattr(sales, "columns")):
         return load_history(sales, keys, start, progress)
     from dro_newsvendor.planning.distributed import load_distributed
 
     return load_distributed(sales, keys, start, progress)
 
 
-def _on_dask(sales: Any) -> bool:
-    return hasattr(sales, "__dask_graph__") and hasattr(sales, "columns")
-
-
 def load_history(
     sales: Any, keys: list[str] | None, start: Any = None, progress: bool | None = None
 ) -> History:
     """Return the history before `start`. A clean long frame is used as it is, and the rest is read first."""
-    if _on_dask(sales):
-        raise InputError(
-            "Only plan_orders and backtest take a Dask DataFrame. Select the items of interest, and call "
-            ".compute() on them first."
-        )
     listing = None
     if _looks_clean(sales, keys):
         calendar = calendar_before(sales["date"].unique(), start)
@@ -83,6 +75,7 @@ def completed(
     """Return the history with its implied zeros, judged as `read_sales` does unless that is `settled`."""
     late_is_new, positions = True, None
     if not (settled or isinstance(calendar, Clock)):
+        _check_no_stray_period(calendar.periods)
         tally = Tally.joined(listings.map(_count_the_rows).gather())
         late_is_new = tally.lists_zeros
         periods, own = open_periods(calendar, tally)
@@ -90,6 +83,18 @@ def completed(
             calendar, positions = Calendar.infer(periods), own
     blocks = listings.map(partial(_fill_in_zeros, late_is_new=late_is_new, positions=positions))
     return History(calendar=calendar, keys=keys, blocks=blocks)
+
+
+def _check_no_stray_period(periods: pd.Index) -> None:
+    numbers = day_numbers(periods) if isinstance(periods, pd.DatetimeIndex) else periods.to_numpy()
+    for others, certain in outliers(numbers):
+        if certain:
+            usual = np.isin(numbers, others)
+            stray, first, last = map(period_label, (periods[~usual][0], *periods[usual][[0, -1]]))
+            raise InputError(
+                f"The date {stray} lies far from the others, which run from {first} to {last}. "
+                "Correct it, or leave its rows out."
+            )
 
 
 def _count_the_rows(listing: Listing) -> Tally:

@@ -53,8 +53,8 @@ def about_forecasts(given: np.ndarray, checked: np.ndarray) -> Iterator[Finding]
     yield given & ~checked, "no past forecasts: spread taken from the history", given
 
 
-def about_history(block: Block, cycle: int) -> Iterator[Finding]:
-    """Yield what is odd about each item's sales."""
+def about_history(block: Block, cycle: int, reach: int) -> Iterator[Finding]:
+    """Yield what is odd about each item's sales, for an order that must last `reach` periods."""
     sold = block.demand > 0
     alive = np.logical_or.accumulate(sold, axis=1) & ~np.isnan(block.demand)
     sales, age, idle = sold.sum(axis=1), alive.sum(axis=1), sold[:, ::-1].argmax(axis=1)
@@ -64,7 +64,7 @@ def about_history(block: Block, cycle: int) -> Iterator[Finding]:
     yield sales == 0, "not selling: never sold", sales
     yield stopped, "not selling: stopped selling {} periods ago", idle
     yield (
-        (age > 0) & (age < min(max(2 * cycle, 8), 12)) & ~stopped,
+        (age > 0) & (age < max(min(max(2 * cycle, 8), 12), 2 * reach)) & ~stopped,
         "short history: first sold {} period(s) ago",
         age,
     )

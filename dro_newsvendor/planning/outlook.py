@@ -23,6 +23,7 @@ _OUTLIER = 4.0  # errors beyond this many typical ones count for less (Huber's w
 _ANALOGUE_MEMORY = 0.7
 _GIVEN_WEIGHT = 10.0  # of an error of the user's forecasts, beside one of ours
 _CONSTANT_AFTER = 7
+_WINDOWS_TO_TRUST = 8  # long windows overlap, so it takes about so many whole ones to learn a correction
 _FEAST = 4.0  # a surprise of so many typical errors, in all items at once, is taken for a feast
 _FEAST_RECURS = 0.6  # the share of it to expect a year later, until experience says otherwise
 _STOPPED_AFTER = 12  # sales that should have come since the last one
@@ -105,14 +106,25 @@ def _at_analogues(values: np.ndarray, scored: np.ndarray, like: np.ndarray) -> n
     return total / count
 
 
-def _typical_error(error: np.ndarray, weight: np.ndarray, mean: np.ndarray, window: Window) -> np.ndarray:
+def _typical_error(
+    error: np.ndarray, weight: np.ndarray, mean: np.ndarray, series: Series, window: Window
+) -> np.ndarray:
     """Smooth the absolute errors relative to the mean's size, starting from a guess of 30%."""
-    size = mean**_SPREAD_POWER
-    evidence = lagged(discounted(weight, 0.97), window.delay)
+    size, guess = mean**_SPREAD_POWER, 0.3 * mean / window.length**0.25
+    evidence = lagged(discounted(weight, 0.97), window.delay) / window.length  # the windows overlap
     # An error at a mean of next to nothing must not be scaled up without limit when the mean recovers.
     exposure = np.maximum(size, (error / 100) ** _SPREAD_POWER)
+    if window.length > 1:
+        # A long window's errors come late, so start from the noise of single periods. While the history
+        # is short beside the window, the error of the level adds to that.
+        age = np.maximum(lagged(series.known.cumsum(axis=1)), 1)
+        youth = np.sqrt((age + window.length) / (age + 1))
+        demand = np.minimum(series.demand, series.ceiling)
+        first, second = (past_ratio(values, series.known, 0.97) for values in (demand, demand**2))
+        noise = 0.8 * np.sqrt(np.maximum(second - first**2, 0) * window.length)
+        size, exposure, guess = size * youth, exposure * youth, np.hypot(guess / 2, noise * youth)
     smoothed = past_ratio(error * weight, exposure * weight, 0.97, window.delay) * size
-    return (smoothed * evidence + 0.3 * mean / window.length**0.25) / (evidence + 1) + TINY
+    return (smoothed * evidence + guess) / (evidence + 1) + TINY
 
 
 def _level_features(series: Series, setting: _Setting) -> tuple[Baseline, np.ndarray, np.ndarray, np.ndarray]:
@@ -120,7 +132,9 @@ def _level_features(series: Series, setting: _Setting) -> tuple[Baseline, np.nda
     timeline, window = setting.survey.timeline, setting.window
     base = baseline(series, setting.survey, window)
     error = (base.outcome - base.mean) * base.scored
-    unit = _typical_error(np.abs(error), base.scored, base.mean + _LONG_RUN_SHARE * base.long_run, window)
+    unit = _typical_error(
+        np.abs(error), base.scored, base.mean + _LONG_RUN_SHARE * base.long_run, series, window
+    )
     z, size = (error / unit).clip(-_OUTLIER, _OUTLIER), base.mean / unit
     surprise = ((series.totals(series.demand, window)[0] - base.mean) / (base.mean + unit)).clip(-1, 3)
     own = [_at_analogues(surprise, base.scored, like) * size for like in setting.analogues]
@@ -159,7 +173,9 @@ def _forecast_the_level(
     series: Series, setting: _Setting, weights: np.ndarray, forecasts: Forecasts | None
 ) -> _Draft:
     base, unit, features, oddness = _level_features(series, setting)
-    mean = np.maximum(base.mean + unit * predicted(features, weights), 0.1 * base.mean)
+    seen = np.maximum(np.arange(unit.shape[1]) - setting.window.delay, 0) + TINY
+    trust = seen / (seen + _WINDOWS_TO_TRUST * (setting.window.length - 1))
+    mean = np.maximum(base.mean + unit * predicted(features, weights * trust), 0.1 * base.mean)
     constant, stopped = _constant(series), _stopped(series, setting.survey.timeline.cycle)
     mean = np.where(constant > 0, constant * setting.window.length, mean * (~stopped & (base.mean > 0)))
     correction, given = np.abs(mean - base.mean) + oddness, np.zeros(mean.shape, bool)
@@ -220,7 +236,7 @@ def _spread_features(
         np.abs(draft.outcome(draft.series.ceiling) - draft.mean),
         draft.mean + _LONG_RUN_SHARE * draft.long_run,
     )
-    unit = _typical_error(error, weight, level, draft.window)
+    unit = _typical_error(error, weight, level, draft.series, draft.window)
     excess = np.minimum(error / unit, 6) - 1
     by_phase, seen = (
         timeline.at_phase(timeline.by_phase(values, 0.95), delay=delay)

@@ -215,7 +215,7 @@ def _fit_the_sets(
         return None
     origins = np.full(len(rows), choice.first)
     findings = [
-        *notes.about_history(block, cycle),
+        *notes.about_history(block, cycle, sum(span)),
         (catalogue.unlisted(block), "not in the item table", terms.stock),
         *(notes.about_forecasts(*laws.given(choice.first)) if forecast else ()),
     ]

@@ -79,7 +79,8 @@ def count_errors(outlook: Outlook) -> np.ndarray:
     lower, share = row + place.astype(int), place % 1
     size = (epoch[0, -1] + 1) * GROUPS * (_BINS + 1)
     seats = np.concatenate([lower, lower + 1, row + _BINS])
-    counts = np.bincount(seats, np.concatenate([weight * (1 - share), weight * share, weight**2]), size)
+    squares = weight**2 * outlook.window.length  # overlapping windows are fewer errors than they seem
+    counts = np.bincount(seats, np.concatenate([weight * (1 - share), weight * share, squares]), size)
     return counts.reshape(-1, GROUPS, _BINS + 1).astype(float, copy=False)
 
 

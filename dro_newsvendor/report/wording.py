@@ -26,7 +26,7 @@ def verdict(backtest: pd.DataFrame) -> Verdict:
     """Say how the first rule of a backtest did against the last, which is the one to beat."""
     ours, theirs = backtest.iloc[0], backtest.iloc[-1]
     rival = RULE_NAMES[theirs["model"]]
-    if ours["saving"] == 0:
+    if abs(ours["saving"]) <= 1e-9 * theirs["cost"]:
         headline = f"This plan would have cost the same as {rival}."
     else:
         share = abs(ours["saving"]) / theirs["cost"] if theirs["cost"] > 0 else None

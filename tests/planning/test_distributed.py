@@ -132,6 +132,10 @@ def test_several_keys(in_process, shop):
         (lambda s: pd.concat([s, s.tail(1)]), "'i11' has several rows for 2024-05-19"),
         (lambda s: s.assign(item=s["item"].mask(s.index == 900)), "no item"),
         (lambda s: s.astype({"demand": str}), "'demand' holds text"),
+        (
+            lambda s: s.assign(date=s["date"].mask(s.index == 5, pd.Timestamp("2206-01-06"))),
+            "2206-01-06 lies",
+        ),
         (lambda s: s.iloc[:0], "no rows"),
         (lambda s: s.pivot(index="date", columns="item", values="demand"), "a column each"),
         (lambda s: s.rename(columns={"item": "sku"}).assign(status="paid"), "'status' may mark"),

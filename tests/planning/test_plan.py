@@ -223,3 +223,30 @@ def test_any_history_gets_a_sane_order(long_form, demand, ratio, model, forecast
     numbers = result[["order", "mean", "worst_case_cost"]].to_numpy()
     assert len(result) == demand.shape[1] and np.isfinite(numbers).all() and (numbers >= 0).all()
     assert (result["mean"] <= 200 * cover * (np.nan_to_num(demand).max(axis=0) + flagged)).all()
+
+
+def test_a_mistyped_year_in_a_clean_frame_is_refused(shop):
+    slip = pd.concat([shop, shop.tail(1).assign(date=pd.Timestamp("2204-05-20"))])
+    with pytest.raises(dn.InputError, match="2204-05-20 lies far from the others"):
+        plan(slip)
+    assert len(plan(dn.read_sales(slip, gaps="closed"))) == 12
+
+
+def test_a_frame_of_sales_alone_gets_the_readers_zeros(shop):
+    for rows in (shop["demand"] > 0, (shop["demand"] > 0) & (shop["item"] == "i0")):
+        direct, read = plan(shop[rows]), plan(dn.read_sales(shop[rows]))
+        pd.testing.assert_frame_equal(direct.sort_values("item", ignore_index=True), read)
+
+
+def test_past_its_last_atom_auto_turns_to_a_set_with_a_tail(restaurant):
+    high, extreme = (plan(restaurant, critical_ratio=ratio) for ratio in (0.9999, 0.999999))
+    assert "wasserstein" not in set(high["model"]) and (extreme["order"] > 1.5 * high["order"]).all()
+
+
+@pytest.mark.parametrize("shape", [1, 5])
+def test_a_cover_longer_than_the_history_still_meets_the_ratio(long_form, shape):
+    demand = np.random.default_rng(3).gamma(shape, 10 / shape, (14 + 28, 400))
+    found, total = plan(long_form(demand[:14]), cover=28), demand[14:].sum(axis=0)
+    assert 0.75 < (total <= found["order"]).mean() < 0.99
+    assert found["mean"].mean() == pytest.approx(280, rel=0.1)
+    assert found["note"].str.contains("short history").all()

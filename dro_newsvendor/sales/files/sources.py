@@ -225,6 +225,10 @@ def _is_records(content: Any) -> bool:
 def _as_frame(source: Any) -> pd.DataFrame:
     if type(source).__module__.startswith("polars"):
         source = source.collect() if hasattr(source, "collect") else source
+    if hasattr(source, "__dask_graph__"):
+        raise InputError(
+            "Only the sales of a plan or a backtest can be on Dask. Call .compute() on this table."
+        )
     if hasattr(source, "to_pandas"):
         source = source.to_pandas()
     if isinstance(source, pd.Series):

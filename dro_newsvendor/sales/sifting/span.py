@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
@@ -37,23 +39,28 @@ def _period(option: str, text: str, dated: bool) -> int:
     return period
 
 
+def outliers(distinct: np.ndarray) -> Iterator[tuple[np.ndarray, bool]]:
+    """For each few of the sorted periods that lie apart, yield the rest, and whether that must be a slip."""
+    gaps = np.diff(distinct)
+    for position in np.flatnonzero(gaps > _LONG_GAP) if len(distinct) >= 3 else ():
+        others = distinct[position + 1 :] if position + 1 < len(distinct) / 2 else distinct[: position + 1]
+        gap, stray_count = gaps[position], len(distinct) - len(others)
+        if gap >= 20 * np.median(np.diff(others)) and stray_count <= max(_STRAYS, len(others) / 20):
+            yield others, gap > max(_HUGE_GAP, 2 * np.ptp(others))
+
+
 def check_no_stray_period(rows: Rows) -> None:
     """Refuse a few lines far from all others, such as 2206 for 2026."""
+    if rows.options.gaps == "closed":
+        return
     periods = rows.periods if rows.alive.all() else rows.periods[rows.alive]
     distinct = np.sort(pd.unique(periods)).astype(np.int64)
-    gaps = np.diff(distinct)
-    if len(distinct) < 3 or rows.options.gaps == "closed":
-        return
-    for position in np.flatnonzero(gaps > _LONG_GAP):
-        early = position + 1 < len(distinct) / 2
-        others = distinct[position + 1 :] if early else distinct[: position + 1]
-        gap, stray_count = gaps[position], len(distinct) - len(others)
-        if gap < 20 * np.median(np.diff(others)) or stray_count > max(_STRAYS, len(others) / 20):
-            continue
+    for others, certain in outliers(distinct):
         stray = rows.alive & ((rows.periods < others[0]) | (rows.periods > others[-1]))
+        stray_count, early = len(distinct) - len(others), others[0] > distinct[0]
         # The first day after a winter break is as busy as any other; a slip of the pen is one line.
         thin = stray.sum() / stray_count < 0.5 * len(periods) / len(distinct) and stray_count <= _STRAYS
-        if thin or gap > max(_HUGE_GAP, 2 * np.ptp(others)):
+        if thin or certain:
             first, last = rows.label(others[0]), rows.label(others[-1])
             raise rows.table.bad_cell(
                 rows.layout.date,
