@@ -16,7 +16,7 @@ from dro_newsvendor.ambiguity.labels import NO_LABELS
 from dro_newsvendor.ambiguity.samples import Sample, read_sample
 from dro_newsvendor.planning.blocks import Block
 from dro_newsvendor.planning.outlook import Outlook
-from dro_newsvendor.planning.shapes import MASSES, Shapes, groups_of
+from dro_newsvendor.planning.shapes import MASSES, Shapes, standards
 from dro_newsvendor.planning.smoothing import lagged, quotient, window_sums
 from dro_newsvendor.planning.timeline import Window
 
@@ -65,8 +65,7 @@ class OutlookLaws:
         series = outlook.series
         self.block, self.window = series.block, outlook.window
         self._shapes, self._first = shapes, first
-        self._mean, self._scale = outlook.mean[:, first:].copy(), outlook.scale[:, first:].copy()
-        self._group = groups_of(outlook)[:, first:].copy()
+        self._mean, self._scale, self._group = (values[:, first:].copy() for values in standards(outlook))
         self._count = lagged(series.known.cumsum(axis=1))[:, first:].copy()
         self._grain = _grain(self.block.demand, first)
         self._given, self._checked = outlook.given, (outlook.given & outlook.scored).any(axis=1)

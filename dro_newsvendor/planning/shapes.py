@@ -24,7 +24,10 @@ MASSES = np.diff(np.r_[0, (LEVELS[1:] + LEVELS[:-1]) / 2, 1])
 
 _SPREAD_BOUNDS = 0.0411 * 1.83 ** np.arange(6)  # of scale over mean
 _RARITY_BOUNDS = 1.71 * 1.6 ** np.arange(6)  # of periods per sale
-GROUPS = len(_SPREAD_BOUNDS) + len(_RARITY_BOUNDS) + 1
+_CHANCES = 1 / (1.27 * _RARITY_BOUNDS)  # of a sale, in the middle of each group of rare items
+_FIRST_RARE = len(_SPREAD_BOUNDS) + 1
+GROUPS = _FIRST_RARE + len(_RARITY_BOUNDS)
+_NO_SALE = 0.15  # in scales: the bins blur a rare item's zeros by about this much
 _FREAK_MEMORY = 0.997
 _LOWEST, _STEP, _BINS = -3.2, 0.06, 150  # the bins are even in asinh of the standardised error
 _EDGES = np.sinh(_LOWEST + _STEP * (np.arange(_BINS + 1) - 0.5))
@@ -46,7 +49,7 @@ class Shapes:
         values = self.atoms.reshape(len(self.atoms), -1).take(seats, axis=1)
         values *= scale
         values += mean
-        return np.maximum(values, 0, out=values)
+        return np.where(values > _NO_SALE * scale * (group >= _FIRST_RARE), values, 0)
 
 
 def group_of(spread: np.ndarray, rarity: np.ndarray) -> np.ndarray:
@@ -55,26 +58,41 @@ def group_of(spread: np.ndarray, rarity: np.ndarray) -> np.ndarray:
     return group + (group == len(_SPREAD_BOUNDS)) * np.searchsorted(_RARITY_BOUNDS, rarity)
 
 
-def groups_of(outlook: Outlook) -> np.ndarray:
-    """Return each cell's group [item, origin]."""
-    series = outlook.series
-    selling = past_ratio(series.demand > 0, series.known, 0.98)
-    rarity = quotient(np.ones(()), 1 - (1 - selling) ** outlook.window.length)
-    return group_of(quotient(outlook.scale, outlook.mean), rarity)
+def standards(outlook: Outlook) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return each cell's centre, scale and group [item, origin].
+
+    The errors of an item that rarely sells show mostly when it last sold. So the rarer it is, the more its
+    law rests on the size of its sales, and on its group's chance of one.
+    """
+    series, length, sold = outlook.series, outlook.window.length, outlook.series.demand > 0
+    selling = past_ratio(sold, series.known, 0.98)
+    chance = 1 - (1 - selling) ** length
+    size = past_ratio(np.minimum(series.drawn, series.ceiling), sold, 0.98) * quotient(
+        length * selling, chance
+    )
+    rarity = np.sqrt(quotient(size, outlook.mean * chance))  # between the rates that the two of them imply
+    group = group_of(quotient(outlook.scale, outlook.mean), rarity)
+    centre, scale = outlook.mean.copy(), outlook.scale.copy()
+    rare = (group >= _FIRST_RARE) & (scale > 0) & ~outlook.given
+    own = _CHANCES[group[rare] - _FIRST_RARE]
+    centre[rare] = centre[rare] ** own * (own * size[rare]) ** (1 - own)
+    scale[rare] = scale[rare] ** own * (2 * own * (1 - own) * size[rare]) ** (1 - own)
+    return centre, scale, group
 
 
 def count_errors(outlook: Outlook) -> np.ndarray:
     """Return by epoch and group a histogram of standardised errors, then the sum of squared weights."""
-    series, counted = outlook.series, outlook.scored & (outlook.scale > 0)
+    means, scales, groups = standards(outlook)
+    series, counted = outlook.series, outlook.scored & (scales > 0)
     # A freak is cut down, but a second one like it is a risk to plan for.
     ceiling = np.maximum(series.ceiling, 1.5 * lagged(fading_peak(series.drawn, _FREAK_MEMORY)))
     outcome = outlook.outcome(ceiling)[counted]
-    mean, scale = outlook.mean[counted], outlook.scale[counted]
+    mean, scale = means[counted], scales[counted]
     epoch = np.broadcast_to(epochs(counted.shape[1]), counted.shape)
     # Large items cost more when wrong, but a few of them must not be the whole sample.
     weight = outlook.weight()[counted] * np.sqrt(scale)
     place = ((np.arcsinh((outcome - mean) / scale) - _LOWEST) / _STEP).clip(0, _BINS - 1.001)
-    row = (epoch[counted] * GROUPS + groups_of(outlook)[counted]) * (_BINS + 1)
+    row = (epoch[counted] * GROUPS + groups[counted]) * (_BINS + 1)
     # Sharing an error between two bins makes the histogram continuous in the data.
     lower, share = row + place.astype(int), place % 1
     size = (epoch[0, -1] + 1) * GROUPS * (_BINS + 1)

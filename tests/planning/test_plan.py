@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
+from scipy import stats
 
 import dro_newsvendor as dn
 from dro_newsvendor.planning import blocks, history
@@ -250,3 +251,11 @@ def test_a_cover_longer_than_the_history_still_meets_the_ratio(long_form, shape)
     assert 0.75 < (total <= found["order"]).mean() < 0.99
     assert found["mean"].mean() == pytest.approx(280, rel=0.1)
     assert found["note"].str.contains("short history").all()
+
+
+def test_a_recent_sale_does_not_inflate_a_rare_items_order(long_form):
+    rng = np.random.default_rng(0)
+    rates = rng.gamma(1, 0.08, 400)
+    found = plan(long_form(rng.poisson(rates, (120, 400))), critical_ratio=0.98)["order"]
+    assert (found > stats.poisson.ppf(0.98, rates) + 1).mean() < 0.01
+    assert (found == stats.poisson.ppf(0.98, rates)).mean() > 0.7
