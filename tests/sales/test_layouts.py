@@ -1,5 +1,6 @@
 """Wide tables, grouped reports, samples, and what is refused because its layout is unclear."""
 
+import io
 import tomllib
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from dro_newsvendor import read_sales
 from dro_newsvendor.errors import InputError
 
 RYE_AND_CAKE = {"Cake": [1, 0, 2], "Rye": [3, 2, 4]}
@@ -251,3 +253,8 @@ def test_a_lookalike_does_not_mislead(text, expected, demand):
 def test_one_total_per_item_is_not_a_history(text, inspect):
     with pytest.raises(InputError, match="no date column"):
         inspect(text)
+
+
+@pytest.mark.parametrize("rows", ["1,417,3\n2,417,2\n2,520,1\n3,417,4", "1,00417,3\n2,00417,2\n3,00520,5"])
+def test_numeric_codes_under_an_unknown_header_are_not_quantities(rows):
+    assert read_sales(io.StringIO(f"period,ndc,picked_qty\n{rows}"))["demand"].sum() == 10

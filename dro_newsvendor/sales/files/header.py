@@ -103,11 +103,12 @@ def _names(top: list[list[str]], position: int) -> tuple[list[str], int]:
 def _two_row_names(upper: list[str], lower: list[str]) -> list[str] | None:
     names, group, paired = [], "", 0
     spans = upper.count("") >= len(upper) / 3
+    several = sum(map(bool, upper)) > 1  # a lone "March 2026" above quantities and amounts is a title
     for above, below in zip(upper, lower, strict=True):
         group = above or group
         inner = spelling(below)
         in_year = _YEAR.fullmatch(group) and inner and inner.kind != "bare" and not inner.year
-        measured = group and meaning(below).is_plain and meaning(below).fits("quantity", "money")
+        measured = several and group and meaning(below).is_plain and meaning(below).fits("quantity", "money")
         if in_year or (measured and (is_period(group) or (spans and _is_repeated(below, lower)))):
             names.append(f"{group} {below}")
             paired += 1

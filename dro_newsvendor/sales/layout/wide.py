@@ -20,6 +20,7 @@ from dro_newsvendor.sales.table import Column, Table, group_codes, narrow
 from dro_newsvendor.sales.vocabulary import fold, known, meaning, mentions
 
 _LETTERS = re.compile(r"[^\W\d_]{2,}")
+_PADDED = re.compile(r"0\d{3,}")
 _SENTENCE = re.compile(r"[:*]|\b20\d\d\b|^\W+$|(\S+ ){5}")
 _MEASURES = ("quantity", "count", "sold", "sales", "demand")
 _NO_ITEMS = ("date", "time", "day", "week", "month", "year", "period", "store", "stockout", "total", "other")
@@ -177,7 +178,8 @@ def item_headers(table: Table, date: Column, *, stated: bool) -> dict[int, str]:
             counts = says.is_plain and says.fits("quantity", "order") and not says.has("total")
             if counts or (says.fits("code", "name") and (says.is_plain or not numeric)):
                 return {}
-        if len(items) < 2 or not table.has_header or not _has_a_row_per_date(table, date):
+        columns = [table.columns[position] for position in items]
+        if len(items) < 2 or not table.has_header or _may_be_long(table, date, columns):
             return {}
         if sum(fold(header) in known("weekdays") for header in items.values()) >= 5:
             raise NotSales(
@@ -196,10 +198,13 @@ def _may_be_item(column: Column) -> bool:
     return not (says.has("money") or (says.fits("money") and looks_like_money(column)))
 
 
-def _has_a_row_per_date(table: Table, date: Column) -> bool:
-    """Numeric item codes under an unknown header look like quantities, but their dates repeat."""
+def _may_be_long(table: Table, date: Column, numeric: list[Column]) -> bool:
+    """Codes under an unknown header look like quantities, but their dates repeat or they start with 0."""
     stores = [column.text.codes for column in [*table.ranked("store"), table.source]]
-    return bool(group_codes(date.map(without_clock).codes, *stores).max() + 1 >= 0.7 * len(table))
+    dates = group_codes(date.map(without_clock).codes, *stores).max() + 1
+    one_quantity = sum(column.meaning.has("quantity", "sold", "demand") for column in numeric) == 1
+    coded = any(_PADDED.fullmatch(cell) for column in numeric for cell in column.sample)
+    return bool(dates < len(table) * (1 if one_quantity else 0.7) or (coded and one_quantity))
 
 
 def items_across(table: Table, date: Column, items: dict[int, str], options: ReadOptions, log: Log) -> Layout:
