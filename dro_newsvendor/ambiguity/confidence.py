@@ -6,7 +6,7 @@ huge demand. Each one grows as its chance of missing falls, so a higher confiden
 
 import numpy as np
 
-from dro_newsvendor.ambiguity.labels import Numbers, align, require
+from dro_newsvendor.ambiguity.labels import Numbers, align, require_share
 from dro_newsvendor.ambiguity.samples import Sample
 from dro_newsvendor.moments.blocks import Floats
 
@@ -21,13 +21,8 @@ _WIDEST_FACTOR = 1e6  # reached only where all sales have a negligible weight; k
 
 def miss_chance(sample: Sample, confidence: Numbers) -> Floats:
     """Check `confidence`, and return one minus it."""
-
-    def message(level: float) -> str:
-        cure = f"For {level:g}%, give {level / 100:g}." if 1 < level < 100 else "Give a number such as 0.9."
-        return f"confidence is {level:g}, but it must lie strictly between 0 and 1. {cure}"
-
     labels, (levels,) = align(sample.labels, sample.mean.shape, confidence=confidence)
-    require((levels > 0) & (levels < 1), labels, message, levels)
+    require_share("confidence", levels, labels)
     return np.asarray(1 - levels)
 
 

@@ -14,6 +14,7 @@ from dro_newsvendor.ambiguity.labels import (
     require_above,
     require_finite,
     require_non_negative,
+    require_share,
 )
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.moments.blocks import Floats
@@ -65,7 +66,9 @@ def unit_costs(
     labels, arrays = align(labels, shape, **given)
     values = dict(zip(given, arrays, strict=True))
     if values.keys() == {"critical_ratio"}:
-        return _from_ratio(labels, **values)
+        ratio = values["critical_ratio"]
+        require_share("critical_ratio", ratio, labels)
+        return UnitCosts(ratio, np.asarray(1 - ratio), labels)
     if values.keys() == {"underage", "overage"}:
         for name, value in values.items():
             require_above(name, value, 0, labels)
@@ -77,15 +80,6 @@ def unit_costs(
         + "Give exactly one of: critical_ratio; underage and overage; price and cost, with salvage and "
         "goodwill if there are any."
     )
-
-
-def _from_ratio(labels: Labels, critical_ratio: Floats) -> UnitCosts:
-    def message(ratio: float) -> str:
-        cure = f"For {ratio:g}%, give {ratio / 100:g}." if 1 < ratio < 100 else "Give a number such as 0.9."
-        return f"critical_ratio is {ratio:g}, but it must lie strictly between 0 and 1. {cure}"
-
-    require((critical_ratio > 0) & (critical_ratio < 1), labels, message, critical_ratio)
-    return UnitCosts(critical_ratio, np.asarray(1 - critical_ratio), labels)
 
 
 def _from_prices(labels: Labels, price: Floats, cost: Floats, salvage: Floats, goodwill: Floats) -> UnitCosts:

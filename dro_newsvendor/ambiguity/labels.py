@@ -163,3 +163,13 @@ def require_above(name: str, values: Floats, bound: float, labels: Labels) -> No
     """Refuse NaN, infinities and numbers up to `bound`."""
     holds = (values > bound) & (values < np.inf)
     require(holds, labels, lambda x: f"{name} is {x:g}. Give a finite number above {bound:g}.", values)
+
+
+def require_share(name: str, values: Floats, labels: Labels) -> None:
+    """Refuse what does not lie strictly between 0 and 1."""
+
+    def message(x: float) -> str:
+        cure = f"For {x:g}%, give {x / 100:g}." if 1 < x < 100 else "Give a number such as 0.9."
+        return f"{name} is {x:g}, but it must lie strictly between 0 and 1. {cure}"
+
+    require((values > 0) & (values < 1), labels, message, values)

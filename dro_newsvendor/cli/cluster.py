@@ -29,6 +29,8 @@ def on_cluster(address: str, sources: list[str], reading: Settings) -> Iterator[
     distributed, _ = load("distributed"), load("dask.dataframe")
     from dro_newsvendor.planning.distributed import in_long_form
 
+    adding = reading.get("duplicates") == "sum"
+    reading = {name: value for name, value in reading.items() if not (adding and name == "duplicates")}
     for name in reading.keys() - _COLUMN_OPTIONS:
         raise InputError(
             f"--{name.replace('_', '-')} does not work with --scheduler, which takes its tables as they "
@@ -49,7 +51,10 @@ def on_cluster(address: str, sources: list[str], reading: Settings) -> Iterator[
             history = in_long_form(sales, ReadOptions(**reading))
             if "item" not in history.columns:
                 keywords["keys"] = [name for name in history.columns if name not in ("date", *VALUES)]
-            return function(history, **keywords).compute().reset_index(drop=True)
+            table = function(_added_up(history) if adding else history, **keywords).compute()
+            if "item" in table:  # in the order of a history that is read on one machine
+                table = table.sort_values("item", key=lambda items: items.astype(str), kind="stable")
+            return table.reset_index(drop=True)
 
         try:
             yield run
@@ -58,6 +63,17 @@ def on_cluster(address: str, sources: list[str], reading: Settings) -> Iterator[
                 f"A worker failed: {error}. Every worker needs this package, the sales at the same path, "
                 "and enough memory for one of their files."
             ) from error
+
+
+def _added_up(history: Any) -> Any:
+    """Return one row for each item and day."""
+    if history["date"].dtype.kind == "M":
+        history = history.assign(date=history["date"].dt.tz_localize(None).dt.normalize())
+    sums = {name: "max" if name == "stockout" else "sum" for name in VALUES if name in history.columns}
+    cells = history.groupby(
+        [name for name in history.columns if name not in sums], observed=True, dropna=False
+    )
+    return cells.agg(sums, split_out=history.npartitions).reset_index()
 
 
 def _parquet(sources: list[str]) -> Any:

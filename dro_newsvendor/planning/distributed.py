@@ -144,6 +144,6 @@ def _listings(frame: pd.DataFrame, items: pd.DataFrame, calendar: Calendar) -> P
         raise InputError(
             f"The item {item!r} has several rows for {date}, and a history on Dask needs one. If they are "
             "different stores, name all the key columns, as in keys=['store', 'item']. If they are single "
-            "sales, add them up by item and day first. If they are copies, drop them."
+            "sales, add them up by item and day first (--duplicates sum). If they are copies, drop them."
         )
     return Part(replace(listing, block=replace(listing.block, keys=items)).split())

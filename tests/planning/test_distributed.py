@@ -211,3 +211,22 @@ def test_the_command_refuses_what_a_cluster_cannot_read(
     costs = ["--critical-ratio", "0.9", "--scheduler", cluster.scheduler_address]
     assert main(["plan", *words.split(), *costs]) == 2
     assert cause in capsys.readouterr().err
+
+
+def test_the_command_adds_up_single_sales_on_request(cluster, shop, tmp_path, capsys):
+    sold = shop[shop["demand"] > 0]
+    morning = sold.assign(date=sold["date"] + pd.Timedelta(hours=9, minutes=1), demand=1.0)
+    evening = sold.assign(date=sold["date"] + pd.Timedelta(hours=18), demand=sold["demand"] - 1)
+    dd.from_pandas(pd.concat([morning, evening], ignore_index=True), 3).to_parquet(tmp_path / "log")
+    words = [
+        "plan",
+        str(tmp_path / "log"),
+        "--critical-ratio",
+        "0.9",
+        "--scheduler",
+        cluster.scheduler_address,
+    ]
+    assert main(words) == 2 and "--duplicates sum" in capsys.readouterr().err
+    assert main([*words, "--duplicates", "sum", "-o", str(tmp_path / "plan.parquet")]) == 0
+    single = dn.plan_orders(dn.read_sales(sold), critical_ratio=0.9)
+    pd.testing.assert_frame_equal(pd.read_parquet(tmp_path / "plan.parquet"), single, check_dtype=False)

@@ -14,6 +14,7 @@ from dro_newsvendor.errors import InputError
 from dro_newsvendor.moments.general.arithmetic import EXPRESSION_NOISE, ZERO
 from dro_newsvendor.moments.general.roots import (
     FULL_PRECISION,
+    derivative,
     inner_points,
     interpolate,
     polynomial_roots,
@@ -48,10 +49,9 @@ class Curve:
             else:
                 nodes = inner_points(lower, upper, self.degree + 1)
                 polynomial = interpolate(nodes, [value - level for value in self.values(nodes)])
-                slope = [power * coefficient for power, coefficient in enumerate(polynomial)][1:]
                 found = (
                     polynomial_roots(polynomial, lower, upper, tolerance),
-                    polynomial_roots(slope, lower, upper, tolerance),
+                    polynomial_roots(derivative(polynomial), lower, upper, tolerance),
                 )
             roots += found[0]
             turns += found[1]

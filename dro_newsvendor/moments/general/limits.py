@@ -18,22 +18,7 @@ from dro_newsvendor.moments.general.problem import Problem, Vector
 
 _SHRINKS = Decimal("0.75")  # squaring the distance halves 1 / log, the slowest decay that is recognised
 _SETTLED = Decimal("1e-10")
-_OVERFLOW_RUNGS = [
-    "1e30",
-    "1e15",
-    "1e8",
-    "1e4",
-    "1e3",
-    "300",
-    "100",
-    "30",
-    "10",
-    "3",
-    "1",
-    "0.3",
-    "0.1",
-    "0.01",
-]
+_OVERFLOW_RUNGS = (1e30, 1e15, 1e8, 1e4, 1e3, 300, 100, 30, 10, 3, 1, 0.3, 0.1, 0.01)
 
 
 @dataclass(frozen=True)
@@ -101,7 +86,7 @@ def _far_pairs(problem: Problem, vector: Callable[[Decimal], Vector]) -> Iterato
     if problem.degree is not None:
         yield vector(Decimal("1e30")), vector(Decimal("1e60"))
         return
-    for far, near in pairwise(map(Decimal, _OVERFLOW_RUNGS)):
+    for far, near in pairwise(Decimal(str(rung)) for rung in _OVERFLOW_RUNGS):
         if _finite(after := vector(far)) and _finite(before := vector(near)):
             yield before, after
             yield vector(far / 3), after  # `near` may be too near for a ratio to have settled
