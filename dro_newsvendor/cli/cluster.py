@@ -16,7 +16,7 @@ from dro_newsvendor.errors import InputError
 from dro_newsvendor.extras import load
 from dro_newsvendor.planning.history import VALUES
 from dro_newsvendor.sales import ReadOptions
-from dro_newsvendor.sales.files.sources import text_partitions
+from dro_newsvendor.sales.files.sources import expanded, text_partitions
 from dro_newsvendor.sales.options import counted
 
 _COLUMN_OPTIONS = {"keys", "date_column", "demand_column", "stockout_column", "ordered_column"}
@@ -66,18 +66,17 @@ def on_cluster(address: str, sources: list[str], reading: Settings) -> Iterator[
 
 
 def _added_up(history: Any) -> Any:
-    """Return one row for each item and day."""
+    """Return one row for each item and day. A value that no row states stays unknown."""
     if history["date"].dtype.kind == "M":
         history = history.assign(date=history["date"].dt.tz_localize(None).dt.normalize())
-    sums = {name: "max" if name == "stockout" else "sum" for name in VALUES if name in history.columns}
-    cells = history.groupby(
-        [name for name in history.columns if name not in sums], observed=True, dropna=False
+    cell = [name for name in history.columns if name not in VALUES]
+    return history.shuffle(cell).map_partitions(
+        lambda rows: rows.groupby(cell, observed=True, dropna=False, as_index=False).sum(min_count=1)
     )
-    return cells.agg(sums, split_out=history.npartitions).reset_index()
 
 
 def _parquet(sources: list[str]) -> Any:
-    paths = [name if "://" in name else str(Path(name).expanduser().resolve()) for name in sources]
+    paths = [name if "://" in name else str(expanded(name).resolve()) for name in sources]
     try:
         return load("dask.dataframe").read_parquet(
             paths if len(paths) > 1 else paths[0], dataset={"partitioning": text_partitions(Path(paths[0]))}

@@ -6,7 +6,6 @@ import io
 import re
 import sys
 import unicodedata
-from pathlib import Path
 
 import pandas as pd
 
@@ -15,6 +14,7 @@ from dro_newsvendor.errors import InputError
 from dro_newsvendor.report.wording import number, quantity
 from dro_newsvendor.sales import check_output_path, csv_text, write_table
 from dro_newsvendor.sales.calendar import period_label
+from dro_newsvendor.sales.files.sources import expanded
 from dro_newsvendor.sales.options import counted
 
 # A name from a file must not move the cursor, retitle the window or reverse the line.
@@ -36,7 +36,7 @@ def check_destination(settings: Settings, suffixes: tuple[str, ...] | None = Non
         return
     target = check_output_path(settings["output"], suffixes)
     for name in (*settings.get("sales", ()), settings.get("items"), settings.get("forecast")):
-        source = Path(name or "").expanduser()
+        source = expanded(name or "")
         if name and target.exists() and source.exists() and target.samefile(source):
             raise InputError(
                 f"The output {target} is also an input, which would be lost. Choose another name."

@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from dro_newsvendor.errors import InputError
+from dro_newsvendor.sales.files.sources import expanded
 
 # Text that a spreadsheet would run. Leading apostrophes count, so that reading can undo the escape.
 _FORMULA = re.compile(r"'*\s*[-=+@]|'+0\d+$")
@@ -41,7 +42,7 @@ def check_output_path(path: str | os.PathLike[str], suffixes: tuple[str, ...] | 
 
     By default the suffixes are those of :func:`write_table`; ``("",)`` allows any.
     """
-    target = Path(os.path.expanduser(path))  # noqa: PTH111 (Path.expanduser raises on "~$orders.xlsx")
+    target = expanded(path)
     _suffix(target, suffixes or tuple(_WRITERS))
     try:
         real = target.resolve()

@@ -211,3 +211,8 @@ def test_a_backtest_says_where_demand_is_an_estimate(run):
     sales.assign(stockout=sales["demand"] == 120).to_csv("sales.csv", index=False)
     result = run("backtest sales.csv --critical-ratio 0.8 --test-periods 6 --models auto")
     assert set(result.table()["estimated"]) == {3} and "In 3 of them the item sold out" in result.err
+
+
+def test_a_file_whose_name_starts_with_a_tilde_is_not_a_home_folder(run):
+    Path("sales.csv").rename("~$sales.csv")
+    assert run("plan ~$sales.csv --critical-ratio 0.8 -o orders.csv").status == 0

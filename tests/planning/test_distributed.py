@@ -230,3 +230,13 @@ def test_the_command_adds_up_single_sales_on_request(cluster, shop, tmp_path, ca
     assert main([*words, "--duplicates", "sum", "-o", str(tmp_path / "plan.parquet")]) == 0
     single = dn.plan_orders(dn.read_sales(sold), critical_ratio=0.9)
     pd.testing.assert_frame_equal(pd.read_parquet(tmp_path / "plan.parquet"), single, check_dtype=False)
+
+
+def test_adding_up_leaves_unknown_past_orders_unknown(cluster, sales, tmp_path):
+    rows = sales.assign(ordered=sales["ordered"].where(sales["date"] > "2024-05-16"))
+    dd.from_pandas(rows, 3).to_parquet(tmp_path / "sales")
+    line = "backtest --critical-ratio 0.9 --test-periods 7 --duplicates sum"
+    line += f" --scheduler {cluster.scheduler_address}"
+    assert main([*line.split(), str(tmp_path / "sales"), "-o", str(tmp_path / "spread.parquet")]) == 0
+    single = dn.backtest(rows, critical_ratio=0.9, test_periods=7)
+    pd.testing.assert_frame_equal(pd.read_parquet(tmp_path / "spread.parquet"), single, check_dtype=False)

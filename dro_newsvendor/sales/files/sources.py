@@ -65,11 +65,16 @@ def _named_apart(parts: list[list[Table]]) -> list[Table]:
     ]
 
 
+def expanded(path: str | os.PathLike[str]) -> Path:
+    """Return the path with any home folder written out."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111 (Path.expanduser raises on "~$sales.xlsx")
+
+
 def _from_path(text: str, options: ReadOptions) -> list[Table]:
     if text == "-":
         stream: Any = getattr(sys.stdin, "buffer", sys.stdin)
         return _from_bytes(_read_limited(stream, "standard input"), "standard input", options)
-    path = Path(os.path.expanduser(text))  # noqa: PTH111 (Path.expanduser raises on "~$sales.xlsx")
+    path = expanded(text)
     try:
         if path.is_dir():
             return _from_folder(path, options)
