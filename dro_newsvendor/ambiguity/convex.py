@@ -50,8 +50,7 @@ class ConvexMomentSet(AmbiguitySet):
 
     @classmethod
     def _from_sample(cls, sample: Sample, labels: Labels, parameter: Floats) -> Self:
-        # Keep the periods in front of any axes that only the parameter has.
-        values = np.expand_dims(sample.values, tuple(range(1, 1 + parameter.ndim - sample.mean.ndim)))
+        values, weights = sample.beside(parameter)
         with np.errstate(all="ignore"):
             curve = cls._curve(sample.mean, parameter)
             offsets = (values - sample.mean) * (curve.depth / sample.mean)
@@ -59,7 +58,6 @@ class ConvexMomentSet(AmbiguitySet):
             log_excess = np.array(np.log(excess))
         # The plain average serves unless it overflowed, or is so small that it has lost digits.
         if (hard := ~((excess > _PLAIN_EXCESS * curve.growth) & (excess < np.inf))).any():
-            weights = np.expand_dims(sample.weights, tuple(range(1, 1 + values.ndim - sample.values.ndim)))
             values, weights = (np.broadcast_to(a, offsets.shape)[:, hard] for a in (values, weights))
             logs = cls._log_divergence(
                 values, *(np.broadcast_to(a, hard.shape)[hard] for a in (sample.mean, parameter))
@@ -130,7 +128,6 @@ class ConvexMomentSet(AmbiguitySet):
         """Return the log of the function whose expectation is ``exp(log_ratio) - 1``."""
 
         def solve(demand: Floats, mean: Floats, parameter: Floats) -> tuple[Floats]:
-            curve = cls._curve(mean, parameter)
-            return (np.where(mean > 0, curve.log_divergence(curve.locate(demand, mean)), -np.inf),)
+            return (cls._curve(mean, parameter).log_divergence_of(demand, mean),)
 
         return in_blocks(solve, np.asarray(demand), np.asarray(mean), np.asarray(parameter))[0]

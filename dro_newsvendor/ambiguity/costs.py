@@ -45,6 +45,13 @@ class UnitCosts:
         return self.underage / (self.underage + self.overage)
 
 
+def require_cost_names(arguments: CostArguments) -> None:
+    """Refuse a misspelt keyword as Python would, since ``**costs`` has caught it."""
+    for name in arguments:
+        if name not in CostArguments.__optional_keys__:
+            raise TypeError(f"unexpected keyword argument {name!r}")
+
+
 def unit_costs(
     arguments: CostArguments, labels: Labels = NO_LABELS, shape: tuple[int, ...] = ()
 ) -> UnitCosts:
@@ -59,9 +66,7 @@ def unit_costs(
     Traceback (most recent call last):
     dro_newsvendor.errors.InputError: cost 4 is above price 3, so every sale loses money. ...
     """
-    for name in arguments:
-        if name not in CostArguments.__optional_keys__:
-            raise TypeError(f"unexpected keyword argument {name!r}")
+    require_cost_names(arguments)
     given: dict[str, Numbers] = {name: value for name, value in arguments.items() if value is not None}
     labels, arrays = align(labels, shape, **given)
     values = dict(zip(given, arrays, strict=True))

@@ -37,6 +37,11 @@ class Sample:
         with np.errstate(divide="ignore"):
             return peak + np.log(self.average(np.exp(logs - peak)))
 
+    def beside(self, parameter: Floats) -> tuple[Floats, Floats]:
+        """Return the values and weights, with the periods in front of any axes that only `parameter` has."""
+        axes = tuple(range(1, 1 + parameter.ndim - self.mean.ndim))
+        return np.expand_dims(self.values, axes), np.expand_dims(self.weights, axes)
+
     @cached_property
     def mean(self) -> Floats:
         # Clipping makes the mean of constant demand exact, and so its spread exactly zero.

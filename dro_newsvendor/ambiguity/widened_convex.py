@@ -31,14 +31,13 @@ class WidenedConvex(WidenedSet):
         self, sample: Sample, confidence: Numbers, labels: Labels, family: type[Curve], parameter: Floats
     ) -> None:
         def log_divergence(demand: Floats, mean: Floats, parameter: Floats) -> tuple[Floats]:
-            curve = family(parameter)
-            return (np.where(mean > 0, curve.log_divergence(curve.locate(demand, mean)), -np.inf),)
+            return (family(parameter).log_divergence_of(demand, mean),)
 
         chance = miss_chance(sample, confidence) / 3
         lowest, highest = mean_range(sample, chance)
         if family is ExponentialCurve:
             highest = np.minimum(highest, sample.mean * (1 + _LARGEST_EXPONENT / parameter))
-        values = np.expand_dims(sample.values, tuple(range(1, 1 + parameter.ndim - sample.mean.ndim)))
+        values, _ = sample.beside(parameter)
         terms, at_lowest, at_highest = (
             in_blocks(log_divergence, demand, sample.mean, parameter)[0]
             for demand in (values, lowest, highest)

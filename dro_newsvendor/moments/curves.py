@@ -131,6 +131,10 @@ class Curve(ABC):
         """Return log(B(x | y) / h(m)) for x at `position` and y at `base`."""
         return self.growth * np.maximum(position, base) + np.log(self._damped_divergence(position - base))
 
+    def log_divergence_of(self, demand: Floats, mean: Floats) -> Floats:
+        """Return log(B(x | m) / h(m)) for a demand x. With a mean of zero there is no divergence."""
+        return np.where(mean > 0, self.log_divergence(self.locate(demand, mean)), -np.inf)
+
     def narrowest(self, log_excess: Floats) -> Floats:
         """Return a distance that the position of some atom must pass, to have this excess."""
         return 0.5 * np.logaddexp(0, log_excess / 2) / self.growth

@@ -16,7 +16,7 @@ from dask.delayed import Delayed, delayed
 
 from dro_newsvendor.planning.blocks import Blocks, Held, Made, stacked, with_bar
 
-_SUMS_AT_ONCE = 8
+_JOINED_AT_ONCE = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,10 +42,7 @@ class DaskBlocks(Blocks[Held]):
         return DaskBlocks(self._each(_apply, function), self._progress)
 
     def total(self, function: Callable[[Held], np.ndarray]) -> np.ndarray:
-        sums = self._each(_add_up, function)
-        while len(sums) > 1:
-            sums = [delayed(sum)(sums[at : at + _SUMS_AT_ONCE]) for at in range(0, len(sums), _SUMS_AT_ONCE)]
-        (result,) = dask.persist(*sums)
+        (result,) = dask.persist(reduced(sum, self._each(_add_up, function)))
         self._follow(function)
         return result.compute()
 
@@ -78,6 +75,14 @@ class DaskBlocks(Blocks[Held]):
         if futures := futures_of(self._parts):
             for _ in with_bar(as_completed(futures), len(futures), task, self._progress):
                 pass
+
+
+def reduced(join: Callable[[list[Any]], Any], parts: list[Delayed]) -> Delayed:
+    """Join the parts in order, a few at a time, so that no worker holds them all."""
+    while len(parts) > 1:
+        starts = range(0, len(parts), _JOINED_AT_ONCE)
+        parts = [delayed(join)(parts[at : at + _JOINED_AT_ONCE]) for at in starts]
+    return parts[0]
 
 
 def _shared(value: Any) -> Delayed:

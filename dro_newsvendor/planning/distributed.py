@@ -16,24 +16,24 @@ import pandas as pd
 from dask.delayed import delayed
 
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.planning.dask_blocks import DaskBlocks, Part
+from dro_newsvendor.planning.dask_blocks import DaskBlocks, Part, reduced
 from dro_newsvendor.planning.history import (
     VALUES,
     History,
     calendar_before,
     completed,
+    joined_keys,
     key_columns,
     listing_of,
 )
 from dro_newsvendor.sales import ReadOptions
 from dro_newsvendor.sales.calendar import Calendar, as_periods, period_label
-from dro_newsvendor.sales.keys import BETWEEN
 from dro_newsvendor.sales.layout.plain import plain_columns
+from dro_newsvendor.sales.table import first_rows
 
 _CELLS_IN_PART = 2**18  # planning a partition takes about a hundred times as many bytes
 _LEAST_PARTS = 8  # of a small history, to keep several workers busy
 _SAMPLE_ROWS = 2000
-_DISTINCT_AT_ONCE = 16
 
 
 def load_distributed(sales: Any, keys: list[str] | None, start: Any, progress: bool | None) -> History:
@@ -87,14 +87,10 @@ def _head(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _distinct(frame: Any) -> Any:
     """Return the distinct rows, in the order in which they first appear."""
-    parts = [delayed(_merged)(part) for part in frame.to_delayed()]
-    while len(parts) > 1:
-        starts = range(0, len(parts), _DISTINCT_AT_ONCE)
-        parts = [delayed(_merged)(*parts[at : at + _DISTINCT_AT_ONCE]) for at in starts]
-    return parts[0]
+    return reduced(_merged, [delayed(_merged)([part]) for part in frame.to_delayed()])
 
 
-def _merged(*frames: pd.DataFrame) -> pd.DataFrame:
+def _merged(frames: list[pd.DataFrame]) -> pd.DataFrame:
     frame = pd.concat([frame for frame in frames if len(frame)] or frames[:1]).drop_duplicates()
     coded = frame.select_dtypes("category")
     return frame.astype({name: coded[name].cat.categories.dtype for name in coded}).reset_index(drop=True)
@@ -107,11 +103,10 @@ def _numbered(labels: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
         rows = pd.factorize(labels["item"])[0]
     else:  # spelled and sorted as by `read_sales`
         labels = labels.astype(str).apply(lambda column: column.str.strip())
-        first, *others = (column for _, column in labels.items())
-        labels.insert(0, "item", first.str.cat(others, sep=BETWEEN) if others else first)
-        labels = labels if others else labels[["item"]]
+        labels.insert(0, "item", joined_keys(labels))
+        labels = labels if labels.shape[1] > 2 else labels[["item"]]  # a lone key is the item itself
         rows = pd.factorize(labels["item"], sort=True)[0]
-    return labels.iloc[np.unique(rows, return_index=True)[1]].reset_index(drop=True), rows.astype(np.int32)
+    return labels.iloc[first_rows(rows)].reset_index(drop=True), rows.astype(np.int32)
 
 
 def _periods(dates: pd.Series) -> pd.Index:

@@ -127,6 +127,12 @@ def key_columns(frame: pd.DataFrame) -> tuple[str, ...]:
     return others if joined == [str(item) for item in ends["item"]] else ()
 
 
+def joined_keys(keys: pd.DataFrame) -> pd.Index:
+    """Return each row's values as one label, as `read_sales` writes it."""
+    first, *others = (column.astype(str) for _, column in keys.items())
+    return pd.Index(first.str.cat(others, sep=BETWEEN) if others else first)
+
+
 def _looks_clean(sales: Any, keys: list[str] | None) -> bool:
     if not isinstance(sales, pd.DataFrame) or sales.empty or not sales.columns.is_unique:
         return False

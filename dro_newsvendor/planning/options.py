@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from dro_newsvendor.ambiguity.costs import CostArguments
+from dro_newsvendor.ambiguity.costs import CostArguments, require_cost_names
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales.calendar import Calendar, period_label
 
@@ -29,8 +29,7 @@ class Options:
     confidence: float | None = None
 
     def __post_init__(self) -> None:
-        for name in self.costs.keys() - CostArguments.__optional_keys__:
-            raise TypeError(f"unexpected keyword argument {name!r}")
+        require_cost_names(self.costs)
         count_of("cover", self.cover, 1)
         count_of("lead_time", self.lead_time, 0)
         if self.confidence is not None and not (

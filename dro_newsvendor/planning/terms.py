@@ -14,7 +14,7 @@ from dro_newsvendor.ambiguity.costs import CostArguments, unit_costs
 from dro_newsvendor.ambiguity.labels import as_floats
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.planning.blocks import Block
-from dro_newsvendor.planning.history import History
+from dro_newsvendor.planning.history import History, joined_keys
 from dro_newsvendor.planning.options import Options
 from dro_newsvendor.sales import read_items
 from dro_newsvendor.sales.keys import BETWEEN
@@ -183,8 +183,7 @@ def _item_table(items: Any, history: History) -> tuple[pd.DataFrame, tuple[str, 
 
 
 def _text_index(keys: pd.DataFrame, join: tuple[str, ...]) -> pd.Index:
-    first, *others = (keys[name].astype(str) for name in join or ("item",))
-    return pd.Index(first.str.cat(others, sep=BETWEEN) if others else first)
+    return joined_keys(keys[list(join or ("item",))])
 
 
 def _periods(lead_time: Any, cover: Any) -> tuple[np.ndarray, np.ndarray]:

@@ -199,9 +199,7 @@ def _tangent_failures(slack: Slack, atoms: dict[Column, Decimal], tolerance: Dec
         left, right = space.problem.vectors([atom.x - step, atom.x + step])
         slopes = [w * (b - a) / (2 * step) for w, a, b in zip(slack.weights, left, right, strict=True)]
         # A slope s lets H dip by about s^2 nearby, hence the square root.
-        if abs(sum(slopes, Decimal(0))) > tolerance.sqrt() * (
-            sum(map(abs, slopes)) + space.sizes[-1] / reach
-        ):
+        if abs(sum(slopes, ZERO)) > tolerance.sqrt() * (sum(map(abs, slopes)) + space.sizes[-1] / reach):
             slope = float(space.problem.sign * sum(slopes))
             failures.append(f"TagntCond: H has the slope {slope:.3g} at the atom {float(atom.x):.10g}")
     return failures
