@@ -58,7 +58,8 @@ class ConvexMomentSet(AmbiguitySet):
             log_excess = np.array(np.log(excess))
         # The plain average serves unless it overflowed, or is so small that it has lost digits.
         if (hard := ~((excess > _PLAIN_EXCESS * curve.growth) & (excess < np.inf))).any():
-            values, weights = (np.broadcast_to(a, offsets.shape)[:, hard] for a in (values, weights))
+            shape = (len(values), *hard.shape)
+            values, weights = (np.broadcast_to(a, shape)[:, hard] for a in (values, weights))
             logs = cls._log_divergence(
                 values, *(np.broadcast_to(a, hard.shape)[hard] for a in (sample.mean, parameter))
             )

@@ -30,6 +30,17 @@ def test_one_sample_fits_several_powers():
     assert_allclose(dn.PowerMoment.fit(SAMPLES[:, 0], t=powers).moment, expected, rtol=1e-13)
 
 
+@pytest.mark.parametrize("columns", [slice(None), 1, 2, 3], ids=["all", "constant", "zero", "steady"])
+@pytest.mark.parametrize(
+    ("family", "parameters"), [(dn.PowerMoment, [1.01, 5, 300]), (dn.ExponentialMoment, [1e-6, 0.1, 30])]
+)
+def test_several_parameters_at_once_match_one_at_a_time(family, parameters, columns):
+    usual = SAMPLES[:, 0]
+    samples = np.column_stack([usual, np.full(50, 3.0), np.zeros(50), 1000 + usual * 1e-5])[:, columns]
+    together = family.fit(samples, np.reshape(parameters, (3, 1) if samples.ndim == 2 else 3))
+    assert_allclose(order(together), [order(family.fit(samples, one)) for one in parameters], rtol=1e-12)
+
+
 @pytest.mark.parametrize("family", FAMILIES)
 def test_weights_repeat_and_missing_values_vanish(family):
     counts = np.arange(50) % 3
