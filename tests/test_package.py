@@ -1,4 +1,5 @@
 import ast
+import pydoc
 import subprocess
 import sys
 
@@ -42,6 +43,12 @@ def test_a_folder_imports_only_those_below_it(project_root, folder):
 def test_every_public_name_loads_and_is_documented():
     assert [name for name in dn.__all__ if not getattr(dn, name).__doc__] == []
     assert set(dn.__all__) <= set(dir(dn))
+
+
+def test_help_names_the_argument_types_without_spelling_out_numpys_unions():
+    pages = {name: pydoc.render_doc(getattr(dn, name), renderer=pydoc.plaintext) for name in dn.__all__}
+    assert "Numbers" in pages["PowerMoment"]
+    assert [name for name, page in pages.items() if "_SupportsArray" in page] == []
 
 
 def test_the_script_makes_the_samples_that_ship(project_root, tmp_path):

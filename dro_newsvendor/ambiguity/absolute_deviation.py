@@ -1,5 +1,7 @@
 """The mean and the mean absolute deviation, on a bounded range."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import Any, ClassVar, Self, overload
 

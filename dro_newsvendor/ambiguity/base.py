@@ -1,5 +1,7 @@
 """The interface that every family of ambiguity sets implements."""
 
+from __future__ import annotations
+
 import copy
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -45,7 +47,7 @@ class WorstCase(Tabular):
     gap: Values
     attained: Values
 
-    def _labelled(self, labels: Labels) -> "WorstCase":
+    def _labelled(self, labels: Labels) -> WorstCase:
         return WorstCase(
             shortfall=labels.attach(self.shortfall, "shortfall"),
             points=labels.attach_vectors(self.points),

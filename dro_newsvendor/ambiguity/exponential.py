@@ -1,5 +1,7 @@
 """The mean and an exponential moment: MP_1e."""
 
+from __future__ import annotations
+
 from typing import Any, Self, overload
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The mean and the t-th moment: MP_1t."""
 
+from __future__ import annotations
+
 from typing import Any, Self, overload
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The mean and the two semivariances: Scarf's set, told which way demand is skewed."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import Any, ClassVar, Self, overload
 

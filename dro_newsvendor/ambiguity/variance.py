@@ -1,5 +1,7 @@
 """Scarf's set: the mean and the standard deviation."""
 
+from __future__ import annotations
+
 from typing import Any, ClassVar, Self, overload
 
 import numpy as np

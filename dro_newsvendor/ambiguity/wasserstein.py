@@ -1,5 +1,7 @@
 """The laws near the observed one: a 1-Wasserstein ball."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from typing import Self

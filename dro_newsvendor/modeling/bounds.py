@@ -1,5 +1,7 @@
 """The closed-form bounds of Das, Dhara and Natarajan on the t-th moment problem."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

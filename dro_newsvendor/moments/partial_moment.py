@@ -1,5 +1,7 @@
 """MP_121+: the least variance of (X - q)+, given the mean, the second moment and E (X - q)+."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -45,7 +47,7 @@ class PartialMomentBound(Tabular):
     _index: pd.Index | None = field(repr=False)
     _least_highest: Floats = field(repr=False)
 
-    def with_highest_atom(self, point: ArrayLike) -> "PartialMomentBound":
+    def with_highest_atom(self, point: ArrayLike) -> PartialMomentBound:
         """Return the degenerate case with the three-point optimum whose highest atom is `point`.
 
         There is one for every `point` from the highest atom of `partial_moment_bound`'s law upwards.

@@ -1,5 +1,7 @@
 """Orders for many items that share one budget or capacity."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Unpack

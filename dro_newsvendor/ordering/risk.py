@@ -1,5 +1,7 @@
 """The order for a buyer who is averse to risk as well as to ambiguity."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
