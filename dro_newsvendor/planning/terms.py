@@ -102,13 +102,12 @@ class Catalogue:
             values[name][:] = (
                 value.reindex(block.items.astype(str)) if isinstance(value, pd.Series) else value
             )
-        called, values["critical_ratio"] = _unit_costs(values), np.full(len(block.keys), np.nan)
+        listed = {name: np.full(len(block.keys), np.nan) for name in _COLUMNS}
         if len(self.table):
-            listed = self.table.reindex(_text_index(block.keys, self.join))
-            for name, column in listed.items():
-                values[str(name)] = np.where(column.isna(), values[str(name)], column)
-        found = _unit_costs(values)
-        return _checked(values, np.where(np.isnan(found).any(axis=0), called, found))
+            for label, column in self.table.reindex(_text_index(block.keys, self.join)).items():
+                listed[str(label)] = column.to_numpy()
+        values = {name: np.where(np.isnan(own), values[name], own) for name, own in listed.items()}
+        return _checked(values, _unit_costs(values, listed))
 
     def unpriced(self) -> Catalogue:
         """Return the catalogue without the table's costs."""
@@ -191,18 +190,28 @@ def _periods(lead_time: Any, cover: Any) -> tuple[np.ndarray, np.ndarray]:
     return np.ceil(np.asarray(lead_time)).clip(0, 1e6), np.ceil(np.asarray(cover)).clip(1, 1e6)
 
 
-def _unit_costs(values: dict[str, np.ndarray]) -> np.ndarray:
-    """Return underage and overage [2, item] from the first form that is complete, else NaN."""
+def _unit_costs(values: dict[str, np.ndarray], listed: dict[str, np.ndarray]) -> np.ndarray:
+    """Return underage and overage [2, item] from the first form that is complete, else NaN.
+
+    A form that is complete among the table's own values, `listed`, comes before the others.
+    """
+    forms = _forms(values)
+    tables = np.where(np.isnan(_forms(listed)).any(axis=1, keepdims=True), np.nan, forms)
+    costs = np.full(forms.shape[1:], np.nan)
+    for form in (*tables, *forms):
+        costs = np.where(np.isnan(costs).any(axis=0), form, costs)
+    return costs
+
+
+def _forms(values: dict[str, np.ndarray]) -> np.ndarray:
+    """Return underage and overage [form, 2, item]: as stated, from prices, and from the critical ratio."""
     cost, ratio = values["cost"], values["critical_ratio"]
     with np.errstate(invalid="ignore"):
         margins = (
             values["price"] - cost + np.nan_to_num(values["goodwill"]),
             cost - np.nan_to_num(values["salvage"]),
         )
-    costs = np.array([values["underage"], values["overage"]])
-    for form in (margins, (ratio, 1 - ratio)):
-        costs = np.where(np.isnan(costs).any(axis=0), form, costs)
-    return costs
+    return np.array([(values["underage"], values["overage"]), margins, (ratio, 1 - ratio)])
 
 
 def _checked(values: dict[str, np.ndarray], costs: np.ndarray) -> Terms:

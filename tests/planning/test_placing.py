@@ -71,6 +71,28 @@ def test_the_table_comes_first_and_the_call_fills_its_gaps(sales):
     assert plan["order"].tolist() == [115, 50, 12]
 
 
+def cost_forms(odds):
+    return [
+        {"underage": odds, "overage": 1},
+        {"price": odds + 1, "cost": 1},
+        {"critical_ratio": odds / (odds + 1)},
+    ]
+
+
+@pytest.mark.parametrize("listed", cost_forms(4))
+@pytest.mark.parametrize("called", cost_forms(1))
+def test_the_table_comes_first_whichever_way_the_costs_are_stated(sales, listed, called):
+    items = table(**{name: [value, None, None] for name, value in listed.items()})
+    assert dn.plan_orders(sales, items=items, **called, **RAW)["order"].tolist() == [115, 40, 12]
+
+
+@pytest.mark.parametrize(
+    ("listed", "called"), [({"price": 3, "cost": 1}, {"goodwill": 2}), ({"cost": 1}, {"price": 5})]
+)
+def test_the_call_completes_the_tables_prices(sales, listed, called):
+    assert dn.plan_orders(sales, items=table(**listed), **called, **RAW)["order"][0] == 115
+
+
 def test_each_item_has_its_own_lead_time(sales):
     plan = dn.plan_orders(sales, items=table(lead_time=[1, None, 3]), critical_ratio=0.9, **RAW)
     assert plan["mean"].tolist() == pytest.approx([200, 40, 48])
