@@ -35,10 +35,19 @@ def neighbours(wanted: np.ndarray, terms: Terms) -> tuple[np.ndarray, np.ndarray
     pack = np.where(packed, terms.pack_size, 1)
 
     def up(amount: np.ndarray) -> np.ndarray:
-        return np.where(packed, np.abs(np.ceil(amount / pack - _SLACK)) * pack, amount)
+        return np.where(packed, _in_units(np.abs(np.ceil(amount / pack - _SLACK)), pack), amount)
 
-    least, below = up(terms.minimum_order), np.where(packed, np.floor(wanted / pack + _SLACK) * pack, wanted)
+    least = up(terms.minimum_order)
+    below = np.where(packed, _in_units(np.floor(wanted / pack + _SLACK), pack), wanted)
     return np.where(below < least, 0, below), np.where(wanted > 0, np.maximum(up(wanted), least), 0)
+
+
+def _in_units(packs: np.ndarray, size: np.ndarray) -> np.ndarray:
+    """Multiply as decimals do: three packs of 0.1 are 0.3, not 0.30000000000000004."""
+    millionths = np.rint(size * 1e6)
+    return np.where(
+        (millionths / 1e6 == size) & (np.floor(size) < size), packs * millionths / 1e6, packs * size
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -47,6 +47,14 @@ def test_only_whole_histories_are_rounded(long_form):
     assert (orders % 1 == 0).tolist() == [True, False]
 
 
+def test_a_decimal_pack_gives_decimal_orders(long_form):
+    tenths = [count / 10 for count in range(1, 40)]
+    assert (
+        dn.plan_orders(long_form([tenths] * 8), critical_ratio=0.9, pack_size=0.1, **RAW)["order"].tolist()
+        == tenths
+    )
+
+
 def test_orders_of_zero_say_why(sales):
     items = table(on_hand=[500, 0, 0], minimum_order=[0, 900, 0], price=[4, 4, 3], cost=[1, 1, 5])
     plan = dn.plan_orders(sales, items=items, **RAW)
