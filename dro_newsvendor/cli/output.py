@@ -14,7 +14,7 @@ from dro_newsvendor.errors import InputError
 from dro_newsvendor.report.wording import number, quantity
 from dro_newsvendor.sales import check_output_path, csv_text, write_table
 from dro_newsvendor.sales.calendar import period_label
-from dro_newsvendor.sales.files.sources import expanded
+from dro_newsvendor.sales.files.sources import expanded, is_read_with
 from dro_newsvendor.sales.options import counted
 
 # A name from a file must not move the cursor, retitle the window or reverse the line.
@@ -40,6 +40,12 @@ def check_destination(settings: Settings, suffixes: tuple[str, ...] | None = Non
         if name and target.exists() and source.exists() and target.samefile(source):
             raise InputError(
                 f"The output {target} is also an input, which would be lost. Choose another name."
+            )
+    for name in settings.get("sales", ()):
+        if is_read_with(expanded(name), target):
+            raise InputError(
+                f"The output {target} is in the folder {name}, so the next run would read it as sales. "
+                "Write it to another folder."
             )
 
 

@@ -145,6 +145,16 @@ def test_a_bad_output_is_refused_before_any_work(run, output, message):
     assert result.err.startswith("error: ") and message in result.err
 
 
+@pytest.mark.parametrize(
+    ("output", "status"), [("orders.csv", 2), ("out/orders.parquet", 2), ("out/orders.csv", 0)]
+)
+def test_no_output_is_left_where_the_next_run_would_read_it(run, output, status):
+    Path("out").mkdir()
+    results = [run(f"plan . --critical-ratio 0.9 -o {output}") for _ in range(2)]
+    assert [result.status for result in results] == [status] * 2
+    assert ("read it as sales" in results[0].err) == bool(status) != Path(output).exists()
+
+
 def test_a_closed_pipe_is_quiet(run):
     reader, writer = os.pipe()
     os.close(reader)

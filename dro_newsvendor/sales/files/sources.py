@@ -33,6 +33,7 @@ _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\x
 _DAMAGED = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, UnicodeError)
 _WORKBOOK_PARTS = ("[Content_Types].xml", "mimetype")
 _TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".json", ".gz"}
+_PARQUET_SUFFIXES = (".parquet", ".parq", ".pq")
 _CHUNK = 2**24
 
 
@@ -93,7 +94,7 @@ def _from_path(text: str, options: ReadOptions) -> list[Table]:
 
 
 def _from_folder(folder: Path, options: ReadOptions) -> list[Table]:
-    if any(path.is_file() for pattern in ("*.parquet", "*.parq", "*.pq") for path in folder.rglob(pattern)):
+    if any(path.is_file() for suffix in _PARQUET_SUFFIXES for path in folder.rglob(f"*{suffix}")):
         return [_from_parquet(folder, folder.name)]
     paths = sorted(p for p in folder.iterdir() if p.is_file() and _is_table_file(p.name))
     if not paths:
@@ -101,6 +102,14 @@ def _from_folder(folder: Path, options: ReadOptions) -> list[Table]:
             f"The folder {folder} has no Parquet, CSV or workbook files. Give the path of a file."
         )
     return load(paths, options)
+
+
+def is_read_with(folder: Path, path: Path) -> bool:
+    """Say whether reading the folder would take in a file at `path`."""
+    folder, path = folder.resolve(), path.resolve()
+    if path.suffix in _PARQUET_SUFFIXES:
+        return folder in path.parents
+    return folder == path.parent and _is_table_file(path.name)
 
 
 def _is_table_file(name: str) -> bool:
