@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from dro_newsvendor.planning.laws import window_totals
 from dro_newsvendor.planning.timeline import Window
 from dro_newsvendor.sales import read_forecasts
 from dro_newsvendor.sales.calendar import period_label
+from dro_newsvendor.sales.files.sources import expanded
 
 _NOT_A_FORECAST = re.compile(
     r"item|date|cutoff|y|demand|actual|sales|.*-(lo|hi)-[\d.]+|.*_(lower|upper)", re.IGNORECASE
@@ -33,7 +33,7 @@ class UserForecasts:
 
     @classmethod
     def of(cls, source: Any, history: History, future: pd.Index) -> UserForecasts:
-        if isinstance(source, str) and not Path(source).exists():
+        if isinstance(source, str) and not expanded(source).exists():
             raise InputError(
                 f"forecast is {source!r}, and there is no such file. Give 'auto', 'history', "
                 "or a table of item, date and forecast."

@@ -152,6 +152,16 @@ class TestOwnForecasts:
         both = pd.concat([past[~ahead], theirs[ahead]])
         np.testing.assert_array_equal(order(history, forecast=both), order(history, forecast=plain))
 
+    def test_a_file_of_forecasts_may_be_in_the_home_folder(
+        self, means, sales, long_form, tmp_path, monkeypatch
+    ):
+        monkeypatch.setenv("HOME", str(tmp_path))
+        forecasts = long_form(means, name="forecast")
+        forecasts.to_parquet(tmp_path / "forecasts.parquet")
+        np.testing.assert_array_equal(
+            order(sales, forecast="~/forecasts.parquet"), order(sales, forecast=forecasts)
+        )
+
     def test_a_forecast_made_after_the_fact_is_not_used(self, means, sales, long_form):
         early = long_form(means, name="model").assign(cutoff=lambda f: f["date"] - pd.Timedelta(days=1))
         late = early.assign(cutoff=early["date"], model=0.0)
