@@ -73,7 +73,7 @@ def about_history(block: Block, cycle: int, reach: int) -> Iterator[Finding]:
         share = block.stockout[:, -_LATELY:].sum(axis=1) / age.clip(1, _LATELY)
         yield share >= _OFTEN, "often sold out: in {:.0%} of recent periods", share.clip(0, 1)
     if block.faults is not None:
-        yield block.faults > 0, "{} negative or infinite value(s) left out", block.faults
+        yield block.faults > 0, "bad values: {} negative (counted as 0) or infinite (left out)", block.faults
 
 
 def _changes(demand: np.ndarray, cycle: int, selling: np.ndarray) -> Iterator[Finding]:

@@ -163,7 +163,7 @@ def test_odd_items_get_a_note_and_stop_nothing(long_form):
         "never": "not selling: never sold; order of zero",
         "new": "short history",
         "stopped": "not selling: stopped selling 18 periods ago",
-        "faulty": "2 negative or infinite",
+        "faulty": "bad values: 2 negative (counted as 0) or infinite",
         "freak": "freak sale of 900",
         "sold out": "often sold out: in 43%",
     }
