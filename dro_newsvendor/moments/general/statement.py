@@ -46,13 +46,13 @@ class Moment:
         if lower > upper:
             raise InfeasibleMoments(f"No law has {self}: lower exceeds upper. Swap or correct them.")
 
-    def limits(self, binary: bool = False) -> Interval:
+    def limits(self) -> Interval:
         """Return the least and the greatest value allowed."""
         name = f"E[{function_name(self.function)}]"
         lower, upper = (self.lower, self.upper) if self.value is None else (self.value, self.value)
         return (
-            -INFINITY if lower is None else read_number(lower, name, binary),
-            INFINITY if upper is None else read_number(upper, name, binary),
+            -INFINITY if lower is None else read_number(lower, name),
+            INFINITY if upper is None else read_number(upper, name),
         )
 
     def __str__(self) -> str:
