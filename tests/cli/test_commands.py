@@ -152,7 +152,8 @@ def test_no_output_is_left_where_the_next_run_would_read_it(run, output, status)
     Path("out").mkdir()
     results = [run(f"plan . --critical-ratio 0.9 -o {output}") for _ in range(2)]
     assert [result.status for result in results] == [status] * 2
-    assert ("read it as sales" in results[0].err) == bool(status) != Path(output).exists()
+    assert ("read it as sales" in results[0].err) == (status == 2)
+    assert Path(output).exists() == (status == 0)
 
 
 def test_a_closed_pipe_is_quiet(run):
