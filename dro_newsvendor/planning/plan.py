@@ -104,7 +104,8 @@ def plan_orders(
         confidence=confidence,
     )
     history = load_anywhere(sales, keys, start, progress)
-    return as_plan(history, plan_blocks(history, options, model, periods, budget))
+    parts = plan_blocks(history, options, model, periods, budget)
+    return history.blocks.table([part.map(_place_the_orders) for part in parts])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -171,19 +172,15 @@ def plan_blocks(
             forecast=engine.user_forecasts is not None,
         )
         parts.append(laws.map(draw_up))
-    return parts if budget is None else [_budgeted(_gathered(parts), budget)]
-
-
-def as_plan(history: History, parts: list[Blocks[Lines | None]]) -> pd.DataFrame:
-    """Return the lines as one table, in the history's order of items and then by date."""
-    return history.blocks.table([part.map(_place_the_orders) for part in parts])
+    return parts if budget is None else [_budgeted(gathered(parts), budget)]
 
 
 def _place_the_orders(lines: Lines | None) -> pd.DataFrame | None:
     return None if lines is None else lines.frame()
 
 
-def _gathered(parts: list[Blocks[Lines | None]]) -> list[Lines]:
+def gathered(parts: list[Blocks[Lines | None]]) -> list[Lines]:
+    """Return all of a plan's lines, in this process."""
     return [lines for part in parts for lines in part.gather() if lines is not None]
 
 

@@ -11,10 +11,11 @@ import pandas as pd
 
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.planning.backtesting import as_table, replay_blocks
+from dro_newsvendor.planning.blocks import stacked
 from dro_newsvendor.planning.comparison import compare_history
 from dro_newsvendor.planning.history import History
 from dro_newsvendor.planning.options import Options
-from dro_newsvendor.planning.plan import Lines, as_plan, plan_blocks
+from dro_newsvendor.planning.plan import Lines, gathered, plan_blocks
 
 RATIOS = (0.5, 0.7, 0.8, 0.9, 0.95, 0.99)
 _SETS = ("scarf", "power:5", "exponential")
@@ -62,9 +63,8 @@ def gather_content(
     test_periods: int | None,
 ) -> Content:
     """Plan, compare and backtest on one history."""
-    parts = plan_blocks(history, options, model, periods, budget)
-    plan = as_plan(history, parts)
-    lines = [found for part in parts for found in part.gather() if found is not None]
+    lines = gathered(plan_blocks(history, options, model, periods, budget))
+    frames = [part.frame() for part in lines]
     ratios = replace(options, costs={"critical_ratio": list(RATIOS)})
     sets = compare_history(history, ratios, [model, *_SETS])
     names = tuple(sets["model"].unique())
@@ -93,7 +93,7 @@ def gather_content(
     if replays and not past:
         replays, excuse = [], "No item has sales both before and during the test. Give a longer history."
 
-    ahead = _next_orders(lines, periods)
+    ahead = _next_orders(lines, frames, periods)
     items = {
         item: ItemContent(
             demand=block.demand[row],
@@ -106,7 +106,7 @@ def gather_content(
         for row, item in enumerate(block.items)
     }
     return Content(
-        plan=plan,
+        plan=stacked(frames),
         backtest=as_table(history, replays) if replays else None,
         backtest_by_item=as_table(history, replays, "item") if replays else None,
         untested_because=excuse,
@@ -121,17 +121,18 @@ def gather_content(
     )
 
 
-def _next_orders(lines: list[Lines], periods: int) -> dict[Any, dict[str, Any]]:
+def _next_orders(lines: list[Lines], frames: list[pd.DataFrame], periods: int) -> dict[Any, dict[str, Any]]:
     """Return by item the fields of `ItemContent` that come from its lines. The first gives the curve."""
     found: dict[Any, dict[str, Any]] = {}
-    for item, fields in (pair for part in lines for pair in _describe(part, periods)):
-        if found.setdefault(item, fields) is not fields:
-            found[item]["next_stock"] = np.append(found[item]["next_stock"], fields["next_stock"])
+    for part, frame in zip(lines, frames, strict=True):
+        for item, fields in _describe(part, frame, periods):
+            if found.setdefault(item, fields) is not fields:
+                found[item]["next_stock"] = np.append(found[item]["next_stock"], fields["next_stock"])
     return found
 
 
-def _describe(lines: Lines, periods: int) -> Iterator[tuple[Any, dict[str, Any]]]:
-    frame, terms = lines.frame(), lines.need.terms
+def _describe(lines: Lines, frame: pd.DataFrame, periods: int) -> Iterator[tuple[Any, dict[str, Any]]]:
+    terms = lines.need.terms
     order, cost = frame["order"].to_numpy(), frame["worst_case_cost"].to_numpy()
     span = terms.cover + terms.lead_time * (periods == 1)
     # Scarf's cost is std * sqrt(underage * overage), so this reaches about two deviations each way.
