@@ -40,6 +40,8 @@ def test_changing_the_future_changes_no_earlier_order(shop, options, numbered):
         orders(frame, test_periods=45, **options)[["order", "worst_case_cost"]] for frame in (sales, changed)
     )
     early = before.index.get_level_values("date") <= sales["date"][115]
+    pd.testing.assert_series_equal(before["order"][early], after["order"][early], check_exact=True)
+    # A cost's last bit depends on which other cells are computed with it.
     pd.testing.assert_frame_equal(before[early], after[early], rtol=1e-14, atol=0)
     assert (before["order"][~early] != after["order"][~early]).mean() > 0.3
 
