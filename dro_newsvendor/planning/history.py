@@ -14,10 +14,10 @@ from dro_newsvendor.planning.blocks import Block, Blocks, LocalBlocks
 from dro_newsvendor.planning.clock import Clock
 from dro_newsvendor.sales import read_sales
 from dro_newsvendor.sales.calendar import Calendar, day_numbers, period_label
+from dro_newsvendor.sales.cleaning.date_range import outliers
 from dro_newsvendor.sales.gaps import SETTLED, Tally, open_periods, spread_out, too_late_for_chance
 from dro_newsvendor.sales.keys import BETWEEN
 from dro_newsvendor.sales.limits import HISTORY_CELLS, QUANTITY, check_size
-from dro_newsvendor.sales.sifting.span import outliers
 
 VALUES = ("demand", "stockout", "ordered")
 _ROWS_AT_ONCE = 2**21  # bounds the temporary arrays of a long history

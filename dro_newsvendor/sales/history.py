@@ -18,10 +18,10 @@ from dro_newsvendor.sales.calendar import (
     to_periods,
     weekday_of,
 )
+from dro_newsvendor.sales.cleaning.lines import Lines
 from dro_newsvendor.sales.gaps import Tally, open_periods, spread_out, too_late_for_chance
 from dro_newsvendor.sales.keys import warn_of_twins
 from dro_newsvendor.sales.options import ReadOptions, counted, cure, listing
-from dro_newsvendor.sales.sifting.lines import Lines
 from dro_newsvendor.sales.table import first_rows
 
 _TOO_LARGE = "Read fewer items or a shorter span at a time."

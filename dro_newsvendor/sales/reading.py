@@ -12,14 +12,14 @@ import pandas as pd
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales.account import Adjustment, Log, SalesReading
 from dro_newsvendor.sales.calendar import Calendar, period_label, to_periods
+from dro_newsvendor.sales.cleaning.duplicates import WAYS_OUT
+from dro_newsvendor.sales.cleaning.lines import Lines, extract
 from dro_newsvendor.sales.files.sources import load
 from dro_newsvendor.sales.gaps import SETTLED
 from dro_newsvendor.sales.history import build_grid
 from dro_newsvendor.sales.layout.recognition import recognise
 from dro_newsvendor.sales.layout.roles import NoDates, NotSales
 from dro_newsvendor.sales.options import ReadOptions, cure, listing
-from dro_newsvendor.sales.sifting.duplicates import WAYS_OUT
-from dro_newsvendor.sales.sifting.lines import Lines, extract
 from dro_newsvendor.sales.table import Column, Table
 from dro_newsvendor.sales.vocabulary import fold
 

@@ -58,8 +58,8 @@ class _DateColumn:
         self.note = ""
 
     def read(self) -> Periods:
-        self._settle_bare_numbers()
-        self._settle_short_forms()
+        self._resolve_bare_numbers()
+        self._resolve_short_forms()
         complete = {code: found for code, found in self.found.items() if found.year or found.is_dated}
         if complete:
             # "March 2026" among days is a subtotal or a slip, not the first of the month.
@@ -76,7 +76,7 @@ class _DateColumn:
         array[list(numbers)] = list(numbers.values())
         return Periods(array, dated, self.note)
 
-    def _settle_bare_numbers(self) -> None:
+    def _resolve_bare_numbers(self) -> None:
         bare = {code: self.days.values[code] for code, found in self.found.items() if found.kind == "bare"}
         if bare:
             form = _form_of_numbers(list(bare.values()), self.column.meaning)
@@ -84,7 +84,7 @@ class _DateColumn:
             self.found = {code: found for code, found in (self.found | settled).items() if found}
             self.note = "Unix times were read as days in UTC" if form == "unix" else ""
 
-    def _settle_short_forms(self) -> None:
+    def _resolve_short_forms(self) -> None:
         """Tell "Mar-26" the month from "Mar 26" the day, and "2026-14" the week from "2026-03" the month."""
         short = {c: f for c, f in self.found.items() if f.kind in ("day", "numeric") and not f.is_dated}
         named = all(f.kind == "day" and not self.days.values[c][0].isdigit() for c, f in short.items())

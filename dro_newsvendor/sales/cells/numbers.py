@@ -15,7 +15,7 @@ from dro_newsvendor.sales.table import Column, Table
 from dro_newsvendor.sales.vocabulary import fold, is_missing, known
 
 _PLAIN = re.compile(r"-?\d{1,18}(\.(\d{1,2}|\d{4,}))?|-?0\.\d+", re.ASCII)
-_DRESSED = re.compile(
+_FORMATTED = re.compile(
     r"(?P<before>[^\d.,]*?|[^\W\d]+\. )(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?[.,]?)"
     r"(?P<exponent>[eE][-+]?\d{1,3})?(?P<after>\D*)",
     re.ASCII,
@@ -49,7 +49,7 @@ def number(text: str) -> Number | None:
     text = unicodedata.normalize("NFKC", text).translate(_LOOKALIKES) if len(text) < 60 else ""
     if text in ("-", "--"):  # an accountant's zero
         return Number(0.0, 0.0)
-    match = _DRESSED.fullmatch(text)
+    match = _FORMATTED.fullmatch(text)
     if not match:
         return None
     before, after = match["before"], match["after"]
@@ -113,12 +113,12 @@ def _parsed(table: Table, column: Column, decimal: str | None, guess: bool) -> n
     point, comma = readings.T
     if decimal and table.decimal != "typed":
         return (point if decimal == "." else comma)[column.codes]
-    torn = ~np.isnan(point) & ~np.isnan(comma) & (point != comma)
-    mark = (decimal or _decimal_mark(table, column, readings, torn)) if torn.any() else "."
+    ambiguous = ~np.isnan(point) & ~np.isnan(comma) & (point != comma)
+    mark = (decimal or _decimal_mark(table, column, readings, ambiguous)) if ambiguous.any() else "."
     if mark is None and not guess:
         raise table.bad_cell(
             column,
-            torn[column.codes],
+            ambiguous[column.codes],
             "is ambiguous: its mark may set off decimals or thousands",
             f"State the decimal mark with {cure('decimal', '.')} or {cure('decimal', ',')}.",
         )
@@ -133,7 +133,7 @@ def _readings(cell: str) -> tuple[float, float]:
     return (parsed.point, parsed.comma) if parsed else (np.nan, np.nan)
 
 
-def _decimal_mark(table: Table, column: Column, readings: np.ndarray, torn: np.ndarray) -> str | None:
+def _decimal_mark(table: Table, column: Column, readings: np.ndarray, ambiguous: np.ndarray) -> str | None:
     """Settle "1.234" by the column's other cells, then by the table's other numbers, then by the format."""
     if table.decimal == "typed":
         return "."
@@ -147,7 +147,7 @@ def _decimal_mark(table: Table, column: Column, readings: np.ndarray, torn: np.n
         marks = {n.mark for c in others for n in map(number, c.sample) if n and n.mark}
     if marks:
         return marks.pop() if len(marks) == 1 else None
-    written = {"." if "." in cell else "," for cell in column.values[torn]}
+    written = {"." if "." in cell else "," for cell in column.values[ambiguous]}
     if len(written) > 1:
         return None
     mark, whole = written.pop(), np.abs(point[point == comma])

@@ -16,7 +16,7 @@ from dro_newsvendor.sales import limits
 from dro_newsvendor.sales.options import nearest
 from dro_newsvendor.sales.table import Column, Table
 
-_TORN_NUMBER = re.compile(r"\D*\d{1,3}[.,]\d{3}\D*")
+_AMBIGUOUS_NUMBER = re.compile(r"\D*\d{1,3}[.,]\d{3}\D*")
 _FILLED_CELL = re.compile(rb' r="([A-Z]{1,3})(\d{1,9})"[^>]*(?<!/)>')
 _STRAY = "Delete stray cells far from the table, or save it as CSV."
 
@@ -90,7 +90,7 @@ def _grid(rows: list[list[Any]], name: str) -> Table:
     cells = list(zip_longest(*rows, fillvalue=""))
     # Numbers become text with a decimal point, which is safe unless the sheet has "1.234" as text too.
     texts = {cell for column in cells for cell in column if isinstance(cell, str)}
-    decimal = None if any(map(_TORN_NUMBER.fullmatch, texts)) else "typed"
+    decimal = None if any(map(_AMBIGUOUS_NUMBER.fullmatch, texts)) else "typed"
     columns = [Column.of_cells("", column) for column in cells]
     return Table.of(name, columns, np.arange(1, len(rows) + 1), kind="sheet", decimal=decimal)
 

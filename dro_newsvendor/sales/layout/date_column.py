@@ -24,12 +24,12 @@ def find_date(table: Table, options: ReadOptions) -> Column | None:
     if not any(column.meaning.is_plain and column.mostly(spelling, 0.3) for column in fitting):
         fitting += [c for c in table.columns if not c.meaning.has("cancelled") and c.mostly(is_period)]
     if candidates := [column for column in fitting if column.mostly(spelling, 0.3)]:
-        return _with_year(table, min(candidates, key=_drawbacks))
+        return _with_year(table, min(candidates, key=_preference))
     names = table.source.map(_date_in_name)
     return names if len(names.values) > 1 and all(map(spelling, names.values)) else None
 
 
-def _drawbacks(column: Column) -> tuple[bool, ...]:
+def _preference(column: Column) -> tuple[bool, ...]:
     """A date of printing is the same on every line; one of payment or delivery comes after the demand."""
     return len(set(column.sample)) == 1, column.meaning.has("late"), not column.mostly(is_date, 0.3)
 

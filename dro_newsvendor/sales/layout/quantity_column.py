@@ -27,13 +27,13 @@ _MOST_MEASURES = 12
 def find_quantity(table: Table, taken: Sequence[Column | None]) -> Column | None:
     """Return the column whose header says that it holds the quantity sold."""
     fitting = [c for c in table.ranked("quantity") if c not in taken and not _is_money(c)]
-    candidates = sorted(filter(is_numeric, fitting), key=_drawbacks)
+    candidates = sorted(filter(is_numeric, fitting), key=_preference)
     if not candidates:
         # Such a column is refused by line and value, which says more than "there is no quantity".
         return next((c for c in fitting if c.meaning.concepts in ({"quantity"}, {"demand"})), None)
     best = candidates[0]
     for rival in candidates[1:]:
-        if _drawbacks(rival) == _drawbacks(best) and rival.sample != best.sample:
+        if _preference(rival) == _preference(best) and rival.sample != best.sample:
             raise InputError(
                 f"Both {best.name!r} and {rival.name!r} in {table.name} could be the quantity sold. "
                 f"Choose one, as in {cure('demand_column', best.name)}."
@@ -41,7 +41,7 @@ def find_quantity(table: Table, taken: Sequence[Column | None]) -> Column | None
     return best
 
 
-def _drawbacks(column: Column) -> tuple[object, ...]:
+def _preference(column: Column) -> tuple[object, ...]:
     """What was shipped is less than what was asked for, and unknown words may change the meaning."""
     says = column.meaning
     return says.has("late"), says.unknown > 1, says.rank("quantity")

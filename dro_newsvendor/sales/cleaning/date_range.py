@@ -9,8 +9,8 @@ import pandas as pd
 
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales.cells.spellings import NO_PERIOD, day_number, spelling
+from dro_newsvendor.sales.cleaning.rows import Rows
 from dro_newsvendor.sales.options import cure
-from dro_newsvendor.sales.sifting.rows import Rows
 
 _STRAYS = 3  # more dates than this at one end are a season of their own
 _LONG_GAP = 180
@@ -53,10 +53,10 @@ def check_no_stray_period(rows: Rows) -> None:
     """Refuse a few lines far from all others, such as 2206 for 2026."""
     if rows.options.gaps == "closed":
         return
-    periods = rows.periods if rows.alive.all() else rows.periods[rows.alive]
+    periods = rows.periods if rows.active.all() else rows.periods[rows.active]
     distinct = np.sort(pd.unique(periods)).astype(np.int64)
     for others, certain in outliers(distinct):
-        stray = rows.alive & ((rows.periods < others[0]) | (rows.periods > others[-1]))
+        stray = rows.active & ((rows.periods < others[0]) | (rows.periods > others[-1]))
         stray_count, early = len(distinct) - len(others), others[0] > distinct[0]
         # The first day after a winter break is as busy as any other; a slip of the pen is one line.
         thin = stray.sum() / stray_count < 0.5 * len(periods) / len(distinct) and stray_count <= _STRAYS

@@ -7,8 +7,8 @@ import re
 import numpy as np
 
 from dro_newsvendor.sales.cells.spellings import NO_PERIOD
-from dro_newsvendor.sales.sifting.implied import same_as_above
-from dro_newsvendor.sales.sifting.rows import Rows
+from dro_newsvendor.sales.cleaning.fill_down import same_as_above
+from dro_newsvendor.sales.cleaning.rows import Rows
 from dro_newsvendor.sales.table import Column, last_marked
 from dro_newsvendor.sales.vocabulary import fold, known, mentions
 
@@ -111,7 +111,7 @@ def _reconcile(rows: Rows, totals: np.ndarray) -> None:
     stated = rows.quantity[totals & ~np.isnan(rows.quantity)]
     if not len(stated) or rows.layout.quantity is None:
         return
-    lines = float(np.nansum(rows.quantity[rows.alive]))
+    lines = float(np.nansum(rows.quantity[rows.active]))
     largest = stated[np.argmax(np.abs(stated))]
     # Totals come in layers, each of which adds up to the whole.
     layers = stated.sum() / lines if lines else 0.0

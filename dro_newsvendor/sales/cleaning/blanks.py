@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 
+from dro_newsvendor.sales.cleaning.rows import Rows
 from dro_newsvendor.sales.options import counted, cure
-from dro_newsvendor.sales.sifting.rows import Rows
 
 
-def settle_blanks(rows: Rows) -> None:
+def resolve_blanks(rows: Rows) -> None:
     """Refuse blanks that may hide sales, and treat the others as if their lines were not there."""
-    blank, column = rows.alive & np.isnan(rows.quantity), rows.layout.quantity
+    blank, column = rows.active & np.isnan(rows.quantity), rows.layout.quantity
     if column is None or not blank.any():
         return
     if rows.options.blanks == "zero":
         rows.quantity[blank] = 0.0
         return
-    filled, wide = rows.alive & ~blank, rows.table.across is not None
+    filled, wide = rows.active & ~blank, rows.table.across is not None
     if rows.options.blanks is None and filled.any():
         unknown = blank & ~_is_explained(rows, filled)
         habit = wide or (rows.table.kind != "frame" and blank.sum() > 2)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from dro_newsvendor.sales.cells.spellings import CLOCK, NO_PERIOD
-from dro_newsvendor.sales.sifting.rows import Rows
+from dro_newsvendor.sales.cleaning.rows import Rows
 from dro_newsvendor.sales.table import Column, last_marked
 
 
@@ -44,7 +44,7 @@ def fill_dates(rows: Rows) -> None:
     date = rows.layout.date
     if not date.blank.any():
         return
-    blanks = rows.alive & date.blank & ~rows.no_item & ~np.isnan(rows.quantity)
+    blanks = rows.active & date.blank & ~rows.no_item & ~np.isnan(rows.quantity)
     heads = rows.periods != NO_PERIOD
     above = last_marked(heads)
     if orders := rows.table.ranked("order"):
@@ -66,7 +66,7 @@ def later_lines(rows: Rows) -> np.ndarray:
     telling = [date, *table.ranked("status"), *table.ranked("order")]
     # With dates to the day only, any column that is sorted with its blanks last would look like a witness.
     for column in telling + (table.columns if date.mostly(CLOCK.search) else []):
-        blank = column.blank & rows.alive
+        blank = column.blank & rows.active
         enough = blank.sum() > (0 if column in telling else 0.1 * len(blank))
         if enough and may_continue[blank].all() and not blank[0]:
             return blank

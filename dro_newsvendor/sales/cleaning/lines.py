@@ -1,4 +1,4 @@
-"""The sifting of a table, step by step: fill what is implied, drop what is no sale, refuse the rest."""
+"""The cleaning of a table, step by step: fill what is implied, drop what is no sale, refuse the rest."""
 
 from __future__ import annotations
 
@@ -12,15 +12,15 @@ from dro_newsvendor.sales.account import TEXT_DROPPED, Log
 from dro_newsvendor.sales.cells.dates import read_periods
 from dro_newsvendor.sales.cells.numbers import boolean, check_numbers, read_numbers
 from dro_newsvendor.sales.cells.spellings import NO_PERIOD
+from dro_newsvendor.sales.cleaning import fill_down, returns, statuses, totals
+from dro_newsvendor.sales.cleaning.blanks import resolve_blanks
+from dro_newsvendor.sales.cleaning.date_range import check_no_stray_period, drop_outside
+from dro_newsvendor.sales.cleaning.duplicates import drop_duplicates
+from dro_newsvendor.sales.cleaning.rows import Rows
+from dro_newsvendor.sales.cleaning.series import resolve_keys
 from dro_newsvendor.sales.keys import code_or_name, item_label, renamed
 from dro_newsvendor.sales.layout.roles import Layout
 from dro_newsvendor.sales.options import NONE, ReadOptions, cure, listing
-from dro_newsvendor.sales.sifting import implied, returns, statuses, totals
-from dro_newsvendor.sales.sifting.blanks import settle_blanks
-from dro_newsvendor.sales.sifting.duplicates import drop_duplicates
-from dro_newsvendor.sales.sifting.rows import Rows
-from dro_newsvendor.sales.sifting.series import settle_keys
-from dro_newsvendor.sales.sifting.span import check_no_stray_period, drop_outside
 from dro_newsvendor.sales.table import Column
 from dro_newsvendor.sales.vocabulary import fold, known, meaning
 
@@ -44,17 +44,17 @@ class Lines:
 def extract(layout: Layout, options: ReadOptions, log: Log) -> Lines:
     """Return the lines of demand in a table, and log every row that is left out."""
     rows = _read(layout, options, log)
-    implied.fill_labels(rows)
+    fill_down.fill_labels(rows)
     totals.drop_totals(rows)
-    implied.fill_dates(rows)
+    fill_down.fill_dates(rows)
     _drop_text(rows)
     statuses.drop_unwanted(rows)
     _check_cells(rows)
     drop_outside(rows)
     returns.net_returns(rows)
-    settle_keys(rows)
-    settle_blanks(rows)
-    if not (rows.alive & ~np.isnan(rows.quantity)).any():
+    resolve_keys(rows)
+    resolve_blanks(rows)
+    if not (rows.active & ~np.isnan(rows.quantity)).any():
         reasons = (
             listing(dict.fromkeys(step.reason for step in log.adjustments)) or "no quantity is filled in"
         )
@@ -86,7 +86,7 @@ def _read(layout: Layout, options: ReadOptions, log: Log) -> Rows:
         layout=layout,
         options=options,
         log=log,
-        alive=np.ones(len(table), dtype=bool),
+        active=np.ones(len(table), dtype=bool),
         periods=periods.numbers,
         dated=periods.dated,
         quantity=quantity,
@@ -137,7 +137,7 @@ def _check_one_table(rows: Rows, text: np.ndarray) -> None:
 
 def _check_cells(rows: Rows) -> None:
     layout, table = rows.layout, rows.table
-    if (undated := rows.alive & (rows.periods == NO_PERIOD)).any():
+    if (undated := rows.active & (rows.periods == NO_PERIOD)).any():
         blank = layout.date.blank[undated].all()
         what = "date" if rows.dated or layout.date.meaning.has("date") else "period number"
         fault = "is blank" if blank else f"is not a {what}"
@@ -145,7 +145,7 @@ def _check_cells(rows: Rows) -> None:
         undated &= blank | ~layout.date.blank
         raise table.bad_cell(layout.date, undated, fault + order, "Correct the cell, or remove the line.")
     if layout.quantity:
-        check_numbers(table, layout.quantity, rows.quantity, rows.alive)
+        check_numbers(table, layout.quantity, rows.quantity, rows.active)
 
 
 def _describe(rows: Rows) -> None:
@@ -173,23 +173,23 @@ def _describe(rows: Rows) -> None:
 
 
 def _collect(rows: Rows) -> Lines:
-    layout, table, alive = rows.layout, rows.table, rows.alive
+    layout, table, active = rows.layout, rows.table, rows.active
     stockout = ordered = None
     if layout.stockout:
-        if (unclear := alive & layout.stockout.where(lambda cell: boolean(cell) is None)).any():
+        if (unclear := active & layout.stockout.where(lambda cell: boolean(cell) is None)).any():
             way = (
                 f"Write true or false, or 1 or 0, or ignore the column with {cure('stockout_column', NONE)}."
             )
             raise table.bad_cell(layout.stockout, unclear, "is neither yes nor no", way)
-        stockout = layout.stockout.where(boolean)[alive]
+        stockout = layout.stockout.where(boolean)[active]
     if layout.ordered:
         ordered = read_numbers(table, layout.ordered, rows.options.decimal)
-        check_numbers(table, layout.ordered, ordered, alive)
-        if (negative := alive & (ordered < 0)).any():
+        check_numbers(table, layout.ordered, ordered, active)
+        if (negative := active & (ordered < 0)).any():
             way = f"Correct it, or ignore the column with {cure('ordered_column', NONE)}."
             raise table.bad_cell(layout.ordered, negative, "is a negative order", way)
-        ordered = ordered[alive]
-    kept = slice(None) if alive.all() else alive
+        ordered = ordered[active]
+    kept = slice(None) if active.all() else active
     keys = [key.take(kept) for key in rows.keys]
     quantity = rows.quantity[kept]
     return Lines(

@@ -1,4 +1,4 @@
-"""The rows of one table while they are being sifted. Every change to the total goes through the log."""
+"""The rows of one table while they are being cleaned. Every change to the total goes through the log."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ class Rows:
     layout: Layout
     options: ReadOptions
     log: Log
-    alive: np.ndarray
+    active: np.ndarray
     periods: np.ndarray
     dated: bool
     quantity: np.ndarray
@@ -35,14 +35,14 @@ class Rows:
     def no_item(self) -> np.ndarray:
         """The rows that name no item, though they may name a store."""
         if not self.keys:
-            return np.zeros(len(self.alive), dtype=bool)
+            return np.zeros(len(self.active), dtype=bool)
         items = [key for key in self.keys if key.meaning.fits("code", "name")] or self.keys
         return np.logical_and.reduce([key.blank for key in items])
 
     @property
     def items(self) -> np.ndarray:
         """A code for the item of each row."""
-        return item_label(self.keys, len(self.alive)).codes
+        return item_label(self.keys, len(self.active)).codes
 
     def is_kept(self, label: str) -> bool:
         """Whether the user asked to keep this status, column or item."""
@@ -52,12 +52,12 @@ class Rows:
         return period_label(to_periods(np.array([period]), dated=self.dated)[0])
 
     def drop(self, rows: np.ndarray, reason: str, *, routine: bool = False) -> None:
-        rows = rows & self.alive
+        rows = rows & self.active
         self._log(rows, reason, -np.nansum(self.quantity[rows]), routine)
-        self.alive &= ~rows
+        self.active &= ~rows
 
     def change(self, rows: np.ndarray, quantity: np.ndarray, reason: str, *, routine: bool = False) -> None:
-        rows = rows & self.alive & ~np.isnan(quantity) & (quantity != self.quantity)
+        rows = rows & self.active & ~np.isnan(quantity) & (quantity != self.quantity)
         self._log(rows, reason, quantity[rows].sum() - np.nansum(self.quantity[rows]), routine)
         self.quantity[rows] = quantity[rows]
 

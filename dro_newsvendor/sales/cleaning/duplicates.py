@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from dro_newsvendor.errors import InputError
+from dro_newsvendor.sales.cleaning.rows import Rows
 from dro_newsvendor.sales.layout.roles import is_row_number, is_sales_log
 from dro_newsvendor.sales.options import counted, cure
-from dro_newsvendor.sales.sifting.rows import Rows
 from dro_newsvendor.sales.table import Column, first_rows, group_codes
 
 _COINCIDENCE = 0.01  # repeats less likely than this to arise by chance are taken for copies
@@ -22,11 +22,11 @@ def drop_duplicates(rows: Rows) -> None:
     """Refuse rows that are copies, or drop the earlier ones if the user says so."""
     if rows.options.duplicates == "sum" or not _has_repeats(rows):
         return
-    alive = np.flatnonzero(rows.alive & ~np.isnan(rows.quantity))
-    periods = np.unique(rows.periods[alive], return_inverse=True)[1]
-    quantity, sources = rows.quantity[alive], rows.table.source.codes[alive]
-    cells = group_codes(periods, rows.items[alive])
-    alike = group_codes(cells, *(column.text.codes[alive] for column in _describing(rows)))
+    active = np.flatnonzero(rows.active & ~np.isnan(rows.quantity))
+    periods = np.unique(rows.periods[active], return_inverse=True)[1]
+    quantity, sources = rows.quantity[active], rows.table.source.codes[active]
+    cells = group_codes(periods, rows.items[active])
+    alike = group_codes(cells, *(column.text.codes[active] for column in _describing(rows)))
     equal = group_codes(alike, pd.factorize(quantity)[0])
     logged = is_sales_log(rows.table, rows.layout.date) or rows.layout.quantity is None
     copies = _in_later_source(equal if logged else alike, periods, sources, logged)
@@ -40,10 +40,10 @@ def drop_duplicates(rows: Rows) -> None:
         copies = _rank_from_end(equal) > 0
     if rows.options.duplicates == "last" and not copies.any() and not logged:
         copies = _rank_from_end(alike) > 0
-    marked = np.zeros(len(rows.alive), dtype=bool)
-    marked[alive[copies]] = True
+    marked = np.zeros(len(rows.active), dtype=bool)
+    marked[active[copies]] = True
     if copies.any() and rows.options.duplicates is None:
-        raise _overlap(rows, marked, alive[alike == alike[np.argmax(copies)]])
+        raise _overlap(rows, marked, active[alike == alike[np.argmax(copies)]])
     rows.drop(marked, "duplicate lines dropped")
     if merged := int((~copies).sum() - cells.max() - 1):
         rows.log.notes.append(f"{counted(merged, 'line')} added to others for the same item and period")
@@ -51,7 +51,7 @@ def drop_duplicates(rows: Rows) -> None:
 
 def _has_repeats(rows: Rows) -> bool:
     """Whether any item has two lines in one period. Quick, because large clean tables pass through here."""
-    kept = slice(None) if rows.alive.all() else rows.alive
+    kept = slice(None) if rows.active.all() else rows.active
     cells = rows.items[kept].astype(np.int64)
     cells <<= 32
     cells += rows.periods[kept]

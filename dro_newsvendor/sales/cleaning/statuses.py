@@ -10,10 +10,10 @@ import pandas as pd
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales.cells.numbers import boolean
 from dro_newsvendor.sales.cells.spellings import is_date
+from dro_newsvendor.sales.cleaning.fill_down import for_whole_order, later_lines
+from dro_newsvendor.sales.cleaning.rows import Rows
 from dro_newsvendor.sales.layout.quantity_column import is_return_flag, other_measures
 from dro_newsvendor.sales.options import cure, listing
-from dro_newsvendor.sales.sifting.implied import for_whole_order, later_lines
-from dro_newsvendor.sales.sifting.rows import Rows
 from dro_newsvendor.sales.table import Column, group_codes
 from dro_newsvendor.sales.vocabulary import fold, known, mentions
 
@@ -106,7 +106,7 @@ def drop_unwanted(rows: Rows) -> None:
             rows.drop(_to_drop(rows, column.where(_is_raised), kind), f"{column.name!r} lines dropped")
     _drop_charges(rows, columns)
     for column in columns:
-        if len(kept := [status for status in column.take(rows.alive).values if status]) in range(2, 21):
+        if len(kept := [status for status in column.take(rows.active).values if status]) in range(2, 21):
             rows.log.notes.append(f"kept {column.name!r} of {listing(kept, 20)}; see {cure('drop', 'VALUE')}")
 
 
@@ -151,7 +151,7 @@ def _drop_stated(rows: Rows, columns: list[Column]) -> None:
 
 def _to_drop(rows: Rows, marked: np.ndarray, kind: str) -> np.ndarray:
     """The marked lines. A sale and the negative line that undoes it are dropped together, or not at all."""
-    positive, negative = rows.alive & (rows.quantity > 0), rows.alive & (rows.quantity < 0)
+    positive, negative = rows.active & (rows.quantity > 0), rows.active & (rows.quantity < 0)
     if kind == "not_sale" or not negative.any() or (negative & ~marked).sum() > (positive & ~marked).sum():
         return marked
     items = rows.items
@@ -179,5 +179,5 @@ def _drop_charges(rows: Rows, columns: list[Column]) -> None:
                 label = column.values[code]
                 if not _said(label) and not rows.is_kept(label):
                     rows.drop(column.codes == code, f"{label!r} lines without an item code dropped")
-    if (by_name := uncoded & rows.alive & ~name.blank).any():
+    if (by_name := uncoded & rows.active & ~name.blank).any():
         rows.log.notes.append(f"{by_name.sum():,} lines have no item code and were matched by {name.name!r}")

@@ -8,22 +8,22 @@ import numpy as np
 
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales.cells.numbers import unit_of
+from dro_newsvendor.sales.cleaning.rows import Rows
 from dro_newsvendor.sales.keys import checked_codes, item_label, splits
 from dro_newsvendor.sales.options import NONE, cure, listing
-from dro_newsvendor.sales.sifting.rows import Rows
 from dro_newsvendor.sales.table import Column, group_codes
 from dro_newsvendor.sales.vocabulary import fold, known, words
 
 _BLANK_KEY = "(blank)"
 
 
-def settle_keys(rows: Rows) -> None:
+def resolve_keys(rows: Rows) -> None:
     """Drop lines without an item, check the codes, and add the store if it splits an item's sales."""
     rows.drop(rows.no_item, "lines without an item dropped")
-    rows.keys = [checked_codes(rows.table, key, rows.alive, rows.layout.labels.name) for key in rows.keys]
+    rows.keys = [checked_codes(rows.table, key, rows.active, rows.layout.labels.name) for key in rows.keys]
     item = rows.keys[-1] if rows.keys else None
     rows.store = rows.store and _one_spelling(rows.store.text)
-    if rows.store and splits(rows.store.take(rows.alive), item and item.take(rows.alive)):
+    if rows.store and splits(rows.store.take(rows.active), item and item.take(rows.active)):
         together = cure("keys", item.name.partition(" + ")[0] if item else NONE)
         rows.log.warnings.append(f"each {rows.store.name!r} has its own series; {together} adds them up")
         rows.keys = [rows.store.text, *rows.keys]
@@ -49,10 +49,10 @@ def _short_name(source: str) -> str:
 
 def _sources_share_periods(rows: Rows) -> bool:
     sources = rows.table.source
-    if len(sources.values) < 2 or not rows.alive.any():
+    if len(sources.values) < 2 or not rows.active.any():
         return False
-    periods, codes = np.unique(rows.periods[rows.alive], return_inverse=True)
-    return bool(group_codes(sources.codes[rows.alive], codes).max() + 1 >= 1.8 * len(periods))
+    periods, codes = np.unique(rows.periods[rows.active], return_inverse=True)
+    return bool(group_codes(sources.codes[rows.active], codes).max() + 1 >= 1.8 * len(periods))
 
 
 def _unit_name(cell: str) -> str:
@@ -67,7 +67,7 @@ def _check_one_unit(rows: Rows) -> None:
     units = column.map(_unit_name) if column else in_cells and in_cells.map(_unit_name)
     if units is None or len(units.values) < 2 or units.name in names:
         return
-    if not splits(units.take(rows.alive), item_label(rows.keys, len(rows.alive)).take(rows.alive)):
+    if not splits(units.take(rows.active), item_label(rows.keys, len(rows.active)).take(rows.active)):
         return
     found = f"some items are counted in several units ({listing(filter(None, units.values))})"
     if rows.options.keys is None:
