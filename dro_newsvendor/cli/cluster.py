@@ -14,7 +14,7 @@ from dro_newsvendor.cli.options import Settings
 from dro_newsvendor.cli.output import say
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.extras import load
-from dro_newsvendor.planning.history import VALUES
+from dro_newsvendor.panel.loading import VALUES
 from dro_newsvendor.sales import ReadOptions
 from dro_newsvendor.sales.files.sources import expanded, text_partitions
 from dro_newsvendor.sales.options import counted
@@ -27,7 +27,7 @@ _CONNECT_SECONDS = 10
 def on_cluster(address: str, sources: list[str], reading: Settings) -> Iterator[Callable[..., pd.DataFrame]]:
     """Connect, and yield a function that runs a planning function there and fetches its result."""
     distributed, _ = load("distributed"), load("dask.dataframe")
-    from dro_newsvendor.planning.distributed import in_long_form
+    from dro_newsvendor.panel.distributed import in_long_form
 
     adding = reading.get("duplicates") == "sum"
     reading = {name: value for name, value in reading.items() if not (adding and name == "duplicates")}

@@ -11,7 +11,7 @@ import pandas as pd
 from dro_newsvendor.cli.options import COSTS, ITEM_COLUMN, READING, Settings, chosen
 from dro_newsvendor.cli.output import check_destination, say
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.planning.history import key_columns
+from dro_newsvendor.panel.loading import key_columns
 from dro_newsvendor.sales import SalesReading, inspect_sales, read_items
 from dro_newsvendor.sales.options import counted, listing
 

@@ -15,17 +15,17 @@ from dro_newsvendor.ambiguity.costs import CostArguments
 from dro_newsvendor.ambiguity.registry import FAMILIES
 from dro_newsvendor.ambiguity.samples import Sample
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.planning.blocks import Block, Blocks, LocalBlocks
+from dro_newsvendor.forecasting.predictive import HistoryLaws, Laws, cells, window_totals
+from dro_newsvendor.forecasting.timeline import Window
+from dro_newsvendor.inventory.rounding import Need, terms_at
+from dro_newsvendor.inventory.textbook import set_names, textbook_orders
+from dro_newsvendor.panel.chunks import Chunk, Chunks, LocalChunks
+from dro_newsvendor.panel.loading import DemandPanel, load_panel
+from dro_newsvendor.planning.catalogue import Catalogue, Terms
 from dro_newsvendor.planning.choice import Choice, Fitted, select
 from dro_newsvendor.planning.engine import Engine
-from dro_newsvendor.planning.history import History, load_anywhere
-from dro_newsvendor.planning.laws import HistoryLaws, Laws, cells, window_totals
 from dro_newsvendor.planning.options import Options, coming_periods, count_of
-from dro_newsvendor.planning.placing import Need, terms_at
-from dro_newsvendor.planning.rules import set_names, textbook_orders
 from dro_newsvendor.planning.scoring import ORDERED, Replay, summary
-from dro_newsvendor.planning.terms import Catalogue, Terms
-from dro_newsvendor.planning.timeline import Window
 
 _DEFAULT_PERIODS = 100
 _VIEWS = ("model", "item", "period")
@@ -91,16 +91,16 @@ def backtest(
     )
     if by not in _VIEWS:
         raise InputError(f"by is {by!r}. Give one of {', '.join(map(repr, _VIEWS))}.")
-    history = load_anywhere(sales, keys, None, progress)
-    return as_table(history, replay_blocks(history, options, models, test_periods), by)
+    history = load_panel(sales, keys, None, progress)
+    return as_table(history, replay_chunks(history, options, models, test_periods), by)
 
 
-def replay_blocks(
-    history: History,
+def replay_chunks(
+    history: DemandPanel,
     options: Options,
     models: str | Sequence[str] | None = None,
     test_periods: int | None = None,
-) -> list[Blocks[Replay]]:
+) -> list[Chunks[Replay]]:
     """Return every rule's past orders: a collection for each pair of lead time and cover."""
     names, catalogue = set_names(models, ("auto", *FAMILIES)), Catalogue.of(history, options)
     spans = catalogue.spans(history)
@@ -110,7 +110,7 @@ def replay_blocks(
         history=history, future=coming_periods(history.calendar, None, reach)[0], first=first, options=options
     )
     rules = [engine.rule(name) for name in names]
-    theirs = bool(history.blocks.total(partial(_count_past_orders, first=first)))
+    theirs = bool(history.chunks.total(partial(_count_past_orders, first=first)))
     parts = []
     for span in spans:
         window = Window(0, sum(span))
@@ -132,15 +132,15 @@ def replay_blocks(
     return parts
 
 
-def as_table(history: History, parts: list[Blocks[Replay]], by: str = "model") -> pd.DataFrame:
+def as_table(history: DemandPanel, parts: list[Chunks[Replay]], by: str = "model") -> pd.DataFrame:
     """Return one view of the replayed orders."""
     if by != "model":
         view = Replay.by_item if by == "item" else Replay.by_period
-        return history.blocks.table([part.map(view) for part in parts])
+        return history.chunks.table([part.map(view) for part in parts])
     rules = parts[0].map(_rules).gather()[0]
     sums = np.sum([part.total(Replay.by_origin) for part in parts], axis=0)
     table = pd.DataFrame(summary(sums[..., sums[0].any(axis=0)], rules))
-    return history.blocks.table([LocalBlocks([table])])
+    return history.chunks.table([LocalChunks([table])])
 
 
 def _rules(replay: Replay) -> tuple[str, ...]:
@@ -158,8 +158,8 @@ def _first_tested(periods: int, test_periods: int | None, reach: int) -> int:
     return periods - tested
 
 
-def _count_past_orders(block: Block, first: int) -> np.ndarray:
-    return np.asarray(0 if block.ordered is None else np.isfinite(block.ordered[:, first:]).sum())
+def _count_past_orders(chunk: Chunk, first: int) -> np.ndarray:
+    return np.asarray(0 if chunk.ordered is None else np.isfinite(chunk.ordered[:, first:]).sum())
 
 
 def _replay_the_orders(
@@ -171,28 +171,28 @@ def _replay_the_orders(
     dates: pd.Index,
     theirs: bool,
 ) -> Replay:
-    block, periods = laws.block, laws.block.demand.shape[1]
-    terms = replace(catalogue.terms(block), stock=np.zeros(len(block.keys)))
+    chunk, periods = laws.chunk, laws.chunk.demand.shape[1]
+    terms = replace(catalogue.terms(chunk), stock=np.zeros(len(chunk.keys)))
     origins = np.arange(periods - len(dates), periods)
     demand = laws.actual[:, origins]
-    wanted = np.logical_or.accumulate(~np.isnan(block.demand), axis=1)[:, origins - 1] & ~np.isnan(demand)
+    wanted = np.logical_or.accumulate(~np.isnan(chunk.demand), axis=1)[:, origins - 1] & ~np.isnan(demand)
     wanted &= (terms.have(span) & (terms.fault == ""))[:, None] & (np.arange(len(dates)) % span[1] == 0)
     rules = (*choices, "normal", "empirical", *[ORDERED] * theirs)
     orders, promised = np.full((2, len(rules), *demand.shape), np.nan)
-    if theirs and block.ordered is not None:
-        past = np.where(np.isfinite(block.ordered), block.ordered, np.nan)
+    if theirs and chunk.ordered is not None:
+        past = np.where(np.isfinite(chunk.ordered), chunk.ordered, np.nan)
         orders[-1, wanted] = window_totals(past, laws.window)[:, origins][wanted]
     for rows, at in cells(wanted, origins, laws.atoms):
         seats = slice(len(choices)), rows, at - origins[0]
         orders[seats], promised[seats] = _robust_orders(
-            list(choices.values()), laws.sample(rows, at), at, terms_at(terms, block, rows, at)
+            list(choices.values()), laws.sample(rows, at), at, terms_at(terms, chunk, rows, at)
         )
-    raw = HistoryLaws(block, laws.window)
+    raw = HistoryLaws(chunk, laws.window)
     for rows, at in cells(wanted, origins, raw.atoms):
-        empirical, normal = textbook_orders(raw.values(rows, at), terms_at(terms, block, rows, at))
+        empirical, normal = textbook_orders(raw.values(rows, at), terms_at(terms, chunk, rows, at))
         orders[len(choices) : len(choices) + 2, rows, at - origins[0]] = normal, empirical
     return Replay(
-        keys=block.keys,
+        keys=chunk.keys,
         terms=terms,
         rules=rules,
         dates=dates,

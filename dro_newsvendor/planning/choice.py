@@ -10,11 +10,11 @@ import numpy as np
 from dro_newsvendor.ambiguity.base import AmbiguitySet
 from dro_newsvendor.ambiguity.labels import NO_LABELS
 from dro_newsvendor.ambiguity.samples import Sample
-from dro_newsvendor.planning.candidates import TAIL, TAIL_RATIO, Candidate, Rule, spread_of
-from dro_newsvendor.planning.laws import Laws, cells
-from dro_newsvendor.planning.shapes import GROUPS, group_of
-from dro_newsvendor.planning.smoothing import quotient
-from dro_newsvendor.planning.terms import Catalogue
+from dro_newsvendor.forecasting.predictive import Laws, cells
+from dro_newsvendor.forecasting.residuals import GROUPS, group_of
+from dro_newsvendor.forecasting.sets import TAIL, TAIL_RATIO, Candidate, Rule, spread_of
+from dro_newsvendor.forecasting.smoothing import quotient
+from dro_newsvendor.planning.catalogue import Catalogue
 
 _TRIAL_CELLS, _TRIAL_PERIODS = 1500, (12, 104)  # the fewer the items, the longer the trial
 _STANDARD_ERRORS = 2.0
@@ -31,7 +31,7 @@ def try_the_candidates(
     laws: Laws, catalogue: Catalogue, candidates: Sequence[Candidate], origins: np.ndarray
 ) -> np.ndarray:
     """Return [origin, group, candidate] the weighted realised costs, and last the misses to expect."""
-    terms, actual = catalogue.terms(laws.block), laws.actual
+    terms, actual = catalogue.terms(laws.chunk), laws.actual
     sums = np.zeros((len(origins) * GROUPS, len(candidates) + 1))
     for rows, at in cells(~np.isnan(actual[:, origins]) & (terms.fault == "")[:, None], origins, laws.atoms):
         sample = laws.sample(rows, at)

@@ -11,16 +11,16 @@ import numpy as np
 import pandas as pd
 
 from dro_newsvendor.ambiguity.costs import CostArguments
-from dro_newsvendor.planning.blocks import stacked
+from dro_newsvendor.forecasting.predictive import HistoryLaws, Laws
+from dro_newsvendor.forecasting.timeline import Window
+from dro_newsvendor.inventory.rounding import Need, terms_at
+from dro_newsvendor.inventory.textbook import TEXTBOOK, set_names, textbook_orders
+from dro_newsvendor.panel.chunks import stacked
+from dro_newsvendor.panel.loading import DemandPanel, load_local
+from dro_newsvendor.planning.catalogue import Catalogue
 from dro_newsvendor.planning.choice import Choice
 from dro_newsvendor.planning.engine import Engine
-from dro_newsvendor.planning.history import History, load_history
-from dro_newsvendor.planning.laws import HistoryLaws, Laws
 from dro_newsvendor.planning.options import Options, coming_periods
-from dro_newsvendor.planning.placing import Need, terms_at
-from dro_newsvendor.planning.rules import TEXTBOOK, set_names, textbook_orders
-from dro_newsvendor.planning.terms import Catalogue
-from dro_newsvendor.planning.timeline import Window
 
 _DEFAULT_MODELS = ("scarf", "power:5", "exponential")
 
@@ -73,11 +73,11 @@ def compare(
         lead_time=lead_time,
         confidence=confidence,
     )
-    return compare_history(load_history(sales, keys, start, progress), options, models)
+    return compare_history(load_local(sales, keys, start, progress), options, models)
 
 
 def compare_history(
-    history: History, options: Options, models: str | Sequence[str] | None = None
+    history: DemandPanel, options: Options, models: str | Sequence[str] | None = None
 ) -> pd.DataFrame:
     """Return `compare` for a history that is already loaded."""
     names, catalogues = set_names(models, _DEFAULT_MODELS), _catalogues(history, options)
@@ -97,7 +97,7 @@ def compare_history(
     return stacked(frames)
 
 
-def _catalogues(history: History, options: Options) -> list[Catalogue]:
+def _catalogues(history: DemandPanel, options: Options) -> list[Catalogue]:
     ratios = options.costs.get("critical_ratio")
     if not (isinstance(ratios, list | tuple | np.ndarray) and np.ndim(ratios) == 1 and len(ratios)):
         return [Catalogue.of(history, options)]
@@ -108,21 +108,21 @@ def _catalogues(history: History, options: Options) -> list[Catalogue]:
 def _compare_the_sets(
     laws: Laws, choices: dict[str, Choice], catalogue: Catalogue, span: tuple[int, int]
 ) -> pd.DataFrame | None:
-    block, terms = laws.block, catalogue.terms(laws.block)
+    chunk, terms = laws.chunk, catalogue.terms(laws.chunk)
     rows = np.flatnonzero(terms.have(span))
     if not len(rows):
         return None
-    origins = np.full(len(rows), block.demand.shape[1])
-    terms = terms_at(terms, block, rows, origins)
+    origins = np.full(len(rows), chunk.demand.shape[1])
+    terms = terms_at(terms, chunk, rows, origins)
     sample = laws.sample(rows, origins)
     needs = [Need(choice.fit(sample, origins, terms.ratio), terms) for choice in choices.values()]
-    textbook = textbook_orders(HistoryLaws(block, laws.window).values(rows, origins), terms)
+    textbook = textbook_orders(HistoryLaws(chunk, laws.window).values(rows, origins), terms)
     orders, costs = np.transpose(
         [need.order() for need in needs] + [(q, needs[0].cost(q)) for q in textbook], (1, 0, 2)
     )
     names, sound = [*choices, *TEXTBOOK], terms.fault == ""
     ratio = terms.ratio.round(14)
-    return block.keys.iloc[np.tile(rows, len(names))].assign(
+    return chunk.keys.iloc[np.tile(rows, len(names))].assign(
         critical_ratio=np.tile(np.where(sound, ratio, np.nan), len(names)),
         model=np.repeat(names, len(rows)),
         order=np.where(sound, orders, terms.forced).ravel(),

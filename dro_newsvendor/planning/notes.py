@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from dro_newsvendor.planning.blocks import Block
-from dro_newsvendor.planning.placing import Need
-from dro_newsvendor.planning.smoothing import quotient
+from dro_newsvendor.forecasting.smoothing import quotient
+from dro_newsvendor.inventory.rounding import Need
+from dro_newsvendor.panel.chunks import Chunk
 
 #: Which items a note is for, its wording, and a number for each item to put into that.
 Finding = tuple[np.ndarray, str, np.ndarray]
@@ -53,10 +53,10 @@ def about_forecasts(given: np.ndarray, checked: np.ndarray) -> Iterator[Finding]
     yield given & ~checked, "no past forecasts: spread taken from the history", given
 
 
-def about_history(block: Block, cycle: int, reach: int) -> Iterator[Finding]:
+def about_history(chunk: Chunk, cycle: int, reach: int) -> Iterator[Finding]:
     """Yield what is odd about each item's sales, for an order that must last `reach` periods."""
-    sold = block.demand > 0
-    alive = np.logical_or.accumulate(sold, axis=1) & ~np.isnan(block.demand)
+    sold = chunk.demand > 0
+    alive = np.logical_or.accumulate(sold, axis=1) & ~np.isnan(chunk.demand)
     sales, age, idle = sold.sum(axis=1), alive.sum(axis=1), sold[:, ::-1].argmax(axis=1)
     # How likely the closing run of zeros is, at the rate at which the item sold until then.
     chance = (1 - np.minimum(sales / (np.maximum(age - idle, 1) + 1), 0.9)) ** idle
@@ -68,12 +68,12 @@ def about_history(block: Block, cycle: int, reach: int) -> Iterator[Finding]:
         "short history: first sold {} period(s) ago",
         age,
     )
-    yield from _changes(np.where(alive, block.demand, np.nan)[:, -9 * _LATELY :], cycle, ~stopped)
-    if block.stockout is not None:
-        share = block.stockout[:, -_LATELY:].sum(axis=1) / age.clip(1, _LATELY)
+    yield from _changes(np.where(alive, chunk.demand, np.nan)[:, -9 * _LATELY :], cycle, ~stopped)
+    if chunk.stockout is not None:
+        share = chunk.stockout[:, -_LATELY:].sum(axis=1) / age.clip(1, _LATELY)
         yield share >= _OFTEN, "often sold out: in {:.0%} of recent periods", share.clip(0, 1)
-    if block.faults is not None:
-        yield block.faults > 0, "bad values: {} negative (counted as 0) or infinite (left out)", block.faults
+    if chunk.faults is not None:
+        yield chunk.faults > 0, "bad values: {} negative (counted as 0) or infinite (left out)", chunk.faults
 
 
 def _changes(demand: np.ndarray, cycle: int, selling: np.ndarray) -> Iterator[Finding]:

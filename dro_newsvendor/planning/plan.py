@@ -13,16 +13,16 @@ import pandas as pd
 
 from dro_newsvendor.ambiguity.costs import CostArguments
 from dro_newsvendor.errors import InputError
+from dro_newsvendor.forecasting.predictive import Laws
+from dro_newsvendor.forecasting.timeline import Window
+from dro_newsvendor.inventory.rounding import Need, terms_at, within_budget
+from dro_newsvendor.panel.chunks import Chunks, LocalChunks
+from dro_newsvendor.panel.loading import DemandPanel, load_panel
 from dro_newsvendor.planning import notes
-from dro_newsvendor.planning.blocks import Blocks, LocalBlocks
+from dro_newsvendor.planning.catalogue import Catalogue
 from dro_newsvendor.planning.choice import Choice
 from dro_newsvendor.planning.engine import Engine
-from dro_newsvendor.planning.history import History, load_anywhere
-from dro_newsvendor.planning.laws import Laws
 from dro_newsvendor.planning.options import Options, coming_periods, count_of
-from dro_newsvendor.planning.placing import Need, terms_at, within_budget
-from dro_newsvendor.planning.terms import Catalogue
-from dro_newsvendor.planning.timeline import Window
 
 
 def plan_orders(
@@ -103,9 +103,9 @@ def plan_orders(
         lead_time=lead_time,
         confidence=confidence,
     )
-    history = load_anywhere(sales, keys, start, progress)
-    parts = plan_blocks(history, options, model, periods, budget)
-    return history.blocks.table([part.map(_place_the_orders) for part in parts])
+    history = load_panel(sales, keys, start, progress)
+    parts = plan_chunks(history, options, model, periods, budget)
+    return history.chunks.table([part.map(_place_the_orders) for part in parts])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -140,10 +140,10 @@ class Lines:
         return frame
 
 
-def plan_blocks(
-    history: History, options: Options, model: str = "auto", periods: int = 1, budget: float | None = None
-) -> list[Blocks[Lines | None]]:
-    """Return the plan's lines: a collection for each period and span, with None where a block has none."""
+def plan_chunks(
+    history: DemandPanel, options: Options, model: str = "auto", periods: int = 1, budget: float | None = None
+) -> list[Chunks[Lines | None]]:
+    """Return the plan's lines: a collection for each period and span, with None where a chunk has none."""
     periods = count_of("periods", periods, 1)
     if budget is not None and not (isinstance(budget, Real) and 0 <= budget < np.inf):
         raise InputError(f"budget is {budget!r}. Give a finite amount, zero or more.")
@@ -179,18 +179,18 @@ def _place_the_orders(lines: Lines | None) -> pd.DataFrame | None:
     return None if lines is None else lines.frame()
 
 
-def gathered(parts: list[Blocks[Lines | None]]) -> list[Lines]:
+def gathered(parts: list[Chunks[Lines | None]]) -> list[Lines]:
     """Return all of a plan's lines, in this process."""
     return [lines for part in parts for lines in part.gather() if lines is not None]
 
 
-def _budgeted(parts: list[Lines], budget: float) -> Blocks[Lines | None]:
+def _budgeted(parts: list[Lines], budget: float) -> Chunks[Lines | None]:
     names = pd.concat([lines.table[["item", "date"]] for lines in parts], ignore_index=True).astype(
         {"item": str}
     )
     ranks = np.argsort(names.sort_values(["item", "date"]).index)
     orders, price = within_budget([lines.need for lines in parts], budget, ranks)
-    return LocalBlocks(
+    return LocalChunks(
         replace(lines, orders=order, shadow_price=price) for lines, order in zip(parts, orders, strict=True)
     )
 
@@ -206,17 +206,17 @@ def _fit_the_sets(
     cycle: int,
     forecast: bool,
 ) -> Lines | None:
-    block, terms = laws.block, catalogue.terms(laws.block)
+    chunk, terms = laws.chunk, catalogue.terms(laws.chunk)
     rows = np.flatnonzero(terms.have(span))
     if not len(rows):
         return None
     origins = np.full(len(rows), choice.first)
     findings = [
-        *notes.about_history(block, cycle, sum(span)),
-        (catalogue.unlisted(block), "not in the item table", terms.stock),
+        *notes.about_history(chunk, cycle, sum(span)),
+        (catalogue.unlisted(chunk), "not in the item table", terms.stock),
         *(notes.about_forecasts(*laws.given(choice.first)) if forecast else ()),
     ]
-    note = notes.joined(findings, np.full(len(block.keys), "", object))
-    terms = terms_at(replace(terms, stock=terms.stock * stocked), block, rows, origins)
-    table = block.keys.iloc[rows].assign(date=date, note=note[rows])
+    note = notes.joined(findings, np.full(len(chunk.keys), "", object))
+    terms = terms_at(replace(terms, stock=terms.stock * stocked), chunk, rows, origins)
+    table = chunk.keys.iloc[rows].assign(date=date, note=note[rows])
     return Lines(table=table, need=Need(choice.fit(laws.sample(rows, origins), origins, terms.ratio), terms))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from dro_newsvendor.planning.terms import Terms
+from dro_newsvendor.planning.catalogue import Terms
 
 ORDERED = "ordered"  # the rule that stands for the user's own past orders
 _SUMS = (
@@ -27,7 +27,7 @@ _LEVEL = 0.95
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Replay:
-    """A block's past orders [rule, item, origin], NaN where a rule placed none."""
+    """A chunk's past orders [rule, item, origin], NaN where a rule placed none."""
 
     keys: pd.DataFrame
     terms: Terms
@@ -40,7 +40,7 @@ class Replay:
     estimated: np.ndarray  # where that is more than the sales, because the item sold out
 
     def by_origin(self) -> np.ndarray:
-        """Return the measures' sums over items, which add up over blocks."""
+        """Return the measures' sums over items, which add up over chunks."""
         return self._measures(~np.isnan(self.orders[-1])).sum(axis=2)
 
     def by_item(self) -> pd.DataFrame:

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.planning.backtesting import as_table, replay_blocks
-from dro_newsvendor.planning.blocks import stacked
+from dro_newsvendor.panel.chunks import stacked
+from dro_newsvendor.panel.loading import DemandPanel
+from dro_newsvendor.planning.backtesting import as_table, replay_chunks
 from dro_newsvendor.planning.comparison import compare_history
-from dro_newsvendor.planning.history import History
 from dro_newsvendor.planning.options import Options
-from dro_newsvendor.planning.plan import Lines, gathered, plan_blocks
+from dro_newsvendor.planning.plan import Lines, gathered, plan_chunks
 
 RATIOS = (0.5, 0.7, 0.8, 0.9, 0.95, 0.99)
 _SETS = ("scarf", "power:5", "exponential")
@@ -55,7 +55,7 @@ class Content:
 
 
 def gather_content(
-    history: History,
+    history: DemandPanel,
     options: Options,
     model: str,
     periods: int,
@@ -63,7 +63,7 @@ def gather_content(
     test_periods: int | None,
 ) -> Content:
     """Plan, compare and backtest on one history."""
-    lines = gathered(plan_blocks(history, options, model, periods, budget))
+    lines = gathered(plan_chunks(history, options, model, periods, budget))
     frames = [part.frame() for part in lines]
     ratios = replace(options, costs={"critical_ratio": list(RATIOS)})
     sets = compare_history(history, ratios, [model, *_SETS])
@@ -77,7 +77,7 @@ def gather_content(
     calendar, replays, excuse = history.calendar, [], ""
     try:
         # Goods that do not keep are judged on the period itself, not on the wait before it.
-        replays = replay_blocks(
+        replays = replay_chunks(
             history, options if periods == 1 else replace(options, lead_time=0), model, test_periods
         )
     except InputError as error:
@@ -96,14 +96,14 @@ def gather_content(
     ahead = _next_orders(lines, frames, periods)
     items = {
         item: ItemContent(
-            demand=block.demand[row],
-            sold_out=np.zeros(0, int) if block.stockout is None else np.flatnonzero(block.stockout[row]),
+            demand=chunk.demand[row],
+            sold_out=np.zeros(0, int) if chunk.stockout is None else np.flatnonzero(chunk.stockout[row]),
             past_orders=past.get(item, np.full(len(calendar.periods), np.nan)),
             set_orders=by_set[item],
             **ahead[item],
         )
-        for block in history.blocks.gather()
-        for row, item in enumerate(block.items)
+        for chunk in history.chunks.gather()
+        for row, item in enumerate(chunk.items)
     }
     return Content(
         plan=stacked(frames),

@@ -10,7 +10,7 @@ import pandas as pd
 
 from dro_newsvendor.ambiguity.costs import CostArguments
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.planning.history import load_history
+from dro_newsvendor.panel.loading import load_local
 from dro_newsvendor.planning.options import Options, count_of
 from dro_newsvendor.report import plots
 from dro_newsvendor.report.content import Content, gather_content
@@ -128,5 +128,5 @@ def build_report(
         confidence=confidence,
     )
     sales, reading = (sales.history, sales.headline) if isinstance(sales, SalesReading) else (sales, "")
-    history = load_history(sales, keys, start, progress)
+    history = load_local(sales, keys, start, progress)
     return Report(gather_content(history, options, model, periods, budget, test_periods), title, reading)

@@ -3,8 +3,8 @@ import pytest
 
 import dro_newsvendor as dn
 from dro_newsvendor.ambiguity.registry import FAMILIES, Family, Model
+from dro_newsvendor.forecasting.residuals import GROUPS
 from dro_newsvendor.planning.choice import winners
-from dro_newsvendor.planning.shapes import GROUPS
 
 
 def trial(extra_costs, misses=1.0):

@@ -11,7 +11,7 @@ from distributed import Client, LocalCluster
 
 import dro_newsvendor as dn
 from dro_newsvendor.cli import main
-from dro_newsvendor.planning import dask_blocks, distributed
+from dro_newsvendor.panel import dask_chunks, distributed
 
 
 @pytest.fixture(scope="module")
@@ -167,21 +167,21 @@ def test_no_task_holds_the_whole_history(in_process, shop, monkeypatch):
 
 
 def test_workers_see_the_size_of_what_they_hold():
-    assert 8e6 < dask.sizeof.sizeof(dask_blocks.Part([{"demand": np.zeros((1000, 1000))}])) < 8.1e6
+    assert 8e6 < dask.sizeof.sizeof(dask_chunks.Part([{"demand": np.zeros((1000, 1000))}])) < 8.1e6
 
 
 def test_a_worker_lost_in_the_middle_changes_nothing(client, sales, monkeypatch):
-    total, passes, before = dask_blocks.DaskBlocks.total, [], set(client.run(os.getpid).values())
+    total, passes, before = dask_chunks.DaskChunks.total, [], set(client.run(os.getpid).values())
 
-    def total_then_kill(blocks, function):
-        result = total(blocks, function)
+    def total_then_kill(chunks, function):
+        result = total(chunks, function)
         passes.append(function)
         if len(passes) == 3:
             busiest = max(client.has_what().items(), key=lambda held: len(held[1]))[0]
             os.kill(client.run(os.getpid, workers=[busiest])[busiest], 9)
         return result
 
-    monkeypatch.setattr(dask_blocks.DaskBlocks, "total", total_then_kill)
+    monkeypatch.setattr(dask_chunks.DaskChunks, "total", total_then_kill)
     plan = dn.plan_orders(dd.from_pandas(sales, 6), critical_ratio=0.9)
     assert_same(plan, dn.plan_orders(sales, critical_ratio=0.9))
     assert len(passes) > 3 and len(before - set(client.run(os.getpid).values())) == 1

@@ -8,7 +8,7 @@ from hypothesis.extra.numpy import arrays
 from scipy import stats
 
 import dro_newsvendor as dn
-from dro_newsvendor.planning import blocks, history
+from dro_newsvendor.panel import chunks, loading
 
 
 def plan(sales, **options):
@@ -79,11 +79,11 @@ def test_any_form_of_the_same_history_gives_the_same_plan(shop, rewrite):
     same(plan(rewrite(shop)), plan(shop))
 
 
-def test_cutting_into_blocks_changes_nothing(shop, monkeypatch):
+def test_cutting_into_chunks_changes_nothing(shop, monkeypatch):
     sales = shop.assign(stockout=shop["demand"] > 250)
     whole = plan(sales, pack_size=0, cover=2)
-    monkeypatch.setattr(blocks, "_CELLS_IN_BLOCK", 1)
-    monkeypatch.setattr(history, "_ROWS_AT_ONCE", 100)
+    monkeypatch.setattr(chunks, "_CELLS_IN_CHUNK", 1)
+    monkeypatch.setattr(loading, "_ROWS_AT_ONCE", 100)
     same(plan(sales, pack_size=0, cover=2), whole)
 
 

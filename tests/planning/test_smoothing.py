@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
-from dro_newsvendor.planning.regression import coefficients, cross_products
-from dro_newsvendor.planning.smoothing import discounted, fading_peak
-from dro_newsvendor.planning.timeline import Timeline, Window, cycle_evidence, likeliest_cycle
+from dro_newsvendor.forecasting.ridge import coefficients, cross_products
+from dro_newsvendor.forecasting.smoothing import discounted, fading_peak
+from dro_newsvendor.forecasting.timeline import Timeline, Window, cycle_evidence, likeliest_cycle
 from dro_newsvendor.sales import Calendar
 
 

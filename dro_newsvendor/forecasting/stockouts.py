@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import erfcx, log_ndtr, ndtri_exp
 
-from dro_newsvendor.planning.timeline import Timeline
+from dro_newsvendor.forecasting.timeline import Timeline
 
 _POWER = 3
 _LOWEST_SURPRISE = -1.6  # a holiday's low sales say nothing about how high demand can go

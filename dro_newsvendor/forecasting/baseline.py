@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dro_newsvendor.planning.series import PEAK_FACTOR, SLOW, Series, Survey, recent_decay
-from dro_newsvendor.planning.smoothing import TINY, discounted, lagged, past_ratio, quotient
-from dro_newsvendor.planning.timeline import Window
+from dro_newsvendor.forecasting.series import PEAK_FACTOR, SLOW, Series, Survey, recent_decay
+from dro_newsvendor.forecasting.smoothing import TINY, discounted, lagged, past_ratio, quotient
+from dro_newsvendor.forecasting.timeline import Window
 
 _SEASONAL_DECAYS = (0.02, 0.5, 0.75, 0.9, 0.97, SLOW)
 _PLAIN_DECAYS = (0.02, 0.5, 0.9, SLOW)

@@ -11,9 +11,9 @@ from functools import cache
 import numpy as np
 from scipy.special import gammainc
 
-from dro_newsvendor.planning.outlook import Outlook
-from dro_newsvendor.planning.regression import before_each_epoch, epoch_in_force, epochs
-from dro_newsvendor.planning.smoothing import fading_peak, lagged, past_ratio, quotient
+from dro_newsvendor.forecasting.regressions import Outlook
+from dro_newsvendor.forecasting.ridge import before_each_epoch, epoch_in_force, epochs
+from dro_newsvendor.forecasting.smoothing import fading_peak, lagged, past_ratio, quotient
 
 # Each atom stands for the probability around its level. Levels crowd where orders are placed.
 LEVELS = np.r_[

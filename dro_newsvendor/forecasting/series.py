@@ -1,4 +1,4 @@
-"""A block's demand made fit to learn from, and what all items together say about each period."""
+"""A chunk's demand made fit to learn from, and what all items together say about each period."""
 
 from __future__ import annotations
 
@@ -8,10 +8,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from dro_newsvendor.planning.blocks import Block, Blocks
-from dro_newsvendor.planning.smoothing import discounted, lagged, past_ratio, quotient, window_sums
-from dro_newsvendor.planning.stockouts import restore
-from dro_newsvendor.planning.timeline import Timeline, Window
+from dro_newsvendor.forecasting.smoothing import discounted, lagged, past_ratio, quotient, window_sums
+from dro_newsvendor.forecasting.stockouts import restore
+from dro_newsvendor.forecasting.timeline import Timeline, Window
+from dro_newsvendor.panel.chunks import Chunk, Chunks
 
 SLOW = 0.995  # the decay of a level that hardly moves
 _FREAK_DEVIATIONS = 2.5
@@ -24,7 +24,7 @@ PEAK_FACTOR = 3.0  # how far past the ceiling a season may go: a yearly peak mus
 class Series:
     """Arrays [item, origin], with zeros where `known` is false."""
 
-    block: Block
+    chunk: Chunk
     known: np.ndarray  # observed, in an open period, and not before the item's first sale
     demand: np.ndarray  # with sold-out periods at their expected demand
     drawn: np.ndarray  # with sold-out periods at a typical draw
@@ -51,19 +51,19 @@ class Survey:
     whole: Series  # all items as one, each relative to its long-run level
 
 
-def survey(blocks: Blocks[Block], timeline: Timeline) -> tuple[Blocks[Series], Survey]:
-    """Prepare each block, and find the closed periods and the common movement."""
-    prepared = blocks.map(partial(_read_history, timeline=timeline))
+def survey(chunks: Chunks[Chunk], timeline: Timeline) -> tuple[Chunks[Series], Survey]:
+    """Prepare each chunk, and find the closed periods and the common movement."""
+    prepared = chunks.map(partial(_read_history, timeline=timeline))
     sums = prepared.total(partial(_survey_periods, timeline=timeline))[:, None]
     active, sellers, recent_demand, recent_level, slow_demand, slow_level = sums
     is_open = ~_closed(sellers, active > 0, timeline)
     known = is_open & (slow_level > 0)
     whole = quotient(slow_demand, slow_level) * known
-    everything = Block(keys=pd.DataFrame(), demand=whole)
+    everything = Chunk(keys=pd.DataFrame(), demand=whole)
     return prepared.map(partial(_skip_closed_periods, is_open=is_open)), Survey(
         timeline=timeline,
         lift=quotient(recent_demand, recent_level) * known,
-        whole=Series(block=everything, known=known, demand=whole, drawn=whole, ceiling=whole),
+        whole=Series(chunk=everything, known=known, demand=whole, drawn=whole, ceiling=whole),
     )
 
 
@@ -72,18 +72,18 @@ def recent_decay(timeline: Timeline) -> float:
     return 1 - 0.5 / max(timeline.cycle, 4)
 
 
-def _read_history(block: Block, timeline: Timeline) -> Series:
+def _read_history(chunk: Chunk, timeline: Timeline) -> Series:
     def padded(values: np.ndarray) -> np.ndarray:
         result = np.zeros((len(values), timeline.origins), values.dtype)
         np.copyto(result[:, :-1], values, where=values > 0)
         return result
 
-    if block.stockout is None:
-        demand = drawn = padded(block.demand)
+    if chunk.stockout is None:
+        demand = drawn = padded(chunk.demand)
     else:
-        demand, drawn = map(padded, restore(block.demand, block.stockout, timeline))
-    known = padded(~np.isnan(block.demand)) & np.logical_or.accumulate(demand > 0, axis=1)
-    return Series(block=block, known=known, demand=demand, drawn=drawn, ceiling=_ceiling(drawn, timeline))
+        demand, drawn = map(padded, restore(chunk.demand, chunk.stockout, timeline))
+    known = padded(~np.isnan(chunk.demand)) & np.logical_or.accumulate(demand > 0, axis=1)
+    return Series(chunk=chunk, known=known, demand=demand, drawn=drawn, ceiling=_ceiling(drawn, timeline))
 
 
 def _ceiling(demand: np.ndarray, timeline: Timeline) -> np.ndarray:
@@ -128,4 +128,4 @@ def _skip_closed_periods(series: Series, is_open: np.ndarray) -> Series:
     demand = series.demand * is_open
     known = series.known & is_open & np.logical_or.accumulate(demand > 0, axis=1)
     drawn = demand if series.drawn is series.demand else series.drawn * known
-    return Series(block=series.block, known=known, demand=demand, drawn=drawn, ceiling=series.ceiling)
+    return Series(chunk=series.chunk, known=known, demand=demand, drawn=drawn, ceiling=series.ceiling)

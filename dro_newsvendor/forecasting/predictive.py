@@ -14,20 +14,20 @@ import numpy as np
 
 from dro_newsvendor.ambiguity.labels import NO_LABELS
 from dro_newsvendor.ambiguity.samples import Sample, read_sample
-from dro_newsvendor.planning.blocks import Block
-from dro_newsvendor.planning.outlook import Outlook
-from dro_newsvendor.planning.shapes import MASSES, Shapes, standards
-from dro_newsvendor.planning.smoothing import lagged, quotient, window_sums
-from dro_newsvendor.planning.timeline import Window
+from dro_newsvendor.forecasting.regressions import Outlook
+from dro_newsvendor.forecasting.residuals import MASSES, Shapes, standards
+from dro_newsvendor.forecasting.smoothing import lagged, quotient, window_sums
+from dro_newsvendor.forecasting.timeline import Window
+from dro_newsvendor.panel.chunks import Chunk
 
 _VALUES_AT_ONCE = 2**18
 _OWN_MEMORY = 65  # the periods that an item's level and scale rest on, at most
 
 
 class Laws(Protocol):
-    """A block's laws of the total demand in each origin's window."""
+    """A chunk's laws of the total demand in each origin's window."""
 
-    block: Block
+    chunk: Chunk
     window: Window
     atoms: int  # in each law, at most
 
@@ -63,17 +63,17 @@ class OutlookLaws:
 
     def __init__(self, outlook: Outlook, shapes: Shapes, first: int) -> None:
         series = outlook.series
-        self.block, self.window = series.block, outlook.window
+        self.chunk, self.window = series.chunk, outlook.window
         self._shapes, self._first = shapes, first
         self._mean, self._scale, self._group = (values[:, first:].copy() for values in standards(outlook))
         self._count = lagged(series.known.cumsum(axis=1))[:, first:].copy()
-        self._grain = _grain(self.block.demand, first)
+        self._grain = _grain(self.chunk.demand, first)
         self._given, self._checked = outlook.given, (outlook.given & outlook.scored).any(axis=1)
-        self._restored = None if self.block.stockout is None else series.drawn
+        self._restored = None if self.chunk.stockout is None else series.drawn
 
     @property
     def actual(self) -> np.ndarray:
-        demand = self.block.demand
+        demand = self.chunk.demand
         if self._restored is not None:
             demand = np.maximum(demand, self._restored[:, :-1])
         return window_totals(demand, self.window)
@@ -119,15 +119,15 @@ def _grain(demand: np.ndarray, first: int) -> np.ndarray:
 class HistoryLaws:
     """The raw totals of every earlier run of periods as long as the window."""
 
-    block: Block
+    chunk: Chunk
     window: Window
 
     def __post_init__(self) -> None:
-        self.atoms = self.block.demand.shape[1]
+        self.atoms = self.chunk.demand.shape[1]
 
     @property
     def actual(self) -> np.ndarray:
-        return window_totals(self.block.demand, self.window)
+        return window_totals(self.chunk.demand, self.window)
 
     def values(self, rows: np.ndarray, origins: np.ndarray) -> np.ndarray:
         """Return [cell, period] the totals that were known, and NaN for the rest."""
@@ -146,12 +146,12 @@ class HistoryLaws:
         return read_sample(values, size=np.count_nonzero(~np.isnan(values), axis=0) / self.window.length)
 
     def given(self, origin: int) -> tuple[np.ndarray, np.ndarray]:
-        return np.zeros(len(self.block.keys), bool), np.zeros(len(self.block.keys), bool)
+        return np.zeros(len(self.chunk.keys), bool), np.zeros(len(self.chunk.keys), bool)
 
     @cached_property
     def _runs(self) -> tuple[np.ndarray, np.ndarray]:
         """The total of the run that ends at each period, and whether none of it is missing."""
-        demand, length = self.block.demand, self.window.length
+        demand, length = self.chunk.demand, self.window.length
         if length == 1:
             return demand, ~np.isnan(demand)
         total, seen = (

@@ -13,8 +13,8 @@ import pandas as pd
 from dro_newsvendor.ambiguity.costs import CostArguments, unit_costs
 from dro_newsvendor.ambiguity.labels import as_floats
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.planning.blocks import Block
-from dro_newsvendor.planning.history import History, joined_keys
+from dro_newsvendor.panel.chunks import Chunk
+from dro_newsvendor.panel.loading import DemandPanel, joined_keys
 from dro_newsvendor.planning.options import Options
 from dro_newsvendor.sales import read_items
 from dro_newsvendor.sales.keys import BETWEEN
@@ -69,7 +69,7 @@ class Catalogue:
     join: tuple[str, ...]  # the key columns that index the table
 
     @classmethod
-    def of(cls, history: History, options: Options) -> Catalogue:
+    def of(cls, history: DemandPanel, options: Options) -> Catalogue:
         arguments = {
             **options.costs,
             "pack_size": options.pack_size,
@@ -82,29 +82,29 @@ class Catalogue:
         if "critical_ratio" in costs or not table.columns.isin(_COSTS).any():
             _check_costs(costs)
         catalogue = cls(given, table, join)
-        if len(table) and not history.blocks.total(catalogue._count_the_listed):
+        if len(table) and not history.chunks.total(catalogue._count_the_listed):
             raise InputError(
                 f"No item in the item table (such as {table.index[0]!r}) is in the sales. "
                 "Name them alike in both."
             )
         return catalogue
 
-    def unlisted(self, block: Block) -> np.ndarray:
+    def unlisted(self, chunk: Chunk) -> np.ndarray:
         """Return which items the table lacks, if there is a table."""
         if not len(self.table):
-            return np.zeros(len(block.keys), bool)
-        return self.table.index.get_indexer(_text_index(block.keys, self.join)) < 0
+            return np.zeros(len(chunk.keys), bool)
+        return self.table.index.get_indexer(_text_index(chunk.keys, self.join)) < 0
 
-    def terms(self, block: Block) -> Terms:
-        """Return the terms of a block's items."""
-        values = {name: np.full(len(block.keys), np.nan) for name in _COLUMNS}
+    def terms(self, chunk: Chunk) -> Terms:
+        """Return the terms of a chunk's items."""
+        values = {name: np.full(len(chunk.keys), np.nan) for name in _COLUMNS}
         for name, value in self.given.items():
             values[name][:] = (
-                value.reindex(block.items.astype(str)) if isinstance(value, pd.Series) else value
+                value.reindex(chunk.items.astype(str)) if isinstance(value, pd.Series) else value
             )
-        listed = {name: np.full(len(block.keys), np.nan) for name in _COLUMNS}
+        listed = {name: np.full(len(chunk.keys), np.nan) for name in _COLUMNS}
         if len(self.table):
-            for label, column in self.table.reindex(_text_index(block.keys, self.join)).items():
+            for label, column in self.table.reindex(_text_index(chunk.keys, self.join)).items():
                 listed[str(label)] = column.to_numpy()
         values = {name: np.where(np.isnan(own), values[name], own) for name, own in listed.items()}
         return _checked(values, _unit_costs(values, listed))
@@ -113,7 +113,7 @@ class Catalogue:
         """Return the catalogue without the table's costs."""
         return replace(self, table=self.table.drop(columns=list(_COSTS), errors="ignore"))
 
-    def spans(self, history: History) -> list[tuple[int, int]]:
+    def spans(self, history: DemandPanel) -> list[tuple[int, int]]:
         """Return the pairs of lead time and cover in use, after checking that some item can be planned."""
         columns = self.table.reindex(columns=["lead_time", "cover"])
         default = self.given["lead_time"], self.given["cover"]
@@ -122,9 +122,9 @@ class Catalogue:
             strict=True,
         )
         spans = sorted({(int(lead_time), int(cover)) for lead_time, cover in (default, *pairs)})
-        *counts, sound = history.blocks.total(partial(self._check_the_terms, spans=spans))
+        *counts, sound = history.chunks.total(partial(self._check_the_terms, spans=spans))
         if not sound:
-            item, fault = history.blocks.map(self._first_fault).gather()[0]
+            item, fault = history.chunks.map(self._first_fault).gather()[0]
             raise InputError(
                 f"No item can be planned. For {item!r}, the first: {fault.partition(': ')[2]}. "
                 "Give each item a price above its cost, under the name that it has in the sales, "
@@ -132,15 +132,15 @@ class Catalogue:
             )
         return [span for span, count in zip(spans, counts, strict=True) if count]
 
-    def _check_the_terms(self, block: Block, spans: list[tuple[int, int]]) -> np.ndarray:
-        terms = self.terms(block)
+    def _check_the_terms(self, chunk: Chunk, spans: list[tuple[int, int]]) -> np.ndarray:
+        terms = self.terms(chunk)
         return np.count_nonzero([*map(terms.have, spans), terms.fault == ""], axis=1)
 
-    def _count_the_listed(self, block: Block) -> np.ndarray:
-        return np.asarray(np.count_nonzero(~self.unlisted(block)))
+    def _count_the_listed(self, chunk: Chunk) -> np.ndarray:
+        return np.asarray(np.count_nonzero(~self.unlisted(chunk)))
 
-    def _first_fault(self, block: Block) -> tuple[str, str]:
-        return str(block.items[0]), self.terms(block).fault[0]
+    def _first_fault(self, chunk: Chunk) -> tuple[str, str]:
+        return str(chunk.items[0]), self.terms(chunk).fault[0]
 
 
 def _check_costs(costs: dict[str, Any]) -> None:
@@ -172,7 +172,7 @@ def _by_item(name: str, value: Any) -> Any:
     return float(numbers)
 
 
-def _item_table(items: Any, history: History) -> tuple[pd.DataFrame, tuple[str, ...]]:
+def _item_table(items: Any, history: DemandPanel) -> tuple[pd.DataFrame, tuple[str, ...]]:
     if items is None:
         return pd.DataFrame(), ()
     table = read_items(items, keys=list(history.keys) or None, unit=history.calendar.unit)

@@ -1,4 +1,4 @@
-"""From a Dask DataFrame to blocks of whole items, without gathering its rows.
+"""From a Dask DataFrame to chunks of whole items, without gathering its rows.
 
 Only the distinct items and dates come to this process. They are numbered here, and the workers then
 exchange the rows so that each item's lie together.
@@ -16,10 +16,10 @@ import pandas as pd
 from dask.delayed import delayed
 
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.planning.dask_blocks import DaskBlocks, Part, reduced
-from dro_newsvendor.planning.history import (
+from dro_newsvendor.panel.dask_chunks import DaskChunks, Part, reduced
+from dro_newsvendor.panel.loading import (
     VALUES,
-    History,
+    DemandPanel,
     calendar_before,
     completed,
     joined_keys,
@@ -36,8 +36,8 @@ _LEAST_PARTS = 8  # of a small history, to keep several workers busy
 _SAMPLE_ROWS = 2000
 
 
-def load_distributed(sales: Any, keys: list[str] | None, start: Any, progress: bool | None) -> History:
-    """Return the history before `start`, with its blocks on the workers."""
+def load_distributed(sales: Any, keys: list[str] | None, start: Any, progress: bool | None) -> DemandPanel:
+    """Return the history before `start`, with its chunks on the workers."""
     if sales.index.name is not None and sales.index.name not in sales.columns:
         sales = sales.reset_index()
     sales = in_long_form(sales, ReadOptions.from_keywords({"keys": keys}))
@@ -61,7 +61,7 @@ def load_distributed(sales: Any, keys: list[str] | None, start: Any, progress: b
         delayed(_listings)(frame, items.iloc[first:last], delayed(calendar, traverse=False))
         for frame, first, last in zip(by_item.to_delayed(), edges, edges[1:], strict=False)
     ]
-    return completed(DaskBlocks(parts, progress), calendar, tuple(items.columns[1:]))
+    return completed(DaskChunks(parts, progress), calendar, tuple(items.columns[1:]))
 
 
 def in_long_form(sales: Any, options: ReadOptions) -> Any:
@@ -141,4 +141,4 @@ def _listings(frame: pd.DataFrame, items: pd.DataFrame, calendar: Calendar) -> P
             "different stores, name all the key columns, as in keys=['store', 'item']. If they are single "
             "sales, add them up by item and day first (--duplicates sum). If they are copies, drop them."
         )
-    return Part(replace(listing, block=replace(listing.block, keys=items)).split())
+    return Part(replace(listing, chunk=replace(listing.chunk, keys=items)).split())

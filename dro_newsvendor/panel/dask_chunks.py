@@ -1,4 +1,4 @@
-"""Blocks that live on Dask's workers. Only sums and results come back."""
+"""Chunks that live on Dask's workers. Only sums and results come back."""
 
 from __future__ import annotations
 
@@ -14,14 +14,14 @@ import numpy as np
 import pandas as pd
 from dask.delayed import Delayed, delayed
 
-from dro_newsvendor.planning.blocks import Blocks, Held, Made, stacked, with_bar
+from dro_newsvendor.panel.chunks import Chunks, Held, Made, stacked, with_bar
 
 _JOINED_AT_ONCE = 8
 
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """The values of one partition's blocks."""
+    """The values of one partition's chunks."""
 
     values: list[Any]
 
@@ -32,14 +32,14 @@ class Part:
         return len(rest) + sum(array.raw().nbytes for array in arrays)
 
 
-class DaskBlocks(Blocks[Held]):
+class DaskChunks(Chunks[Held]):
     """Each value is kept where it was made, or made again from the sales if its worker is lost."""
 
     def __init__(self, parts: Sequence[Delayed], progress: bool | None) -> None:
         self._parts, self._progress = dask.persist(*parts), progress
 
-    def map(self, function: Callable[[Held], Made]) -> Blocks[Made]:
-        return DaskBlocks(self._each(_apply, function), self._progress)
+    def map(self, function: Callable[[Held], Made]) -> Chunks[Made]:
+        return DaskChunks(self._each(_apply, function), self._progress)
 
     def total(self, function: Callable[[Held], np.ndarray]) -> np.ndarray:
         (result,) = dask.persist(reduced(sum, self._each(_add_up, function)))
@@ -49,8 +49,8 @@ class DaskBlocks(Blocks[Held]):
     def gather(self) -> Sequence[Held]:
         return [value for part in dask.compute(*self._parts) for value in part.values]
 
-    def table(self, parts: Sequence[Blocks[pd.DataFrame | None]]) -> Any:
-        spread = [part._parts for part in parts if isinstance(part, DaskBlocks)]
+    def table(self, parts: Sequence[Chunks[pd.DataFrame | None]]) -> Any:
+        spread = [part._parts for part in parts if isinstance(part, DaskChunks)]
         if spread:
             frames = dask.persist(*(delayed(_stack)(*alike) for alike in zip(*spread, strict=True)))
         else:

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from dateutil.easter import easter
 
-from dro_newsvendor.planning.clock import Clock
-from dro_newsvendor.planning.smoothing import discounted, lagged, quotient
+from dro_newsvendor.forecasting.smoothing import discounted, lagged, quotient
+from dro_newsvendor.panel.clock import Clock
 from dro_newsvendor.sales.calendar import Calendar, day_numbers
 
 _UNITS_IN_CYCLE = {"day": 7, "week": 52, "month": 12, "quarter": 4, "year": 1}

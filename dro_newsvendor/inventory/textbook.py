@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.planning.placing import neighbours
-from dro_newsvendor.planning.terms import Terms
+from dro_newsvendor.inventory.rounding import neighbours
+from dro_newsvendor.planning.catalogue import Terms
 
 TEXTBOOK = ("empirical", "normal")
 

@@ -10,7 +10,7 @@ import numpy as np
 from dro_newsvendor.ambiguity.base import AmbiguitySet
 from dro_newsvendor.ambiguity.registry import Model
 from dro_newsvendor.ambiguity.samples import Sample
-from dro_newsvendor.planning.shapes import MASSES
+from dro_newsvendor.forecasting.residuals import MASSES
 
 _STANDARD_ERRORS = 1.28  # one-sided 90%
 

@@ -1,4 +1,4 @@
-"""From the user's sales to blocks of arrays on one calendar."""
+"""From the user's sales to chunks of arrays on one calendar."""
 
 from __future__ import annotations
 
@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.planning.blocks import Block, Blocks, LocalBlocks
-from dro_newsvendor.planning.clock import Clock
+from dro_newsvendor.panel.chunks import Chunk, Chunks, LocalChunks
+from dro_newsvendor.panel.clock import Clock
 from dro_newsvendor.sales import read_sales
 from dro_newsvendor.sales.calendar import Calendar, day_numbers, period_label
 from dro_newsvendor.sales.cleaning.date_range import outliers
@@ -24,37 +24,37 @@ _ROWS_AT_ONCE = 2**21  # bounds the temporary arrays of a long history
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class History:
-    """All that the planner needs of the sales, wherever the blocks are."""
+class DemandPanel:
+    """All that the planner needs of the sales, wherever the chunks are."""
 
     calendar: Calendar
     keys: tuple[str, ...]  # the key columns besides `item`
-    blocks: Blocks[Block]
+    chunks: Chunks[Chunk]
 
 
 @dataclass(frozen=True, eq=False)
 class Listing:
-    """A block as its rows list it: NaN where there is none."""
+    """A chunk as its rows list it: NaN where there is none."""
 
-    block: Block
+    chunk: Chunk
     present: np.ndarray
 
     def split(self) -> list[Listing]:
-        return [Listing(self.block[rows], self.present[rows]) for rows in self.block.portions()]
+        return [Listing(self.chunk[rows], self.present[rows]) for rows in self.chunk.portions()]
 
 
-def load_anywhere(sales: Any, keys: list[str] | None, start: Any, progress: bool | None) -> History:
+def load_panel(sales: Any, keys: list[str] | None, start: Any, progress: bool | None) -> DemandPanel:
     """Return the history before `start`, on Dask's workers if that is where the sales are."""
     if not (hasattr(sales, "__dask_graph__") and hasattr(sales, "columns")):
-        return load_history(sales, keys, start, progress)
-    from dro_newsvendor.planning.distributed import load_distributed
+        return load_local(sales, keys, start, progress)
+    from dro_newsvendor.panel.distributed import load_distributed
 
     return load_distributed(sales, keys, start, progress)
 
 
-def load_history(
+def load_local(
     sales: Any, keys: list[str] | None, start: Any = None, progress: bool | None = None
-) -> History:
+) -> DemandPanel:
     """Return the history before `start`. A clean long frame is used as it is, and the rest is read first."""
     listing = None
     if _looks_clean(sales, keys):
@@ -65,13 +65,13 @@ def load_history(
         calendar = calendar_before(sales["date"].unique(), start)
         listing = listing_of(sales, calendar, key_columns(sales))
         assert listing is not None, "the reader names every item, and lists it once a period"
-    listings = LocalBlocks(listing.split(), progress)
+    listings = LocalChunks(listing.split(), progress)
     return completed(listings, calendar, key_columns(sales), settled=sales.attrs.get(SETTLED) == len(sales))
 
 
 def completed(
-    listings: Blocks[Listing], calendar: Calendar, keys: tuple[str, ...], *, settled: bool = False
-) -> History:
+    listings: Chunks[Listing], calendar: Calendar, keys: tuple[str, ...], *, settled: bool = False
+) -> DemandPanel:
     """Return the history with its implied zeros, judged as `read_sales` does unless that is `settled`."""
     late_is_new, positions = True, None
     if not (settled or isinstance(calendar, Clock)):
@@ -81,8 +81,8 @@ def completed(
         periods, own = open_periods(calendar, tally)
         if len(periods) > len(own):
             calendar, positions = Calendar.infer(periods), own
-    blocks = listings.map(partial(_fill_in_zeros, late_is_new=late_is_new, positions=positions))
-    return History(calendar=calendar, keys=keys, blocks=blocks)
+    chunks = listings.map(partial(_fill_in_zeros, late_is_new=late_is_new, positions=positions))
+    return DemandPanel(calendar=calendar, keys=keys, chunks=chunks)
 
 
 def _check_no_stray_period(periods: pd.Index) -> None:
@@ -98,23 +98,23 @@ def _check_no_stray_period(periods: pd.Index) -> None:
 
 
 def _count_the_rows(listing: Listing) -> Tally:
-    demand = listing.block.demand
+    demand = listing.chunk.demand
     return Tally.of(demand, listing.present, int(np.count_nonzero(demand == 0)))
 
 
-def _fill_in_zeros(listing: Listing, late_is_new: bool, positions: np.ndarray | None) -> Block:
-    block, present = listing.block, listing.present
+def _fill_in_zeros(listing: Listing, late_is_new: bool, positions: np.ndarray | None) -> Chunk:
+    chunk, present = listing.chunk, listing.present
     if positions is None and present.all():
-        return block
+        return chunk
     first = present.argmax(axis=1) * (late_is_new or too_late_for_chance(present))
     first[~present.any(axis=1)] = present.shape[1]
-    arrays = {name: values for name in VALUES if (values := getattr(block, name)) is not None}
-    arrays["demand"] = np.where(present, block.demand, 0)
+    arrays = {name: values for name in VALUES if (values := getattr(chunk, name)) is not None}
+    arrays["demand"] = np.where(present, chunk.demand, 0)
     if positions is not None:
         arrays = {name: spread_out(name, values, positions) for name, values in arrays.items()}
         first = np.append(positions, positions[-1] + 1)[first]
     arrays["demand"][np.arange(arrays["demand"].shape[1]) < first[:, None]] = np.nan
-    return replace(block, **arrays)
+    return replace(chunk, **arrays)
 
 
 def key_columns(frame: pd.DataFrame) -> tuple[str, ...]:
@@ -189,7 +189,7 @@ def listing_of(frame: pd.DataFrame, calendar: Calendar, keys: tuple[str, ...] = 
     labels = frame[["item", *keys]].iloc[first_rows].reset_index(drop=True)
     if isinstance(labels["item"].dtype, pd.CategoricalDtype):
         labels["item"] = labels["item"].astype(labels["item"].cat.categories.dtype)
-    return Listing(Block(keys=labels, faults=np.count_nonzero(negative | huge, axis=1), **arrays), present)
+    return Listing(Chunk(keys=labels, faults=np.count_nonzero(negative | huge, axis=1), **arrays), present)
 
 
 def _columns_of(dates: pd.Index, calendar: Calendar) -> np.ndarray:

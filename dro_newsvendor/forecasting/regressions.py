@@ -12,12 +12,12 @@ from functools import partial
 
 import numpy as np
 
-from dro_newsvendor.planning.baseline import Baseline, baseline
-from dro_newsvendor.planning.blocks import Block, Blocks
-from dro_newsvendor.planning.regression import coefficients, cross_products, predicted
-from dro_newsvendor.planning.series import SLOW, Series, Survey
-from dro_newsvendor.planning.smoothing import TINY, discounted, lagged, past_ratio, quotient
-from dro_newsvendor.planning.timeline import Timeline, Window
+from dro_newsvendor.forecasting.baseline import Baseline, baseline
+from dro_newsvendor.forecasting.ridge import coefficients, cross_products, predicted
+from dro_newsvendor.forecasting.series import SLOW, Series, Survey
+from dro_newsvendor.forecasting.smoothing import TINY, discounted, lagged, past_ratio, quotient
+from dro_newsvendor.forecasting.timeline import Timeline, Window
+from dro_newsvendor.panel.chunks import Chunk, Chunks
 
 _OUTLIER = 4.0  # errors beyond this many typical ones count for less (Huber's weights)
 _ANALOGUE_MEMORY = 0.7
@@ -30,8 +30,8 @@ _STOPPED_AFTER = 12  # sales that should have come since the last one
 _SPREAD_POWER = 0.6  # errors grow with the mean: as its root for counts, in proportion for large demand
 _LONG_RUN_SHARE = 0.1  # keeps some doubt where the mean has lately fallen to nothing
 
-#: The user's forecasts [item, origin] of a block's demand in a window, NaN where there is none.
-Forecasts = Callable[[Block, Window], np.ndarray]
+#: The user's forecasts [item, origin] of a chunk's demand in a window, NaN where there is none.
+Forecasts = Callable[[Chunk, Window], np.ndarray]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -44,7 +44,7 @@ class _Level:
     scored: np.ndarray  # whether there is both a forecast and an outcome
     given: np.ndarray  # whether the forecast is the user's
 
-    # These two are cheap, and holding them for every block would not be.
+    # These two are cheap, and holding them for every chunk would not be.
     def outcome(self, ceiling: np.ndarray) -> np.ndarray:
         """Return the totals that followed, with each period cut down to `ceiling`."""
         return self.series.totals(np.minimum(self.series.drawn, ceiling), self.window)[0]
@@ -77,9 +77,9 @@ class _Setting:
 
 
 def outlooks(
-    prepared: Blocks[Series], survey: Survey, window: Window, forecasts: Forecasts | None = None
-) -> Blocks[Outlook]:
-    """Return each block's outlook. The user's `forecasts` replace the mean wherever they exist."""
+    prepared: Chunks[Series], survey: Survey, window: Window, forecasts: Forecasts | None = None
+) -> Chunks[Outlook]:
+    """Return each chunk's outlook. The user's `forecasts` replace the mean wherever they exist."""
     setting = _setting(survey, window)
     solve = partial(coefficients, origins=survey.timeline.origins, delay=window.delay)
     weights = solve(prepared.total(partial(_learn_the_level, setting=setting)), last_prior=_FEAST_RECURS)
@@ -180,7 +180,7 @@ def _forecast_the_level(
     mean = np.where(constant > 0, constant * setting.window.length, mean * (~stopped & (base.mean > 0)))
     correction, given = np.abs(mean - base.mean) + oddness, np.zeros(mean.shape, bool)
     if forecasts is not None:
-        theirs = forecasts(series.block, setting.window)
+        theirs = forecasts(series.chunk, setting.window)
         given = ~np.isnan(theirs)
         mean = np.where(
             given, _unbiased(np.nan_to_num(theirs), base.outcome, given & base.scored, setting.window), mean

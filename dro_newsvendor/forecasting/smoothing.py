@@ -1,7 +1,7 @@
 """Causal running sums over arrays with a row per item and a column per period.
 
 Column t of a result depends on that item's columns up to t alone, to the last bit. So one sweep serves
-every origin of a backtest, and the way items are split into blocks changes nothing.
+every origin of a backtest, and the way items are split into chunks changes nothing.
 """
 
 from __future__ import annotations

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from dro_newsvendor.planning.smoothing import discounted, lagged
+from dro_newsvendor.forecasting.smoothing import discounted, lagged
 
 _MEMORY = 0.99  # from one epoch to the next
 _RIDGE = 15.0  # observations' worth of belief that a correction is zero

@@ -9,20 +9,20 @@ import numpy as np
 
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.ordering.allocate import Claim, share_limit
-from dro_newsvendor.planning.blocks import Block
+from dro_newsvendor.panel.chunks import Chunk
+from dro_newsvendor.planning.catalogue import Terms
 from dro_newsvendor.planning.choice import Fitted
-from dro_newsvendor.planning.terms import Terms
 
 _SLACK = 1e-9  # of a pack: a level this close to whole packs is taken to be whole packs
 _FILLING_ROUNDS = 30
 
 
-def terms_at(terms: Terms, block: Block, rows: np.ndarray, origins: np.ndarray) -> Terms:
+def terms_at(terms: Terms, chunk: Chunk, rows: np.ndarray, origins: np.ndarray) -> Terms:
     """Return the cells' terms. Without a pack size, an item whose history is whole comes in whole units."""
     terms = terms[rows]
     if not np.isnan(terms.pack_size).any():
         return terms
-    broken = np.floor(block.demand) < block.demand
+    broken = np.floor(chunk.demand) < chunk.demand
     whole_until = np.where(broken.any(axis=1), broken.argmax(axis=1), broken.shape[1])
     return replace(
         terms, pack_size=np.where(np.isnan(terms.pack_size), origins <= whole_until[rows], terms.pack_size)

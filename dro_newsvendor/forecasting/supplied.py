@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.planning.blocks import Block
-from dro_newsvendor.planning.clock import Clock
-from dro_newsvendor.planning.history import History
-from dro_newsvendor.planning.laws import window_totals
-from dro_newsvendor.planning.timeline import Window
+from dro_newsvendor.forecasting.predictive import window_totals
+from dro_newsvendor.forecasting.timeline import Window
+from dro_newsvendor.panel.chunks import Chunk
+from dro_newsvendor.panel.clock import Clock
+from dro_newsvendor.panel.loading import DemandPanel
 from dro_newsvendor.sales import read_forecasts
 from dro_newsvendor.sales.calendar import period_label
 from dro_newsvendor.sales.files.sources import expanded
@@ -32,7 +32,7 @@ class UserForecasts:
     values: np.ndarray
 
     @classmethod
-    def of(cls, source: Any, history: History, future: pd.Index) -> UserForecasts:
+    def of(cls, source: Any, history: DemandPanel, future: pd.Index) -> UserForecasts:
         if isinstance(source, str) and not expanded(source).exists():
             raise InputError(
                 f"forecast is {source!r}, and there is no such file. Give 'auto', 'history', "
@@ -59,21 +59,21 @@ class UserForecasts:
         values[rows[kept], columns[kept]] = table["forecast"].to_numpy(float)[kept]
         values[np.isinf(values)] = np.nan
         found = cls(pd.Index(items), values.clip(0))
-        if not history.blocks.total(found._matches):
+        if not history.chunks.total(found._matches):
             raise InputError(
                 f"No item in the forecasts (such as {items[0]!r}) is in the sales. Name them alike in both."
             )
         return found
 
-    def __call__(self, block: Block, window: Window) -> np.ndarray:
+    def __call__(self, chunk: Chunk, window: Window) -> np.ndarray:
         """Return [item, origin] the total over each origin's window, NaN unless all of it is forecast."""
-        return window_totals(self.values[self._rows(block)], window)[:, : block.demand.shape[1] + 1]
+        return window_totals(self.values[self._rows(chunk)], window)[:, : chunk.demand.shape[1] + 1]
 
-    def _rows(self, block: Block) -> np.ndarray:
-        return self.items.get_indexer(block.items.astype(str))
+    def _rows(self, chunk: Chunk) -> np.ndarray:
+        return self.items.get_indexer(chunk.items.astype(str))
 
-    def _matches(self, block: Block) -> np.ndarray:
-        return np.asarray((self._rows(block) >= 0).sum())
+    def _matches(self, chunk: Chunk) -> np.ndarray:
+        return np.asarray((self._rows(chunk) >= 0).sum())
 
 
 def _one_forecast(table: pd.DataFrame) -> pd.DataFrame:

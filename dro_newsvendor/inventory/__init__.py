@@ -1,0 +1,1 @@
+"""Item terms, stock, ordering policies, rounding and budgets. Nothing here knows a forecaster."""
