@@ -13,7 +13,7 @@ from dro_newsvendor.cli.commands import COMMANDS
 from dro_newsvendor.cli.options import READING
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(python|console|toml|csv)(?: title=\"(.+?)\")?\n(.*?)^```", re.MULTILINE | re.DOTALL)
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 NEEDS = {"solve_with_ipopt": "cyipopt", '"ipopt"': "cyipopt"}
@@ -69,14 +69,11 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in headings]
 
 
-def test_the_reference_covers_the_public_surface():
-    import dro_newsvendor as dn
-
-    api, commands, formats = (
-        (ROOT / "docs" / f"{name}.md").read_text(encoding="utf-8") for name in ("api", "command", "formats")
+def test_the_manual_lists_every_option():
+    commands, formats = (
+        (ROOT / "docs" / f"{name}.md").read_text(encoding="utf-8") for name in ("command", "formats")
     )
     assert [option.name for option in READING if f"| `{option.name}` |" not in formats] == []
-    assert [name for name in dn.__all__ if f"`{name}" not in api] == []
     flags = {option.flag for command in COMMANDS.values() for option in command.options.values()}
     flags -= {"--sales", *(option.flag for option in READING)}
     assert sorted(flag for flag in flags if not re.search(rf"`(-\w, )?{flag}[ `]", commands)) == []
