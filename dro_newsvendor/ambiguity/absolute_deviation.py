@@ -159,7 +159,7 @@ class MeanAbsoluteDeviation(ClosedFormSet):
 
     @property
     def deviation(self) -> Values:
-        """E |X - mean|."""
+        """``E |X - mean|``."""
         return self._labels.attach(self._deviation, "deviation")
 
     @property

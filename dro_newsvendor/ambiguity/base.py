@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self, Unpack
 
@@ -11,7 +12,15 @@ import numpy as np
 import pandas as pd
 
 from dro_newsvendor.ambiguity.costs import CostArguments, unit_costs
-from dro_newsvendor.ambiguity.labels import NO_LABELS, Labels, Numbers, Values, align, require_finite
+from dro_newsvendor.ambiguity.labels import (
+    NO_LABELS,
+    Labels,
+    Numbers,
+    Values,
+    align,
+    item_labels,
+    require_finite,
+)
 from dro_newsvendor.ambiguity.statement import MomentStatement
 from dro_newsvendor.display import Tabular
 from dro_newsvendor.errors import InputError
@@ -93,6 +102,17 @@ class AmbiguitySet(ABC):
         """The items' labels, if the set was made from pandas objects."""
         return self._labels.items
 
+    def with_labels(self, index: pd.Index | Sequence[Any] | None) -> Self:
+        """Return the same set with these labels for its items, or with none.
+
+        >>> from dro_newsvendor import MeanVariance
+        >>> MeanVariance([100, 50], [20, 10]).with_labels(["tea", "jam"])["jam"]
+        MeanVariance(mean=50, std=10)
+        """
+        labelled = copy.copy(self)
+        labelled._labels = item_labels(index, self.shape)
+        return labelled
+
     def shortfall(self, q: Numbers) -> Values:
         """Return the largest E (X - q)+ over the set: the worst expected demand left unmet by `q`."""
         labels, orders = self._orders(q)
@@ -141,6 +161,30 @@ class AmbiguitySet(ABC):
             setattr(chosen, name, part)
         chosen.shape, chosen._labels = np.shape(self._mean[positions]), labels
         return chosen
+
+    def _select(self, positions: np.ndarray | int) -> Self:
+        """Select items by flat position. A set of one item stands for any number."""
+        if not self.shape:
+            return self
+        return self._take(positions if len(self.shape) == 1 else np.unravel_index(positions, self.shape))
+
+    def _by_family(self, shape: tuple[int, ...]) -> Iterator[tuple[Any, AmbiguitySet]]:
+        """Broadcast the items to `shape`, and yield the flat positions of each family with its items."""
+        if len(shape) == 1 and shape == self.shape:
+            yield slice(None), self
+        else:
+            positions = np.arange(self._mean.size).reshape(self.shape)
+            yield slice(None), self._select(np.broadcast_to(positions, shape).ravel())
+
+    def _map(self, solve: Callable[..., Sequence[Floats]], results: int, *arrays: Floats) -> list[Floats]:
+        """Call ``solve(set, *flat arrays)`` for the items of each family, and join its `results` arrays."""
+        shape = np.broadcast(self._mean, *arrays).shape
+        flat = [np.broadcast_to(np.asarray(array, float), shape).ravel() for array in arrays]
+        joined = np.zeros((results, len(flat[0])))
+        for cells, part in self._by_family(shape) if joined.size else ():
+            for whole, piece in zip(joined, solve(part, *(array[cells] for array in flat)), strict=True):
+                whole[cells] = piece
+        return [whole.reshape(shape) for whole in joined]
 
     def __repr__(self) -> str:
         def spell(value: Any) -> str:

@@ -52,6 +52,18 @@ class Labels:
 NO_LABELS = Labels()
 
 
+def item_labels(index: Any, shape: tuple[int, ...]) -> Labels:
+    """Check that `index` has a label for each item along the last axis of `shape`. None gives no labels."""
+    if index is None:
+        return NO_LABELS
+    index = index if isinstance(index, pd.Index) else pd.Index(index)
+    if len(shape) > 2 or shape[-1:] != (len(index),):
+        raise InputError(
+            f"There are {len(index)} labels for a set of the shape {shape}. Give one label for each item."
+        )
+    return Labels(index)
+
+
 def align(
     labels: Labels = NO_LABELS, shape: tuple[int, ...] = (), /, **named: Numbers
 ) -> tuple[Labels, list[Floats]]:

@@ -19,10 +19,14 @@ from dro_newsvendor.errors import InputError
 
 @dataclass(frozen=True)
 class Family:
-    """A family's ``fit(samples, weights=, confidence=)``, and the keyword that ``name:value`` sets."""
+    """A family's ``fit(samples, weights=, confidence=)``, and the keyword that ``name:value`` sets.
+
+    A `slow` family needs a solver for each item, so it is used only when it is asked for by name.
+    """
 
     fit: Callable[..., AmbiguitySet]
     parameter: str | None = None
+    slow: bool = False
 
 
 FAMILIES = {

@@ -5,14 +5,16 @@ import math
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import NamedTuple, Unpack
+from typing import Any, NamedTuple, Unpack
 
+import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
 from dro_newsvendor.ambiguity.base import AmbiguitySet
 from dro_newsvendor.ambiguity.costs import CostArguments, unit_costs
-from dro_newsvendor.ambiguity.labels import NO_LABELS, as_floats, require_finite
+from dro_newsvendor.ambiguity.labels import NO_LABELS, Numbers, align, as_floats, require_finite
+from dro_newsvendor.ambiguity.oracle import Oracle
 from dro_newsvendor.ambiguity.wasserstein import Wasserstein
 from dro_newsvendor.errors import InputError, MissingDependency
 from dro_newsvendor.extras import load
@@ -61,7 +63,7 @@ _METHODS = {
 
 def cross_check(
     demand: AmbiguitySet,
-    q: float | None = None,
+    q: Numbers | None = None,
     *,
     methods: str | Iterable[str] | None = None,
     **costs: Unpack[CostArguments],
@@ -71,7 +73,7 @@ def cross_check(
     Parameters
     ----------
     demand
-        An ambiguity set for one item.
+        An ambiguity set, for one item or for a row of items.
     q, **costs
         With `q`, check the worst-case shortfall. With costs, as in `robust_order`, check the cost of the
         best order. With both, check the worst-case cost of `q`.
@@ -84,7 +86,8 @@ def cross_check(
     DataFrame
         A row per method: its `value`, its relative `error` against ours, `seconds`, `status` and a `note`.
         The status is "agrees"; "disagrees", if the solver's own residuals cannot explain the error;
-        "failed", if they can or there is no value; "not applicable"; or "not installed".
+        "failed", if they can or there is no value; "not applicable"; or "not installed". For many
+        items, the index has the levels `item` and `method`.
 
     Examples
     --------
@@ -94,17 +97,42 @@ def cross_check(
     method
     lp        5.0  agrees
     """
-    question = _question(demand, q, costs)
-    names = _method_names(methods)
+    require_set(demand)
+    names, named = _method_names(methods), methods is not None
+    if len(demand.shape) != 1:
+        return _check(_question(demand, q, costs), names, named=named)
+    items = pd.RangeIndex(demand.shape[0]) if demand.labels is None else demand.labels
+    tables = [_check(question, names, named=named) for question in _for_each_item(demand, q, costs)]
+    return pd.concat(tables, keys=items, names=[*(items.names if items.nlevels > 1 else ["item"]), "method"])
+
+
+def _for_each_item(demand: AmbiguitySet, q: Numbers | None, costs: CostArguments) -> list[Question]:
+    oracle = Oracle(demand)
+    if not oracle.mean.size:
+        raise InputError("This set holds no items, so there is nothing to check.")
+    given: dict[str, Any] = {} if q is None else {"q": q}
+    if any(value is not None for value in costs.values()):
+        unit = unit_costs(costs, oracle.labels, demand.shape)
+        given |= {"underage": unit.underage, "overage": unit.overage}
+    _, (*arrays, means) = align(oracle.labels, demand.shape, **given, mean=oracle.mean)
+    *arrays, means = np.broadcast_arrays(*arrays, means)
+    if means.shape != demand.shape:
+        raise InputError(f"q and the costs have shape {means.shape}. Give one number, or one for each item.")
+    rows: list[Any] = [dict(zip(given, row, strict=False)) for row in zip(*arrays, means, strict=True)]
+    return [_question(oracle.select(k).demand, row.pop("q", None), row) for k, row in enumerate(rows)]
+
+
+def _check(question: Question, names: list[str], *, named: bool) -> pd.DataFrame:
+    demand, underage, overage = question.demand, question.underage, question.overage
     if question.q is None:
-        exact = robust_order(demand, underage=question.underage, overage=question.overage).worst_case_cost
+        exact = robust_order(demand, underage=underage, overage=overage).worst_case_cost
+    elif overage:
+        exact = demand.worst_case_cost(question.q, underage=underage, overage=overage)
     else:
-        exact = (
-            demand.worst_case_cost(question.q, **costs) if question.overage else demand.shortfall(question.q)
-        )
+        exact = demand.shortfall(question.q)
     if not math.isfinite(exact):
         raise InputError("The worst case is infinite, so there is nothing to check. Bound the demand's mean.")
-    rows = [_row(_METHODS[name], question, exact, named=methods is not None) for name in names]
+    rows = [_row(_METHODS[name], question, exact, named=named) for name in names]
     columns = ["value", "error", "seconds", "status", "note"]
     return pd.DataFrame(rows, index=pd.Index(names, name="method"), columns=columns)
 
@@ -153,7 +181,7 @@ def atom_model(
         raise InputError(f"There is no atom model here: {error}. Try grid_model at a given q.") from None
 
 
-def _question(demand: AmbiguitySet, q: float | None, costs: CostArguments) -> Question:
+def _question(demand: AmbiguitySet, q: Numbers | None, costs: CostArguments) -> Question:
     require_set(demand)
     if demand.shape:
         raise InputError(f"This set holds items in the shape {demand.shape}. Pick one, as in sets[item].")

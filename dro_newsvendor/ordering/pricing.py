@@ -111,7 +111,7 @@ class Bidder:
         items = self.items
         # With nothing in stock all demand is short, so this is the underage times the largest mean.
         at_zero = items.cost(np.zeros_like(items.floor))
-        self.mean_is_fixed = np.allclose(at_zero, items.underage * items.demand._mean, _SAME_MEAN, 0)
+        self.mean_is_fixed = np.isclose(at_zero, items.underage * items.demand._mean, _SAME_MEAN, 0)
         dear = items.bid(highest, items.floor, items.cost(items.floor) if items.floor.any() else at_zero)
         self.bracket = _Bracket(items, self.free, dear)
         self.finished: list[_Bracket] = []
@@ -123,7 +123,7 @@ class Bidder:
         """Return how much of the resource is used at a price inside the bracket."""
         self.last = self.bracket.dear._replace(price=price)
         if self.last.quantity.size:
-            self.last = (_shifted if self.mean_is_fixed else _searched)(self.bracket, price)
+            self.last = _respond(self.bracket, price, self.mean_is_fixed[self.bracket.items.places])
         return self.last.used + sum(
             part.dear.used + part.share(price) * (part.cheap.used - part.dear.used) for part in self.finished
         )
@@ -146,6 +146,16 @@ class Bidder:
                 cheap.quantity - dear.quantity
             )
             self.cost.ravel()[part.items.places] = dear.cost + share * (cheap.cost - dear.cost)
+
+
+def _respond(bracket: _Bracket, price: float, mean_is_fixed: np.ndarray) -> _Bid:
+    """Return the best orders at a price. Only the items whose mean may vary need a search."""
+    if mean_is_fixed.all() or not mean_is_fixed.any():
+        return (_shifted if mean_is_fixed[0] else _searched)(bracket, price)
+    quantity, cost = np.empty((2, len(mean_is_fixed)))
+    for solve, chosen in ((_shifted, mean_is_fixed), (_searched, ~mean_is_fixed)):
+        _, quantity[chosen], cost[chosen], _ = solve(bracket.take(np.flatnonzero(chosen)), price)
+    return bracket.items.bid(price, quantity, cost)
 
 
 def _shifted(bracket: _Bracket, price: float) -> _Bid:
