@@ -34,7 +34,7 @@ def test_an_item_table_in_any_language(header):
         index=pd.Index(["00417", "10520"], name="item"),
         columns=["price", "cost", "pack_size", "minimum_order", "on_hand", "on_order"],
         dtype=float,
-    )
+    ).assign(description=["Rye", "Cake"])
     pd.testing.assert_frame_equal(table, expected)
     pd.testing.assert_frame_equal(read_items(table), expected)
 

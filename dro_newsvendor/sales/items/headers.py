@@ -1,0 +1,254 @@
+"""Find which column of a stock export holds which field."""
+
+from __future__ import annotations
+
+import difflib
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache, lru_cache
+from importlib.resources import files
+from itertools import groupby
+from typing import Any
+
+from dro_newsvendor.errors import InputError
+from dro_newsvendor.sales.cells.numbers import boolean, is_numeric
+from dro_newsvendor.sales.cells.spellings import is_date
+from dro_newsvendor.sales.items.fields import BASIC, DATES, FIELDS, FLAGS, TEXTS
+from dro_newsvendor.sales.options import NONE, listing
+from dro_newsvendor.sales.table import Column, Table
+from dro_newsvendor.sales.vocabulary import Meaning, fold, meaning, words
+
+_LONGEST_PHRASE = 4
+_CAMEL = re.compile(r"(?<=[a-z])(?=[A-Z])")
+_UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
+_PERIOD_AHEAD = re.compile(
+    r"(?<![a-z])(week|wk|w|day|d|month|m|period|t)[ _+]*(\d{1,2})(?!\d)", re.IGNORECASE
+)
+_UNIT_BY_INITIAL = {"w": "week", "d": "day", "m": "month", "p": "period", "t": "period"}
+# "Holding cost" is the overage and "Service level" the critical ratio, and "Backorders" is a quantity.
+_ONLY_AS_SPELLED = ("holding_cost", "service_level", "backorders")
+_COUNTED_IN_PACKS = ("cost", "minimum_order", "on_hand", "on_order")
+
+
+@cache
+def _vocabulary() -> dict[str, Any]:
+    return tomllib.loads(files("dro_newsvendor.sales").joinpath("item_vocabulary.toml").read_text("utf-8"))
+
+
+def _spellings(listed: str) -> frozenset[str]:
+    return frozenset(
+        fold(form) for entry in listed.split(", ") for form in (entry, entry.translate(_UMLAUTS))
+    )
+
+
+@cache
+def cell_words(kind: str) -> frozenset[str]:
+    """Return the folded cell words of one kind."""
+    return _spellings(_vocabulary()["cells"][kind])
+
+
+@cache
+def _phrases() -> dict[str, list[str]]:
+    entries = _vocabulary()["words"].items()
+    return {phrase: concepts.split() for concepts, listed in entries for phrase in _spellings(listed)}
+
+
+@lru_cache(maxsize=2**12)
+def stock_meaning(header: str) -> Meaning:
+    """Return what a header says, with the words of a stock export taking precedence.
+
+    >>> sorted(stock_meaning("Qty reserved").concepts)
+    ['quantity', 'reserved']
+    """
+    tokens = words(_CAMEL.sub(" ", header))
+    parts: list[str | list[str]] = []
+    while tokens:
+        lengths = range(min(_LONGEST_PHRASE, len(tokens)), 0, -1)
+        length = next((n for n in lengths if "".join(tokens[:n]) in _phrases()), 1)
+        parts.append(_phrases().get("".join(tokens[:length]), tokens[0]))
+        tokens = tokens[length:]
+    concepts: set[str] = set()
+    unknown = 0
+    for is_general, run in groupby(parts, key=lambda part: isinstance(part, str)):
+        if is_general:
+            general = meaning(" ".join(map(str, run)))
+            concepts, unknown = concepts | general.concepts, unknown + general.unknown
+        else:
+            concepts = concepts.union(*run)
+    return Meaning(frozenset(concepts), unknown)
+
+
+def _rank(column: Column, name: str) -> tuple[int, int] | None:
+    """Return how well the column fits a field of item_vocabulary.toml, lower being better."""
+    says, entry = stock_meaning(column.name), _vocabulary()["fields"][name]
+    for position, rule in enumerate(entry["rules"]):
+        needed = set(rule.split())
+        if says.is_plain and needed <= says.concepts <= needed.union(entry["also"].split()):
+            return (position, len(says.concepts)) if _has_fitting_cells(column, name) else None
+    return None
+
+
+def _has_fitting_cells(column: Column, name: str) -> bool:
+    if name in (*FLAGS, "active"):
+        return column.mostly(lambda cell: boolean(cell) is not None)
+    if name in DATES:
+        return column.mostly(is_date, 0) or column.name == name or stock_meaning(column.name).has("date")
+    if name in ("status", "purchase_unit", "order_days"):
+        return not is_numeric(column)
+    if name in ("purchase_order", "lot"):
+        return not column.blank.all()
+    return name in TEXTS or is_numeric(column)
+
+
+@dataclass(eq=False)
+class FieldColumns:
+    """The columns of a table by field, with what their headers say about how to read them."""
+
+    table: Table
+    fields: dict[str, Column] = field(default_factory=dict)
+    incoming: list[Column] = field(default_factory=list)  # several columns that add up to on_order
+    in_packs: set[str] = field(default_factory=set)  # fields that are stated by the pack
+    limits: list[Column] = field(default_factory=list)  # minimum stock levels, which the plan replaces
+    ignored: set[str] = field(default_factory=set)  # fields that the user has switched off
+
+    @property
+    def taken(self) -> list[Column]:
+        return [*self.fields.values(), *self.incoming, *self.limits]
+
+    def free(self) -> list[Column]:
+        taken = self.taken
+        return [column for column in self.table.columns if column not in taken and not column.blank.all()]
+
+    def lacks(self, name: str) -> bool:
+        return name not in self.fields and name not in self.ignored
+
+
+def find_fields(table: Table, stated: Mapping[str, str]) -> FieldColumns:
+    """Return the table's fields: first those stated, then those under their own names, then by the words."""
+    found = FieldColumns(table, ignored={name for name, header in stated.items() if header == NONE})
+    found.fields = {name: table.named(header) for name, header in stated.items() if header != NONE}
+    for name in filter(found.lacks, FIELDS):
+        column = table.find(name)
+        if column and column in table.columns and column not in found.taken and _is_own_name(column, name):
+            found.fields[name] = column
+    _find_limits(found)
+    if "on_order" not in stated:
+        _find_incoming(found)
+    for name in filter(found.lacks, _vocabulary()["fields"]):
+        ranks = {column: rank for column in found.free() if (rank := _rank(column, name))}
+        if ranks:
+            found.fields[name] = min(ranks, key=ranks.__getitem__)
+    _find_basic_fields(found)
+    _find_fields_in_packs(found)
+    _refuse_misspellings(found)
+    return found
+
+
+def period_ahead(column: Column) -> tuple[str, int] | None:
+    """Return the unit and number of the coming period that a header such as "In transit W+2" names."""
+    match = _PERIOD_AHEAD.search(column.name)
+    return (_UNIT_BY_INITIAL[match[1][0].lower()], int(match[2])) if match else None
+
+
+def _is_own_name(column: Column, name: str) -> bool:
+    if name in BASIC or column.name == name:
+        return True
+    # "Description" is settled with the keys, because it may be the only label.
+    return name not in (*_ONLY_AS_SPELLED, "description") and _has_fitting_cells(column, name)
+
+
+def _find_limits(found: FieldColumns) -> None:
+    """Set aside minimum stock levels. Beside a maximum, a bare "Min quantity" is one too."""
+    concepts = {c: stock_meaning(c.name).concepts - {"quantity", "level", "product"} for c in found.free()}
+    has_maximum = "maximum_stock" in found.fields or any(
+        said in ({"maximum"}, {"maximum", "stock"}) for said in concepts.values()
+    )
+    has_suppliers = any(said == {"supplier"} for said in concepts.values()) or "supplier" in found.fields
+    has_stock = "on_hand" in found.fields or bool(found.table.ranked("on_hand"))
+    bounds_a_price = has_maximum and has_suppliers and not has_stock
+    if bounds_a_price and {"minimum"} in concepts.values():  # "Min qty" and "Max qty" of a price list
+        found.ignored.add("maximum_stock")
+    for column, said in concepts.items():
+        is_level = said == {"minimum", "stock"} or (
+            said == {"minimum"} and has_maximum and not bounds_a_price
+        )
+        if is_level and is_numeric(column):
+            found.limits.append(column)
+
+
+def _find_incoming(found: FieldColumns) -> None:
+    """Collect the columns of goods on their way, such as "In transit W+1" and "In transit W+2"."""
+
+    def is_incoming(column: Column) -> bool:
+        says = stock_meaning(re.sub(r"\d+", " ", _PERIOD_AHEAD.sub(" ", column.name)))
+        allowed = {"incoming", "quantity", "stock", "stage", "late", "expected", "purchase"}
+        return says.is_plain and says.has("incoming") and says.concepts <= allowed and is_numeric(column)
+
+    columns = list(filter(is_incoming, found.free()))
+    total = found.fields.get("on_order")
+    has_total = any(stock_meaning(c.name).concepts >= {"incoming", "total"} for c in found.free())
+    if has_total or (total and total.name == "on_order"):
+        columns = list(filter(period_ahead, columns))
+    elif total and columns:
+        columns.insert(0, found.fields.pop("on_order"))
+    if len(columns) == 1 and not period_ahead(columns[0]):
+        found.fields["on_order"] = columns[0]
+    else:
+        found.incoming = columns
+
+
+def _find_basic_fields(found: FieldColumns) -> None:
+    table = found.table
+    # The specific fields choose first, so that "Minimum order" is not taken for what is on order.
+    for name in sorted(filter(found.lacks, BASIC), key=("price", "on_order").__contains__):
+        free = found.free()
+        fitting = [c for c in table.ranked(name) if c in free and c.meaning.is_plain and is_numeric(c)]
+        if name == "pack_size":
+            fitting = [c for c in fitting if not c.meaning.has("incoming", "ordered")]
+        if name == "on_order" and found.incoming:
+            fitting = [c for c in fitting if c.meaning.has("total")]
+        if len(fitting) > 1 and fitting[0].meaning.rank(name) == fitting[1].meaning.rank(name):
+            raise InputError(
+                f"Both {fitting[0].name!r} and {fitting[1].name!r} in {table.name} could be the {name}. "
+                f"Rename the right one to {name!r}, or name it with columns= (--item-column)."
+            )
+        if fitting:
+            found.fields[name] = fitting[0]
+
+
+def _find_fields_in_packs(found: FieldColumns) -> None:
+    """Find "Case cost" and "Minimum order (boxes)", which the size of a pack turns into units."""
+    if found.lacks("pack_size") and found.lacks("conversion_factor"):
+        return
+    for name in _COUNTED_IN_PACKS:
+        candidates = found.free() if found.lacks(name) else [found.fields[name]] * (name in found.fields)
+        for column in candidates:
+            says = stock_meaning(column.name)
+            rest = Meaning(says.concepts - {"pack", "packs"}, says.unknown)
+            if says.has("pack", "packs") and rest.is_plain and rest.fits(name) and is_numeric(column):
+                found.fields[name] = column
+                found.in_packs.add(name)
+                break
+
+
+def _refuse_misspellings(found: FieldColumns) -> None:
+    for column in found.free():
+        # A header in the style of the fields' own names may be a slip for any of them.
+        names = FIELDS if re.fullmatch(r"[a-z]+(_[a-z]+)+", column.name) else BASIC
+        for close in difflib.get_close_matches(column.name.lower(), list(filter(found.lacks, names)), 1, 0.8):
+            likeness = difflib.SequenceMatcher(None, close, column.name).ratio()
+            is_known = column.meaning.is_plain or stock_meaning(column.name).is_plain
+            if (close in BASIC or likeness >= 0.88) and not is_known and is_numeric(column):
+                raise InputError(
+                    f"The column {column.name!r} of {found.table.name} is unknown. Did you mean {close!r}?"
+                )
+
+
+def nothing_known(table: Table) -> InputError:
+    """Return the error for a table in which no field was found."""
+    return InputError(
+        f"None of the columns {listing(table.headers)} of {table.name} says anything about the items. "
+        f"Name them from {', '.join(FIELDS)}."
+    )
