@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.moments.general import MomentBound
-from dro_newsvendor.moments.general.picture import trace
 from dro_newsvendor.moments.general.statement import function_name
+from dro_newsvendor.moments.general.tabulation import trace
 
 _OBJECTIVE, _DUAL, _LAW = "#1f2933", "#0072b2", "#d55e00"
 

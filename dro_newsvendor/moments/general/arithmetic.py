@@ -19,7 +19,7 @@ CANCELLED = Decimal("1e-105")  # a sum this far below its terms is rounding, and
 EXPRESSION_NOISE = Decimal("1e-60")  # relative error allowed for in the value of an expression
 GAP_SOUGHT = Decimal("1e-15")  # relative gap at which the search stops
 GAP_ACCEPTED = Decimal("1e-9")  # the largest relative gap that is called optimal
-NEGLIGIBLE = Decimal("1e-25")  # a value this far below the size of the objective has no relative error
+NEGLIGIBLE = Decimal("1e-25")  # a value this far below the size of the objective counts as zero
 
 
 def _context(digits: int) -> decimal.Context:

@@ -1,4 +1,4 @@
-"""Whether a law reaches the bound, when the one found is only a limit of laws."""
+"""Decide whether some law attains the bound, when the solver has found only a limit of laws."""
 
 from __future__ import annotations
 
@@ -7,19 +7,19 @@ from dataclasses import replace
 from decimal import Decimal
 
 from dro_newsvendor.moments.general.arithmetic import INFINITY, ZERO, dot
-from dro_newsvendor.moments.general.generation import Solution, maximise_objective
+from dro_newsvendor.moments.general.column_generation import Solution, maximise_objective
 from dro_newsvendor.moments.general.law import significant
 from dro_newsvendor.moments.general.space import Column, Piece, Space
 
 _MARGIN = Decimal("1e-4")  # in standard deviations: how far a true law is to keep from an open end
-_REACH = 10**6  # in spreads: and how near to the marks
+_REACH = 10**6  # in spreads: how far from the anchors its atoms may lie
 _TIE = Decimal("1e-14")
 
 
 def best_law(space: Space, solution: Solution) -> dict[Column, Decimal]:
-    """Return optimal masses, on true points alone if there are such.
+    """Return optimal masses, and prefer a true law to a limit of laws.
 
-    A limit may merely tie with a true law. So the problem is solved again, away from the open ends.
+    A true law may have the same value as the limit, so the problem is solved again, away from the open ends.
     """
     found = significant(space, solution.masses)
     width = min(_deviation(found) or space.scale.spread, space.scale.spread)
@@ -30,16 +30,16 @@ def best_law(space: Space, solution: Solution) -> dict[Column, Decimal]:
         return masses
 
     support = [_trimmed(solution, piece, width) for piece in space.pieces]
-    support += [(column.x, column.x) for column in space.corners if column.kind == "point"]
+    support += [(column.x, column.x) for column in space.boundary if column.kind == "point"]
     inner = Space(replace(space.problem, support=sorted(support)), space)
     known = [c for c in solution.columns if c.kind == "point" and any(a <= c.x <= b for a, b in support)]
-    rival = maximise_objective(inner, known)
-    if rival.outcome != "optimal" or rival.gap.is_infinite():
+    interior = maximise_objective(inner, known)
+    if interior.outcome != "optimal" or interior.gap.is_infinite():
         return masses
-    rival_masses = significant(space, rival.masses)
-    ties = solution.value - rival.value <= 4 * (solution.gap + rival.gap) + _TIE * abs(solution.value)
-    real = all(column.kind == "point" and _touches(solution, column) for column in rival_masses)
-    return rival_masses if ties and real else masses
+    interior_masses = significant(space, interior.masses)
+    ties = solution.value - interior.value <= 4 * (solution.gap + interior.gap) + _TIE * abs(solution.value)
+    real = all(column.kind == "point" and _touches(solution, column) for column in interior_masses)
+    return interior_masses if ties and real else masses
 
 
 def _deviation(masses: dict[Column, Decimal]) -> Decimal:
@@ -51,7 +51,7 @@ def _deviation(masses: dict[Column, Decimal]) -> Decimal:
 
 
 def _touches(solution: Solution, column: Column, floor: Decimal = _TIE) -> bool:
-    """Say whether H is zero here. A far atom can lose too little value to see, but it fails this test."""
+    """Say whether H is zero here. This rejects a far atom whose loss of value is too small to see."""
     size = sum(solution.slack.terms(column))
     return abs(solution.slack.of(column)) <= Decimal("1e-9") * size + floor * abs(solution.value)
 
@@ -71,25 +71,25 @@ def _at_infinity(solution: Solution, column: Column, mass: Decimal) -> Column:
     piece = space.piece_at(column.x) if column.kind == "point" else None
     if piece is None or (distance := space.scale.distance(column.x)) < 10:
         return column
-    side = 1 if column.x > space.scale.marks[-1] else -1
-    limits = [corner for corner in space.corners if corner.x == side * INFINITY]
+    side = 1 if column.x > space.scale.anchors[-1] else -1
+    limits = [column for column in space.boundary if column.x == side * INFINITY]
     ties = distance >= _REACH and any(_touches(solution, limit, ZERO) for limit in limits)
-    unpriced = space.is_remote(column) and not _touches(solution, column)
-    sunk = side * (column.x - _before_asymptote(solution, piece, side)) > 0
-    if not limits or not (ties or unpriced or sunk):
+    not_tight = space.is_remote(column) and not _touches(solution, column)
+    on_asymptote = side * (column.x - _before_asymptote(solution, piece, side)) > 0
+    if not limits or not (ties or not_tight or on_asymptote):
         return column
     return Column(side * INFINITY, column.vector, "limit") if mass > _MARGIN else limits[0]
 
 
 def _before_asymptote(solution: Solution, piece: Piece, side: int) -> Decimal:
-    """Return the last sample before H sinks to zero for good, as it does for the largest E tanh X.
+    """Return the last sample before H decays to zero, as it does for the largest E tanh X.
 
-    Beyond it H is zero only for lack of digits, unless it is zero on the whole piece.
+    Beyond that sample H is zero only because of rounding, unless it is zero on the whole piece.
     """
     inwards = piece.samples[::-side]
     clear = [c for c in inwards if abs(solution.slack.of(c)) > Decimal("1e-8") * abs(solution.value)]
-    sinks = clear and clear[0] is not inwards[0] and not piece.polynomials
-    return clear[0].x if sinks and not all(_touches(solution, c) for c in clear) else side * INFINITY
+    decays = clear and clear[0] is not inwards[0] and not piece.polynomials
+    return clear[0].x if decays and not all(_touches(solution, c) for c in clear) else side * INFINITY
 
 
 def _trimmed(solution: Solution, piece: Piece, width: Decimal) -> tuple[Decimal, Decimal]:

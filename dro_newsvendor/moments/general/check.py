@@ -10,8 +10,8 @@ from typing import Any
 
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.moments.general.arithmetic import INFINITY, ONE, ZERO, dot, working_precision
-from dro_newsvendor.moments.general.dips import Slack, find_dips
 from dro_newsvendor.moments.general.problem import Problem, prepare
+from dro_newsvendor.moments.general.separation import Slack, separate
 from dro_newsvendor.moments.general.space import Column, Space
 from dro_newsvendor.moments.general.statement import Moment, Statement, read_finite, read_moments
 
@@ -118,7 +118,7 @@ def _check(
     terms = [z * limits[z > 0] for z, limits in zip(slack.weights, problem.limits, strict=False) if z]
     value, bound = means[-1], sum(terms, ZERO)
 
-    # Rounding the dual to floats moves H by this much. The cap stops a huge dual from excusing anything.
+    # Rounding the dual to floats moves H by this much. It is capped, or any huge dual would pass.
     size = sum((abs(mass * atom.vector[-1]) for atom, mass in atoms.items()), ZERO)
     rounding = _FLOAT_ERROR * dot(map(abs, dual), space.sizes)
     allowed = _TINY + tolerance * size + min(rounding, tolerance.sqrt() * max(size, space.sizes[-1]))
@@ -167,9 +167,9 @@ def _read_law(
 
 def _column_at(space: Space, x: Decimal) -> Column | None:
     """Return the column at x, or at the break that x is the nearest float to."""
-    corners = [c for c in space.corners if c.kind == "point" and float(c.x) == float(x)]
-    if corners:
-        return min(corners, key=lambda corner: abs(corner.x - x))
+    boundary = [c for c in space.boundary if c.kind == "point" and float(c.x) == float(x)]
+    if boundary:
+        return min(boundary, key=lambda column: abs(column.x - x))
     if space.piece_at(x) and not (space.problem.integer and x % 1):
         return next(iter(space.columns([x])), None)
     return None
@@ -198,7 +198,7 @@ def _tangent_failures(slack: Slack, atoms: dict[Column, Decimal], tolerance: Dec
         step = reach * Decimal("1e-5" if space.problem.in_floats else "1e-15")
         left, right = space.problem.vectors([atom.x - step, atom.x + step])
         slopes = [w * (b - a) / (2 * step) for w, a, b in zip(slack.weights, left, right, strict=True)]
-        # A slope s lets H dip by about s^2 nearby, hence the square root.
+        # A slope s lets H fall by about s^2 nearby, hence the square root.
         if abs(sum(slopes, ZERO)) > tolerance.sqrt() * (sum(map(abs, slopes)) + space.sizes[-1] / reach):
             slope = float(space.problem.sign * sum(slopes))
             failures.append(f"TagntCond: H has the slope {slope:.3g} at the atom {float(atom.x):.10g}")
@@ -209,8 +209,8 @@ def _dual_failures(slack: Slack, atoms: dict[Column, Decimal], allowed: Decimal)
     space = slack.space
     space.refine([atom.x for atom in atoms])
     failures = [f"DualCond: not checked in full, as {doubt}" for doubt in sorted(space.doubts)]
-    worst = max(find_dips(slack), key=slack.harm, default=None)
-    if worst is not None and slack.harm(worst) > allowed:
+    worst = max(separate(slack), key=slack.violation, default=None)
+    if worst is not None and slack.violation(worst) > allowed:
         side = "below" if space.problem.sign > 0 else "above"
         where = f"{float(worst.x):.10g}" if abs(worst.x).compare(INFINITY) == -1 else "infinity"
         place = (

@@ -1,4 +1,4 @@
-"""SymPy expressions as curves: their values in long decimals, and their breaks, read from the tree.
+"""SymPy expressions as functions: their values in long decimals, and their breaks, read from the tree.
 
 SymPy's own `solve`, `limit` and `lambdify` each take longer than a whole bound, so only its tree is used.
 """
@@ -18,7 +18,7 @@ import sympy
 
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.moments.general.arithmetic import ELEMENTARY, NAN, ONE, ZERO
-from dro_newsvendor.moments.general.curves import Curve, cut
+from dro_newsvendor.moments.general.functions import Function, cut
 from dro_newsvendor.moments.general.roots import Scalar, inner_points
 from dro_newsvendor.moments.general.statement import Interval, read_number
 
@@ -62,11 +62,11 @@ def as_expression(function: Any) -> Any:
     return expression.expr if isinstance(expression, sympy.Lambda) else expression
 
 
-def expression_curve(expression: Any, span: Interval, binary: bool) -> Curve:
+def compile_expression(expression: Any, span: Interval, binary: bool) -> Function:
     """Compile an expression in one symbol. Breaks are sought within `span`."""
     compiler = _Compiler(span, binary)
     node = compiler.compile(expression)
-    return Curve(
+    return Function(
         values=lambda points: [node.at(x) for x in points],
         breaks=node.breaks,
         degree=node.degree,
@@ -169,13 +169,13 @@ class _Compiler:
     def _roots_and_turns(self, node: _Node, level: Decimal = ZERO) -> tuple[list[Decimal], list[Decimal]]:
         if node.degree == 0:
             return [], []
-        curve = Curve(
+        function = Function(
             values=lambda points: [node.at(x) for x in points],
             breaks=node.breaks,
             degree=node.degree,
             landmarks=frozenset(self.landmarks),
         )
-        return curve.roots_and_turns(self.span, level)
+        return function.roots_and_turns(self.span, level)
 
     def _switch(self, left: _Node, right: _Node | None = None) -> _Node:
         """Return left - right, with its roots among its breaks."""

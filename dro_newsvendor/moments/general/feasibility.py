@@ -14,20 +14,20 @@ from typing import Literal
 
 from dro_newsvendor.moments.general import law
 from dro_newsvendor.moments.general.arithmetic import NAN, SHORT, ZERO, dot
-from dro_newsvendor.moments.general.dips import find_dips
-from dro_newsvendor.moments.general.generation import Solution, easing, generate
+from dro_newsvendor.moments.general.column_generation import Solution, generate_columns, perturbation
 from dro_newsvendor.moments.general.problem import Vector
+from dro_newsvendor.moments.general.separation import separate
 from dro_newsvendor.moments.general.space import Column, Space
 from dro_newsvendor.moments.general.statement import Interval
 
-_ROUNDING_DEPTH = Decimal("1e-6")  # further outside than this, the nearest law says nothing of the true one
+_ROUNDING_DEPTH = Decimal("1e-6")  # moments further than this outside the feasible set are not just rounded
 
 
 @dataclass(frozen=True)
 class Feasibility:
     verdict: Literal["feasible", "infeasible", "unknown"]
-    space: Space  # where laws with these moments live
-    columns: list[Column]  # some law with the moments is made of these
+    space: Space  # the part of the support on which laws with these moments can have mass
+    columns: list[Column]  # the columns of one law that has the moments
     on_edge: bool = False
 
 
@@ -36,13 +36,13 @@ def find_feasible(space: Space) -> Feasibility:
     if not inward[0]:
         return Feasibility("infeasible", space, [])
     ways = {Column(NAN, tuple(sign * v for v in inward), "ray"): Decimal(sign) for sign in (1, -1)}
-    errors = [r + 8 * e for r, e in zip(space.problem.rounding, easing(space), strict=True)]
+    errors = [r + 8 * e for r, e in zip(space.problem.rounding, perturbation(space), strict=True)]
 
     def is_interior(depth: Decimal, dual: list[Decimal]) -> bool:
         return depth > dot(map(abs, dual), errors)
 
     # The depth is how much of the inward direction can be taken out of the moments, leaving a law.
-    depth = generate(space, lambda column: ways.get(column, ZERO), ZERO, ways, is_interior)
+    depth = generate_columns(space, lambda column: ways.get(column, ZERO), ZERO, ways, is_interior)
     dual = list(depth.slack.weights[:-1])
     masses = {column: mass for column, mass in depth.masses.items() if column not in ways}
     if depth.outcome == "optimal" and is_interior(depth.value, dual):
@@ -55,7 +55,7 @@ def find_feasible(space: Space) -> Feasibility:
     converged = depth.outcome == "optimal" and depth.gap <= precision * dot(map(abs, dual), space.sizes)
     if not converged or depth.value < -_ROUNDING_DEPTH:
         return (
-            find_feasible(_forgiving(space))
+            find_feasible(_widened_by_rounding(space))
             if any(space.problem.rounding)
             else Feasibility("unknown", space, [])
         )
@@ -67,7 +67,7 @@ def find_feasible(space: Space) -> Feasibility:
     return replace(find_feasible(face), on_edge=True)
 
 
-def _forgiving(space: Space) -> Space:
+def _widened_by_rounding(space: Space) -> Space:
     """Widen each limit by its rounding, for moments that depend on each other, as under symmetry."""
     problem = space.problem
     limits = [(a - error, b + error) for (a, b), error in zip(problem.limits, problem.rounding, strict=True)]
@@ -76,7 +76,7 @@ def _forgiving(space: Space) -> Space:
 
 def inward_direction(space: Space) -> Vector:
     """Return the moments of a measure that is spread over the whole support."""
-    points = [column for column in space.first_columns if column.kind == "point"]
+    points = [column for column in space.initial_columns if column.kind == "point"]
     rows = range(len(space.problem.limits))
     weights = [
         SHORT.divide(1, max(abs(SHORT.divide(c.vector[i], space.sizes[i])) for i in rows)) for c in points
@@ -105,10 +105,10 @@ def _face(space: Space, depth: Solution, masses: dict[Column, Decimal]) -> Space
     found = _edge_law(space, masses)
     points = {column.x for column in found}
     apart = space.scale.spread * Decimal("1e-6") * (not problem.integer)
-    for column in (*space.corners, *find_dips(slack)):
+    for column in (*space.boundary, *separate(slack)):
         if column.kind == "point" and vanishes(column) and all(abs(column.x - x) > apart for x in points):
             points.add(column.x)
-    holes = {c.x for c in space.corners if c.kind == "point" and not vanishes(c) and c.x not in points}
+    holes = {c.x for c in space.boundary if c.kind == "point" and not vanishes(c) and c.x not in points}
     support = sorted(flat + [(x, x) for x in points if not any(a <= x <= b for a, b in flat)])
     if not support:
         return None
@@ -119,7 +119,7 @@ def _face(space: Space, depth: Solution, masses: dict[Column, Decimal]) -> Space
 
 def _edge_law(space: Space, masses: dict[Column, Decimal]) -> dict[Column, Decimal]:
     """Return the true atoms among the masses. The objective, and so its jumps, play no part here."""
-    knots = {(c.x, c.vector[:-1]): c for c in space.corners if c.kind == "point"}
+    knots = {(c.x, c.vector[:-1]): c for c in space.boundary if c.kind == "point"}
     real: dict[Column, Decimal] = defaultdict(Decimal)
     for column, mass in masses.items():
         if point := column if column.kind == "point" else knots.get((column.x, column.vector[:-1])):
@@ -133,8 +133,8 @@ def _edge_law(space: Space, masses: dict[Column, Decimal]) -> dict[Column, Decim
 def _snapped(space: Space, atom: Column) -> Column:
     """Move an atom onto a break that it misses only by rounding: a jump there would magnify the miss."""
     near = Decimal("2e-14" if space.problem.is_rounded else "1e-22") * (abs(atom.x) + space.scale.spread)
-    close = [c for c in space.corners if c.kind == "point" and abs(c.x - atom.x) <= near]
-    return min(close, key=lambda corner: abs(corner.x - atom.x), default=atom)
+    close = [c for c in space.boundary if c.kind == "point" and abs(c.x - atom.x) <= near]
+    return min(close, key=lambda column: abs(column.x - atom.x), default=atom)
 
 
 def _limits_met(space: Space, found: dict[Column, Decimal]) -> tuple[Interval, ...]:

@@ -18,7 +18,7 @@ from dro_newsvendor.moments.general.problem import Problem, Vector
 
 _SHRINKS = Decimal("0.75")  # squaring the distance halves 1 / log, the slowest decay that is recognised
 _SETTLED = Decimal("1e-10")
-_OVERFLOW_RUNGS = (1e30, 1e15, 1e8, 1e4, 1e3, 300, 100, 30, 10, 3, 1, 0.3, 0.1, 0.01)
+_PROBE_DISTANCES = (1e30, 1e15, 1e8, 1e4, 1e3, 300, 100, 30, 10, 3, 1, 0.3, 0.1, 0.01)
 
 
 @dataclass(frozen=True)
@@ -64,12 +64,12 @@ def limit_at(problem: Problem, end: Decimal, at_end: Vector, reach: Decimal) -> 
 
 def limit_at_infinity(problem: Problem, scale: Scale, sides: Sequence[int]) -> Limit:
     """Return the limit of mass sent ever further out, to one side or in equal parts to both."""
-    size = max(scale.spread, abs(scale.marks[0]), abs(scale.marks[-1]))
+    size = max(scale.spread, abs(scale.anchors[0]), abs(scale.anchors[-1]))
 
-    def vector(rung: Decimal) -> Vector:
-        distance = (size * rung).to_integral_value() if problem.integer else size * rung
-        if rung < 1000 and len(sides) == 1:  # so near that the marks matter
-            distance += sides[0] * scale.marks[-(sides[0] > 0)].to_integral_value()
+    def vector(multiple: Decimal) -> Vector:
+        distance = (size * multiple).to_integral_value() if problem.integer else size * multiple
+        if multiple < 1000 and len(sides) == 1:  # so near that the anchors matter
+            distance += sides[0] * scale.anchors[-(sides[0] > 0)].to_integral_value()
         columns = problem.vectors([side * distance for side in sides])
         return tuple(sum(values, ZERO) / len(sides) for values in zip(*columns, strict=True))
 
@@ -86,7 +86,7 @@ def _far_pairs(problem: Problem, vector: Callable[[Decimal], Vector]) -> Iterato
     if problem.degree is not None:
         yield vector(Decimal("1e30")), vector(Decimal("1e60"))
         return
-    for far, near in pairwise(Decimal(str(rung)) for rung in _OVERFLOW_RUNGS):
+    for far, near in pairwise(Decimal(str(multiple)) for multiple in _PROBE_DISTANCES):
         if _finite(after := vector(far)) and _finite(before := vector(near)):
             yield before, after
             yield vector(far / 3), after  # `near` may be too near for a ratio to have settled
@@ -100,16 +100,16 @@ def _far_pairs(problem: Problem, vector: Callable[[Decimal], Vector]) -> Iterato
 def _directions(problem: Problem, before: Vector, after: Vector) -> Limit:
     """Divide by the fastest-growing moment function, and take the limit of each ratio.
 
-    If that moment may grow without bound, it restrains nothing, and the next fastest gives a second limit.
+    If that moment has no limit on that side, the next fastest function gives a second direction.
     """
     rounded = decimal.Context(prec=15 if problem.in_floats else 25).plus
     vectors: list[Vector] = []
     rows = list(range(len(problem.limits)))
     slow = False
     while True:
-        leader = max(rows, key=lambda row: _growth(before[row], after[row]))
+        fastest = max(rows, key=lambda row: _growth(before[row], after[row]))
         ratios = {
-            row: (before[row] / abs(before[leader]), after[row] / abs(after[leader])) for row in (*rows, -1)
+            row: (before[row] / abs(before[fastest]), after[row] / abs(after[fastest])) for row in (*rows, -1)
         }
         trends = {row: _trend(*pair) for row, pair in ratios.items()}
         known = {row: trend for row, trend in trends.items() if trend is not None}

@@ -1,4 +1,4 @@
-"""Where to look: the problem's own scales, and points that resolve them."""
+"""The scales of a problem, and meshes of sample points that resolve them."""
 
 from __future__ import annotations
 
@@ -17,82 +17,82 @@ _ROUGHLY = Decimal("1e-18")
 
 @dataclass(frozen=True)
 class Scale:
-    marks: list[Decimal]  # breaks, ends, and points where a moment function equals its moment
-    spread: Decimal  # the distance that the marks cover
+    anchors: list[Decimal]  # breaks, ends, and points where a moment function equals its moment
+    spread: Decimal  # the distance that the anchors cover
     typical: list[Decimal]  # points where the mass is likely to be
 
     def distance(self, x: Decimal) -> Decimal:
-        """Return how many spreads x lies outside the marks."""
-        return max(self.marks[0] - x, x - self.marks[-1], ZERO) / self.spread
+        """Return how many spreads x lies outside the anchors."""
+        return max(self.anchors[0] - x, x - self.anchors[-1], ZERO) / self.spread
 
 
 def find_scale(problem: Problem) -> Scale:
     span = (problem.support[0][0], problem.support[-1][1])
     typical: set[Decimal] = set()
     rows = sorted(
-        zip(problem.curves, problem.limits[1:], strict=False), key=lambda row: row[0].degree is None
+        zip(problem.functions, problem.limits[1:], strict=False), key=lambda row: row[0].degree is None
     )
-    for curve, limits in rows:
-        if curve.degree is None and len(typical) > 1:
+    for function, limits in rows:
+        if function.degree is None and len(typical) > 1:
             break  # sampling for roots is slow, and the scale is known by now
         for level in {limit for limit in limits if limit.is_finite()}:
-            typical.update(map(SHORT.plus, curve.roots_and_turns(span, level, _ROUGHLY)[0][:8]))
+            typical.update(map(SHORT.plus, function.roots_and_turns(span, level, _ROUGHLY)[0][:8]))
     ends = {end for interval in problem.support for end in interval if end.is_finite()}
-    landmarks = {x for curve in problem.curves for x in curve.landmarks}
-    marks = sorted(x for x in typical | ends | problem.breaks | landmarks if span[0] <= x <= span[1]) or [
+    landmarks = {x for function in problem.functions for x in function.landmarks}
+    anchors = sorted(x for x in typical | ends | problem.breaks | landmarks if span[0] <= x <= span[1]) or [
         ZERO
     ]
-    spread = SHORT.plus(marks[-1] - marks[0])
-    if spread <= abs(marks[0]) * Decimal("1e-14"):
-        spread = abs(marks[0]) or ONE
-    return Scale(marks, max(spread, ONE) if problem.integer else spread, sorted(typical) or marks)
+    spread = SHORT.plus(anchors[-1] - anchors[0])
+    if spread <= abs(anchors[0]) * Decimal("1e-14"):
+        spread = abs(anchors[0]) or ONE
+    return Scale(anchors, max(spread, ONE) if problem.integer else spread, sorted(typical) or anchors)
 
 
-def graded(marks: Iterable[Decimal], spread: Decimal, ratio: Decimal, depth: Decimal) -> set[Decimal]:
-    """Return points that crowd towards each mark, down to `depth` times the gap to its neighbour."""
-    ordered = sorted(set(marks))
+def graded(anchors: Iterable[Decimal], spread: Decimal, ratio: Decimal, depth: Decimal) -> set[Decimal]:
+    """Return points that crowd towards each anchor, down to `depth` times the gap to its neighbour."""
+    ordered = sorted(set(anchors))
     ends = [ordered[0] - 60 * spread, *ordered, ordered[-1] + 60 * spread]
     gaps = [b - a for a, b in pairwise(ends)]
     points = set(ordered)
-    for mark, left, right in zip(ordered, gaps, gaps[1:], strict=False):
+    for anchor, left, right in zip(ordered, gaps, gaps[1:], strict=False):
         finest = max(min(left, right, spread), spread * Decimal("1e-12")) * depth
         for reach in (-left, right):
             offset = SHORT.divide(reach, 2)
             while abs(offset) >= finest:
-                points.add(mark + offset)
+                points.add(anchor + offset)
                 offset = SHORT.divide(offset, ratio)
     return points
 
 
 def coarse_points(scale: Scale) -> set[Decimal]:
-    """Return the points of the first linear program, and a ladder to the far ends."""
+    """Return the points of the first linear program, with a few far out on each side."""
     far = {
         x
-        for rung in _FAR
-        for x in (scale.marks[0] - rung * scale.spread, scale.marks[-1] + rung * scale.spread)
+        for multiple in _FAR
+        for x in (scale.anchors[0] - multiple * scale.spread, scale.anchors[-1] + multiple * scale.spread)
     }
-    return graded(scale.marks, scale.spread, Decimal(3), Decimal("0.1")) | far
+    return graded(scale.anchors, scale.spread, Decimal(3), Decimal("0.1")) | far
 
 
 def fine_points(problem: Problem, scale: Scale) -> set[Decimal]:
     """Return the samples that stand in for the whole support, where H is not a polynomial."""
-    crowded = len(scale.marks) > 40
+    crowded = len(scale.anchors) > 40
     ratio = Decimal(2 if crowded else "1.1" if problem.in_floats else "1.3")
-    points = graded(scale.marks, scale.spread, ratio, Decimal("0.03"))
+    points = graded(scale.anchors, scale.spread, ratio, Decimal("0.03"))
     if not crowded:
-        points |= graded(scale.marks, scale.spread, Decimal(10), Decimal("1e-7"))
-    for landmark in {x for curve in problem.curves for x in curve.landmarks}:
+        points |= graded(scale.anchors, scale.spread, Decimal(10), Decimal("1e-7"))
+    for landmark in {x for function in problem.functions for x in function.landmarks}:
         points |= graded([landmark], scale.spread, Decimal(2), Decimal("1e-10"))
     for power in range(4, 36):
         offset = scale.spread * Decimal((1, 3)[power % 2]).scaleb(power // 2)
-        points |= {scale.marks[0] - offset, scale.marks[-1] + offset}
-    lower = max(problem.support[0][0], scale.marks[0] - 2 * scale.spread)
-    upper = min(problem.support[-1][1], scale.marks[-1] + 2 * scale.spread)
+        points |= {scale.anchors[0] - offset, scale.anchors[-1] + offset}
+    lower = max(problem.support[0][0], scale.anchors[0] - 2 * scale.spread)
+    upper = min(problem.support[-1][1], scale.anchors[-1] + 2 * scale.spread)
     if problem.integer:
         start = int(lower if upper - lower <= 2000 else scale.typical[0] - 1000)
         points |= set(map(Decimal, range(start, min(start + 2000, int(upper)) + 1)))
     points |= set(inner_points(lower, upper, 1999 if problem.in_floats else 49))
-    for period in {period for curve in problem.curves for period in curve.periods}:
+    for period in {period for function in problem.functions for period in function.periods}:
         step = SHORT.divide(period, 8)
         points |= {
             (x / period).to_integral_value() * 8 * step + k * step for x in points for k in range(-4, 5)
@@ -101,7 +101,7 @@ def fine_points(problem: Problem, scale: Scale) -> set[Decimal]:
 
 
 def points_around(atoms: list[Decimal], scale: Scale) -> set[Decimal]:
-    """Return samples at the scale of a law, which may be far finer or wider than that of the marks."""
+    """Return samples at the scale of a law, which may be far finer or wider than that of the anchors."""
     if not atoms:
         return set()
     spread = max(atoms) - min(atoms) or scale.spread

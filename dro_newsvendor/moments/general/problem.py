@@ -11,7 +11,7 @@ from typing import Any
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.moments.general import shapes
 from dro_newsvendor.moments.general.arithmetic import EXPRESSION_NOISE, ONE, ZERO
-from dro_newsvendor.moments.general.curves import Curve, callable_curve
+from dro_newsvendor.moments.general.functions import Function, compile_callable
 from dro_newsvendor.moments.general.roots import inner_points
 from dro_newsvendor.moments.general.statement import (
     Interval,
@@ -28,7 +28,7 @@ Vector = tuple[Decimal, ...]
 @dataclass(frozen=True, kw_only=True)
 class Problem:
     statement: Statement
-    curves: tuple[Curve, ...]  # the moment functions, then the objective
+    functions: tuple[Function, ...]  # the moment functions, then the objective
     sign: Decimal  # -1 turns the user's minimum into a maximum
     limits: tuple[Interval, ...]  # of each row: total mass, then the moments
     rounding: Vector  # how far each row's limits may be from the numbers meant
@@ -39,7 +39,7 @@ class Problem:
 
     def vectors(self, points: Sequence[Decimal]) -> list[Vector]:
         """Return (1, h_1, ..., h_n, g) at each point, with g signed to be maximised."""
-        *moments, objective = (curve.values(points) for curve in self.curves)
+        *moments, objective = (curve.values(points) for curve in self.functions)
         gains = objective if self.sign > 0 else [-value for value in objective]
         return list(zip([ONE] * len(points), *moments, gains, strict=True))
 
@@ -49,17 +49,17 @@ class Problem:
 
     @cached_property
     def breaks(self) -> frozenset[Decimal]:
-        return frozenset().union(*(curve.breaks for curve in self.curves))
+        return frozenset().union(*(curve.breaks for curve in self.functions))
 
     @cached_property
     def degree(self) -> int | None:
         """Return the highest degree, if every function is a polynomial between the breaks."""
-        degrees = [curve.degree for curve in self.curves if curve.degree is not None]
-        return max(degrees) if len(degrees) == len(self.curves) else None
+        degrees = [curve.degree for curve in self.functions if curve.degree is not None]
+        return max(degrees) if len(degrees) == len(self.functions) else None
 
     @cached_property
     def noise(self) -> Vector:
-        return (EXPRESSION_NOISE, *(curve.noise for curve in self.curves))
+        return (EXPRESSION_NOISE, *(curve.noise for curve in self.functions))
 
     @cached_property
     def in_floats(self) -> bool:
@@ -78,9 +78,9 @@ def prepare(statement: Statement) -> Problem:
     mode, centre = _read_shape(statement, support, binary)
     if mode is not None:
         support = [(lower, upper) for lower, upper in support if lower <= mode <= upper]
-    curves = _curves(statement, (support[0][0], support[-1][1]), mode, binary)
+    functions = _compile(statement, (support[0][0], support[-1][1]), mode, binary)
     if centre is not None:
-        curves = [shapes.mirrored(curve, centre) for curve in curves]
+        functions = [shapes.mirrored(curve, centre) for curve in functions]
         support = shapes.mirrored_support(support, centre)
     if statement.integer:
         rounded = [(a.to_integral_value(ROUND_CEILING), b.to_integral_value(ROUND_FLOOR)) for a, b in support]
@@ -90,7 +90,7 @@ def prepare(statement: Statement) -> Problem:
     moments = statement.moments
     return Problem(
         statement=statement,
-        curves=tuple(curves),
+        functions=tuple(functions),
         sign=ONE if statement.sense == "max" else -ONE,
         limits=((ONE, ONE), *(moment.limits() for moment in moments)),
         rounding=(ZERO, *(max(map(rounding_error, (m.value, m.lower, m.upper))) for m in moments)),
@@ -126,14 +126,16 @@ def _read_shape(
     return mode, centre
 
 
-def _curves(statement: Statement, span: Interval, mode: Decimal | None, binary: bool) -> list[Curve]:
+def _compile(statement: Statement, span: Interval, mode: Decimal | None, binary: bool) -> list[Function]:
     kinks = frozenset(read_finite(kink, "Each kink", binary) for kink in statement.kinks)
     probe = inner_points(*span, 1)[0]
-    curves = []
+    functions = []
     symbols = set()
     for function in statement.functions:
         if is_plain_callable(function):
-            curve = callable_curve(function, kinks, probe.to_integral_value() if statement.integer else probe)
+            curve = compile_callable(
+                function, kinks, probe.to_integral_value() if statement.integer else probe
+            )
         else:
             from dro_newsvendor.moments.general import expressions  # loads SymPy
 
@@ -144,11 +146,11 @@ def _curves(statement: Statement, span: Interval, mode: Decimal | None, binary: 
                     f"The functions hold the symbols {', '.join(sorted(map(str, symbols)))}. "
                     "Use one and the same Symbol throughout, and numbers for the rest."
                 )
-            curve = expressions.expression_curve(function, span, binary)
+            curve = expressions.compile_expression(function, span, binary)
         if mode is not None:
             curve = shapes.averaged(curve, mode, span, partial(_in_floats, function))
-        curves.append(curve)
-    return curves
+        functions.append(curve)
+    return functions
 
 
 def _in_floats(function: Any) -> Any:

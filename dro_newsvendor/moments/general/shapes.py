@@ -17,7 +17,7 @@ import numpy as np
 
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.moments.general.arithmetic import EXPRESSION_NOISE, INFINITY, NAN, ZERO
-from dro_newsvendor.moments.general.curves import Curve, call, cut, to_decimals, to_floats
+from dro_newsvendor.moments.general.functions import Function, call, cut, to_decimals, to_floats
 from dro_newsvendor.moments.general.roots import horner, inner_points, interpolate
 from dro_newsvendor.moments.general.statement import Interval
 
@@ -34,8 +34,8 @@ def mirrored_support(support: list[Interval], centre: Decimal) -> list[Interval]
     return sorted((lower, upper) for lower, upper in overlaps if lower <= upper)
 
 
-def mirrored(curve: Curve, centre: Decimal) -> Curve:
-    """Return the mean of the curve at x and at its mirror image."""
+def mirrored(curve: Function, centre: Decimal) -> Function:
+    """Return the mean of the function at x and at its mirror image."""
 
     def means_and_errors(points: Sequence[Decimal]) -> list[tuple[Decimal, Decimal]]:
         pairs = zip(curve.values(points), curve.values([2 * centre - x for x in points]), strict=True)
@@ -64,8 +64,8 @@ def mirrored(curve: Curve, centre: Decimal) -> Curve:
     return replace(curve, values=values, breaks=folded(curve.breaks), landmarks=folded(curve.landmarks))
 
 
-def averaged(curve: Curve, mode: Decimal, span: Interval, in_floats: Callable[[], Any]) -> Curve:
-    """Return the mean of the curve between `mode` and x.
+def averaged(curve: Function, mode: Decimal, span: Interval, in_floats: Callable[[], Any]) -> Function:
+    """Return the mean of the function between `mode` and x.
 
     Polynomial pieces are integrated exactly. Anything else goes by quadrature of `in_floats()`.
     """
@@ -87,7 +87,7 @@ def averaged(curve: Curve, mode: Decimal, span: Interval, in_floats: Callable[[]
 Integral = Callable[[Sequence[Decimal]], list[Decimal]]
 
 
-def _exact_integral(curve: Curve, mode: Decimal, pieces: list[Interval]) -> Integral:
+def _exact_integral(curve: Function, mode: Decimal, pieces: list[Interval]) -> Integral:
     """Return the integral from the mode, as a polynomial in x - mode on each piece."""
     assert curve.degree is not None
     primitives = {}
@@ -124,15 +124,15 @@ def _gauss(function: Any, starts: np.ndarray, stops: np.ndarray) -> tuple[np.nda
 
 
 def _quadrature(
-    function: Any, mode: Decimal, span: Interval, marks: frozenset[Decimal]
+    function: Any, mode: Decimal, span: Interval, anchors: frozenset[Decimal]
 ) -> tuple[Integral, bool]:
-    """Tabulate the integral from the mode on panels that shrink towards every mark."""
+    """Tabulate the integral from the mode on panels that shrink towards every anchor."""
     lower, upper = max(span[0], Decimal("-1e70")), min(span[1], Decimal("1e70"))
-    centres = to_floats([x for x in {*marks, *span} if abs(x) < INFINITY])
+    centres = to_floats([x for x in {*anchors, *span} if abs(x) < INFINITY])
     offsets = 2.0 ** np.arange(-200, 234)
     near = offsets > 1e-14 * abs(centres[:, None])
     knots = np.concatenate([centres, *((centres[:, None] + sign * offsets)[near] for sign in (-1, 1))])
-    between = to_floats([x for piece in cut(span, marks) for x in inner_points(*piece, 1)])
+    between = to_floats([x for piece in cut(span, anchors) for x in inner_points(*piece, 1)])
     typical = abs(_values(function, between))
     knots = np.unique(np.clip(knots, *to_floats([lower, upper])))
     knots, settled = _refine(function, knots, min(typical[typical > 0], default=0.0))

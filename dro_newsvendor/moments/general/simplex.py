@@ -1,7 +1,7 @@
 """The simplex method, in long decimals, for a linear program with a few rows and growing columns.
 
-A float solver stops at 1e-9 or so, and would have to be rebuilt after every change of scale. This one has
-no tolerance that the result can feel.
+A float solver stops at 1e-9 or so, and would have to be rebuilt after every change of scale. The tolerances
+of this one are far below the precision of the result.
 """
 
 from __future__ import annotations
@@ -46,7 +46,7 @@ class Simplex:
         self.columns: dict[Column, Decimal] = {}  # and the scale of each
         self._order: list[Column] = []
         self._basis = list(range(self.rows))
-        self._resting: dict[int, Decimal] = {}  # the rows that are held at a limit
+        self._active: dict[int, Decimal] = {}  # the rows whose limit is active
         self._values: list[Decimal] = []
         self._prices: list[Decimal] = []
 
@@ -73,15 +73,15 @@ class Simplex:
         return {column: value * self.columns[column] for column, value in found.items()}
 
     @property
-    def held(self) -> dict[int, Decimal]:
-        """Return the rows that are held at a limit, with that limit."""
-        return {row: value / self._row_scales[row] for row, value in self._resting.items()}
+    def active(self) -> dict[int, Decimal]:
+        """Return the rows whose limit is active, with that limit."""
+        return {row: value / self._row_scales[row] for row, value in self._active.items()}
 
     def solve(self) -> Outcome:
         """Pivot from the last basis. While rows or masses are out of range, reduce that excess instead."""
         for _ in range(_MOST_PIVOTS):
             inverse = self._invert()
-            target = [self._resting.get(row, ZERO) for row in range(self.rows)]
+            target = [self._active.get(row, ZERO) for row in range(self.rows)]
             self._values = [clean_dot(row, target) for row in inverse]
             ranges = [self._limits[k] if k < self.rows else (ZERO, INFINITY) for k in self._basis]
             excess = [Decimal((v < a) - (v > b)) for v, (a, b) in zip(self._values, ranges, strict=True)]
@@ -108,7 +108,7 @@ class Simplex:
 
     def _entering(self, feasible: bool) -> tuple[int, int]:
         prices = self._prices
-        for row, value in self._resting.items():
+        for row, value in self._active.items():
             lower, upper = self._limits[row]
             if (prices[row] > 0 and value < upper) or (prices[row] < 0 and value > lower):
                 return row, 1 if prices[row] > 0 else -1
@@ -140,12 +140,12 @@ class Simplex:
         if entering < self.rows:
             lower, upper = self._limits[entering]
             if upper - lower <= step and (upper - lower).is_finite():
-                self._resting[entering] = upper if direction > 0 else lower
+                self._active[entering] = upper if direction > 0 else lower
                 return True
         if step.is_infinite():
             return False
-        self._resting.pop(entering, None)
+        self._active.pop(entering, None)
         if self._basis[place] < self.rows:
-            self._resting[self._basis[place]] = limit
+            self._active[self._basis[place]] = limit
         self._basis[place] = entering
         return True

@@ -18,13 +18,13 @@ from dro_newsvendor.moments.general.arithmetic import (
     working_precision,
 )
 from dro_newsvendor.moments.general.attainment import best_law
-from dro_newsvendor.moments.general.faults import find_faults
+from dro_newsvendor.moments.general.column_generation import Solution, maximise_objective
 from dro_newsvendor.moments.general.feasibility import find_feasible, inward_direction
-from dro_newsvendor.moments.general.generation import Solution, maximise_objective
 from dro_newsvendor.moments.general.problem import Problem, prepare
 from dro_newsvendor.moments.general.result import MomentBound
 from dro_newsvendor.moments.general.space import Column, Space
 from dro_newsvendor.moments.general.statement import Moment, Statement, function_name, is_plain_callable
+from dro_newsvendor.moments.general.verification import verify
 
 
 def solve(statement: Statement) -> MomentBound:
@@ -37,7 +37,7 @@ def solve(statement: Statement) -> MomentBound:
             reasons = ["no law with these moments was found", *sorted(whole.doubts)]
             return _without_law(statement, math.nan, "unverified", "; ".join(reasons))
         space = feasibility.space
-        if any(column.vector[-1] == INFINITY for column in space.corners):
+        if any(column.vector[-1] == INFINITY for column in space.boundary):
             return _unbounded(space)
         solution = maximise_objective(space, feasibility.columns)
         if solution.outcome == "unbounded":
@@ -68,12 +68,12 @@ def _unbounded(space: Space) -> MomentBound:
 
 
 def _bound(space: Space, solution: Solution, whole: Space | None) -> MomentBound:
-    """Judge a solution. `whole` is the full support, if the moments confine laws to `space` within it."""
+    """Verify and report a solution. `whole` is the full support, if laws are confined to `space` in it."""
     problem = space.problem
     masses = best_law(space, solution)
-    faults = find_faults(space, solution)
+    faults = verify(space, solution)
     value = ZERO if abs(solution.value) <= 4 * solution.gap and not faults else solution.value
-    notes = faults + _escapes(problem, masses)
+    notes = faults + _non_attainment_notes(problem, masses)
     dual = solution.slack.weights[:-1]
     if whole is not None:
         dual = _dual_just_inside(whole, space)
@@ -96,17 +96,17 @@ def _bound(space: Space, solution: Solution, whole: Space | None) -> MomentBound
 
 
 def _dual_just_inside(whole: Space, face: Space) -> list[Decimal]:
-    """Return a dual that holds on the whole support, from moments moved a hair into the interior."""
-    hair = Decimal("1e-9" if whole.problem.in_floats else "1e-24")
+    """Return a dual that holds on the whole support, from moments moved slightly into the interior."""
+    step = Decimal("1e-9" if whole.problem.in_floats else "1e-24")
     moves = zip(face.problem.limits, inward_direction(whole), strict=False)
-    limits = tuple((lower + hair * move, upper + hair * move) for (lower, upper), move in moves)
+    limits = tuple((lower + step * move, upper + step * move) for (lower, upper), move in moves)
     inside = maximise_objective(Space(replace(whole.problem, limits=limits), whole))
-    if inside.outcome != "optimal" or any(column.vector[-1] == INFINITY for column in whole.corners):
+    if inside.outcome != "optimal" or any(column.vector[-1] == INFINITY for column in whole.boundary):
         return [NAN] * len(limits)
     return list(inside.slack.weights[:-1])
 
 
-def _escapes(problem: Problem, masses: dict[Column, Decimal]) -> list[str]:
+def _non_attainment_notes(problem: Problem, masses: dict[Column, Decimal]) -> list[str]:
     notes = []
     for column in masses:
         where = f"{float(column.x):.10g}" if column.x.is_finite() else "infinity"
@@ -145,14 +145,14 @@ def _explain_conflict(statement: Statement) -> str:
         places = [f"moments[{k}]" for k, m in enumerate(statement.moments) if any(m is c for c in conflict)]
         cause += f" ({', '.join(places)})"
     cure = "Correct a moment, or widen the support."
-    reach = _reach(replace(statement, moments=tuple(others), objective=last.function), last)
+    reach = _feasible_limit(replace(statement, moments=tuple(others), objective=last.function), last)
     if not reach:
         return f"{cause}. {cure}"
     given = f"with {' and '.join(map(str, others))}, " if others else ""
     return f"{cause}: {given}E[{function_name(last.function)}] is {reach}. {cure}"
 
 
-def _reach(statement: Statement, moment: Moment) -> str:
+def _feasible_limit(statement: Statement, moment: Moment) -> str:
     lower, upper = map(float, moment.limits())
     for sense, words in (("max", ("at most", "below")), ("min", ("at least", "above"))):
         try:

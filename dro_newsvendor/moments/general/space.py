@@ -1,4 +1,4 @@
-"""The support as the solver sees it: smooth pieces, and a column for each place that mass can go."""
+"""The support, cut into smooth pieces, with a column of the linear program for each place of mass."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from typing import Literal
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.moments.general import mesh
 from dro_newsvendor.moments.general.arithmetic import INFINITY, NAN, ONE, ZERO
-from dro_newsvendor.moments.general.curves import cut
+from dro_newsvendor.moments.general.functions import cut
 from dro_newsvendor.moments.general.limits import Limit, limit_at, limit_at_infinity
 from dro_newsvendor.moments.general.problem import Problem, Vector
 from dro_newsvendor.moments.general.roots import Polynomial, inner_points, interpolate
@@ -23,7 +23,7 @@ _REMOTE = Decimal("1e45")
 class Column:
     """A unit of mass at x, or the limit of mass that tends to x.
 
-    A "limit" keeps its mass, as beside a jump. A "ray" carries moments off on a vanishing mass.
+    A "limit" keeps its mass, as beside a jump. A "ray" is a vanishing mass that still adds to moments.
     """
 
     x: Decimal
@@ -48,8 +48,8 @@ class Space:
         self.problem = problem
         self.scale: mesh.Scale = parent.scale if parent else mesh.find_scale(problem)
         self.pieces: list[Piece] = []
-        self.corners: list[Column] = []  # breaks, ends, isolated points and rays
-        self.doubts = {curve.doubt for curve in problem.curves if curve.doubt}
+        self.boundary: list[Column] = []  # breaks, ends, isolated points and rays
+        self.doubts = {function.doubt for function in problem.functions if function.doubt}
         self._knots: dict[Decimal, Column] = {}
         self._inherited: dict[Decimal, Column] = parent._knots if parent else {}
         self._slow_ends: list[tuple[Decimal, int]] = []
@@ -57,25 +57,25 @@ class Space:
         for interval in problem.support:
             self._add_interval(*interval)
         if problem.support[0][0] == -INFINITY and problem.support[-1][1] == INFINITY:
-            # Odd moments cancel between the two tails, which then carry off a lower one.
+            # Odd moments cancel between the two tails, so mass in both can add to a lower moment alone.
             both = limit_at_infinity(problem, self.scale, (-1, 1))
             useful = [vector for vector in both.vectors if not vector[0] or vector[-1] == INFINITY]
-            self.corners += [Column(NAN, vector, "ray") for vector in useful]
+            self.boundary += [Column(NAN, vector, "ray") for vector in useful]
         self.add_samples(mesh.coarse_points(self.scale))
         for piece in self.pieces:
             if len(piece.samples) < 5:
                 self.add_samples(inner_points(piece.lower, piece.upper, 3), [piece])
-        self.first_columns = [
-            *self.corners,
+        self.initial_columns = [
+            *self.boundary,
             *(c for piece in self.pieces for c in piece.samples if self.scale.distance(c.x) <= 10_000),
         ]
-        if not parent and not any(column.kind == "point" for column in self.first_columns):
+        if not parent and not any(column.kind == "point" for column in self.initial_columns):
             raise InputError("The functions are not finite anywhere on the support. Change the support.")
         self.sizes: list[Decimal] = parent.sizes if parent else self._sizes()
-        self.first_columns = [
+        self.initial_columns = [
             c
-            for c in self.first_columns
-            if c in self.corners or not (self.scale.distance(c.x) and self.is_remote(c))
+            for c in self.initial_columns
+            if c in self.boundary or not (self.scale.distance(c.x) and self.is_remote(c))
         ]
 
     def is_remote(self, column: Column) -> bool:
@@ -107,14 +107,14 @@ class Space:
         if self.problem.degree is None:
             points = mesh.points_around(atoms, self.scale)
             if not self._refined:
-                points |= mesh.fine_points(self.problem, self.scale) | self._slow_ladders()
+                points |= mesh.fine_points(self.problem, self.scale) | self._slow_limit_samples()
             self._refined = True
             self.add_samples(points)
 
     def piece_at(self, x: Decimal) -> Piece | None:
         return next((piece for piece in self.pieces if piece.lower < x < piece.upper), None)
 
-    def _slow_ladders(self) -> set[Decimal]:
+    def _slow_limit_samples(self) -> set[Decimal]:
         points = set()
         for end, side in self._slow_ends:
             if end.is_infinite() or not end:
@@ -145,12 +145,12 @@ class Space:
         if x not in self._knots:
             self._knots[x] = column = self._inherited.get(x) or Column(x, self.problem.vectors([x])[0])
             if all(map(Decimal.is_finite, column.vector)) and x not in self.problem.holes:
-                self.corners.append(column)
+                self.boundary.append(column)
         return self._knots[x]
 
     def _add_piece(self, piece: Piece) -> None:
         self.pieces.append(piece)
-        self.columns(inner_points(piece.lower, piece.upper, 1)[: not self.problem.integer])  # is it defined?
+        self.columns(inner_points(piece.lower, piece.upper, 1)[: not self.problem.integer])  # may refuse it
         for end, side in ((piece.lower, 1), (piece.upper, -1)):
             if end.is_infinite():
                 self._add_limit(piece, end, side, limit_at_infinity(self.problem, self.scale, [-side]))
@@ -168,10 +168,10 @@ class Space:
                 # A function with no value at a point, such as x log x at 0, takes its limit there.
                 pairs = zip(knot.vector, limit.vectors[0], strict=True)
                 knot.vector = tuple(value if value.is_finite() else near for value, near in pairs)
-                self.corners += [knot] * (knot.vector[-1].is_finite() and end not in self.problem.holes)
+                self.boundary += [knot] * (knot.vector[-1].is_finite() and end not in self.problem.holes)
             if limit.vectors != [knot.vector] or knot.vector[-1].is_infinite():
                 self._add_limit(piece, end, side, limit)
-            elif knot in self.corners:
+            elif knot in self.boundary:
                 piece.samples.append(knot)
         if self.problem.degree is not None:
             piece.polynomials = self._polynomials(piece, self.problem.degree)
@@ -184,7 +184,7 @@ class Space:
             self._slow_ends.append((end, side))
         for vector in limit.vectors:
             column = Column(end, vector, "limit" if vector[0] else "ray")
-            self.corners.append(column)
+            self.boundary.append(column)
             if vector[0] and end.is_finite() and vector[-1].is_finite():
                 piece.samples.append(column)
 
@@ -200,7 +200,7 @@ class Space:
 
     def _sizes(self) -> list[Decimal]:
         """Estimate E |h| for each row, and the size of the objective."""
-        points = [column for column in self.first_columns if column.kind == "point"]
+        points = [column for column in self.initial_columns if column.kind == "point"]
         lower, upper = self.scale.typical[0], self.scale.typical[-1]
         points.sort(key=lambda column: max(lower - column.x, column.x - upper))
         inside = sum(lower <= column.x <= upper for column in points)

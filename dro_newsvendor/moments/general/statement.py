@@ -158,7 +158,7 @@ def _prints_in(number: float, digits: int) -> bool:
 
 
 def rounding_error(number: Any) -> Decimal:
-    """Return how far a computed float may be from the number meant. A typed one is exact."""
+    """Return how far a computed float may be from the number meant. A short decimal is exact."""
     if getattr(number, "is_Float", False) and not _holds_more_digits(number, float(number)):
         number = float(number)
     if not isinstance(number, float) or _prints_in(number, 12):

@@ -1,4 +1,4 @@
-"""Step 3: search the whole support for places where H(x; z) = z . h(x) - g(x) is lowest."""
+"""Step 3, separation: find where the dual constraint H(x; z) = z . h(x) - g(x) >= 0 is most violated."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ _TURN_PRECISION = Decimal("1e-45")
 
 @dataclass(frozen=True)
 class Slack:
-    """The function H, with the means to judge how much a negative value of it matters."""
+    """The slack H of the dual constraint, which is also the reduced cost of a column."""
 
     space: Space
     weights: Sequence[Decimal]  # (z, -1), or (z, 0) to leave the objective out
@@ -42,7 +42,7 @@ class Slack:
             return noise
         return noise + sum(self.terms(column)) * Decimal("1e-14" if self.space.problem.in_floats else "1e-24")
 
-    def harm(self, column: Column) -> Decimal:
+    def violation(self, column: Column) -> Decimal:
         """Return the most that a law could gain by mass on this column, beyond the dual's bound.
 
         Far out, H may be very negative and still harmless, since the moments allow little mass there.
@@ -54,19 +54,19 @@ class Slack:
         return depth / max(abs(v) / size if limits[v > 0].is_finite() else ZERO for v, limits, size in rows)
 
 
-def find_dips(slack: Slack) -> list[Column]:
-    """Return every local minimum of H inside a piece, and the most harmful of the samples and corners."""
+def separate(slack: Slack) -> list[Column]:
+    """Return every local minimum of H inside a piece, and the most violated sample or boundary column."""
     space = slack.space
-    dips: list[Column] = []
-    below = [column for column in space.corners if slack.of(column) < 0]
+    minima: list[Column] = []
+    below = [column for column in space.boundary if slack.of(column) < 0]
     for piece in space.pieces:
         values = [sum(map(mul, slack.weights, column.vector), ZERO) for column in piece.samples]
         below += [column for column, value in zip(piece.samples, values, strict=True) if value < 0]
         points = (
             _polynomial_turns(slack, piece) if piece.polynomials else _sampled_minima(slack, piece, values)
         )
-        dips += space.columns(x for x in points if piece.lower < x < piece.upper)
-    return [*dips, max(below, key=slack.harm)] if below else dips
+        minima += space.columns(x for x in points if piece.lower < x < piece.upper)
+    return [*minima, max(below, key=slack.violation)] if below else minima
 
 
 def _polynomial_turns(slack: Slack, piece: Piece) -> set[Decimal]:
@@ -95,7 +95,7 @@ def _sampled_minima(slack: Slack, piece: Piece, values: list[Decimal]) -> set[De
         if problem.integer:
             minima.add(minimise_whole(slack.at, a, x, b))
             continue
-        if x in (a, b):  # at an end, there is a dip only if H sets off downwards
+        if x in (a, b):  # at an end, an inner minimum needs H to fall inwards
             inward = (a + b - 2 * x) * Decimal("1e-7" if problem.in_floats else "1e-15")
             if not slack.at(x + inward) < value:
                 continue

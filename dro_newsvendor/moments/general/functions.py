@@ -24,14 +24,14 @@ from dro_newsvendor.moments.general.statement import Interval, function_name
 
 
 @dataclass(frozen=True, kw_only=True)
-class Curve:
+class Function:
     values: Callable[[Sequence[Decimal]], list[Decimal]]  # NaN where undefined
     breaks: frozenset[Decimal] = frozenset()  # kinks, jumps and poles: it is smooth between them
     degree: int | None = None  # its highest degree, if it is a polynomial between breaks
     landmarks: frozenset[Decimal] = frozenset()  # where it is smooth but may change fast
     periods: frozenset[Decimal] = frozenset()  # of the sines and cosines in it
     noise: Decimal = EXPRESSION_NOISE  # relative error of a value
-    doubt: str = ""  # why samples cannot vouch for it, if they cannot
+    doubt: str = ""  # why sampling cannot verify a bound with this function, or empty
 
     def at(self, x: Decimal) -> Decimal:
         return self.values((x,))[0]
@@ -39,7 +39,7 @@ class Curve:
     def roots_and_turns(
         self, span: Interval, level: Decimal = ZERO, tolerance: Decimal = FULL_PRECISION
     ) -> tuple[list[Decimal], list[Decimal]]:
-        """Return where the curve meets `level` between its breaks, and where it turns."""
+        """Return where the function meets `level` between its breaks, and where it turns."""
         roots: list[Decimal] = []
         turns: list[Decimal] = []
         for lower, upper in cut(span, self.breaks):
@@ -65,14 +65,14 @@ def cut(span: Interval, breaks: frozenset[Decimal]) -> list[Interval]:
 
 
 def _wide_samples(lower: Decimal, upper: Decimal, landmarks: frozenset[Decimal]) -> list[Decimal]:
-    """Sample an interval at every scale, for want of knowing the right one."""
+    """Sample an interval at every scale, since the function's own scale is unknown."""
     offsets = [Decimal(digit).scaleb(power) for power in range(-12, 16) for digit in (1, 3)]
     centres = [x for x in {lower, upper, ZERO, *landmarks} if x.is_finite()]
     samples = {centre + sign * offset for centre in centres for offset in offsets for sign in (-1, 1)}
     return sorted(x for x in {*samples, *centres, *inner_points(lower, upper, 40)} if lower < x < upper)
 
 
-def callable_curve(function: Callable[..., Any], kinks: frozenset[Decimal], probe: Decimal) -> Curve:
+def compile_callable(function: Callable[..., Any], kinks: frozenset[Decimal], probe: Decimal) -> Function:
     """Wrap a vectorised function. It gets extended floats if it takes them, for three more digits."""
     kind: type = np.longdouble
     try:
@@ -84,7 +84,7 @@ def callable_curve(function: Callable[..., Any], kinks: frozenset[Decimal], prob
     def values(points: Sequence[Decimal]) -> list[Decimal]:
         return to_decimals(call(function, to_floats(points).astype(kind)))
 
-    return Curve(values=values, breaks=kinks, noise=Decimal.from_float(float(noise)))
+    return Function(values=values, breaks=kinks, noise=Decimal.from_float(float(noise)))
 
 
 def call(function: Callable[..., Any], points: np.ndarray) -> np.ndarray:

@@ -1,16 +1,16 @@
-"""The reasons not to call a solution optimal."""
+"""Verification of a solution: the reasons, if any, not to call it optimal."""
 
 from __future__ import annotations
 
 from decimal import Decimal
 
 from dro_newsvendor.moments.general.arithmetic import GAP_ACCEPTED, NEGLIGIBLE
-from dro_newsvendor.moments.general.dips import Slack
-from dro_newsvendor.moments.general.generation import Solution
+from dro_newsvendor.moments.general.column_generation import Solution
+from dro_newsvendor.moments.general.separation import Slack
 from dro_newsvendor.moments.general.space import Column, Space
 
 
-def find_faults(space: Space, solution: Solution) -> list[str]:
+def verify(space: Space, solution: Solution) -> list[str]:
     faults = sorted(space.doubts)
     value, gap, in_floats = abs(solution.value), solution.gap, space.problem.in_floats
     is_zero = max(gap, value) <= (Decimal("1e-13") if in_floats else NEGLIGIBLE) * space.sizes[-1]
@@ -32,17 +32,17 @@ def find_faults(space: Space, solution: Solution) -> list[str]:
 
 
 def _is_on_peak(slack: Slack, atom: Column, size: Decimal) -> bool:
-    """Say whether H leaps on both sides of an atom, as it does at a pole that nobody named."""
+    """Say whether H rises steeply on both sides of an atom, as it does at a pole that is not in `kinks`."""
     space = slack.space
     if space.problem.degree is not None or space.problem.integer:
         return False
-    step = min(abs(atom.x - mark) for mark in space.scale.marks) * Decimal("1e-8")
+    step = min(abs(atom.x - anchor) for anchor in space.scale.anchors) * Decimal("1e-8")
     allowed = size * Decimal("1e-4") + 100 * slack.noise(atom)
     return all(slack.at(atom.x + side * step) > allowed for side in (-1, 1))
 
 
 def _is_still_rising(space: Space, atom: Column, mass: Decimal, size: Decimal) -> bool:
-    """Say whether a far atom, whose moments cancel against another's, gains by being so far.
+    """Say whether a far atom, whose moments cancel against another's, would add value further out.
 
     The moments then put no limit on the mass out there, and the gap does not account for it.
     """

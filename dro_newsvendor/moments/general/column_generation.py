@@ -1,4 +1,4 @@
-"""The paper's three steps in a loop: a linear program, Newton's method, and the search of H."""
+"""Column generation: the paper's three steps in a loop, a linear program, Newton's method and separation."""
 
 from __future__ import annotations
 
@@ -8,14 +8,14 @@ from decimal import Decimal
 from itertools import pairwise
 
 from dro_newsvendor.moments.general.arithmetic import GAP_SOUGHT, INFINITY, ONE, ZERO, dot
-from dro_newsvendor.moments.general.dips import Slack, find_dips
 from dro_newsvendor.moments.general.newton import tangent_points
+from dro_newsvendor.moments.general.separation import Slack, separate
 from dro_newsvendor.moments.general.simplex import Outcome, Simplex
 from dro_newsvendor.moments.general.space import Column, Space
 
 _MOST_ROUNDS = 150
-_PATIENCE = 25  # rounds without halving the gap
-_FLOOR = Decimal("1e-48")  # of the gap, relative to the terms of the dual's value
+_STALL = 25  # the loop stops after this many rounds that do not halve the gap
+_GAP_FLOOR = Decimal("1e-48")  # the least gap sought, relative to the terms of the dual's value
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,10 +30,10 @@ class Solution:
 
 def maximise_objective(space: Space, columns: Iterable[Column] = ()) -> Solution:
     """Maximise E g(X). `columns` are points known to be useful."""
-    return generate(space, lambda column: column.vector[-1], -ONE, columns)
+    return generate_columns(space, lambda column: column.vector[-1], -ONE, columns)
 
 
-def generate(
+def generate_columns(
     space: Space,
     gain: Callable[[Column], Decimal],
     objective_weight: Decimal,
@@ -41,8 +41,8 @@ def generate(
     enough: Callable[[Decimal, list[Decimal]], bool] = lambda value, dual: False,
 ) -> Solution:
     """Add columns until H is nowhere negative, or until `enough(value, dual)`."""
-    program = Simplex(_eased_limits(space), space.sizes, gain)
-    program.add(space.first_columns)
+    program = Simplex(_perturbed_limits(space), space.sizes, gain)
+    program.add(space.initial_columns)
     program.add(columns)
     gaps: list[Decimal] = []
     sampled_for: Decimal | None = None
@@ -51,53 +51,53 @@ def generate(
         masses, dual = program.masses, program.dual
         weights = [*dual, objective_weight if outcome == "optimal" else ZERO]
         slack = Slack(space, weights, _sizes(space, masses if outcome == "optimal" else {}))
-        held = program.held
+        active = program.active
         value = dot(masses.values(), map(gain, masses))
         if outcome in ("unbounded", "stalled") or (outcome == "optimal" and enough(value, dual)):
             gap = INFINITY
             break
         if outcome == "infeasible":
-            value, sought = _proof_margin(space, dual), _proof_margin(space, dual).copy_abs() / 100
+            value, sought = _farkas_margin(space, dual), _farkas_margin(space, dual).copy_abs() / 100
         else:
-            terms = sum(abs(dual[row] * limit) for row, limit in held.items())
-            sought = GAP_SOUGHT * abs(value) * (100 if space.problem.in_floats else 1) + _FLOOR * terms
-        dips, gap = _search(slack, masses)
+            terms = sum(abs(dual[row] * limit) for row, limit in active.items())
+            sought = GAP_SOUGHT * abs(value) * (100 if space.problem.in_floats else 1) + _GAP_FLOOR * terms
+        minima, gap = _price(slack, masses)
         if gap <= sought and (sampled_for is None or abs(value - sampled_for) > 1000 * sought):
             space.refine(_distinct_atoms(space, masses))
             sampled_for = value
             if space.problem.degree is None:
-                dips, gap = _search(slack, masses)
+                minima, gap = _price(slack, masses)
         gaps = [*gaps, gap] if outcome == "optimal" else []
-        if gap <= sought or (len(gaps) > _PATIENCE and min(gaps[-_PATIENCE:]) > min(gaps[:-_PATIENCE]) / 2):
+        if gap <= sought or (len(gaps) > _STALL and min(gaps[-_STALL:]) > min(gaps[:-_STALL]) / 2):
             if sampled_for is not None:
                 break
             space.refine(_distinct_atoms(space, masses))
             sampled_for, gaps = value, []
-        program.add(dip for dip in dips if slack.harm(dip))
+        program.add(minimum for minimum in minima if slack.violation(minimum))
         if outcome == "optimal" and not space.problem.integer:
-            program.add(space.columns(tangent_points(slack, masses, held, dips)))
+            program.add(space.columns(tangent_points(slack, masses, active, minima)))
     else:
         gap = gap if sampled_for is not None else INFINITY
     if outcome == "optimal":
-        eased = dot(map(abs, dual), easing(space))  # what the value gained by the easing of the limits
-        value, gap = value - eased, gap + eased + dot(masses.values(), map(slack.noise, masses))
+        gained = dot(map(abs, dual), perturbation(space))  # by the perturbation of the limits
+        value, gap = value - gained, gap + gained + dot(masses.values(), map(slack.noise, masses))
     return Solution(
         outcome=outcome, value=value, masses=masses, slack=slack, gap=gap, columns=list(program.columns)
     )
 
 
-def _search(slack: Slack, masses: dict[Column, Decimal]) -> tuple[list[Column], Decimal]:
-    """Return the dips of H, and the gap that they leave."""
-    space, dips = slack.space, find_dips(slack)
+def _price(slack: Slack, masses: dict[Column, Decimal]) -> tuple[list[Column], Decimal]:
+    """Return the columns at the minima of H, and the duality gap that they imply."""
+    space, minima = slack.space, separate(slack)
     if space.problem.degree is None and not space.problem.integer:
-        # A search from the samples cannot resolve the dip inside a very close pair of columns.
+        # A search from the samples cannot resolve the minimum inside a very close pair of columns.
         points = sorted(column.x for column in masses if column.kind == "point")
         middles = [(a + b) / 2 for a, b in pairwise(points) if b - a < space.scale.spread / 10**10]
-        dips = space.columns(filter(space.piece_at, middles)) + dips
-    return dips, len(slack.space.problem.limits) * max(map(slack.harm, dips), default=ZERO)
+        minima = space.columns(filter(space.piece_at, middles)) + minima
+    return minima, len(slack.space.problem.limits) * max(map(slack.violation, minima), default=ZERO)
 
 
-def easing(space: Space) -> list[Decimal]:
+def perturbation(space: Space) -> list[Decimal]:
     """Return how far each row may miss its limits: the noise of its function.
 
     Rows that depend on each other then agree, and unequal amounts keep the simplex method from cycling.
@@ -106,12 +106,14 @@ def easing(space: Space) -> list[Decimal]:
     return [noise * size * (1 + Decimal(row * row) / 997) if row else ZERO for row, (noise, size) in rows]
 
 
-def _eased_limits(space: Space) -> list[tuple[Decimal, Decimal]]:
-    return [(a - ease, b + ease) for (a, b), ease in zip(space.problem.limits, easing(space), strict=True)]
+def _perturbed_limits(space: Space) -> list[tuple[Decimal, Decimal]]:
+    return [(a - by, b + by) for (a, b), by in zip(space.problem.limits, perturbation(space), strict=True)]
 
 
-def _proof_margin(space: Space, dual: list[Decimal]) -> Decimal:
-    return sum((z * limits[z > 0] for z, limits in zip(dual, _eased_limits(space), strict=True) if z), ZERO)
+def _farkas_margin(space: Space, dual: list[Decimal]) -> Decimal:
+    return sum(
+        (z * limits[z > 0] for z, limits in zip(dual, _perturbed_limits(space), strict=True) if z), ZERO
+    )
 
 
 def _sizes(space: Space, masses: dict[Column, Decimal]) -> list[Decimal]:
