@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from dro_newsvendor.ambiguity.absolute_deviation import MeanAbsoluteDeviation
 from dro_newsvendor.ambiguity.base import AmbiguitySet, WorstCase
 from dro_newsvendor.ambiguity.exponential import ExponentialMoment
+from dro_newsvendor.ambiguity.mixed import MixedSet
 from dro_newsvendor.ambiguity.power import PowerMoment
 from dro_newsvendor.ambiguity.semivariance import MeanSemivariance
 from dro_newsvendor.ambiguity.variance import MeanVariance
@@ -48,6 +49,7 @@ __all__ = [
     "MeanSemivariance",
     "MeanVariance",
     "MissingDependency",
+    "MixedSet",
     "Moment",
     "MomentBound",
     "MomentSet",
@@ -84,9 +86,12 @@ __all__ = [
 # These load on first use, so that importing the package loads no solver, plotting or symbolic library.
 _LAZY = {
     "ambiguity.moment_set": "MomentSet",
+    "ambiguity.joint": "JointWasserstein MeanCovariance",
     "datasets": "load_dataset",
+    "moments.derivation": "DerivedBound derive_bound",
+    "ordering.joint": "JointOrder joint_order",
     "modeling": "RobustNewsvendorBlock atom_model cross_check das_bounds grid_model solve_with_ipopt",
-    "moments.general": "Moment MomentBound check_optimality moment_bound",
+    "moments.general": "Moment MomentBound check_optimality cvar_bound moment_bound value_at_risk_bound",
     "moments.partial_moment": "partial_moment_bound",
     "ordering.risk": "risk_averse_order",
     "planning": "backtest compare plan_orders",

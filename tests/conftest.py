@@ -1,6 +1,8 @@
 import os
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import settings
 
@@ -29,3 +31,32 @@ def pytest_runtest_makereport():
 @pytest.hookimpl(wrapper=True)
 def pytest_make_collect_report():
     return _no_skips_in_ci((yield))
+
+
+@pytest.fixture(scope="session")
+def long_form():
+    """Turn an array [period, item] into a history of the items i0, i1, ..."""
+
+    def convert(values, dates=None, name="demand"):
+        values = np.asarray(values, float).reshape(len(values), -1)
+        dates = pd.date_range("2024-01-01", periods=len(values)) if dates is None else pd.Index(dates)
+        items = [f"i{column}" for column in range(values.shape[1])]
+        return pd.DataFrame(
+            {"item": np.repeat(items, len(dates)), "date": np.tile(dates, len(items)), name: values.T.ravel()}
+        )
+
+    return convert
+
+
+@pytest.fixture(scope="session")
+def restaurant(project_root):
+    return pd.read_csv(project_root / "datasets" / "yaz.csv", parse_dates=["date"])[
+        ["item", "date", "demand"]
+    ]
+
+
+@pytest.fixture(scope="session")
+def shop(long_form):
+    """Twelve items from rare to busy, with a weekly pattern, over 20 weeks."""
+    week = np.tile([0.8, 0.8, 0.9, 1.0, 1.3, 1.7, 0.5], 20)[:, None]
+    return long_form(np.random.default_rng(1).poisson(week * np.geomspace(0.2, 200, 12)))

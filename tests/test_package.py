@@ -16,8 +16,11 @@ MAY_IMPORT = {
     "ambiguity": {"moments"},
     "ordering": {"ambiguity", "moments"},
     "modeling": {"ordering", "ambiguity", "moments"},
-    "planning": {"sales", "ordering", "ambiguity", "moments"},
-    "report": {"planning", "sales", "ordering", "ambiguity", "moments"},
+    "panel": {"sales"},
+    "forecasting": {"panel", "sales", "ambiguity"},
+    "inventory": {"ordering", "ambiguity", "moments"},
+    "planning": {"inventory", "forecasting", "panel", "sales", "ordering", "ambiguity", "moments"},
+    "report": {"planning", "inventory", "forecasting", "panel", "sales", "ordering", "ambiguity", "moments"},
 }
 
 

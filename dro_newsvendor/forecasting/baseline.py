@@ -8,7 +8,7 @@ import numpy as np
 
 from dro_newsvendor.forecasting.series import PEAK_FACTOR, SLOW, Series, Survey, recent_decay
 from dro_newsvendor.forecasting.smoothing import TINY, discounted, lagged, past_ratio, quotient
-from dro_newsvendor.forecasting.timeline import Window
+from dro_newsvendor.panel.periods import Window
 
 _SEASONAL_DECAYS = (0.02, 0.5, 0.75, 0.9, 0.97, SLOW)
 _PLAIN_DECAYS = (0.02, 0.5, 0.9, SLOW)
@@ -44,8 +44,8 @@ def baseline(series: Series, survey: Survey, window: Window) -> Baseline:
     errors *= scored
     errors += 1e-12 * outcome**2 + TINY  # so that rounding never chooses among exact smoothers
     errors = discounted(errors, SLOW)
-    evidence = lagged(discounted(scored, SLOW), window.delay)
-    weights = lagged(np.log(errors.min(axis=0) / errors), window.delay)
+    evidence = lagged(discounted(scored, SLOW), window.end)
+    weights = lagged(np.log(errors.min(axis=0) / errors), window.end)
     weights *= _SHARPNESS * evidence / (evidence + 8)
     if window.length > 1:
         # Until errors say otherwise, distrust fast smoothers: a long window multiplies their noise.
@@ -103,6 +103,4 @@ def _season(
     now = index(0, pooled_cycles)
     if window == Window():
         return now, now
-    return now, sum(
-        (index(ahead, pooled_cycles) for ahead in range(window.offset, window.delay)), np.zeros(())
-    )
+    return now, sum((index(ahead, pooled_cycles) for ahead in range(window.offset, window.end)), np.zeros(()))

@@ -16,8 +16,10 @@ from dro_newsvendor.forecasting.baseline import Baseline, baseline
 from dro_newsvendor.forecasting.ridge import coefficients, cross_products, predicted
 from dro_newsvendor.forecasting.series import SLOW, Series, Survey
 from dro_newsvendor.forecasting.smoothing import TINY, discounted, lagged, past_ratio, quotient
-from dro_newsvendor.forecasting.timeline import Timeline, Window
-from dro_newsvendor.panel.chunks import Chunk, Chunks
+from dro_newsvendor.forecasting.timeline import Timeline
+from dro_newsvendor.panel.chunks import Chunks
+from dro_newsvendor.panel.panel import Chunk
+from dro_newsvendor.panel.periods import Window
 
 _OUTLIER = 4.0  # errors beyond this many typical ones count for less (Huber's weights)
 _ANALOGUE_MEMORY = 0.7
@@ -81,7 +83,7 @@ def outlooks(
 ) -> Chunks[Outlook]:
     """Return each chunk's outlook. The user's `forecasts` replace the mean wherever they exist."""
     setting = _setting(survey, window)
-    solve = partial(coefficients, origins=survey.timeline.origins, delay=window.delay)
+    solve = partial(coefficients, origins=survey.timeline.origins, delay=window.end)
     weights = solve(prepared.total(partial(_learn_the_level, setting=setting)), last_prior=_FEAST_RECURS)
     drafts = prepared.map(partial(_forecast_the_level, setting=setting, weights=weights, forecasts=forecasts))
     weights = solve(drafts.total(partial(_learn_the_spread, timeline=survey.timeline)))
@@ -111,7 +113,7 @@ def _typical_error(
 ) -> np.ndarray:
     """Smooth the absolute errors relative to the mean's size, starting from a guess of 30%."""
     size, guess = mean**_SPREAD_POWER, 0.3 * mean / window.length**0.25
-    evidence = lagged(discounted(weight, 0.97), window.delay) / window.length  # the windows overlap
+    evidence = lagged(discounted(weight, 0.97), window.end) / window.length  # the windows overlap
     # An error at a mean of next to nothing must not be scaled up without limit when the mean recovers.
     exposure = np.maximum(size, (error / 100) ** _SPREAD_POWER)
     if window.length > 1:
@@ -123,7 +125,7 @@ def _typical_error(
         first, second = (past_ratio(values, series.known, 0.97) for values in (demand, demand**2))
         noise = 0.8 * np.sqrt(np.maximum(second - first**2, 0) * window.length)
         size, exposure, guess = size * youth, exposure * youth, np.hypot(guess / 2, noise * youth)
-    smoothed = past_ratio(error * weight, exposure * weight, 0.97, window.delay) * size
+    smoothed = past_ratio(error * weight, exposure * weight, 0.97, window.end) * size
     return (smoothed * evidence + guess) / (evidence + 1) + TINY
 
 
@@ -145,8 +147,8 @@ def _level_features(series: Series, setting: _Setting) -> tuple[Baseline, np.nda
             *((base.smoothers - base.mean) / unit),  # their differences also span a trend
             np.ones(unit.shape),
             size / (size + 1),
-            lagged(z, window.delay + 1),
-            0.3 * timeline.at_phase(timeline.by_phase(z, 0.7), delay=window.delay),
+            lagged(z, window.end + 1),
+            0.3 * timeline.at_phase(timeline.by_phase(z, 0.7), delay=window.end),
             *(surprise.clip(-3, 3) for surprise in own + common),
             *(year * (np.abs(year) > 2) for year in own[:1]),  # large surprises recur more surely
             feast,
@@ -173,7 +175,7 @@ def _forecast_the_level(
     series: Series, setting: _Setting, weights: np.ndarray, forecasts: Forecasts | None
 ) -> _Draft:
     base, unit, features, oddness = _level_features(series, setting)
-    seen = np.maximum(np.arange(unit.shape[1]) - setting.window.delay, 0) + TINY
+    seen = np.maximum(np.arange(unit.shape[1]) - setting.window.end, 0) + TINY
     trust = seen / (seen + _WINDOWS_TO_TRUST * (setting.window.length - 1))
     mean = np.maximum(base.mean + unit * predicted(features, weights * trust), 0.1 * base.mean)
     constant, stopped = _constant(series), _stopped(series, setting.survey.timeline.cycle)
@@ -201,10 +203,10 @@ def _unbiased(forecast: np.ndarray, outcome: np.ndarray, scored: np.ndarray, win
     """Scale forecasts by how far they were off on average, as far as that is more than chance."""
     error = (outcome - forecast) * scored
     bias, squares = (
-        lagged(discounted(error, 0.98), window.delay),
-        lagged(discounted(error**2, 0.98**2), window.delay),
+        lagged(discounted(error, 0.98), window.end),
+        lagged(discounted(error**2, 0.98**2), window.end),
     )
-    total = lagged(discounted(forecast * scored, 0.98), window.delay)
+    total = lagged(discounted(forecast * scored, 0.98), window.end)
     return forecast * (
         1
         + quotient(bias, total).clip(-0.9, 9) * quotient(np.maximum(bias**2 - 3 * squares, 0), bias**2) ** 0.5
@@ -231,7 +233,7 @@ def _spread_features(
     draft: _Draft, timeline: Timeline
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Return the features, the typical error, and each error in that unit with its weight."""
-    delay, weight = draft.window.delay, draft.weight()
+    delay, weight = draft.window.end, draft.weight()
     error, level = (
         np.abs(draft.outcome(draft.series.ceiling) - draft.mean),
         draft.mean + _LONG_RUN_SHARE * draft.long_run,

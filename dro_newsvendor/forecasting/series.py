@@ -10,8 +10,10 @@ import pandas as pd
 
 from dro_newsvendor.forecasting.smoothing import discounted, lagged, past_ratio, quotient, window_sums
 from dro_newsvendor.forecasting.stockouts import restore
-from dro_newsvendor.forecasting.timeline import Timeline, Window
-from dro_newsvendor.panel.chunks import Chunk, Chunks
+from dro_newsvendor.forecasting.timeline import Timeline
+from dro_newsvendor.panel.chunks import Chunks
+from dro_newsvendor.panel.panel import Chunk
+from dro_newsvendor.panel.periods import Window
 
 SLOW = 0.995  # the decay of a level that hardly moves
 _FREAK_DEVIATIONS = 2.5
@@ -36,7 +38,7 @@ class Series:
             return values, self.known
         seen = window_sums(self.known, window.offset, window.length)
         usable = seen >= 0.7 * window.length
-        usable[:, -window.delay :] = False
+        usable[:, -window.end :] = False
         return quotient(
             window_sums(values, window.offset, window.length), seen
         ) * window.length * usable, usable

@@ -1,78 +1,80 @@
-"""The sets that each `model=` may choose from."""
+"""The ambiguity sets that each `model=` fits to a forecast's distributions."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dro_newsvendor.ambiguity.base import AmbiguitySet
+from dro_newsvendor.ambiguity.labels import NO_LABELS
+from dro_newsvendor.ambiguity.mixed import MixedSet
 from dro_newsvendor.ambiguity.registry import Model
 from dro_newsvendor.ambiguity.samples import Sample
-from dro_newsvendor.forecasting.residuals import MASSES
 
-_STANDARD_ERRORS = 1.28  # one-sided 90%
+#: A Wasserstein ball never orders above its largest atom, so past this ratio `auto` takes a set with a tail.
+TAIL_RATIO = 0.999
+_TAIL_MODEL = Model("power", 5)
+_POWER, _RATE_TIMES_STD = 3, 0.25
+_RATE_TIMES_STD_ON_HISTORY, _POWER_ON_HISTORY = 0.75, 5
+_RADIUS_IN_STANDARD_ERRORS = 0.35
+
+
+class FittedSets(NamedTuple):
+    """A set with one entry for each distribution, and each entry's name as `model=` takes it."""
+
+    sets: AmbiguitySet
+    names: np.ndarray
 
 
 @dataclass(frozen=True)
-class Candidate:
-    """A model. A rate or a radius has a unit, so it is set for each law."""
+class SetFitter:
+    """Fits the sets that a `model=` names. Plans, backtests and `DemandForecast.sets` all use it."""
 
-    model: Model
-    rate_times_std: float | None = None
-    fit_radius: bool = False
+    model: Model | None  # None is `auto`
+    on_history: bool  # whether the distributions are the raw history, not a forecast
+    confidence: float | None = None
 
-    def fit(self, sample: Sample, ratio: np.ndarray, confidence: float | None = None) -> AmbiguitySet:
-        options: dict[str, Any] = {} if confidence is None else {"confidence": confidence}
-        if self.rate_times_std is not None:
-            options["rate"] = self.rate_times_std / spread_of(sample)
-        if self.fit_radius and confidence is None:
-            options["radius"] = _radius(sample, ratio)
-        return self.model.fit(sample, **options)
+    @classmethod
+    def named(cls, name: str, *, on_history: bool, confidence: float | None = None) -> SetFitter:
+        model = None if str(name).strip().lower() == "auto" else Model.parse(name)
+        return cls(model, on_history, confidence)
 
-    def name(self, spread: float) -> str:
-        if self.rate_times_std is None:
-            return str(self.model)
-        return f"{self.model}:{self.rate_times_std / spread:.4g}"
+    def fit(self, sample: Sample, critical_ratio: np.ndarray | None = None) -> FittedSets:
+        """Fit a set to each of the sample's columns. The ratio matters only to `auto`, in the far tail."""
+        if self.model is not None:
+            return self._fit(self.model, sample)
+        ball = Model("wasserstein")
+        if critical_ratio is None or not (extreme := critical_ratio > TAIL_RATIO + 1e-12).any():
+            return self._fit(ball, sample)
+        return self.fit_each([(~extreme, ball), (extreme, _TAIL_MODEL)], sample)
 
+    def fit_each(self, choices: list[tuple[np.ndarray, Model]], sample: Sample) -> FittedSets:
+        """Fit each model to the columns that its mask marks. The masks must cover each column once."""
+        parts, names = [], np.empty(len(sample.mean), object)
+        for marked, model in choices:
+            if marked.any():
+                sets, names[marked] = self._fit(model, select(sample, marked))
+                parts.append((np.flatnonzero(marked), sets))
+        return FittedSets(MixedSet(parts) if len(parts) > 1 else parts[0][1], names)
 
-#: Candidates, of which the first is kept unless another has clearly cost less.
-Rule = tuple[Candidate, ...]
-
-_POWERS = {t: Candidate(Model("power", t)) for t in (3, 2, 5, 8)}
-_RATES = {rate: Candidate(Model("exponential"), rate) for rate in (0.25, 0.75)}
-
-#: A ball never orders above its last atom. Past this ratio `auto` needs a set with a tail.
-TAIL_RATIO, TAIL = 0.999, _POWERS[5]
-
-
-def rule_named(name: str, *, raw: bool) -> Rule:
-    """Return the candidates for a `model=`. On the `raw` history a family keeps its own default parameter."""
-    ball = Candidate(Model("wasserstein"), fit_radius=not raw)
-    if str(name).strip().lower() == "auto":
-        return ball, Candidate(Model("scarf")), _POWERS[3], _POWERS[5], *_RATES.values()
-    model = Model.parse(name)
-    tuned = {
-        Model("power"): (_POWERS[5],) if raw else tuple(_POWERS.values()),
-        Model("exponential"): (_RATES[0.75],) if raw else tuple(_RATES.values()),
-        Model("wasserstein"): (ball,),
-    }
-    return tuned.get(model, (Candidate(model),))
-
-
-def spread_of(sample: Sample) -> np.ndarray:
-    """Return the standard deviation, or another positive amount of demand where that is zero."""
-    return np.where(sample.std > 0, sample.std, np.where(sample.mean > 0, sample.mean, 1))
+    def _fit(self, model: Model, sample: Sample) -> FittedSets:
+        options: dict[str, Any] = {} if self.confidence is None else {"confidence": self.confidence}
+        if model == Model("power"):
+            model = Model("power", _POWER_ON_HISTORY if self.on_history else _POWER)
+        names = np.full(len(sample.mean), str(model), object)
+        if model == Model("exponential"):
+            spread = np.where(sample.std > 0, sample.std, np.where(sample.mean > 0, sample.mean, 1))
+            options["rate"] = (_RATE_TIMES_STD_ON_HISTORY if self.on_history else _RATE_TIMES_STD) / spread
+            names[:] = [f"{model}:{rate:.4g}" for rate in options["rate"].tolist()]
+        if model == Model("wasserstein") and not self.on_history and self.confidence is None:
+            options["radius"] = _RADIUS_IN_STANDARD_ERRORS * sample.std / np.sqrt(sample.size)
+        return FittedSets(model.fit(sample, **options), names)
 
 
-def _radius(sample: Sample, ratio: np.ndarray) -> np.ndarray:
-    """Return the radius that adds to the outlook's expected cost the error with which that cost is known.
-
-    A radius adds itself times the larger unit cost. The atoms are those of `shapes`, in ascending order.
-    """
-    level = np.searchsorted(MASSES.cumsum()[:-1], ratio)
-    short = sample.values - sample.values[level, np.arange(len(level))]
-    cost = np.maximum(ratio * short, (ratio - 1) * short)
-    deviation = np.sqrt(sample.average(np.square(cost - sample.average(cost))))
-    return _STANDARD_ERRORS * deviation / np.sqrt(sample.size) / np.maximum(ratio, 1 - ratio)
+def select(sample: Sample, marked: np.ndarray) -> Sample:
+    """Return the sample's columns that are marked."""
+    if marked.all():
+        return sample
+    return Sample(sample.values[:, marked], sample.weights[:, marked], NO_LABELS, sample.size[marked])

@@ -10,11 +10,9 @@ import numpy as np
 import pandas as pd
 
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.forecasting.predictive import window_totals
-from dro_newsvendor.forecasting.timeline import Window
-from dro_newsvendor.panel.chunks import Chunk
 from dro_newsvendor.panel.clock import Clock
-from dro_newsvendor.panel.loading import DemandPanel
+from dro_newsvendor.panel.panel import Chunk, DemandPanel
+from dro_newsvendor.panel.periods import Window
 from dro_newsvendor.sales import read_forecasts
 from dro_newsvendor.sales.calendar import period_label
 from dro_newsvendor.sales.files.sources import expanded
@@ -67,7 +65,7 @@ class UserForecasts:
 
     def __call__(self, chunk: Chunk, window: Window) -> np.ndarray:
         """Return [item, origin] the total over each origin's window, NaN unless all of it is forecast."""
-        return window_totals(self.values[self._rows(chunk)], window)[:, : chunk.demand.shape[1] + 1]
+        return window.totals(self.values[self._rows(chunk)])[:, : chunk.demand.shape[1] + 1]
 
     def _rows(self, chunk: Chunk) -> np.ndarray:
         return self.items.get_indexer(chunk.items.astype(str))

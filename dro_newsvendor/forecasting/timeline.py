@@ -11,6 +11,7 @@ from dateutil.easter import easter
 
 from dro_newsvendor.forecasting.smoothing import discounted, lagged, quotient
 from dro_newsvendor.panel.clock import Clock
+from dro_newsvendor.panel.periods import Window
 from dro_newsvendor.sales.calendar import Calendar, day_numbers
 
 _UNITS_IN_CYCLE = {"day": 7, "week": 52, "month": 12, "quarter": 4, "year": 1}
@@ -22,19 +23,6 @@ _LONGER_CYCLES = {7: (365, 364), 12: (), 24: (168,), 48: (336,), 96: (672,)}
 # Carnival, the weeks around Easter, Ascension and Whitsun, in days from Easter Sunday.
 _MOVABLE_DAYS = np.r_[-48:-45, -7:8, 38:41, 49:52]
 _ANALOGUE_DEPTH = 4
-
-
-@dataclass(frozen=True)
-class Window:
-    """The periods that an order serves: `length` of them, from `offset` periods after the origin."""
-
-    offset: int = 0
-    length: int = 1
-
-    @property
-    def delay(self) -> int:
-        """How many periods after the origin its demand is known."""
-        return self.offset + self.length
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -88,7 +76,7 @@ class Timeline:
             while len(chain) < _ANALOGUE_DEPTH:
                 chain.append(np.where(chain[-1] < 0, -1, forerunner[chain[-1]]))
             like = np.array(chain) - window.offset
-            like[(like < 0) | (like > origin - window.delay)] = -1
+            like[(like < 0) | (like > origin - window.end)] = -1
             kinds.append(like[(like >= 0).any(axis=1)])
         return kinds
 

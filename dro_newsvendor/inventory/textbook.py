@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.inventory.rounding import neighbours
-from dro_newsvendor.planning.catalogue import Terms
+from dro_newsvendor.inventory.terms import Terms
 
 TEXTBOOK = ("empirical", "normal")
 

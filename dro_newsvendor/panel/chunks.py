@@ -1,60 +1,37 @@
-"""Chunks of whole items, and what the planner does with them.
+"""Collections with one value for each chunk of items.
 
 The planner only maps a function over chunks, or adds up a function's values over them. Whatever is
-pooled across items is such a sum, so the chunks can live anywhere and be cut anywhere.
+pooled across items is such a sum, so the chunks can be kept anywhere and cut anywhere.
 """
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from functools import reduce
 from typing import Any, Protocol, TypeVar
 
-import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
 Held = TypeVar("Held", covariant=True)
 Made = TypeVar("Made")
 
-_CELLS_IN_CHUNK = 2**16  # a chunk's arrays stay in the processor's cache
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Chunk:
-    """Some items' history, with a row per item and a column per open period of the shared calendar."""
-
-    keys: pd.DataFrame  # the column `item`, and any further key columns
-    demand: np.ndarray  # NaN where unknown, as before an item's first line
-    stockout: np.ndarray | None = None
-    ordered: np.ndarray | None = None  # the user's own past orders, NaN where unknown
-    faults: np.ndarray | None = None  # by item, how many values were negative or infinite
-
-    @property
-    def items(self) -> pd.Index:
-        return pd.Index(self.keys["item"])
-
-    def portions(self) -> list[slice]:
-        """Return the rows in portions of a size that computes quickly."""
-        size = max(_CELLS_IN_CHUNK // self.demand.shape[1], 8)
-        return [slice(first, first + size) for first in range(0, len(self.keys), size)]
-
-    def __getitem__(self, rows: slice) -> Chunk:
-        return Chunk(**{name: value[rows] for name, value in vars(self).items() if value is not None})
-
 
 class Chunks(Protocol[Held]):
-    """A collection with one value for each chunk."""
+    """A collection with one value for each chunk. A pass with a `label` may show its progress under it."""
 
-    def map(self, function: Callable[[Held], Made]) -> Chunks[Made]:
-        """Return the function's value for each chunk. They may be read several times."""
+    def map(self, function: Callable[[Held], Made], label: str = "") -> Chunks[Made]:
+        """Return the function's value for each chunk. The function must not change its argument."""
 
-    def total(self, function: Callable[[Held], np.ndarray]) -> np.ndarray:
-        """Return the sum of the function's values, which are arrays of one shape."""
+    def total(self, function: Callable[[Held], Any], label: str = "") -> Any:
+        """Return the sum of the function's values, such as arrays of one shape."""
+
+    def zip(self, others: Sequence[Chunks[Any]]) -> Chunks[tuple[Any, ...]]:
+        """Return each chunk's value together with its values in other collections of the same chunks."""
 
     def gather(self) -> Sequence[Held]:
-        """Return the values themselves. The planner asks this only of results, never of histories."""
+        """Return the values themselves. Ask this only of results, never of histories."""
 
     def table(self, parts: Sequence[Chunks[pd.DataFrame | None]]) -> pd.DataFrame:
         """Return the parts' rows, in the order of their index, as a frame of the kind that the sales were."""
@@ -67,11 +44,16 @@ class LocalChunks(Chunks[Held]):
         self.values = list(values)
         self._progress = progress
 
-    def map(self, function: Callable[[Held], Made]) -> Chunks[Made]:
-        return LocalChunks(self._apply(function), self._progress)
+    def map(self, function: Callable[[Held], Made], label: str = "") -> Chunks[Made]:
+        return LocalChunks(self._apply(function, label), self._progress)
 
-    def total(self, function: Callable[[Held], np.ndarray]) -> np.ndarray:
-        return reduce(np.add, self._apply(function))
+    def total(self, function: Callable[[Held], Any], label: str = "") -> Any:
+        return reduce(operator.add, self._apply(function, label))
+
+    def zip(self, others: Sequence[Chunks[Any]]) -> Chunks[tuple[Any, ...]]:
+        return LocalChunks(
+            zip(self.values, *(other.gather() for other in others), strict=True), self._progress
+        )
 
     def gather(self) -> Sequence[Held]:
         return self.values
@@ -79,17 +61,16 @@ class LocalChunks(Chunks[Held]):
     def table(self, parts: Sequence[Chunks[pd.DataFrame | None]]) -> pd.DataFrame:
         return stacked([frame for part in parts for frame in part.gather()])
 
-    def _apply(self, function: Callable[[Held], Any]) -> Iterator[Any]:
-        if self._progress is False or (self._progress is None and len(self.values) == 1):
+    def _apply(self, function: Callable[[Held], Any], label: str) -> Iterator[Any]:
+        if not label or self._progress is False or (self._progress is None and len(self.values) == 1):
             return map(function, self.values)
-        return map(function, with_bar(self.values, len(self.values), function, self._progress))
+        return map(function, with_bar(self.values, len(self.values), label, self._progress))
 
 
-def with_bar(steps: Iterable[Made], count: int, task: Callable, progress: bool | None) -> Iterable[Made]:
-    """Show the steps' progress under the name of the function that does them."""
-    name = getattr(task, "func", task).__name__.strip("_").replace("_", " ")
+def with_bar(steps: Iterable[Made], count: int, label: str, progress: bool | None) -> Iterable[Made]:
+    """Show the steps' progress under a label."""
     quiet = {} if progress else {"disable": None, "delay": 0.5}
-    return tqdm(steps, total=count, desc=name, unit="chunk", leave=False, **quiet)
+    return tqdm(steps, total=count, desc=label, unit="chunk", leave=False, **quiet)
 
 
 def stacked(frames: Sequence[pd.DataFrame | None]) -> pd.DataFrame:

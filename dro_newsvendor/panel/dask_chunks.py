@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
+import operator
 import pickle
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
 
 import dask
 import dask.dataframe as dd
-import numpy as np
 import pandas as pd
 from dask.delayed import Delayed, delayed
 
@@ -38,13 +38,18 @@ class DaskChunks(Chunks[Held]):
     def __init__(self, parts: Sequence[Delayed], progress: bool | None) -> None:
         self._parts, self._progress = dask.persist(*parts), progress
 
-    def map(self, function: Callable[[Held], Made]) -> Chunks[Made]:
+    def map(self, function: Callable[[Held], Made], label: str = "") -> Chunks[Made]:
         return DaskChunks(self._each(_apply, function), self._progress)
 
-    def total(self, function: Callable[[Held], np.ndarray]) -> np.ndarray:
-        (result,) = dask.persist(reduced(sum, self._each(_add_up, function)))
-        self._follow(function)
-        return result.compute()
+    def total(self, function: Callable[[Held], Any], label: str = "") -> Any:
+        sums = dask.persist(*self._each(_add_up, function))
+        self._follow(sums, label)
+        return reduced(_sum, list(sums)).compute()
+
+    def zip(self, others: Sequence[Chunks[Any]]) -> Chunks[tuple[Any, ...]]:
+        parts = [other._parts for other in others if isinstance(other, DaskChunks)]
+        zipped = [delayed(_zip)(*alike) for alike in zip(self._parts, *parts, strict=True)]
+        return DaskChunks(zipped, self._progress)
 
     def gather(self) -> Sequence[Held]:
         return [value for part in dask.compute(*self._parts) for value in part.values]
@@ -64,16 +69,16 @@ class DaskChunks(Chunks[Held]):
         shared = _shared(function)
         return [delayed(task)(shared, part) for part in self._parts]
 
-    def _follow(self, task: Callable) -> None:
+    def _follow(self, tasks: Sequence[Delayed], label: str) -> None:
         """Show the partitions' progress, if they are on a cluster."""
-        if self._progress is False:
+        if self._progress is False or not label:
             return
         try:
             from distributed import as_completed, futures_of
         except ImportError:
             return
-        if futures := futures_of(self._parts):
-            for _ in with_bar(as_completed(futures), len(futures), task, self._progress):
+        if futures := futures_of(tasks):
+            for _ in with_bar(as_completed(futures), len(futures), label, self._progress):
                 pass
 
 
@@ -94,8 +99,16 @@ def _apply(function: Callable, part: Part) -> Part:
     return Part(list(map(function, part.values)))
 
 
-def _add_up(function: Callable, part: Part) -> np.ndarray:
-    return reduce(np.add, map(function, part.values))
+def _add_up(function: Callable, part: Part) -> Any:
+    return _sum(map(function, part.values))
+
+
+def _sum(values: Iterable[Any]) -> Any:
+    return reduce(operator.add, values)
+
+
+def _zip(*parts: Part) -> Part:
+    return Part(list(zip(*(part.values for part in parts), strict=True)))
 
 
 def _stack(*parts: Part) -> pd.DataFrame:

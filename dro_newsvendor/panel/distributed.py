@@ -19,13 +19,13 @@ from dro_newsvendor.errors import InputError
 from dro_newsvendor.panel.dask_chunks import DaskChunks, Part, reduced
 from dro_newsvendor.panel.loading import (
     VALUES,
-    DemandPanel,
     calendar_before,
     completed,
     joined_keys,
     key_columns,
     listing_of,
 )
+from dro_newsvendor.panel.panel import DemandPanel
 from dro_newsvendor.sales import ReadOptions
 from dro_newsvendor.sales.calendar import Calendar, as_periods, period_label
 from dro_newsvendor.sales.layout.plain import plain_columns

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.panel.chunks import Chunk, Chunks, LocalChunks
+from dro_newsvendor.panel.chunks import Chunks, LocalChunks
 from dro_newsvendor.panel.clock import Clock
+from dro_newsvendor.panel.panel import Chunk, DemandPanel
 from dro_newsvendor.sales import read_sales
 from dro_newsvendor.sales.calendar import Calendar, day_numbers, period_label
 from dro_newsvendor.sales.cleaning.date_range import outliers
@@ -21,15 +22,6 @@ from dro_newsvendor.sales.limits import HISTORY_CELLS, QUANTITY, check_size
 
 VALUES = ("demand", "stockout", "ordered")
 _ROWS_AT_ONCE = 2**21  # bounds the temporary arrays of a long history
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class DemandPanel:
-    """All that the planner needs of the sales, wherever the chunks are."""
-
-    calendar: Calendar
-    keys: tuple[str, ...]  # the key columns besides `item`
-    chunks: Chunks[Chunk]
 
 
 @dataclass(frozen=True, eq=False)

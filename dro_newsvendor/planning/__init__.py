@@ -1,4 +1,4 @@
-"""From a sales history to orders: the outlook, the choice of set, the order rules and the backtest."""
+"""From a sales history to orders: joins the forecast, the sets and the policies."""
 
 from dro_newsvendor.planning.backtesting import backtest
 from dro_newsvendor.planning.comparison import compare

@@ -5,22 +5,24 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
 from dro_newsvendor.ambiguity.costs import CostArguments
-from dro_newsvendor.forecasting.predictive import HistoryLaws, Laws
-from dro_newsvendor.forecasting.timeline import Window
-from dro_newsvendor.inventory.rounding import Need, terms_at
+from dro_newsvendor.forecasting.empirical import EmpiricalForecast
+from dro_newsvendor.forecasting.predictive import ChunkForecast
+from dro_newsvendor.forecasting.sets import SetFitter
+from dro_newsvendor.inventory.policy import OrderProblem
 from dro_newsvendor.inventory.textbook import TEXTBOOK, set_names, textbook_orders
 from dro_newsvendor.panel.chunks import stacked
-from dro_newsvendor.panel.loading import DemandPanel, load_local
-from dro_newsvendor.planning.catalogue import Catalogue
-from dro_newsvendor.planning.choice import Choice
-from dro_newsvendor.planning.engine import Engine
-from dro_newsvendor.planning.options import Options, coming_periods
+from dro_newsvendor.panel.loading import load_local
+from dro_newsvendor.panel.periods import Window
+from dro_newsvendor.planning.catalogue import Catalogue, terms_at
+from dro_newsvendor.planning.options import Options
+from dro_newsvendor.planning.planner import Planner
 
 _DEFAULT_MODELS = ("scarf", "power:5", "exponential")
 
@@ -63,64 +65,49 @@ def compare(
     1  bread             0.8  empirical  120.0             8.14
     2  bread             0.8     normal  117.0             8.02
     """
-    options = Options(
-        costs=costs,
-        forecast=forecast,
-        start=start,
-        pack_size=pack_size,
-        items=items,
-        cover=cover,
-        lead_time=lead_time,
-        confidence=confidence,
-    )
-    return compare_history(load_local(sales, keys, start, progress), options, models)
+    options, ratios = Options.from_call(locals()), costs.get("critical_ratio")
+    listed = list(ratios) if isinstance(ratios, list | tuple | np.ndarray) and np.ndim(ratios) == 1 else []
+    if listed:
+        options = replace(options, costs={**costs, "critical_ratio": listed[0]})
+    return compare_sets(Planner(load_local(sales, keys, start, progress), options), models, listed)
 
 
-def compare_history(
-    history: DemandPanel, options: Options, models: str | Sequence[str] | None = None
+def compare_sets(
+    planner: Planner, models: str | Sequence[str] | None = None, ratios: Sequence[float] = ()
 ) -> pd.DataFrame:
-    """Return `compare` for a history that is already loaded."""
-    names, catalogues = set_names(models, _DEFAULT_MODELS), _catalogues(history, options)
-    spans = catalogues[0].spans(history)
-    future, gap = coming_periods(history.calendar, options.start, max(map(sum, spans)))
-    engine = Engine(history=history, future=future, first=len(history.calendar.periods), options=options)
-    rules = [engine.rule(name) for name in names]
+    """Return `compare` for a fitted planner. Any `ratios` take the place of its costs."""
+    fitters = {name: planner.fitter(name) for name in set_names(models, _DEFAULT_MODELS)}
+    each = (replace(planner.options, costs={"critical_ratio": ratio}) for ratio in ratios)
+    catalogues = [Catalogue.of(planner.panel, one).unpriced() for one in each] or [planner.catalogue]
+    windows = {span: Window(planner.forecast.gap, sum(span)) for span in planner.spans}
+    predicted = planner.forecast.predict(windows.values())
     frames: list[pd.DataFrame | None] = []
-    for span in spans:
-        window = Window(gap, sum(span))
-        laws = engine.laws(window)
-        for catalogue in catalogues:
-            choices = dict(zip(names, engine.choices(laws, window, rules, catalogue), strict=True))
-            frames += laws.map(
-                partial(_compare_the_sets, choices=choices, catalogue=catalogue, span=span)
-            ).gather()
+    for (span, window), catalogue in product(windows.items(), catalogues):
+        compared = partial(_compare_the_sets, fitters=fitters, catalogue=catalogue, span=span, window=window)
+        frames += predicted.map(compared, "Comparing the sets").gather()
     return stacked(frames)
 
 
-def _catalogues(history: DemandPanel, options: Options) -> list[Catalogue]:
-    ratios = options.costs.get("critical_ratio")
-    if not (isinstance(ratios, list | tuple | np.ndarray) and np.ndim(ratios) == 1 and len(ratios)):
-        return [Catalogue.of(history, options)]
-    each = (replace(options, costs={**options.costs, "critical_ratio": ratio}) for ratio in ratios)
-    return [Catalogue.of(history, one).unpriced() for one in each]
-
-
 def _compare_the_sets(
-    laws: Laws, choices: dict[str, Choice], catalogue: Catalogue, span: tuple[int, int]
+    forecast: ChunkForecast,
+    fitters: dict[str, SetFitter],
+    catalogue: Catalogue,
+    span: tuple[int, int],
+    window: Window,
 ) -> pd.DataFrame | None:
-    chunk, terms = laws.chunk, catalogue.terms(laws.chunk)
+    chunk, terms = forecast.chunk, catalogue.terms(forecast.chunk)
     rows = np.flatnonzero(terms.have(span))
     if not len(rows):
         return None
     origins = np.full(len(rows), chunk.demand.shape[1])
     terms = terms_at(terms, chunk, rows, origins)
-    sample = laws.sample(rows, origins)
-    needs = [Need(choice.fit(sample, origins, terms.ratio), terms) for choice in choices.values()]
-    textbook = textbook_orders(HistoryLaws(chunk, laws.window).values(rows, origins), terms)
+    sample = forecast.distribution(rows, origins, window)
+    problems = [OrderProblem(fitter.fit(sample, terms.ratio).sets, terms) for fitter in fitters.values()]
+    textbook = textbook_orders(EmpiricalForecast(chunk).past_totals(rows, origins, window.length), terms)
     orders, costs = np.transpose(
-        [need.order() for need in needs] + [(q, needs[0].cost(q)) for q in textbook], (1, 0, 2)
+        [problem.order() for problem in problems] + [(q, problems[0].cost(q)) for q in textbook], (1, 0, 2)
     )
-    names, sound = [*choices, *TEXTBOOK], terms.fault == ""
+    names, sound = [*fitters, *TEXTBOOK], terms.fault == ""
     ratio = terms.ratio.round(14)
     return chunk.keys.iloc[np.tile(rows, len(names))].assign(
         critical_ratio=np.tile(np.where(sound, ratio, np.nan), len(names)),

@@ -6,12 +6,10 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from dro_newsvendor.forecasting.predictive import Finding
 from dro_newsvendor.forecasting.smoothing import quotient
-from dro_newsvendor.inventory.rounding import Need
-from dro_newsvendor.panel.chunks import Chunk
-
-#: Which items a note is for, its wording, and a number for each item to put into that.
-Finding = tuple[np.ndarray, str, np.ndarray]
+from dro_newsvendor.inventory.policy import OrderProblem
+from dro_newsvendor.panel.panel import Chunk
 
 _LATELY = 28
 _OFTEN = 0.2
@@ -27,30 +25,24 @@ def joined(findings: Iterable[Finding], notes: np.ndarray) -> np.ndarray:
     return notes
 
 
-def about_zeros(need: Need, orders: np.ndarray, budgeted: bool) -> Iterator[Finding]:
+def about_zeros(problem: OrderProblem, orders: np.ndarray, budgeted: bool) -> Iterator[Finding]:
     """Yield the reason for each order of zero."""
-    terms = need.terms
+    terms = problem.terms
     open_cases = (orders == 0) & (terms.fault == "")
     if not open_cases.any():
         return
-    wanted, smallest = need.level(), np.maximum(terms.pack_size, terms.minimum_order)
+    wanted, smallest = problem.level(), np.maximum(terms.pack_size, terms.minimum_order)
     reasons = {
-        "no demand is expected": need.fitted.mean == 0,
+        "no demand is expected": problem.sets.mean == 0,
         "demand is too rare or uncertain to stock for": (wanted <= 0)
         | ((wanted < smallest) & (smallest == 1)),
         "stock on hand and on order is enough": wanted <= terms.stock,
-        "the budget is better spent on other items": budgeted and need.order()[0] > 0,
+        "the budget is better spent on other items": budgeted and problem.order()[0] > 0,
         "the smallest order allowed is too large": True,
     }
     for reason, holds in reasons.items():
         yield open_cases & holds, f"order of zero: {reason}", orders
         open_cases = open_cases & ~np.asarray(holds)
-
-
-def about_forecasts(given: np.ndarray, checked: np.ndarray) -> Iterator[Finding]:
-    """Yield where the user's forecasts fall short."""
-    yield ~given, "no forecast given: planned from the history", given
-    yield given & ~checked, "no past forecasts: spread taken from the history", given
 
 
 def about_history(chunk: Chunk, cycle: int, reach: int) -> Iterator[Finding]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from dro_newsvendor.planning.catalogue import Terms
+from dro_newsvendor.inventory.terms import Terms
 
 ORDERED = "ordered"  # the rule that stands for the user's own past orders
 _SUMS = (

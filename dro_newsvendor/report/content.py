@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dro_newsvendor.errors import InputError
 from dro_newsvendor.panel.chunks import stacked
-from dro_newsvendor.panel.loading import DemandPanel
-from dro_newsvendor.planning.backtesting import as_table, replay_chunks
-from dro_newsvendor.planning.comparison import compare_history
+from dro_newsvendor.panel.panel import DemandPanel
+from dro_newsvendor.planning.backtesting import as_table, replay_orders
+from dro_newsvendor.planning.comparison import compare_sets
 from dro_newsvendor.planning.options import Options
-from dro_newsvendor.planning.plan import Lines, gathered, plan_chunks
+from dro_newsvendor.planning.order_list import Lines, gathered
+from dro_newsvendor.planning.plan import plan_lines
+from dro_newsvendor.planning.planner import HistoryTooShort, Planner
 
 RATIOS = (0.5, 0.7, 0.8, 0.9, 0.95, 0.99)
 _SETS = ("scarf", "power:5", "exponential")
@@ -54,19 +55,18 @@ class Content:
     items: dict[Any, ItemContent]
 
 
-def gather_content(
-    history: DemandPanel,
-    options: Options,
-    model: str,
-    periods: int,
-    budget: float | None,
-    test_periods: int | None,
-) -> Content:
-    """Plan, compare and backtest on one history."""
-    lines = gathered(plan_chunks(history, options, model, periods, budget))
+def gather_content(panel: DemandPanel, options: Options, model: str, test_periods: int | None) -> Content:
+    """Plan, compare and backtest with one fitted planner."""
+    excuse, periods = "", options.periods
+    try:
+        planner = Planner(panel, options, tested=True, test_periods=test_periods)
+    except HistoryTooShort as error:
+        if test_periods is not None:
+            raise
+        planner, excuse = Planner(panel, options), str(error)
+    lines = gathered(plan_lines(planner, model))
     frames = [part.frame() for part in lines]
-    ratios = replace(options, costs={"critical_ratio": list(RATIOS)})
-    sets = compare_history(history, ratios, [model, *_SETS])
+    sets = compare_sets(planner, [model, *_SETS], RATIOS)
     names = tuple(sets["model"].unique())
     set_orders = sets.pivot(index="item", columns=["model", "critical_ratio"], values="order")
     set_orders = set_orders[[(name, ratio) for name in names for ratio in RATIOS]]
@@ -74,16 +74,7 @@ def gather_content(
         zip(set_orders.index, set_orders.to_numpy().reshape(-1, len(names), len(RATIOS)), strict=True)
     )
 
-    calendar, replays, excuse = history.calendar, [], ""
-    try:
-        # Goods that do not keep are judged on the period itself, not on the wait before it.
-        replays = replay_chunks(
-            history, options if periods == 1 else replace(options, lead_time=0), model, test_periods
-        )
-    except InputError as error:
-        if test_periods is not None:
-            raise
-        excuse = str(error)
+    calendar, replays = panel.calendar, [] if excuse else replay_orders(planner, model)
     past, tested = {}, calendar.periods[:0]
     for replay in (replay for part in replays for replay in part.gather()):
         tested, span = replay.dates, replay.terms.lead_time + replay.terms.cover
@@ -102,19 +93,19 @@ def gather_content(
             set_orders=by_set[item],
             **ahead[item],
         )
-        for chunk in history.chunks.gather()
+        for chunk in panel.chunks.gather()
         for row, item in enumerate(chunk.items)
     }
     return Content(
         plan=stacked(frames),
-        backtest=as_table(history, replays) if replays else None,
-        backtest_by_item=as_table(history, replays, "item") if replays else None,
+        backtest=as_table(panel, replays) if replays else None,
+        backtest_by_item=as_table(panel, replays, "item") if replays else None,
         untested_because=excuse,
         tested=tested,
         periods=calendar.periods,
         period_name=calendar.unit if calendar.step == 1 else "period",
         in_money=any(
-            not np.allclose(found.need.terms.underage + found.need.terms.overage, 1) for found in lines
+            not np.allclose(found.problem.terms.underage + found.problem.terms.overage, 1) for found in lines
         ),
         set_names=names,
         items=items,
@@ -132,14 +123,14 @@ def _next_orders(lines: list[Lines], frames: list[pd.DataFrame], periods: int) -
 
 
 def _describe(lines: Lines, frame: pd.DataFrame, periods: int) -> Iterator[tuple[Any, dict[str, Any]]]:
-    terms = lines.need.terms
+    terms = lines.problem.terms
     order, cost = frame["order"].to_numpy(), frame["worst_case_cost"].to_numpy()
     span = terms.cover + terms.lead_time * (periods == 1)
     # Scarf's cost is std * sqrt(underage * overage), so this reaches about two deviations each way.
     reach = np.maximum(2 * np.nan_to_num(cost) / np.sqrt(terms.underage * terms.overage), 2 * terms.pack_size)
     middle = np.nan_to_num(order)
     grid = np.linspace(np.maximum(middle - reach, 0), middle + np.where(reach > 0, reach, 1), _CURVE_POINTS)
-    costs = np.where(np.isnan(cost), np.nan, [lines.need.cost(orders) for orders in grid])
+    costs = np.where(np.isnan(cost), np.nan, [lines.problem.cost(orders) for orders in grid])
     for row, item in enumerate(frame["item"]):
         yield (
             item,

@@ -11,7 +11,8 @@ import pandas as pd
 from dro_newsvendor.ambiguity.costs import CostArguments
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.panel.loading import load_local
-from dro_newsvendor.planning.options import Options, count_of
+from dro_newsvendor.panel.periods import count_of
+from dro_newsvendor.planning.options import Options
 from dro_newsvendor.report import plots
 from dro_newsvendor.report.content import Content, gather_content
 from dro_newsvendor.report.document import render
@@ -117,16 +118,7 @@ def build_report(
     >>> "bread" in report.to_html()
     True
     """
-    options = Options(
-        costs=costs,
-        forecast=forecast,
-        start=start,
-        pack_size=pack_size,
-        items=items,
-        cover=cover,
-        lead_time=lead_time,
-        confidence=confidence,
-    )
+    options = Options.from_call(locals())
     sales, reading = (sales.history, sales.headline) if isinstance(sales, SalesReading) else (sales, "")
     history = load_local(sales, keys, start, progress)
-    return Report(gather_content(history, options, model, periods, budget, test_periods), title, reading)
+    return Report(gather_content(history, options, model, test_periods), title, reading)

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import dro_newsvendor as dn
-from dro_newsvendor.panel import chunks
+from dro_newsvendor.panel import panel
 from dro_newsvendor.planning.scoring import _margin
 
 MODELS = ["auto", "power"]
@@ -74,7 +74,7 @@ def test_the_three_views_agree_however_the_items_are_cut(shop, monkeypatch):
     total = dn.backtest(shop, **options).set_index("model")
     assert total.index.tolist()[:4] == ["auto", "scarf", "power", "exponential"]
     assert (total["orders"] == 12 * 10).all()
-    monkeypatch.setattr(chunks, "_CELLS_IN_CHUNK", 1)
+    monkeypatch.setattr(panel, "_CELLS_IN_CHUNK", 1)
     pd.testing.assert_frame_equal(dn.backtest(shop, **options).set_index("model"), total)
     for view in ("item", "period"):
         costs = dn.backtest(shop, by=view, **options).groupby("model")["cost"].sum()

@@ -173,8 +173,8 @@ def test_workers_see_the_size_of_what_they_hold():
 def test_a_worker_lost_in_the_middle_changes_nothing(client, sales, monkeypatch):
     total, passes, before = dask_chunks.DaskChunks.total, [], set(client.run(os.getpid).values())
 
-    def total_then_kill(chunks, function):
-        result = total(chunks, function)
+    def total_then_kill(chunks, function, label=""):
+        result = total(chunks, function, label)
         passes.append(function)
         if len(passes) == 3:
             busiest = max(client.has_what().items(), key=lambda held: len(held[1]))[0]

@@ -8,7 +8,7 @@ from hypothesis.extra.numpy import arrays
 from scipy import stats
 
 import dro_newsvendor as dn
-from dro_newsvendor.panel import chunks, loading
+from dro_newsvendor.panel import loading, panel
 
 
 def plan(sales, **options):
@@ -82,7 +82,7 @@ def test_any_form_of_the_same_history_gives_the_same_plan(shop, rewrite):
 def test_cutting_into_chunks_changes_nothing(shop, monkeypatch):
     sales = shop.assign(stockout=shop["demand"] > 250)
     whole = plan(sales, pack_size=0, cover=2)
-    monkeypatch.setattr(chunks, "_CELLS_IN_CHUNK", 1)
+    monkeypatch.setattr(panel, "_CELLS_IN_CHUNK", 1)
     monkeypatch.setattr(loading, "_ROWS_AT_ONCE", 100)
     same(plan(sales, pack_size=0, cover=2), whole)
 
@@ -183,7 +183,7 @@ def test_odd_items_get_a_note_and_stop_nothing(long_form):
         ({"pack_size": -1}, "pack_size is -1"),
         ({"cover": 0}, "cover is 0"),
         ({"lead_time": 1.5}, "whole number of periods"),
-        ({"periods": 2000}, "the limit is 1,000"),
+        ({"periods": 2000}, "from 1 to 1,000"),
         ({"confidence": 95}, "confidence is 95"),
         ({"budget": -5}, "budget is -5"),
         ({"start": "2023-01-01"}, "Give a later start"),
@@ -200,7 +200,7 @@ def test_progress_is_shown_only_on_request_or_on_a_terminal(shop, capsys):
     plan(shop)
     assert capsys.readouterr().err == ""
     plan(shop, progress=True)
-    assert "learn the level" in capsys.readouterr().err
+    assert "Measuring past errors" in capsys.readouterr().err
 
 
 @settings(max_examples=80)

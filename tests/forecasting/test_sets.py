@@ -1,33 +1,7 @@
-import numpy as np
 import pytest
 
 import dro_newsvendor as dn
 from dro_newsvendor.ambiguity.registry import FAMILIES, Family, Model
-from dro_newsvendor.forecasting.residuals import GROUPS
-from dro_newsvendor.planning.choice import winners
-
-
-def trial(extra_costs, misses=1.0):
-    costs = np.full((len(extra_costs), GROUPS, 3), misses)
-    costs[..., 0], costs[..., 1] = 10, 10 + np.array(extra_costs)[:, None]
-    return winners(costs, np.array([0]), np.array([len(costs)]))[0, 0]
-
-
-def test_a_rival_wins_only_on_clear_evidence():
-    assert trial([-1.0] * 12) == 1
-    assert trial([-5.0, 4.0] * 6) == 0
-    assert trial([0.0] * 12) == 0
-    assert trial([-1.0] * 12, misses=0.1) == 0
-
-
-def test_the_power_follows_past_cost(long_form):
-    # With two values, 90% of the mass on the lower, any order above that is waste at a ratio of 0.7.
-    sales = long_form(np.where(np.random.default_rng(0).random((120, 30)) < 0.1, 30.5, 10.25))
-    tried = ["power", "power:2", "power:3", "power:8"]
-    costs = dn.backtest(sales, critical_ratio=0.7, models=tried, test_periods=30).set_index("model")["cost"]
-    best = costs[tried[1:]].idxmin()
-    assert best != "power:3" and costs["power"] < costs["power:3"]
-    assert dn.plan_orders(sales, critical_ratio=0.7, model="power")["model"].mode()[0] == best
 
 
 @pytest.mark.parametrize("model", ["auto", "power", "exponential"])

@@ -5,7 +5,8 @@ from scipy.signal import lfilter
 
 from dro_newsvendor.forecasting.ridge import coefficients, cross_products
 from dro_newsvendor.forecasting.smoothing import discounted, fading_peak
-from dro_newsvendor.forecasting.timeline import Timeline, Window, cycle_evidence, likeliest_cycle
+from dro_newsvendor.forecasting.timeline import Timeline, cycle_evidence, likeliest_cycle
+from dro_newsvendor.panel.periods import Window
 from dro_newsvendor.sales import Calendar
 
 
