@@ -8,20 +8,18 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from dro_newsvendor.ambiguity.absolute_deviation import MeanAbsoluteDeviation
-from dro_newsvendor.ambiguity.base import AmbiguitySet, WorstCase
-from dro_newsvendor.ambiguity.exponential import ExponentialMoment
-from dro_newsvendor.ambiguity.mixed import MixedSet
-from dro_newsvendor.ambiguity.power import PowerMoment
-from dro_newsvendor.ambiguity.semivariance import MeanSemivariance
-from dro_newsvendor.ambiguity.variance import MeanVariance
-from dro_newsvendor.ambiguity.wasserstein import Wasserstein
 from dro_newsvendor.errors import InfeasibleMoments, InputError, MissingDependency
-from dro_newsvendor.ordering.allocate import Allocation, allocate
-from dro_newsvendor.ordering.order import RobustOrder, robust_order
 
 if TYPE_CHECKING:
+    from dro_newsvendor.ambiguity.absolute_deviation import MeanAbsoluteDeviation
+    from dro_newsvendor.ambiguity.base import AmbiguitySet, WorstCase
+    from dro_newsvendor.ambiguity.exponential import ExponentialMoment
+    from dro_newsvendor.ambiguity.mixed import MixedSet
     from dro_newsvendor.ambiguity.moment_set import MomentSet
+    from dro_newsvendor.ambiguity.power import PowerMoment
+    from dro_newsvendor.ambiguity.semivariance import MeanSemivariance
+    from dro_newsvendor.ambiguity.variance import MeanVariance
+    from dro_newsvendor.ambiguity.wasserstein import Wasserstein
     from dro_newsvendor.datasets import load_dataset
     from dro_newsvendor.modeling import (
         RobustNewsvendorBlock,
@@ -33,6 +31,8 @@ if TYPE_CHECKING:
     )
     from dro_newsvendor.moments.general import Moment, MomentBound, check_optimality, moment_bound
     from dro_newsvendor.moments.partial_moment import partial_moment_bound
+    from dro_newsvendor.ordering.allocate import Allocation, allocate
+    from dro_newsvendor.ordering.order import RobustOrder, robust_order
     from dro_newsvendor.ordering.risk import risk_averse_order
     from dro_newsvendor.planning import backtest, compare, plan_orders
     from dro_newsvendor.report.bound_plot import plot_bound
@@ -83,16 +83,26 @@ __all__ = [
     "write_table",
 ]
 
-# These load on first use, so that importing the package loads no solver, plotting or symbolic library.
+# Names load on first use, so that the package imports at once and loads only the libraries that are needed.
 _LAZY = {
-    "ambiguity.moment_set": "MomentSet",
+    "ambiguity.absolute_deviation": "MeanAbsoluteDeviation",
+    "ambiguity.base": "AmbiguitySet WorstCase",
+    "ambiguity.exponential": "ExponentialMoment",
     "ambiguity.joint": "JointWasserstein MeanCovariance",
+    "ambiguity.mixed": "MixedSet",
+    "ambiguity.moment_set": "MomentSet",
+    "ambiguity.power": "PowerMoment",
+    "ambiguity.semivariance": "MeanSemivariance",
+    "ambiguity.variance": "MeanVariance",
+    "ambiguity.wasserstein": "Wasserstein",
     "datasets": "load_dataset",
-    "moments.derivation": "DerivedBound derive_bound",
-    "ordering.joint": "JointOrder joint_order",
     "modeling": "RobustNewsvendorBlock atom_model cross_check das_bounds grid_model solve_with_ipopt",
+    "moments.derivation": "DerivedBound derive_bound",
     "moments.general": "Moment MomentBound check_optimality cvar_bound moment_bound value_at_risk_bound",
     "moments.partial_moment": "partial_moment_bound",
+    "ordering.allocate": "Allocation allocate",
+    "ordering.joint": "JointOrder joint_order",
+    "ordering.order": "RobustOrder robust_order",
     "ordering.risk": "risk_averse_order",
     "planning": "backtest compare plan_orders",
     "report.bound_plot": "plot_bound",
@@ -105,7 +115,7 @@ if not TYPE_CHECKING:  # or a type checker would accept any misspelt name
     def __getattr__(name: str) -> Any:
         for module, names in _LAZY.items():
             if name in names.split():
-                return getattr(import_module(f"{__name__}.{module}"), name)
+                return globals().setdefault(name, getattr(import_module(f"{__name__}.{module}"), name))
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
