@@ -9,16 +9,16 @@ import numpy as np
 
 from dro_newsvendor.ambiguity.base import AmbiguitySet
 from dro_newsvendor.ambiguity.closed_form import ClosedFormSet
-from dro_newsvendor.ambiguity.confidence import miss_chance
+from dro_newsvendor.ambiguity.confidence_limits import miss_chance
+from dro_newsvendor.ambiguity.confidence_one_sided import OneSidedConfidenceSet
 from dro_newsvendor.ambiguity.convex import ROUNDING
 from dro_newsvendor.ambiguity.distributions import Distribution, distributions, each
 from dro_newsvendor.ambiguity.labels import Labels, Numbers, Values, align, require, require_non_negative
 from dro_newsvendor.ambiguity.samples import Samples, read_sample
 from dro_newsvendor.ambiguity.statement import MomentStatement, demand_symbol, mean_and_moment
-from dro_newsvendor.ambiguity.widened_sided import WidenedSided
 from dro_newsvendor.errors import InfeasibleMoments
 from dro_newsvendor.moments import absolute_deviation as kernel
-from dro_newsvendor.moments.blocks import Floats, in_blocks
+from dro_newsvendor.moments.arrays import Floats, elementwise
 
 
 class MeanAbsoluteDeviation(ClosedFormSet):
@@ -51,7 +51,7 @@ class MeanAbsoluteDeviation(ClosedFormSet):
         require_non_negative("mean", means, labels)
         require_non_negative("deviation", deviations, labels)
         _require_range(labels, lowers, uppers, means, means, "the mean is")
-        (largest,) = in_blocks(kernel.largest_deviation, means, lowers, uppers)
+        (largest,) = elementwise(kernel.largest_deviation, means, lowers, uppers)
         require(
             deviations <= largest + ROUNDING * means,
             labels,
@@ -118,7 +118,7 @@ class MeanAbsoluteDeviation(ClosedFormSet):
         labels, (uppers, lowers) = align(sample.labels, sample.mean.shape, upper=upper, lower=lower)
         _require_range(labels, lowers, uppers, least, most, "a sample is")
         if chance is not None:
-            return WidenedSided(sample, chance, labels, 1, lowers, uppers)
+            return OneSidedConfidenceSet(sample, chance, labels, 1, lowers, uppers)
         return cls._from_law(
             labels, sample.mean, sample.average(np.abs(sample.values - sample.mean)), lowers, uppers
         )
@@ -152,7 +152,7 @@ class MeanAbsoluteDeviation(ClosedFormSet):
     @classmethod
     def _from_law(cls, labels: Labels, mean: Floats, deviation: Floats, lower: Floats, upper: Floats) -> Self:
         """Make the set from the moments of a law on the range, which only rounding can make infeasible."""
-        (largest,) = in_blocks(kernel.largest_deviation, mean, lower, upper)
+        (largest,) = elementwise(kernel.largest_deviation, mean, lower, upper)
         made = cls.__new__(cls)
         made._hold(labels, _mean=mean, _deviation=np.minimum(deviation, largest), _lower=lower, _upper=upper)
         return made
@@ -171,6 +171,12 @@ class MeanAbsoluteDeviation(ClosedFormSet):
     def lower(self) -> Values:
         """The least that demand can be."""
         return self._labels.attach(self._lower, "lower")
+
+    def _least_order(self, allowed: Floats) -> Floats:
+        return self._solve(kernel.least_q, allowed)[0]
+
+    def _extreme_quantile(self, level: Floats, side: Floats, until: Floats) -> Floats:
+        return self._solve(kernel.extreme_quantile, level, side)[0]
 
     def _statement(self) -> MomentStatement:
         mean = self.mean or 1.0

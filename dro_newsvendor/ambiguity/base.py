@@ -24,7 +24,7 @@ from dro_newsvendor.ambiguity.labels import (
 from dro_newsvendor.ambiguity.statement import MomentStatement
 from dro_newsvendor.display import Tabular
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.moments.blocks import Floats
+from dro_newsvendor.moments.arrays import Floats
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -219,6 +219,24 @@ class AmbiguitySet(ABC):
     def _worst_for_cost(self, q: Floats, underage: Floats, overage: Floats) -> WorstCase:
         """Return the law that is worst for the cost. With a fixed mean it is worst for the shortfall."""
         return self._worst_case(np.broadcast_arrays(q, underage, overage)[0])
+
+    # The remaining methods are optional. Where one gives None, `Oracle` searches for the answer.
+
+    def _least_order(self, allowed: Floats) -> Floats | None:
+        """Return the least q with a worst-case shortfall of at most `allowed`. NaN asks for a search."""
+        return None
+
+    def _extreme_quantile(self, level: Floats, side: Floats, until: Floats) -> Floats | None:
+        """Return the highest (`side` 1) or lowest (-1) average of the quantiles from `level` to `until`.
+
+        `until` lies at or beyond `level` on that side. It makes no difference in most moment sets, whose
+        worst law has the whole tail on one point.
+        """
+        return None
+
+    def _stockout_chance(self, q: Floats) -> Floats | None:
+        """Return the largest P(X > q)."""
+        return None
 
     def _statement(self) -> MomentStatement | None:
         return None

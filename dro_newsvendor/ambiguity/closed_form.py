@@ -7,25 +7,26 @@ from typing import ClassVar
 import numpy as np
 
 from dro_newsvendor.ambiguity.base import AmbiguitySet, WorstCase
-from dro_newsvendor.moments.blocks import Floats, in_blocks
+from dro_newsvendor.moments.arrays import Floats, elementwise
 
 
 class ClosedFormSet(AmbiguitySet):
-    """A set solved by a module's `expected_misses`, `certificate` and `crossing`.
+    """A set solved by a module's `shortfall_and_leftover`, `certificate` and `best_q`.
 
     Each takes the attributes in `_per_item`, in that order, and then an order or the odds of the costs.
     """
 
     _kernel: ClassVar[ModuleType]
 
-    def _solve(self, function: Callable[..., tuple[Floats, ...]], argument: Floats) -> tuple[Floats, ...]:
-        return in_blocks(function, *(getattr(self, name) for name in self._per_item), np.asarray(argument))
+    def _solve(self, function: Callable[..., tuple[Floats, ...]], *arguments: Floats) -> tuple[Floats, ...]:
+        parameters = (getattr(self, name) for name in self._per_item)
+        return elementwise(function, *parameters, *map(np.asarray, arguments))
 
     def _shortfall(self, q: Floats) -> Floats:
-        return self._solve(self._kernel.expected_misses, q)[0]
+        return self._solve(self._kernel.shortfall_and_leftover, q)[0]
 
     def _cost(self, q: Floats, underage: Floats, overage: Floats) -> Floats:
-        shortfall, leftover = self._solve(self._kernel.expected_misses, q)
+        shortfall, leftover = self._solve(self._kernel.shortfall_and_leftover, q)
         return underage * shortfall + overage * leftover
 
     def _worst_case(self, q: Floats) -> WorstCase:
@@ -41,5 +42,5 @@ class ClosedFormSet(AmbiguitySet):
         )
 
     def _best_order(self, underage: Floats, overage: Floats) -> tuple[Floats, Floats]:
-        quantity = self._solve(self._kernel.crossing, underage / overage)[0]
+        quantity = self._solve(self._kernel.best_q, underage / overage)[0]
         return quantity, self._cost(quantity, underage, overage)

@@ -8,9 +8,9 @@ import numpy as np
 from dro_newsvendor.ambiguity.base import AmbiguitySet, WorstCase
 from dro_newsvendor.ambiguity.labels import Labels
 from dro_newsvendor.ambiguity.samples import Sample
-from dro_newsvendor.moments.blocks import Floats, in_blocks
+from dro_newsvendor.moments.arrays import Floats, elementwise
 from dro_newsvendor.moments.curves import Curve
-from dro_newsvendor.moments.fixed_mass import crossing
+from dro_newsvendor.moments.fixed_mass import crossing, least_q
 from dro_newsvendor.moments.two_atom import TwoAtoms, worst_law
 
 #: A moment is that of constant demand if its log is at most this far above, or this far below, by ratio.
@@ -83,7 +83,7 @@ class ConvexMomentSet(AmbiguitySet):
         )
 
     def _law(self, q: Floats) -> TwoAtoms:
-        return TwoAtoms(*in_blocks(self._solve, self._mean, self._log_ratio, self._parameter, q))
+        return TwoAtoms(*elementwise(self._solve, self._mean, self._log_ratio, self._parameter, q))
 
     def _shortfall(self, q: Floats) -> Floats:
         return self._law(q).shortfall
@@ -102,7 +102,7 @@ class ConvexMomentSet(AmbiguitySet):
             masses = np.where(constant, [zero + 1, zero], [law.low_mass, law.high_mass])
             return law.shortfall, points.T, masses.T, dual.T, law.gap
 
-        shortfall, points, masses, dual, gap = in_blocks(
+        shortfall, points, masses, dual, gap = elementwise(
             certify, self._mean, self._log_ratio, self._parameter, q
         )
         # An atom past the range of float64 is reported as the limit that it is close to.
@@ -121,8 +121,23 @@ class ConvexMomentSet(AmbiguitySet):
             # cost off at the lower one, where nothing is left over.
             return mean * quantity, underage * mean * below
 
-        quantity, cost = in_blocks(solve, self._mean, self._log_ratio, self._parameter, underage, overage)
+        quantity, cost = elementwise(solve, self._mean, self._log_ratio, self._parameter, underage, overage)
         return quantity, cost
+
+    def _least_order(self, allowed: Floats) -> Floats:
+        def solve(mean: Floats, log_ratio: Floats, parameter: Floats, allowed: Floats) -> tuple[Floats]:
+            unit = np.where(mean > 0, mean, 1)
+            return (mean * least_q(self._curve(unit, parameter), log_ratio, allowed / unit),)
+
+        return elementwise(solve, self._mean, self._log_ratio, self._parameter, allowed)[0]
+
+    def _extreme_quantile(self, level: Floats, side: Floats, until: Floats) -> Floats:
+        def solve(mean: Floats, log_ratio: Floats, parameter: Floats, odds: Floats) -> tuple[Floats]:
+            return (crossing(self._curve(np.where(mean > 0, mean, 1), parameter), log_ratio, odds)[1],)
+
+        odds = np.asarray(level / (1 - level))
+        (below,) = elementwise(solve, self._mean, self._log_ratio, self._parameter, odds)
+        return self._mean * (1 + np.where(side > 0, odds * below, -below))
 
     @classmethod
     def _log_divergence(cls, demand: Floats, mean: Floats | float, parameter: Floats | float) -> Floats:
@@ -131,4 +146,4 @@ class ConvexMomentSet(AmbiguitySet):
         def solve(demand: Floats, mean: Floats, parameter: Floats) -> tuple[Floats]:
             return (cls._curve(mean, parameter).log_divergence_of(demand, mean),)
 
-        return in_blocks(solve, np.asarray(demand), np.asarray(mean), np.asarray(parameter))[0]
+        return elementwise(solve, np.asarray(demand), np.asarray(mean), np.asarray(parameter))[0]

@@ -1,5 +1,6 @@
 """The three ways to state what a wrong order costs, reduced to one."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TypedDict
 
@@ -17,7 +18,9 @@ from dro_newsvendor.ambiguity.labels import (
     require_share,
 )
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.moments.blocks import Floats
+from dro_newsvendor.moments.arrays import Floats
+
+_NO_MARGIN = np.asarray(np.nan)
 
 
 class CostArguments(TypedDict, total=False):
@@ -34,11 +37,15 @@ class CostArguments(TypedDict, total=False):
 
 @dataclass(frozen=True)
 class UnitCosts:
-    """What a unit short and a unit left over cost: positive arrays in the order of `labels`."""
+    """What a unit short and a unit left over cost: positive arrays in the order of `labels`.
+
+    `margin` is the price less the cost, if the costs came as prices.
+    """
 
     underage: Floats
     overage: Floats
     labels: Labels
+    margin: Floats | None = None
 
     @property
     def critical_ratio(self) -> Floats:
@@ -73,7 +80,7 @@ def unit_costs(
     if values.keys() == {"critical_ratio"}:
         ratio = values["critical_ratio"]
         require_share("critical_ratio", ratio, labels)
-        return UnitCosts(ratio, np.asarray(1 - ratio), labels)
+        return UnitCosts(*_ratio_form(ratio)[:2], labels)
     if values.keys() == {"underage", "overage"}:
         for name, value in values.items():
             require_above(name, value, 0, labels)
@@ -87,11 +94,49 @@ def unit_costs(
     )
 
 
+def item_costs(*tables: Mapping[str, Floats]) -> tuple[Floats, Floats, Floats]:
+    """Return each item's underage, overage and margin. Nothing is checked, so no item stops the others.
+
+    A table maps cost keywords to arrays by item, with NaN where an item has no such value. An item takes
+    the first form that it has in full, from the first table that has one: underage and overage, then
+    prices, then the critical ratio. An item with none gets NaN, and so does a margin without prices.
+
+    >>> item_costs({"price": np.array([10, np.nan]), "cost": 4, "critical_ratio": 0.75})
+    (array([6.  , 0.75]), array([4.  , 0.25]), array([ 6., nan]))
+    """
+    forms: list[tuple[Floats, ...]] = []
+    for table in tables:
+        values = {
+            name: np.asarray(table.get(name, np.nan), float) for name in CostArguments.__optional_keys__
+        }
+        salvage, goodwill = (np.where(np.isnan(values[n]), 0, values[n]) for n in ("salvage", "goodwill"))
+        with np.errstate(invalid="ignore"):
+            priced = _price_form(values["price"], values["cost"], salvage, goodwill)
+        forms += [
+            (values["underage"], values["overage"], _NO_MARGIN),
+            priced,
+            _ratio_form(values["critical_ratio"]),
+        ]
+    complete = [~(np.isnan(underage) | np.isnan(overage)) for underage, overage, _ in forms]
+    underage, overage, margin = (np.select(complete, column, np.nan) for column in zip(*forms, strict=True))
+    return underage, overage, margin
+
+
+def _ratio_form(ratio: Floats) -> tuple[Floats, Floats, Floats]:
+    return ratio, np.asarray(1 - ratio), _NO_MARGIN
+
+
+def _price_form(
+    price: Floats, cost: Floats, salvage: Floats, goodwill: Floats
+) -> tuple[Floats, Floats, Floats]:
+    return np.asarray(price - cost + goodwill), np.asarray(cost - salvage), np.asarray(price - cost)
+
+
 def _from_prices(labels: Labels, price: Floats, cost: Floats, salvage: Floats, goodwill: Floats) -> UnitCosts:
     for name, value in (("price", price), ("cost", cost), ("goodwill", goodwill)):
         require_non_negative(name, value, labels)
     require_finite("salvage", salvage, labels)
-    underage, overage = np.asarray(price - cost + goodwill), np.asarray(cost - salvage)
+    underage, overage, margin = _price_form(price, cost, salvage, goodwill)
     require(
         (cost <= price) & (underage > 0),
         labels,
@@ -116,4 +161,4 @@ def _from_prices(labels: Labels, price: Floats, cost: Floats, salvage: Floats, g
         cost,
         salvage,
     )
-    return UnitCosts(underage, overage, labels)
+    return UnitCosts(underage, overage, labels, margin)

@@ -7,6 +7,7 @@ from typing import Any, Self, overload
 import numpy as np
 
 from dro_newsvendor.ambiguity.base import AmbiguitySet
+from dro_newsvendor.ambiguity.confidence_convex import ConvexConfidenceSet
 from dro_newsvendor.ambiguity.convex import CANCELLING, LAST_BIT, ROUNDING, ConvexMomentSet
 from dro_newsvendor.ambiguity.distributions import Distribution, distributions, each
 from dro_newsvendor.ambiguity.labels import (
@@ -21,9 +22,8 @@ from dro_newsvendor.ambiguity.labels import (
 )
 from dro_newsvendor.ambiguity.samples import Samples, read_sample
 from dro_newsvendor.ambiguity.statement import MomentStatement, demand_symbol, mean_and_moment
-from dro_newsvendor.ambiguity.widened_convex import WidenedConvex
 from dro_newsvendor.errors import InfeasibleMoments, InputError
-from dro_newsvendor.moments.blocks import Floats, in_blocks
+from dro_newsvendor.moments.arrays import Floats, elementwise
 from dro_newsvendor.moments.curves import Curve, ExponentialCurve, damped_remainder
 
 #: The default rate times the standard deviation. With it the set orders closer to the true optimum
@@ -127,7 +127,7 @@ class ExponentialMoment(ConvexMomentSet):
         require_above("rate", rates, 0, labels)
         if confidence is not None:
             per_mean = np.asarray(rates * np.where(sample.mean > 0, sample.mean, 1))
-            return WidenedConvex(sample, confidence, labels, ExponentialCurve, per_mean)
+            return ConvexConfidenceSet(sample, confidence, labels, ExponentialCurve, per_mean)
         return cls._from_sample(sample, labels, rates)
 
     @classmethod
@@ -221,7 +221,7 @@ def _checked_log_ratio(mean: Floats, value: Floats, rate: Floats, labels: Labels
             f"{'at least' if mean else 'exactly'} {least:.15g}. {cure}"
         )
 
-    (log_ratio,) = in_blocks(solve, mean, value, rate)
+    (log_ratio,) = elementwise(solve, mean, value, rate)
     feasible = (log_ratio == 0) | ((log_ratio > 0) & (mean > 0))
     require(feasible, labels, message, mean, value, rate, error=InfeasibleMoments)
     return log_ratio

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.moments.blocks import Floats
+from dro_newsvendor.moments.arrays import Floats
 
 Numbers: TypeAlias = ArrayLike | pd.Series | pd.DataFrame
 Values: TypeAlias = Any  # a float, an array, a Series or a DataFrame, as the arguments were

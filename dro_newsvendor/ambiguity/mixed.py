@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from dro_newsvendor.ambiguity.base import AmbiguitySet, WorstCase
 from dro_newsvendor.ambiguity.labels import NO_LABELS, Labels, item_labels
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.moments.blocks import Floats
+from dro_newsvendor.moments.arrays import Floats
 
 
 class MixedSet(AmbiguitySet):

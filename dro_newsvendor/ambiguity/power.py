@@ -7,6 +7,7 @@ from typing import Any, Self, overload
 import numpy as np
 
 from dro_newsvendor.ambiguity.base import AmbiguitySet
+from dro_newsvendor.ambiguity.confidence_convex import ConvexConfidenceSet
 from dro_newsvendor.ambiguity.convex import CANCELLING, LAST_BIT, ROUNDING, ConvexMomentSet
 from dro_newsvendor.ambiguity.distributions import Distribution, distributions, each
 from dro_newsvendor.ambiguity.labels import (
@@ -20,9 +21,8 @@ from dro_newsvendor.ambiguity.labels import (
 )
 from dro_newsvendor.ambiguity.samples import Samples, read_sample
 from dro_newsvendor.ambiguity.statement import MomentStatement, demand_symbol, mean_and_moment
-from dro_newsvendor.ambiguity.widened_convex import WidenedConvex
 from dro_newsvendor.errors import InfeasibleMoments, InputError
-from dro_newsvendor.moments.blocks import Floats, in_blocks
+from dro_newsvendor.moments.arrays import Floats, elementwise
 from dro_newsvendor.moments.curves import Curve, PowerCurve
 
 
@@ -119,7 +119,7 @@ class PowerMoment(ConvexMomentSet):
         labels, (powers,) = align(sample.labels, sample.mean.shape, t=t)
         require_above("t", powers, 1, labels)
         if confidence is not None:
-            return WidenedConvex(sample, confidence, labels, PowerCurve, powers)
+            return ConvexConfidenceSet(sample, confidence, labels, PowerCurve, powers)
         return cls._from_sample(sample, labels, powers)
 
     @classmethod
@@ -174,7 +174,7 @@ class PowerMoment(ConvexMomentSet):
 
 
 def _checked_log_ratio(mean: Floats, moment: Floats, t: Floats, labels: Labels) -> Floats:
-    (log_ratio,) = in_blocks(_log_ratio, mean, moment, t)
+    (log_ratio,) = elementwise(_log_ratio, mean, moment, t)
     require(
         log_ratio >= 0,
         labels,

@@ -9,7 +9,7 @@ import pandas as pd
 
 from dro_newsvendor.ambiguity.labels import NO_LABELS, Labels, Numbers, as_floats, match, require
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.moments.blocks import Floats
+from dro_newsvendor.moments.arrays import Floats
 
 _LEAST_WEIGHT = 1e-250  # with less, a mean could underflow while a ratio to it overflows
 

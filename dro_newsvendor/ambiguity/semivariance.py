@@ -9,15 +9,15 @@ import numpy as np
 
 from dro_newsvendor.ambiguity.base import AmbiguitySet
 from dro_newsvendor.ambiguity.closed_form import ClosedFormSet
-from dro_newsvendor.ambiguity.confidence import miss_chance
+from dro_newsvendor.ambiguity.confidence_limits import miss_chance
+from dro_newsvendor.ambiguity.confidence_one_sided import OneSidedConfidenceSet
 from dro_newsvendor.ambiguity.distributions import Distribution, distributions, each
 from dro_newsvendor.ambiguity.labels import Labels, Numbers, Values, align, require, require_non_negative
 from dro_newsvendor.ambiguity.samples import Samples, read_sample
 from dro_newsvendor.ambiguity.statement import Condition, MomentStatement, demand_symbol, mean_and_moment
-from dro_newsvendor.ambiguity.widened_sided import WidenedSided
 from dro_newsvendor.errors import InfeasibleMoments
 from dro_newsvendor.moments import semivariance as kernel
-from dro_newsvendor.moments.blocks import Floats, in_blocks
+from dro_newsvendor.moments.arrays import Floats, elementwise
 
 
 class MeanSemivariance(ClosedFormSet):
@@ -51,7 +51,7 @@ class MeanSemivariance(ClosedFormSet):
         for name, array in zip(named, arrays, strict=True):
             require_non_negative(name, array, labels)
         means, upper, lower = arrays
-        (largest,) = in_blocks(kernel.largest_lower, means, upper)
+        (largest,) = elementwise(kernel.largest_lower, means, upper)
         require(
             (lower <= largest * (1 + kernel.EDGE)) & ((lower > 0) == (upper > 0)),
             labels,
@@ -86,7 +86,7 @@ class MeanSemivariance(ClosedFormSet):
         sample = read_sample(samples, weights)
         if confidence is not None:
             chance = miss_chance(sample, confidence)
-            return WidenedSided(sample, chance, sample.labels, 2, np.zeros(()), np.asarray(np.inf))
+            return OneSidedConfidenceSet(sample, chance, sample.labels, 2, np.zeros(()), np.asarray(np.inf))
         offsets = sample.values - sample.mean
         upper, lower = (sample.average(np.square(side(offsets, 0))) for side in (np.maximum, np.minimum))
         return cls._from_law(sample.labels, sample.mean, upper, lower)
@@ -111,7 +111,7 @@ class MeanSemivariance(ClosedFormSet):
     @classmethod
     def _from_law(cls, labels: Labels, mean: Floats, upper: Floats, lower: Floats) -> Self:
         """Make the set from the moments of a law, which only rounding can make infeasible."""
-        lower = np.minimum(lower, in_blocks(kernel.largest_lower, mean, upper)[0])
+        lower = np.minimum(lower, elementwise(kernel.largest_lower, mean, upper)[0])
         return cls(labels.attach(np.asarray(mean)), np.where(lower > 0, upper, 0), lower)
 
     @property
@@ -123,6 +123,9 @@ class MeanSemivariance(ClosedFormSet):
     def lower_semivariance(self) -> Values:
         """E (mean - X)+^2."""
         return self._labels.attach(self._lower, "lower_semivariance")
+
+    def _extreme_quantile(self, level: Floats, side: Floats, until: Floats) -> Floats:
+        return self._solve(kernel.extreme_quantile, level, side, until)[0]
 
     def _statement(self) -> MomentStatement:
         import sympy

@@ -8,14 +8,14 @@ import numpy as np
 
 from dro_newsvendor.ambiguity.base import AmbiguitySet
 from dro_newsvendor.ambiguity.closed_form import ClosedFormSet
+from dro_newsvendor.ambiguity.confidence_convex import ConvexConfidenceSet
 from dro_newsvendor.ambiguity.distributions import distributions, each
 from dro_newsvendor.ambiguity.labels import Numbers, Values, align, require, require_non_negative
 from dro_newsvendor.ambiguity.samples import Samples, read_sample
 from dro_newsvendor.ambiguity.statement import MomentStatement, demand_symbol, mean_and_moment
-from dro_newsvendor.ambiguity.widened_convex import WidenedConvex
 from dro_newsvendor.errors import InfeasibleMoments
 from dro_newsvendor.moments import scarf
-from dro_newsvendor.moments.blocks import Floats
+from dro_newsvendor.moments.arrays import Floats
 from dro_newsvendor.moments.curves import PowerCurve
 
 
@@ -77,7 +77,7 @@ class MeanVariance(ClosedFormSet):
         """
         sample = read_sample(samples, weights)
         if confidence is not None:
-            return WidenedConvex(sample, confidence, sample.labels, PowerCurve, np.asarray(2.0))
+            return ConvexConfidenceSet(sample, confidence, sample.labels, PowerCurve, np.asarray(2.0))
         return cls(sample.labels.attach(sample.mean), sample.std)
 
     @classmethod
@@ -98,8 +98,14 @@ class MeanVariance(ClosedFormSet):
         return self._labels.attach(self._std, "std")
 
     def _best_order(self, underage: Floats, overage: Floats) -> tuple[Floats, Floats]:
-        quantity, below = self._solve(scarf.crossing, underage / overage)
+        quantity, below = self._solve(scarf.best_q, underage / overage)
         return quantity, underage * below
+
+    def _least_order(self, allowed: Floats) -> Floats:
+        return self._solve(scarf.least_q, allowed)[0]
+
+    def _extreme_quantile(self, level: Floats, side: Floats, until: Floats) -> Floats:
+        return self._solve(scarf.extreme_quantile, level, side)[0]
 
     def _statement(self) -> MomentStatement:
         mean = self.mean or 1.0

@@ -9,12 +9,12 @@ from typing import Self
 import numpy as np
 
 from dro_newsvendor.ambiguity.base import AmbiguitySet, WorstCase
-from dro_newsvendor.ambiguity.confidence import miss_chance, standard_errors
+from dro_newsvendor.ambiguity.confidence_limits import miss_chance, standard_errors
 from dro_newsvendor.ambiguity.labels import Numbers, Values, align, require_non_negative
 from dro_newsvendor.ambiguity.samples import Sample, Samples, read_sample
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.moments import transport
-from dro_newsvendor.moments.blocks import BLOCK_SIZE, Floats
+from dro_newsvendor.moments.arrays import BATCH_SIZE, Floats
 
 _MEAN_ABSOLUTE_NORMAL = math.sqrt(2 / math.pi)
 
@@ -133,6 +133,22 @@ class Wasserstein(AmbiguitySet):
         quantity, cost = self._solve(transport.best_q, underage, overage)
         return quantity, cost
 
+    def _least_order(self, allowed: Floats) -> Floats:
+        return self._solve(transport.least_q, allowed)[0]
+
+    def _extreme_quantile(self, level: Floats, side: Floats, until: Floats) -> Floats:
+        return self._solve(transport.extreme_quantile, level, side, until)[0]
+
+    def _stockout_chance(self, q: Floats) -> Floats:
+        return self._solve(transport.stockout_chance, q)[0]
+
+
+def empirical_law(demand: Wasserstein) -> tuple[Floats, Floats]:
+    """Return the distinct samples of one item, and their masses."""
+    points, masses = demand._points[demand._row], demand._masses[demand._row]
+    points, places = np.unique(points[masses > 0], return_inverse=True)
+    return points, np.asarray(np.bincount(places, masses[masses > 0]), dtype=float)
+
 
 def _rows(sample: Sample) -> np.ndarray:
     return np.arange(sample.mean.size).reshape(sample.mean.shape)
@@ -154,7 +170,7 @@ def _in_rows(
     """Broadcast `row` with `arguments`, and apply `kernel` to a cache-sized batch of laws at a time."""
     shape = np.broadcast(row, *arguments).shape
     rows, *columns = (np.broadcast_to(array, shape).reshape(-1) for array in (row, *arguments))
-    step = max(BLOCK_SIZE // points.shape[1], 1)
+    step = max(BATCH_SIZE // points.shape[1], 1)
     batches = (slice(start, start + step) for start in range(0, max(len(rows), 1), step))
     with np.errstate(all="ignore"):
         results = [

@@ -10,7 +10,7 @@ import sympy
 from dro_newsvendor.modeling.cells import Cell, NotApplicable
 from dro_newsvendor.modeling.grid import add_totals
 from dro_newsvendor.modeling.ipopt import IpoptProblem
-from dro_newsvendor.modeling.program import Answer, Program, SolverFailure
+from dro_newsvendor.modeling.program import Program, SolverFailure, SolverValue
 
 _OPTIONS: dict[str, Any] = {"tol": 1e-11, "max_iter": 300, "mu_init": 1e-2, "nlp_scaling_method": "none"}
 _FEWEST_STARTS, _MOST_STARTS = 2, 16
@@ -57,8 +57,8 @@ class AtomModel:
             position.value = random.uniform(max(position.lb, nearest - 3), min(position.ub, nearest + 3))
             self.model.scaled_mass[k].value = random.uniform(0.5, 2) / len(self.homes)
 
-    def judge(self) -> Answer:
-        """Return the gain of the model's current law, with its doubt."""
+    def judge(self) -> SolverValue:
+        """Return the gain of the model's current law, with its error_bound."""
         model, cells = self.model, self.program.cells
         duals = self.program.scale * np.array([model.dual[row] for row in model.moments.values()])
         own = {cell: [k for k, home in enumerate(self.homes) if home is cell] for cell in cells}
@@ -83,16 +83,16 @@ class AtomModel:
         return self.program.centre + self.spread / 2 * (growth - 1 / growth)
 
 
-def solve_on_atoms(program: Program) -> Answer:
+def solve_on_atoms(program: Program) -> SolverValue:
     """Return the best answer of several starts. More follow until one is shown to be the global maximum."""
     atoms, random = AtomModel(program), np.random.default_rng(1)
-    problem = IpoptProblem(atoms.model)
-    best = Answer(math.nan, math.inf)
+    solver = IpoptProblem(atoms.model)
+    best = SolverValue(math.nan, math.inf)
     for start in range(1, _MOST_STARTS + 1):
-        result = problem.solve(**_OPTIONS)
+        result = solver.solve(**_OPTIONS)
         if result.status in ("optimal", "inaccurate"):
-            best = min(best, atoms.judge(), key=lambda answer: answer.doubt)
-        if start >= _FEWEST_STARTS and best.doubt <= _GOAL * abs(best.value):
+            best = min(best, atoms.judge(), key=lambda answer: answer.error_bound)
+        if start >= _FEWEST_STARTS and best.error_bound <= _GOAL * abs(best.value):
             break
         atoms.scatter(random)
     if math.isnan(best.value):

@@ -15,13 +15,13 @@ from pyomo.core.base.global_set import UnindexedComponent_index
 from dro_newsvendor.ambiguity.base import AmbiguitySet
 from dro_newsvendor.ambiguity.costs import CostArguments, unit_costs
 from dro_newsvendor.ambiguity.labels import Labels, match
+from dro_newsvendor.ambiguity.oracle import Oracle
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.modeling.cells import NotApplicable
 from dro_newsvendor.modeling.linear import Chords, Curves
-from dro_newsvendor.modeling.program import Question
+from dro_newsvendor.modeling.program import WorstCaseProblem
 from dro_newsvendor.modeling.smooth import write_smooth
 from dro_newsvendor.ordering.order import require_set, robust_order
-from dro_newsvendor.ordering.pricing import select
 
 _DEFAULT_TOLERANCE = 1e-4
 _FINEST_TOLERANCE = 1e-9
@@ -125,7 +125,7 @@ class _Rule:
             item.chords.write(block)
             return
         try:
-            write_smooth(block, Question(item.demand, order, item.underage, item.overage))
+            write_smooth(block, WorstCaseProblem(item.demand, order, item.underage, item.overage))
         except NotApplicable as error:
             raise InputError(
                 f"{block.name} has no exact smooth form, because {error}. Use formulation='linear', which "
@@ -147,12 +147,16 @@ class _Rule:
             b, h = underages[places], overages[places]
             best = robust_order(demand, underage=b, overage=h)
             starts = np.array(
-                [best.quantity, demand._shortfall(best.quantity), best.worst_case_cost]
+                [best.quantity, Oracle(demand).shortfall(best.quantity), best.worst_case_cost]
             ).T.tolist()
             chords = Curves(demand, b, h).chords(best.quantity, self.tolerance) if self.tolerance else None
             for k, place in enumerate(places):
                 self.items[keys[place]] = _Item(
-                    select(demand, k), float(b[k]), float(h[k]), starts[k], chords[k] if chords else None
+                    Oracle(demand).select(k).demand,
+                    float(b[k]),
+                    float(h[k]),
+                    starts[k],
+                    chords[k] if chords else None,
                 )
 
 
@@ -168,13 +172,14 @@ def _groups(demand: Demand, index: pd.Index) -> list[tuple[np.ndarray, Ambiguity
         return [(places, demand)]
     if demand.labels is not None:
         chosen = _places_in(pd.Index(_own_index(demand)[0]), index)
-    elif demand._mean.size == len(index):
+    elif np.size(demand.mean) == len(index):
         chosen = places
     else:
         raise InputError(
-            f"The set has {demand._mean.size} items, but the block's index has {len(index)}. Make them match."
+            f"The set has {np.size(demand.mean)} items, but the block's index has {len(index)}. "
+            "Make them match."
         )
-    return [(places, select(demand, chosen))]
+    return [(places, Oracle(demand).select(chosen).demand)]
 
 
 def _places_in(given: pd.Index, wanted: pd.Index) -> np.ndarray:

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dro_newsvendor.ambiguity.labels import Numbers, Values
+from dro_newsvendor.ambiguity.labels import Numbers, Values, align, require_finite
+from dro_newsvendor.ambiguity.oracle import Oracle
 from dro_newsvendor.ambiguity.power import PowerMoment
 from dro_newsvendor.ambiguity.variance import MeanVariance
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.moments.blocks import Floats, in_blocks
+from dro_newsvendor.moments.arrays import Floats, elementwise
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,13 +43,14 @@ def das_bounds(demand: PowerMoment | MeanVariance, q: Numbers) -> ShortfallBound
     (array([nan, 0.5]), array([nan,  1.]))
     """
     if isinstance(demand, MeanVariance):
-        t, excess = np.asarray(2.0), (demand._std / np.where(demand._mean > 0, demand._mean, 1)) ** 2
+        t, excess = np.asarray(2.0), (np.asarray(demand.std) / Oracle(demand).scale()) ** 2
     elif isinstance(demand, PowerMoment):
-        t, excess = demand._parameter, np.asarray(demand.excess)
+        t, excess = np.asarray(demand.t), np.asarray(demand.excess)
     else:
         raise InputError(f"These bounds need a PowerMoment or a MeanVariance, not {type(demand).__name__}.")
-    labels, orders = demand._orders(q)
-    lower, upper = in_blocks(_bounds, demand._mean, np.asarray(excess), t, orders)
+    labels, (orders,) = align(Oracle(demand).labels, demand.shape, q=q)
+    require_finite("q", orders, labels)
+    lower, upper = elementwise(_bounds, Oracle(demand).mean, np.asarray(excess), t, orders)
     return ShortfallBounds(labels.attach(lower, "lower"), labels.attach(upper, "upper"))
 
 

@@ -23,24 +23,30 @@ from dro_newsvendor.modeling.cells import NotApplicable
 from dro_newsvendor.modeling.conic import solve_relative_entropy, solve_semidefinite
 from dro_newsvendor.modeling.grid import solve_on_grid, solve_with_highs
 from dro_newsvendor.modeling.ipopt import IpoptProblem
-from dro_newsvendor.modeling.program import Answer, Program, Question, SolverFailure, needs_search
+from dro_newsvendor.modeling.program import (
+    Program,
+    SolverFailure,
+    SolverValue,
+    WorstCaseProblem,
+    needs_search,
+)
 from dro_newsvendor.modeling.transport import transport_model
 from dro_newsvendor.ordering.order import require_set, robust_order
 
 
-def _lp(question: Question) -> Answer:
-    if not isinstance(question.demand, Wasserstein):
-        return _primal(question, lambda program: solve_on_grid(program)[0])
-    model = transport_model(question)
+def _lp(problem: WorstCaseProblem) -> SolverValue:
+    if not isinstance(problem.demand, Wasserstein):
+        return _primal(problem, lambda program: solve_on_grid(program)[0])
+    model = transport_model(problem)
     if not solve_with_highs(model):
         raise SolverFailure("HiGHS did not solve the transport problem")
     return _read(model, 1e-9)
 
 
-def _ipopt(question: Question) -> Answer:
-    if not isinstance(question.demand, Wasserstein):
-        return _primal(question, solve_on_atoms)
-    model = transport_model(question)
+def _ipopt(problem: WorstCaseProblem) -> SolverValue:
+    if not isinstance(problem.demand, Wasserstein):
+        return _primal(problem, solve_on_atoms)
+    model = transport_model(problem)
     result = IpoptProblem(model).solve(tol=1e-13, nlp_scaling_method="none")
     if result.status != "optimal":
         raise SolverFailure(result.message)
@@ -48,7 +54,7 @@ def _ipopt(question: Question) -> Answer:
 
 
 class _Method(NamedTuple):
-    solve: Callable[[Question], Answer]
+    solve: Callable[[WorstCaseProblem], SolverValue]
     tolerance: float
     needs: str | None = None
 
@@ -100,13 +106,13 @@ def cross_check(
     require_set(demand)
     names, named = _method_names(methods), methods is not None
     if len(demand.shape) != 1:
-        return _check(_question(demand, q, costs), names, named=named)
+        return _check(_one_problem(demand, q, costs), names, named=named)
     items = pd.RangeIndex(demand.shape[0]) if demand.labels is None else demand.labels
-    tables = [_check(question, names, named=named) for question in _for_each_item(demand, q, costs)]
+    tables = [_check(problem, names, named=named) for problem in _for_each_item(demand, q, costs)]
     return pd.concat(tables, keys=items, names=[*(items.names if items.nlevels > 1 else ["item"]), "method"])
 
 
-def _for_each_item(demand: AmbiguitySet, q: Numbers | None, costs: CostArguments) -> list[Question]:
+def _for_each_item(demand: AmbiguitySet, q: Numbers | None, costs: CostArguments) -> list[WorstCaseProblem]:
     oracle = Oracle(demand)
     if not oracle.mean.size:
         raise InputError("This set holds no items, so there is nothing to check.")
@@ -119,20 +125,20 @@ def _for_each_item(demand: AmbiguitySet, q: Numbers | None, costs: CostArguments
     if means.shape != demand.shape:
         raise InputError(f"q and the costs have shape {means.shape}. Give one number, or one for each item.")
     rows: list[Any] = [dict(zip(given, row, strict=False)) for row in zip(*arrays, means, strict=True)]
-    return [_question(oracle.select(k).demand, row.pop("q", None), row) for k, row in enumerate(rows)]
+    return [_one_problem(oracle.select(k).demand, row.pop("q", None), row) for k, row in enumerate(rows)]
 
 
-def _check(question: Question, names: list[str], *, named: bool) -> pd.DataFrame:
-    demand, underage, overage = question.demand, question.underage, question.overage
-    if question.q is None:
+def _check(problem: WorstCaseProblem, names: list[str], *, named: bool) -> pd.DataFrame:
+    demand, underage, overage = problem.demand, problem.underage, problem.overage
+    if problem.q is None:
         exact = robust_order(demand, underage=underage, overage=overage).worst_case_cost
     elif overage:
-        exact = demand.worst_case_cost(question.q, underage=underage, overage=overage)
+        exact = demand.worst_case_cost(problem.q, underage=underage, overage=overage)
     else:
-        exact = demand.shortfall(question.q)
+        exact = demand.shortfall(problem.q)
     if not math.isfinite(exact):
         raise InputError("The worst case is infinite, so there is nothing to check. Bound the demand's mean.")
-    rows = [_row(_METHODS[name], question, exact, named=named) for name in names]
+    rows = [_row(_METHODS[name], problem, exact, named=named) for name in names]
     columns = ["value", "error", "seconds", "status", "note"]
     return pd.DataFrame(rows, index=pd.Index(names, name="method"), columns=columns)
 
@@ -151,13 +157,13 @@ def grid_model(
     >>> sorted({round(model.point[j]) for j in model.atoms if model.mass[j]() > 1e-6})
     [90, 140]
     """
-    question = _question(demand, q, costs)
+    problem = _one_problem(demand, q, costs)
     try:
         if not isinstance(demand, Wasserstein):
-            return solve_on_grid(_program(question))[1]
+            return solve_on_grid(_program(problem))[1]
     except (NotApplicable, SolverFailure) as error:
         raise InputError(f"There is no grid model here: {error}. Try another q.") from None
-    model = transport_model(question)
+    model = transport_model(problem)
     solve_with_highs(model)
     return model
 
@@ -170,18 +176,18 @@ def atom_model(
     It has the components of `grid_model`, and each `point` moves with a variable `position`. It is not
     convex, so one solve may end at a local maximum.
     """
-    question = _question(demand, q, costs)
+    problem = _one_problem(demand, q, costs)
     try:
         return (
-            transport_model(question)
+            transport_model(problem)
             if isinstance(demand, Wasserstein)
-            else AtomModel(_program(question)).model
+            else AtomModel(_program(problem)).model
         )
     except NotApplicable as error:
         raise InputError(f"There is no atom model here: {error}. Try grid_model at a given q.") from None
 
 
-def _question(demand: AmbiguitySet, q: Numbers | None, costs: CostArguments) -> Question:
+def _one_problem(demand: AmbiguitySet, q: Numbers | None, costs: CostArguments) -> WorstCaseProblem:
     require_set(demand)
     if demand.shape:
         raise InputError(f"This set holds items in the shape {demand.shape}. Pick one, as in sets[item].")
@@ -197,7 +203,9 @@ def _question(demand: AmbiguitySet, q: Numbers | None, costs: CostArguments) -> 
         if number.ndim:
             raise InputError(f"{name} has shape {number.shape}. Check one number at a time.")
         require_finite(name, number, NO_LABELS)
-    return replace(Question(demand, None), **{name: float(number) for name, number in numbers.items()})  # type: ignore[arg-type]
+    return replace(
+        WorstCaseProblem(demand, None), **{name: float(number) for name, number in numbers.items()}
+    )  # type: ignore[arg-type]
 
 
 def _method_names(methods: str | Iterable[str] | None) -> list[str]:
@@ -212,14 +220,14 @@ def _method_names(methods: str | Iterable[str] | None) -> list[str]:
 
 
 def _row(
-    method: _Method, question: Question, exact: float, *, named: bool
+    method: _Method, problem: WorstCaseProblem, exact: float, *, named: bool
 ) -> tuple[float, float, float, str, str]:
     if method.needs:
         with contextlib.suppress(MissingDependency):  # which matters only if the method applies
             load(method.needs)
     start = time.perf_counter()
     try:
-        value, doubt = method.solve(question)
+        value, error_bound = method.solve(problem)
     except MissingDependency as error:
         if named:
             raise
@@ -230,47 +238,47 @@ def _row(
         return math.nan, math.nan, time.perf_counter() - start, "failed", str(error)
     seconds = time.perf_counter() - start
 
-    size = exact if exact > 0 else question.unit * (question.underage + question.overage)
+    size = exact if exact > 0 else problem.unit * (problem.underage + problem.overage)
     miss = abs(value - exact)
     if miss <= method.tolerance * size:
         return value, miss / size, seconds, "agrees", ""
-    if miss > method.tolerance * size + 10 * doubt:
+    if miss > method.tolerance * size + 10 * error_bound:
         return value, miss / size, seconds, "disagrees", f"ours is {exact:.10g}"
     return (
         value,
         miss / size,
         seconds,
         "failed",
-        f"the solver's residuals allow an error of {doubt / size:.0e}",
+        f"the solver's residuals allow an error of {error_bound / size:.0e}",
     )
 
 
-def _program(question: Question) -> Program:
-    statement = question.demand.statement()
+def _program(problem: WorstCaseProblem) -> Program:
+    statement = problem.demand.statement()
     if statement is None:
         raise NotApplicable("the set does not state its moment functions as expressions")
-    return Program(question, statement)
+    return Program(problem, statement)
 
 
-def _primal(question: Question, solve: Callable[[Program], Answer]) -> Answer:
-    statement = question.demand.statement()
-    if question.q is not None or statement is None or not needs_search(statement):
-        return solve(_program(question))
+def _primal(problem: WorstCaseProblem, solve: Callable[[Program], SolverValue]) -> SolverValue:
+    statement = problem.demand.statement()
+    if problem.q is not None or statement is None or not needs_search(statement):
+        return solve(_program(problem))
 
     from scipy.optimize import minimize_scalar
 
-    answers = [solve(_program(replace(question, q=0.0)))]
+    answers = [solve(_program(replace(problem, q=0.0)))]
 
     def cost(q: float) -> float:
-        answers.append(solve(_program(replace(question, q=float(q)))))
+        answers.append(solve(_program(replace(problem, q=float(q)))))
         return answers[-1].value
 
     # Past this order, the leftovers alone cost more than ordering nothing.
-    high = answers[0].value * (1 / question.underage + 1 / question.overage)
-    minimize_scalar(cost, bounds=(0, high), method="bounded", options={"xatol": 1e-8 * question.unit})
-    return Answer(min(answers).value, max(answer.doubt for answer in answers))
+    high = answers[0].value * (1 / problem.underage + 1 / problem.overage)
+    minimize_scalar(cost, bounds=(0, high), method="bounded", options={"xatol": 1e-8 * problem.unit})
+    return SolverValue(min(answers).value, max(answer.error_bound for answer in answers))
 
 
-def _read(model: pyo.ConcreteModel, accuracy: float) -> Answer:
+def _read(model: pyo.ConcreteModel, accuracy: float) -> SolverValue:
     value, scaled = pyo.value(model.worst_case), pyo.value(model.objective)
-    return Answer(value, accuracy * abs(value / scaled) if scaled else math.inf)
+    return SolverValue(value, accuracy * abs(value / scaled) if scaled else math.inf)

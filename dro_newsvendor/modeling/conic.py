@@ -16,10 +16,10 @@ from typing import Any
 import numpy as np
 
 from dro_newsvendor.ambiguity.base import AmbiguitySet
+from dro_newsvendor.ambiguity.convex_form import ConvexMoment, convex_moment
 from dro_newsvendor.extras import load
 from dro_newsvendor.modeling.cells import NotApplicable
-from dro_newsvendor.modeling.convex_moment import ConvexMoment, convex_moment
-from dro_newsvendor.modeling.program import Answer, Question, SolverFailure
+from dro_newsvendor.modeling.program import SolverFailure, SolverValue, WorstCaseProblem
 
 _LARGEST_DENOMINATOR = 10_000
 _LARGEST_DEGREE = 64  # past it, two matrices of half that size cost seconds
@@ -53,9 +53,9 @@ class _Piece:
 Cone = Callable[[Any, Any, Any, Any, _Piece], list[Any]]
 
 
-def solve_semidefinite(question: Question) -> Answer:
+def solve_semidefinite(problem: WorstCaseProblem) -> SolverValue:
     """With t = n / d and x = y^d, a piece is a polynomial in y (Bertsimas and Popescu, 2005)."""
-    moment = _moment(question.demand)
+    moment = _moment(problem.demand)
     if moment.exponential:
         raise NotApplicable("an exponential is not a polynomial")
     t = Fraction(moment.parameter).limit_denominator(_LARGEST_DENOMINATOR)
@@ -63,13 +63,13 @@ def solve_semidefinite(question: Question) -> Answer:
         raise NotApplicable(f"t is not a fraction with a denominator up to {_LARGEST_DENOMINATOR:,}")
     if t.numerator <= _LARGEST_DEGREE:
         with contextlib.suppress(SolverFailure):
-            return _solve(question, moment, _sums_of_squares(t), _ATTEMPTS[:1])
-    return _solve(question, moment, _small_blocks(t), _ATTEMPTS)
+            return _solve(problem, moment, _sums_of_squares(t), _ATTEMPTS[:1])
+    return _solve(problem, moment, _small_blocks(t), _ATTEMPTS)
 
 
-def solve_relative_entropy(question: Question) -> Answer:
+def solve_relative_entropy(problem: WorstCaseProblem) -> SolverValue:
     """Each piece is one relative entropy inequality (after Das, Dhara and Natarajan, 2021)."""
-    moment = _moment(question.demand)
+    moment = _moment(problem.demand)
     t = moment.parameter
 
     def power(cp: Any, a: Any, b: Any, c: Any, _: _Piece) -> list[Any]:
@@ -80,7 +80,7 @@ def solve_relative_entropy(question: Question) -> Answer:
         w = cp.Variable(nonneg=True)
         return [cp.rel_entr(w, c) - w <= a - t * piece.place * (b + w), b + w >= 0]
 
-    return _solve(question, moment, exponential if moment.exponential else power, _ATTEMPTS)
+    return _solve(problem, moment, exponential if moment.exponential else power, _ATTEMPTS)
 
 
 def _moment(demand: AmbiguitySet) -> ConvexMoment:
@@ -140,14 +140,14 @@ def _small_blocks(t: Fraction) -> Cone:
     return cone
 
 
-def _pieces(question: Question, moment: ConvexMoment) -> list[_Piece]:
+def _pieces(problem: WorstCaseProblem, moment: ConvexMoment) -> list[_Piece]:
     """Guess the upper atom from Markov's inequality alone. The guess only scales the program."""
-    share = question.overage / (question.underage + question.overage)
-    if question.q is None:
+    share = problem.overage / (problem.underage + problem.overage)
+    if problem.q is None:
         place = moment.reach(moment.excess / share)
         mass = min(share, 1 / place)
     else:
-        q = question.q / question.unit
+        q = problem.q / problem.unit
         past = (
             q + 1 / moment.parameter if moment.exponential else q * moment.parameter / (moment.parameter - 1)
         )
@@ -160,29 +160,32 @@ def _pieces(question: Question, moment: ConvexMoment) -> list[_Piece]:
 
 
 def _solve(
-    question: Question, moment: ConvexMoment, cone: Cone, attempts: Sequence[tuple[float, dict[str, Any]]]
-) -> Answer:
+    problem: WorstCaseProblem,
+    moment: ConvexMoment,
+    cone: Cone,
+    attempts: Sequence[tuple[float, dict[str, Any]]],
+) -> SolverValue:
     cp = load("cvxpy")
     load("clarabel")
     try:
-        pieces = _pieces(question, moment)
-        problem, bound = _program(cp, question, moment, cone, pieces)
+        pieces = _pieces(problem, moment)
+        program, bound = _program(cp, problem, moment, cone, pieces)
     except OverflowError:
         raise SolverFailure("the program's numbers pass the range of float64") from None
     for accuracy, settings in attempts:
         for name in ("tol_gap_abs", "tol_gap_rel", "tol_feas"):
             settings = {**settings, name: _TIGHT, f"reduced_{name}": accuracy}
         with warnings.catch_warnings(), contextlib.suppress(cp.SolverError):
-            warnings.simplefilter("ignore")  # of inaccuracy, which the doubt measures
-            problem.solve(solver="CLARABEL", warm_start=False, **settings)
-            if problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
-                return bound(_TIGHT if problem.status == cp.OPTIMAL else accuracy)
-    raise SolverFailure(f"Clarabel ended as {problem.status or 'a numerical error'}")
+            warnings.simplefilter("ignore")  # of inaccuracy, which the error bound measures
+            program.solve(solver="CLARABEL", warm_start=False, **settings)
+            if program.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+                return bound(_TIGHT if program.status == cp.OPTIMAL else accuracy)
+    raise SolverFailure(f"Clarabel ended as {program.status or 'a numerical error'}")
 
 
 def _program(
-    cp: Any, question: Question, moment: ConvexMoment, cone: Cone, pieces: list[_Piece]
-) -> tuple[Any, Callable[[float], Answer]]:
+    cp: Any, problem: WorstCaseProblem, moment: ConvexMoment, cone: Cone, pieces: list[_Piece]
+) -> tuple[Any, Callable[[float], SolverValue]]:
     """Return the dual, and a function that reads its answer at a given accuracy of the solver.
 
     The variables multiply 1, x - 1, and the height of h over its tangent at the mean.
@@ -191,7 +194,7 @@ def _program(
     size = upper.mass * min(upper.place - 1, upper.place / 2) * upper.slope or 1.0
     height, slope, bend = size * cp.Variable(), upper.mass * cp.Variable(), cp.Variable(nonneg=True)
     bend = bend * size / (moment.excess or 1.0)
-    q = 1 + (upper.place - 1) * cp.Variable() if question.q is None else question.q / question.unit
+    q = 1 + (upper.place - 1) * cp.Variable() if problem.q is None else problem.q / problem.unit
     constraints, terms = [], []
     for piece in pieces:
         # As a function of x, the room over this piece is level + rise * x + bend * h(x).
@@ -206,11 +209,11 @@ def _program(
         constraints += cone(cp, *terms[-1], piece)
     ends = (moment.lowest, moment.highest)
     value = height + cp.maximum(*(slope * (end - 1) for end in ends)) + bend * moment.excess
-    problem = cp.Problem(cp.Minimize(value / size), constraints)
+    program = cp.Problem(cp.Minimize(value / size), constraints)
 
-    def read(accuracy: float) -> Answer:
-        unit = size * question.unit * (question.underage + question.overage)
+    def read(accuracy: float) -> SolverValue:
+        unit = size * problem.unit * (problem.underage + problem.overage)
         cancelled = sum(abs(float(term.value)) for piece in terms for term in piece)
-        return Answer(unit * float(problem.value), unit * _AMPLIFIED * accuracy * (1 + cancelled))
+        return SolverValue(unit * float(program.value), unit * _AMPLIFIED * accuracy * (1 + cancelled))
 
-    return problem, read
+    return program, read

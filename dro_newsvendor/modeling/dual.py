@@ -9,48 +9,47 @@ import pyomo.environ as pyo
 import sympy
 
 from dro_newsvendor.ambiguity.statement import MomentStatement
-from dro_newsvendor.ambiguity.wasserstein import Wasserstein
+from dro_newsvendor.ambiguity.wasserstein import Wasserstein, empirical_law
 from dro_newsvendor.modeling.cells import Cell, NotApplicable, cut
-from dro_newsvendor.modeling.program import Question, numeric, scaled_conditions
-from dro_newsvendor.modeling.transport import samples
-from dro_newsvendor.moments.blocks import Floats
+from dro_newsvendor.modeling.program import WorstCaseProblem, numeric, scaled_conditions
+from dro_newsvendor.moments.arrays import Floats
 
 _MOST_POINTS = 20_000
 
 
-def write_dual(block: pyo.Block, question: Question, order: Any, share: float) -> Any:
+def write_dual(block: pyo.Block, problem: WorstCaseProblem, order: Any, share: float) -> Any:
     """Return a bound on the cost for an underage of `share` and an overage of one minus it.
 
     The order and the bound are in units of the mean. The dual's variables and constraints go in `block`.
     """
-    write = _transport_dual if isinstance(question.demand, Wasserstein) else _moment_dual
-    return write(block, question, order, share)
+    write = _transport_dual if isinstance(problem.demand, Wasserstein) else _moment_dual
+    return write(block, problem, order, share)
 
 
-def _transport_dual(block: pyo.Block, question: Question, order: Any, share: float) -> Any:
+def _transport_dual(block: pyo.Block, problem: WorstCaseProblem, order: Any, share: float) -> Any:
     """At a `price` for distance, each sample earns the best of staying and of going to zero."""
-    assert isinstance(question.demand, Wasserstein)
-    points, masses = samples(question.demand)
+    assert isinstance(problem.demand, Wasserstein)
+    points, masses = empirical_law(problem.demand)
     block.price = pyo.Var(bounds=(share, 1 + share), initialize=share)
     block.earned = pyo.Var(range(len(points)), initialize=1)
     block.moves = pyo.ConstraintList()
-    for earned, x in zip(block.earned.values(), (points / question.unit).tolist(), strict=True):
+    for earned, x in zip(block.earned.values(), (points / problem.unit).tolist(), strict=True):
         block.moves.add(earned >= share * (x - order))
         block.moves.add(earned >= (1 - share) * (order - x))
         if share < 0.5:
             block.moves.add(earned >= (1 - share) * order - x * block.price)
     earned = sum(mass * earned for mass, earned in zip(masses.tolist(), block.earned.values(), strict=True))
-    return earned + question.demand.radius / question.unit * block.price
+    return earned + problem.demand.radius / problem.unit * block.price
 
 
-def _moment_dual(block: pyo.Block, question: Question, order: Any, share: float) -> Any:
+def _moment_dual(block: pyo.Block, problem: WorstCaseProblem, order: Any, share: float) -> Any:
     """Price the moments so that they cover each straight piece of the cost on each cell."""
-    statement = question.demand.statement()
+    statement = problem.demand.statement()
     if statement is None:
         raise NotApplicable("it does not state its moment functions as expressions")
     if statement.mode is not None:
         raise NotApplicable("a mode bends the pieces of the cost")
-    x, centre, unit = statement.x, float(question.demand.mean), question.unit
+    x, centre, unit = statement.x, float(problem.demand.mean), problem.unit
     rows, bounds = scaled_conditions(statement, centre, unit)
     block.price = pyo.Var(range(len(rows) + 1), initialize=0)
     block.worth = pyo.Var(range(len(rows) + 1), initialize=0)

@@ -6,8 +6,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from dro_newsvendor.modeling.cells import Cell
-from dro_newsvendor.modeling.program import Answer, Program, SolverFailure
-from dro_newsvendor.moments.blocks import Floats
+from dro_newsvendor.modeling.program import Program, SolverFailure, SolverValue
+from dro_newsvendor.moments.arrays import Floats
 
 # The tightest that HiGHS takes. Its own scaling and presolve would undo the program's.
 _OPTIONS = {
@@ -26,7 +26,7 @@ _PENALTY = 1e5
 Grid = dict[Cell, Floats]
 
 
-def solve_on_grid(program: Program) -> tuple[Answer, pyo.ConcreteModel]:
+def solve_on_grid(program: Program) -> tuple[SolverValue, pyo.ConcreteModel]:
     """Refine the grid until no point off it would gain, and return the answer with the last model."""
     grid = {cell: _first_points(program, cell) for cell in program.cells}
     best = None
@@ -41,10 +41,12 @@ def solve_on_grid(program: Program) -> tuple[Answer, pyo.ConcreteModel]:
             zip(grid, np.split(np.array([v.value for v in model.scaled_mass.values()]), splits), strict=True)
         )
         answer = program.judge(grid, loads, duals)
-        if feasible and (best is None or answer.doubt < best[0].doubt):
+        if feasible and (best is None or answer.error_bound < best[0].error_bound):
             best = answer, model
         finer = {cell: _refined(program, cell, grid[cell], duals) for cell in grid}
-        if answer.doubt <= _GOAL * abs(answer.value) or all(len(finer[c]) == len(grid[c]) for c in grid):
+        if answer.error_bound <= _GOAL * abs(answer.value) or all(
+            len(finer[c]) == len(grid[c]) for c in grid
+        ):
             break
         grid = finer
     if best is None:

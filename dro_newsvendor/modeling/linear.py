@@ -17,9 +17,9 @@ import numpy as np
 import pyomo.environ as pyo
 
 from dro_newsvendor.ambiguity.base import AmbiguitySet
+from dro_newsvendor.ambiguity.oracle import Oracle
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.moments.blocks import Floats
-from dro_newsvendor.ordering.pricing import select
+from dro_newsvendor.moments.arrays import Floats
 
 _ROUNDING = 1e-13
 _MOST_DOUBLINGS = 60  # further out, LP solvers take a bound for infinite
@@ -91,8 +91,8 @@ class Curves:
         """Return a column for each point: item, order, cost, and shortfall in the unit of cost."""
         if not items.size:
             return np.zeros((4, 0))
-        demand, b, h = select(self.demand, items), self.underage[items], self.overage[items]
-        points = np.array([items, orders, demand._cost(orders, b, h), (b + h) * demand._shortfall(orders)])
+        demand, b, h = Oracle(self.demand).select(items), self.underage[items], self.overage[items]
+        points = np.array([items, orders, demand.cost(orders, b, h), (b + h) * demand.shortfall(orders)])
         if not np.isfinite(points).all():
             raise InputError(
                 "The worst-case cost is not finite at every order. Bound the demand more tightly."
@@ -101,7 +101,7 @@ class Curves:
 
     def _tail(self, start: Floats, tolerance: float) -> list[tuple[Floats, Floats]]:
         """Double the order until the slopes are near enough to their limits, the overage and 0."""
-        mean = np.broadcast_to(self.demand._mean, self.overage.shape)
+        mean = np.broadcast_to(Oracle(self.demand).mean, self.overage.shape)
         chords, left = [], start
         for _ in range(_MOST_DOUBLINGS):
             items = left[0].astype(int)

@@ -16,7 +16,7 @@ import sympy
 from dro_newsvendor.ambiguity.base import AmbiguitySet
 from dro_newsvendor.ambiguity.statement import MomentStatement
 from dro_newsvendor.modeling.cells import Cell, NotApplicable, cut
-from dro_newsvendor.moments.blocks import Floats
+from dro_newsvendor.moments.arrays import Floats
 
 _OFFSETS = np.geomspace(1e-9, 1e18, 27 * 24 + 1)  # from each landmark, in units of the mean
 _ZOOMS, _ZOOM_POINTS, _MOST_PEAKS = 5, 17, 6
@@ -24,7 +24,7 @@ _ROUNDING = 1e-15
 
 
 @dataclass(frozen=True)
-class Question:
+class WorstCaseProblem:
     """The worst case of ``underage E (X - q)+ + overage E (q - X)+``: at `q`, or at the best q if None."""
 
     demand: AmbiguitySet
@@ -37,11 +37,11 @@ class Question:
         return abs(float(self.demand.mean)) or 1.0
 
 
-class Answer(NamedTuple):
+class SolverValue(NamedTuple):
     """A solver's value, and how far from the truth its own residuals allow that to be."""
 
     value: float
-    doubt: float
+    error_bound: float
 
 
 class SolverFailure(Exception):
@@ -51,11 +51,11 @@ class SolverFailure(Exception):
 class Program:
     """The rows come first in each cell's functions, and the gain is last."""
 
-    def __init__(self, question: Question, statement: MomentStatement) -> None:
+    def __init__(self, problem: WorstCaseProblem, statement: MomentStatement) -> None:
         self.x, self.integer = statement.x, statement.integer
-        self.centre, self.unit = float(question.demand.mean), question.unit
+        self.centre, self.unit = float(problem.demand.mean), problem.unit
         rows, bounds = scaled_conditions(statement, self.centre, self.unit)
-        b, h, q, one = question.underage, question.overage, question.q, sympy.S.One
+        b, h, q, one = problem.underage, problem.overage, problem.q, sympy.S.One
         if q is not None:
             cost = sympy.Piecewise((b * (self.x - q), self.x > q), (h * (q - self.x), True))
             self.cells, totals = cut(statement, [one, *rows, cost]), [(1.0, 1.0)]
@@ -111,7 +111,7 @@ class Program:
             tops = surplus(window).argmax(axis=1)
         return window[each, tops], surplus(window[each, tops])
 
-    def judge(self, points: dict[Cell, Floats], loads: dict[Cell, Floats], duals: Floats) -> Answer:
+    def judge(self, points: dict[Cell, Floats], loads: dict[Cell, Floats], duals: Floats) -> SolverValue:
         """Return a law's gain, and a bound on its error from the law's residuals and the dual's."""
         totals = sum(self.columns(cell, points[cell])[0] @ np.maximum(loads[cell], 0) for cell in points)
         assert isinstance(totals, np.ndarray)
@@ -120,8 +120,8 @@ class Program:
         priced = np.where(duals > 0, self.upper, np.where(duals < 0, self.lower, rows))
         missed = np.maximum(np.maximum(self.lower - rows, rows - self.upper), 0)
         surplus = max(self.peaks(cell, duals, points[cell])[1].max(initial=0) for cell in points)
-        doubt = np.abs(duals) @ (np.abs(priced - rows) + _ROUNDING) + self.scale * missed.sum()
-        return Answer(gain, float(doubt + abs(duals @ rows - gain) + 2 * len(rows) * surplus))
+        error_bound = np.abs(duals) @ (np.abs(priced - rows) + _ROUNDING) + self.scale * missed.sum()
+        return SolverValue(gain, float(error_bound + abs(duals @ rows - gain) + 2 * len(rows) * surplus))
 
     def snap(self, points: Floats) -> Floats:
         return np.round(points) if self.integer else points

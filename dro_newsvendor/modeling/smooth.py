@@ -19,10 +19,11 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from dro_newsvendor.ambiguity.convex_form import ConvexMoment, convex_moment
+from dro_newsvendor.ambiguity.oracle import Oracle
 from dro_newsvendor.modeling.cells import NotApplicable
-from dro_newsvendor.modeling.convex_moment import ConvexMoment, convex_moment
 from dro_newsvendor.modeling.dual import write_dual
-from dro_newsvendor.modeling.program import Question
+from dro_newsvendor.modeling.program import WorstCaseProblem
 
 _CONSTANT = 1e-16  # an excess that float64 cannot tell from none
 _LARGEST_EXCESS = 1e100
@@ -30,9 +31,9 @@ _NEGLIGIBLE = 1e-14  # a shortfall, as a share of the spread of demand
 _LARGEST_EXPONENT = 300.0
 
 
-def write_smooth(block: pyo.Block, question: Question) -> None:
-    """Tie the block's order, shortfall and cost together, and start at the question's order."""
-    unit, b, h = question.unit, question.underage, question.overage
+def write_smooth(block: pyo.Block, problem: WorstCaseProblem) -> None:
+    """Tie the block's order, shortfall and cost together, and start at the problem's order."""
+    unit, b, h = problem.unit, problem.underage, problem.overage
     block.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
     for variable, size in (
         (block.order, unit),
@@ -45,20 +46,20 @@ def write_smooth(block: pyo.Block, question: Question) -> None:
         block.shortfall / unit,
         block.worst_case_cost / (unit * (b + h)),
     )
-    share, mean = b / (b + h), float(question.demand.mean) / unit
+    share, mean = b / (b + h), float(problem.demand.mean) / unit
     block.bounds = pyo.ConstraintList()
 
-    moment = convex_moment(question.demand)
+    moment = convex_moment(problem.demand)
     if moment is None:
         block.shortfall_dual = pyo.Block()
-        block.bounds.add(shortfall >= write_dual(block.shortfall_dual, question, order, 1.0))
-        fixed = math.isclose(question.demand.shortfall(0) / unit, mean, rel_tol=1e-12)
+        block.bounds.add(shortfall >= write_dual(block.shortfall_dual, problem, order, 1.0))
+        fixed = math.isclose(problem.demand.shortfall(0) / unit, mean, rel_tol=1e-12)
         if not fixed:
             block.cost_dual = pyo.Block()
-            block.bounds.add(cost >= write_dual(block.cost_dual, question, order, share))
+            block.bounds.add(cost >= write_dual(block.cost_dual, problem, order, share))
     else:
         fixed = moment.lowest == moment.highest
-        for end, bound in _shortfalls(block, moment, question, order):
+        for end, bound in _shortfalls(block, moment, problem, order):
             block.bounds.add(shortfall >= bound)
             if not fixed:
                 block.bounds.add(cost >= bound + (1 - share) * (order - end))
@@ -69,7 +70,7 @@ def write_smooth(block: pyo.Block, question: Question) -> None:
 
 
 def _shortfalls(
-    block: pyo.Block, moment: ConvexMoment, question: Question, order: Any
+    block: pyo.Block, moment: ConvexMoment, problem: WorstCaseProblem, order: Any
 ) -> list[tuple[float, Any]]:
     """Return each end of the mean's range, with a bound on the shortfall of the laws with that mean."""
     if moment.excess > _LARGEST_EXCESS:
@@ -77,18 +78,18 @@ def _shortfalls(
     if moment.excess <= _CONSTANT:
         return [(moment.lowest, 0), (moment.highest, moment.highest - order)]
     if moment.lowest == moment.highest:
-        return [(1.0, _with_fixed_mean(block, moment, question, order))]
-    return _with_mean_range(block, moment, question, order)
+        return [(1.0, _with_fixed_mean(block, moment, problem, order))]
+    return _with_mean_range(block, moment, problem, order)
 
 
-def _with_fixed_mean(block: pyo.Block, moment: ConvexMoment, question: Question, order: Any) -> Any:
+def _with_fixed_mean(block: pyo.Block, moment: ConvexMoment, problem: WorstCaseProblem, order: Any) -> Any:
     """Follow the tangents, and continue along a line at each end.
 
     For small orders the worst case is `straight`, with the slope that it has at zero. Far `beyond`
     demand it is flat. So w and log d stay in a box where the formulas are well scaled.
     """
     g, spread, floor = moment.parameter, min(1.0, math.sqrt(moment.excess)), _slope(moment, 0.0)
-    low, high = _start(moment, question)
+    low, high = _start(moment, problem)
     block.low_slope = pyo.Var(bounds=((floor - 1) / spread, 1))
     block.low_slope.value = max((low - 1) / spread, block.low_slope.lb * (1 - 1e-9))
     widest = math.log(max(moment.excess / spread, 1) / (g * _NEGLIGIBLE))
@@ -104,19 +105,19 @@ def _with_fixed_mean(block: pyo.Block, moment: ConvexMoment, question: Question,
     )
     block.beyond = pyo.Var(within=pyo.NonNegativeReals, initialize=0)
     block.bounds.add(order == 1 + left - short - block.straight + block.beyond)
-    steepest = question.demand.worst_case(1e-12 * question.unit).probabilities[-1]
+    steepest = problem.demand.worst_case(1e-12 * problem.unit).probabilities[-1]
     return short + float(steepest) * block.straight
 
 
 def _with_mean_range(
-    block: pyo.Block, moment: ConvexMoment, question: Question, order: Any
+    block: pyo.Block, moment: ConvexMoment, problem: WorstCaseProblem, order: Any
 ) -> list[tuple[float, Any]]:
     """Mix a share `kept` of the tangents' bound with that of ordering nothing, since no piece is straight.
 
     In ``price = kept / (d g)`` and ``lift = price g (w - floor)`` the constraints are convex.
     """
     g, floor = moment.parameter, _slope(moment, 0.0)
-    low, high = _start(moment, question)
+    low, high = _start(moment, problem)
     size = 1 / (g * (high - low))
     block.kept = pyo.Var(bounds=(0, 1), initialize=0.9)
     block.price = pyo.Var(within=pyo.NonNegativeReals, initialize=1)
@@ -148,9 +149,11 @@ def _slope(moment: ConvexMoment, x: float) -> float:
     return math.exp(min(g * (x - 1), _LARGEST_EXPONENT)) if moment.exponential else math.pow(x, g - 1)
 
 
-def _start(moment: ConvexMoment, question: Question) -> tuple[float, float]:
-    """Return the slopes at the atoms of the worst law at the question's order."""
-    order = max(question.q or 0.0, 1e-9 * question.unit)
-    law = question.demand._worst_for_cost(*np.array([order, question.underage, question.overage]))
-    low, high = (_slope(moment, float(point) / question.unit) for point in law.points)
+def _start(moment: ConvexMoment, problem: WorstCaseProblem) -> tuple[float, float]:
+    """Return the slopes at the atoms of the worst law at the problem's order."""
+    order = max(problem.q or 0.0, 1e-9 * problem.unit)
+    law = Oracle(problem.demand).worst_case(
+        np.asarray(order), (np.asarray(problem.underage), np.asarray(problem.overage))
+    )
+    low, high = (_slope(moment, float(point) / problem.unit) for point in law.points)
     return low, high

@@ -3,27 +3,20 @@
 import numpy as np
 import pyomo.environ as pyo
 
-from dro_newsvendor.ambiguity.wasserstein import Wasserstein
-from dro_newsvendor.modeling.program import Question
-from dro_newsvendor.moments.blocks import Floats
+from dro_newsvendor.ambiguity.wasserstein import Wasserstein, empirical_law
+from dro_newsvendor.modeling.program import WorstCaseProblem
+from dro_newsvendor.moments.arrays import Floats
 
 
-def samples(demand: Wasserstein) -> tuple[Floats, Floats]:
-    """Return the distinct samples of one item, and their masses."""
-    points, masses = demand._points[demand._row], demand._masses[demand._row]
-    points, places = np.unique(points[masses > 0], return_inverse=True)
-    return points, np.asarray(np.bincount(places, masses[masses > 0]), dtype=float)
-
-
-def transport_model(question: Question) -> pyo.ConcreteModel:
+def transport_model(problem: WorstCaseProblem) -> pyo.ConcreteModel:
     """Each sample stays or goes to zero, on either piece of the cost, and a sliver may go far out.
 
     Cost and distance are straight between those destinations, so no others are needed.
     """
-    assert isinstance(question.demand, Wasserstein)
-    points, masses = samples(question.demand)
-    b, h, unit = question.underage, question.overage, question.unit
-    q = unit if question.q is None else question.q
+    assert isinstance(problem.demand, Wasserstein)
+    points, masses = empirical_law(problem.demand)
+    b, h, unit = problem.underage, problem.overage, problem.unit
+    q = unit if problem.q is None else problem.q
     routes: dict[str, Floats | float] = {"short": b * (points - q), "left": h * (q - points), "zero": h * q}
 
     model = pyo.ConcreteModel("worst law in a Wasserstein ball")
@@ -36,12 +29,12 @@ def transport_model(question: Question) -> pyo.ConcreteModel:
 
     model.whole = pyo.Constraint(model.samples, rule=lambda m, i: sum(m.share[i, :]) == 1)
     model.distance = pyo.Constraint(
-        expr=total("zero", points / unit) + model.outwards <= question.demand.radius / unit
+        expr=total("zero", points / unit) + model.outwards <= problem.demand.radius / unit
     )
-    if question.q is None:  # with this split of the mass, q drops out of the cost
+    if problem.q is None:  # with this split of the mass, q drops out of the cost
         model.split = pyo.Constraint(expr=total("short", (b + h) / h) == 1)
     gain = sum(total(route, gains) for route, gains in routes.items()) + b * unit * model.outwards
     model.worst_case = pyo.Expression(expr=gain)
-    rough = masses @ np.maximum(routes["short"], routes["left"]) + b * question.demand.radius
+    rough = masses @ np.maximum(routes["short"], routes["left"]) + b * problem.demand.radius
     model.objective = pyo.Objective(expr=gain / (float(rough) or unit), sense=pyo.maximize)
     return model

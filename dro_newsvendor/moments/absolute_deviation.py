@@ -6,7 +6,7 @@ on the mean. The dual function joins the objective's values at those three point
 
 import numpy as np
 
-from dro_newsvendor.moments.blocks import Floats
+from dro_newsvendor.moments.arrays import Floats
 
 
 def largest_deviation(mean: Floats, lower: Floats, upper: Floats) -> tuple[Floats]:
@@ -14,7 +14,7 @@ def largest_deviation(mean: Floats, lower: Floats, upper: Floats) -> tuple[Float
     return (np.where(upper > lower, 2 * (mean - lower) * ((upper - mean) / (upper - lower)), 0),)
 
 
-def expected_misses(
+def shortfall_and_leftover(
     mean: Floats, deviation: Floats, lower: Floats, upper: Floats, q: Floats
 ) -> tuple[Floats, Floats]:
     """Return E (X - q)+ and E (q - X)+ under the worst law."""
@@ -29,16 +29,43 @@ def certificate(
     points, masses = _law(mean, deviation, lower, upper)
     left, right = _chord_slope(lower, mean, q), _chord_slope(mean, upper, q)
     at_mean, slope, bend = np.maximum(mean - q, 0), (left + right) / 2, (right - left) / 2
-    gap = np.abs(at_mean + bend * deviation - expected_misses(mean, deviation, lower, upper, q)[0])
+    gap = np.abs(at_mean + bend * deviation - shortfall_and_leftover(mean, deviation, lower, upper, q)[0])
     return points.T, masses.T, np.stack([at_mean - slope * mean, slope, bend], axis=1), gap
 
 
-def crossing(mean: Floats, deviation: Floats, lower: Floats, upper: Floats, odds: Floats) -> tuple[Floats]:
+def best_q(mean: Floats, deviation: Floats, lower: Floats, upper: Floats, odds: Floats) -> tuple[Floats]:
     """Return the lowest atom of the worst law at which the mass up to it has these odds."""
     _, (low, middle, high) = _law(mean, deviation, lower, upper)
     return (
         np.where(low >= odds * (middle + high), lower, np.where(low + middle >= odds * high, mean, upper)),
     )
+
+
+def least_q(mean: Floats, deviation: Floats, lower: Floats, upper: Floats, allowed: Floats) -> tuple[Floats]:
+    """Return the least q whose largest E (X - q)+ is at most `allowed`."""
+    _, (_, middle, high) = _law(mean, deviation, lower, upper)
+    above = np.where(high > 0, upper - allowed / high, 0)
+    below = np.maximum(mean - (allowed - deviation / 2) / (middle + high), mean - allowed)
+    return (np.maximum(np.where(allowed < deviation / 2, above, below), 0),)
+
+
+def extreme_quantile(
+    mean: Floats, deviation: Floats, lower: Floats, upper: Floats, level: Floats, side: Floats
+) -> tuple[Floats]:
+    """Return the highest (`side` 1) or the lowest quantile at `level`.
+
+    The quantile passes the mean only if the rest of the mass is enough to carry the deviation on the
+    opposite side. If it is not, the rest lies on the opposite end and the quantile carries the remainder.
+    """
+    _, (low, _, high) = _law(mean, deviation, lower, upper)
+    ahead, behind, least_ahead, least_behind, rest = np.where(
+        side > 0,
+        [upper - mean, mean - lower, high, low, level],
+        [mean - lower, upper - mean, low, high, 1 - level],
+    )
+    remainder = np.fmin((least_behind - rest) / np.maximum(1 - least_ahead - rest, 0), 1)
+    passed = np.minimum(deviation / (2 * (1 - rest)), ahead)
+    return (mean + side * np.where(rest > least_behind, passed, -behind * remainder),)
 
 
 def _law(mean: Floats, deviation: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:

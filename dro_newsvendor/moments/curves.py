@@ -20,7 +20,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dro_newsvendor.moments.blocks import Floats
+from dro_newsvendor.moments.arrays import Floats
 
 _SERIES_BELOW = 0.1
 _SERIES = [1 / math.factorial(k) for k in range(11, 1, -1)]

@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from dro_newsvendor.moments.blocks import Floats
+from dro_newsvendor.moments.arrays import Floats
 from dro_newsvendor.moments.curves import Curve, log_expm1
 from dro_newsvendor.moments.search import rising_root
 
 _SINGLE_STEPS, _COARSE_STEPS, _FURTHER_STEPS = 2, 2, 10
 _SETTLED = 1e-7  # Newton's error is about the square of its last step
 _CANCELLATION = 1e-3  # the rough formulas may lose three digits, and no more
+_SECANT_STEPS, _LONGEST_STEP, _SETTLED_ODDS = 12, 20.0, 1e-6  # the steps are in the log of the odds
 _NEAR_ZERO = 0.9999  # closer to zero demand, x^t bends too sharply to trust a last step
 
 
@@ -35,6 +36,38 @@ def crossing(curve: Curve, log_ratio: Floats, odds: Floats) -> tuple[Floats, Flo
         rest = np.flatnonzero(~done)
         q[rest], below[rest] = _finish(type(curve)(curve.parameter[rest]), log_ratio[rest], odds[rest])
     return q, below
+
+
+def least_q(curve: Curve, log_ratio: Floats, allowed: Floats) -> Floats:
+    """Return the least q whose largest E (X - q)+ is at most `allowed`, or NaN if the search fails.
+
+    Both are in units of the mean. Each law gives a tangent to the worst-case shortfall, and that tangent
+    reaches `allowed` just before q. So an error in the odds changes q only by its square.
+    """
+    top, zero = curve.top_over_zero(log_ratio), curve.position(-curve.depth + np.zeros_like(allowed))
+    on_zero = curve.demand(top) * (1 - allowed)
+    straight = (on_zero <= curve.demand(top - curve.lead(top - zero))) | (log_ratio == 0) | (allowed >= 1)
+    q = np.where(straight, np.maximum(on_zero, 0), np.where(allowed > 0, np.nan, np.inf))
+
+    rest = np.flatnonzero(np.isnan(q))
+    least = np.log(curve.drop(top, top)[rest]) + _SETTLED_ODDS / 1000  # lower odds leave the moment unused
+    spread = (curve.rough_reach(np.expm1(log_ratio), coarse=False) / curve.depth)[rest]
+    log_odds = np.maximum(2 * np.log(spread / (2 * allowed[rest])), least)  # exact for Scarf's set
+    step = before = None
+    for _ in range(_SECANT_STEPS):
+        if not rest.size:
+            break
+        odds = np.exp(log_odds)
+        crossed, below = crossing(type(curve)(curve.parameter[rest]), log_ratio[rest], odds)
+        high = 1 + odds * below
+        miss = np.log((high - crossed) / ((1 + odds) * allowed[rest]))
+        step = 1.5 * miss if step is None else step * miss / (before - miss)
+        step = np.maximum(np.clip(step, -_LONGEST_STEP, _LONGEST_STEP), least - log_odds)
+        settled = (np.abs(step) < _SETTLED_ODDS) & (np.abs(miss) < _SETTLED_ODDS)
+        q[rest[settled]] = (high - allowed[rest] * (1 + odds))[settled]
+        going = ~settled & np.isfinite(step)
+        rest, least, log_odds, step, before = (a[going] for a in (rest, least, log_odds + step, step, miss))
+    return q
 
 
 def _first_pass(curve: Curve, log_ratio: Floats, odds: Floats) -> tuple[Floats, Floats, np.ndarray]:

@@ -12,9 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from dro_newsvendor.moments import fixed_mass, two_atom
-from dro_newsvendor.moments.blocks import Floats
+from dro_newsvendor.moments.arrays import Floats
 from dro_newsvendor.moments.curves import Curve, ExponentialCurve, log_expm1
 from dro_newsvendor.moments.search import rising_root
+
+_FAR = 1000.0  # a position that no atom passes, unless the bound itself is that large
 
 
 class Limits(NamedTuple):
@@ -77,6 +79,33 @@ def best_q(family: type[Curve], limits: Limits, odds: Floats) -> tuple[Floats, F
     run = np.exp(curve.log_divergence(low, high) - _log_steepness(curve, high))
     balanced = mean - below + odds / (1 + odds) * run
     return np.where((limits.lowest < mean) & (mean < limits.highest), balanced, q), below
+
+
+def extreme_quantile(family: type[Curve], limits: Limits, level: Floats, side: Floats) -> Floats:
+    """Return the highest (`side` 1) or the lowest quantile at `level`.
+
+    The tail takes the whole bound and the rest stays on the centre, if the range allows that law's
+    mean. If not, the mean is at the end of its range.
+    """
+    curve, tail = family(limits.parameter), np.where(side > 0, 1 - level, level)
+    log_divergence = limits.log_bound - np.log(tail)
+    furthest = np.where(side > 0, _FAR + 2 * np.abs(log_divergence), -_locate(curve, np.zeros_like(level)))
+    log_distance = rising_root(
+        lambda log_distance, parameter, side, wanted: (
+            family(parameter).log_divergence(side * np.exp(log_distance)) - wanted
+        ),
+        np.full_like(level, -_FAR / 10),
+        np.log(furthest),
+        limits.parameter,
+        side,
+        log_divergence,
+    )
+    free = np.maximum(curve.demand(side * np.exp(log_distance)), 0)
+    free_mean = 1 + tail * (free - 1)
+    mean, odds = np.clip(free_mean, limits.lowest, limits.highest), level / (1 - level)
+    below = _crossing(family, limits, mean, odds)[1]
+    quantile = np.where(mean == free_mean, free, mean + np.where(side > 0, odds * below, -below))
+    return np.where(limits.log_bound > -np.inf, quantile, 1)
 
 
 def _worst_mean(fall: Callable[..., Floats], limits: Limits, *arguments: Floats) -> Floats:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from dro_newsvendor.display import Tabular
 from dro_newsvendor.errors import InfeasibleMoments, InputError
 from dro_newsvendor.moments import partial_variance as kernel
-from dro_newsvendor.moments.blocks import Floats, in_blocks
+from dro_newsvendor.moments.arrays import Floats, elementwise
 
 _ROUNDING = 8 * float(np.finfo(float).eps)
 
@@ -65,7 +65,7 @@ class PartialMomentBound(Tabular):
             least,
         )
         atoms, masses = (np.moveaxis(np.asarray(part), -1, 0) for part in (self.points, self.probabilities))
-        points, probabilities = in_blocks(kernel.move_highest, highest, *atoms[1:], *masses)
+        points, probabilities = elementwise(kernel.move_highest, highest, *atoms[1:], *masses)
         return replace(
             self, points=_label(points, self._index), probabilities=_label(probabilities, self._index)
         )
@@ -104,7 +104,7 @@ def partial_moment_bound(
     )
     variance = _checked_variance(means, squares)
     partials = _checked_partial_moment(means, variance, partials, qs)
-    value, points, masses, dual, gap, degenerate = in_blocks(
+    value, points, masses, dual, gap, degenerate = elementwise(
         kernel.least_variance, means, variance, partials, qs
     )
     return PartialMomentBound(
@@ -136,9 +136,9 @@ def _checked_variance(mean: Floats, square: Floats) -> Floats:
 
 def _checked_partial_moment(mean: Floats, variance: Floats, partial: Floats, q: Floats) -> Floats:
     """Refuse what is infeasible by more than the rounding of the arguments, and move the rest inside."""
-    least, most = in_blocks(kernel.partial_moment_range, mean, variance, q)
+    least, most = elementwise(kernel.partial_moment_range, mean, variance, q)
     square, slack = mean * mean + variance, _ROUNDING * (mean + np.abs(q)) * (q < 2 * mean)
-    _, loosest = in_blocks(kernel.partial_moment_range, mean, variance + _ROUNDING * square, q)
+    _, loosest = elementwise(kernel.partial_moment_range, mean, variance + _ROUNDING * square, q)
     _refuse(
         (partial < np.maximum(least - slack, 0)) | (partial > loosest + slack),
         "No X >= 0 with mean {:g} and second_moment {:g} has upper_partial_moment {:.15g} at q = {:g}. "

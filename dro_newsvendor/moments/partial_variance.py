@@ -3,7 +3,7 @@
 import numpy as np
 
 from dro_newsvendor.moments import scarf
-from dro_newsvendor.moments.blocks import Floats
+from dro_newsvendor.moments.arrays import Floats
 from dro_newsvendor.moments.two_atom import CONSTANT_WIDTH
 
 _Solution = tuple[Floats, Floats, Floats, Floats, Floats]
@@ -12,7 +12,7 @@ _Solution = tuple[Floats, Floats, Floats, Floats, Floats]
 def partial_moment_range(mean: Floats, variance: Floats, q: Floats) -> tuple[Floats, Floats]:
     """Return the limits of E (X - q)+: Jensen's and Scarf's."""
     least = np.maximum(mean - q, 0)
-    return least, np.maximum(scarf.expected_misses(mean, np.sqrt(variance), q)[0], least)
+    return least, np.maximum(scarf.shortfall_and_leftover(mean, np.sqrt(variance), q)[0], least)
 
 
 def least_variance(mean: Floats, variance: Floats, short: Floats, q: Floats) -> tuple[Floats, ...]:

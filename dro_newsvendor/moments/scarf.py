@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from dro_newsvendor.moments.blocks import Floats
+from dro_newsvendor.moments.arrays import Floats
 from dro_newsvendor.moments.two_atom import CONSTANT_WIDTH
 
 
-def expected_misses(mean: Floats, std: Floats, q: Floats) -> tuple[Floats, Floats]:
+def shortfall_and_leftover(mean: Floats, std: Floats, q: Floats) -> tuple[Floats, Floats]:
     """Return E (X - q)+ and E (q - X)+ under the worst law."""
     distance = np.abs(q - mean)
     radius = np.hypot(std, distance)
@@ -21,7 +21,7 @@ def expected_misses(mean: Floats, std: Floats, q: Floats) -> tuple[Floats, Float
 
 def certificate(mean: Floats, std: Floats, q: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     """Return the worst law's atoms and masses, the dual vector for (1, x, x^2), and the gap."""
-    shortfall, leftover = expected_misses(mean, std, q)
+    shortfall, leftover = shortfall_and_leftover(mean, std, q)
     zero_mass, top = _law_on_zero(mean, std)
     radius = np.hypot(std, q - mean)
     radius = np.where(radius > 0, radius, CONSTANT_WIDTH * mean)
@@ -43,11 +43,25 @@ def certificate(mean: Floats, std: Floats, q: Floats) -> tuple[Floats, Floats, F
     return points.T, masses.T, dual.T, gap
 
 
-def crossing(mean: Floats, std: Floats, odds: Floats) -> tuple[Floats, Floats]:
+def best_q(mean: Floats, std: Floats, odds: Floats) -> tuple[Floats, Floats]:
     """Return the q whose worst law has `odds` on its lower atom, and that atom's distance from the mean."""
     root = np.sqrt(odds)
     below = std / root
     return np.where(below > mean, 0, mean + std * (root - 1 / root) / 2), np.minimum(below, mean)
+
+
+def least_q(mean: Floats, std: Floats, allowed: Floats) -> tuple[Floats]:
+    """Return the least q whose largest E (X - q)+ is at most `allowed`."""
+    tangent = mean - allowed + np.where(std > 0, std * (std / (4 * allowed)), 0)
+    on_zero = _law_on_zero(mean, std)[1] * ((mean - allowed) / mean)
+    return (np.where(allowed >= mean, 0, np.where(2 * allowed > mean, on_zero, tangent)),)
+
+
+def extreme_quantile(mean: Floats, std: Floats, level: Floats, side: Floats) -> tuple[Floats]:
+    """Return the highest (`side` 1) or lowest quantile: Cantelli's bound, or Markov's if that is tighter."""
+    odds = level / (1 - level)
+    below = np.minimum(std / np.sqrt(odds), mean)
+    return (mean + np.where(side > 0, odds * below, -below),)
 
 
 def _law_on_zero(mean: Floats, std: Floats) -> tuple[Floats, Floats]:

@@ -5,11 +5,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dro_newsvendor.moments.blocks import Floats
+from dro_newsvendor.moments.arrays import Floats
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _EPSILON = float(np.finfo(float).eps)
 _FIRST_STEP, _SECANT_STEPS, _SETTLING = 0.01, 12, 1e-5
+# Far past where a smooth function stops changing, because nearly constant demand gives a sharp minimum.
+_FINEST_SHRINK = 1e-13
 _MAX_DOUBLINGS = 1100  # crosses the whole range of float64
 
 
@@ -62,6 +64,18 @@ def doubling_bracket(function: Callable[[Floats], Floats], start: Floats) -> Flo
             break
         high, value = np.where(falling, 2 * high, high), np.where(falling, further, value)
     return 2 * high
+
+
+def convex_minimum(function: Callable[[Floats], Floats], start: Floats) -> tuple[Floats, Floats]:
+    """Minimise a convex function on ``[0, inf)``, from ``start > 0``: the point and the value."""
+    zero = np.zeros(start.shape)
+    best, least = golden_section(function, zero, doubling_bracket(function, start), shrink=_FINEST_SHRINK)
+    # The search only approaches a kink, so try the two likely ones.
+    for kink in (start, zero):
+        at_kink = function(kink)
+        better = at_kink <= least + 4 * _EPSILON * np.abs(least)
+        best, least = np.where(better, kink, best), np.where(better, at_kink, least)
+    return best, least
 
 
 def golden_section(

@@ -2,14 +2,14 @@
 
 The bound is that of Natarajan, Sim and Uichanco (2018). Write `upper` for E (X - mean)+^2 and `lower` for
 E (mean - X)+^2. The worst law has an atom on each side of the mean and the rest on the mean, so one
-number fixes it: the *swing* E (X - mean)+, which equals E (mean - X)+. For large q the lower atom is
+number fixes it: the *semideviation* E (X - mean)+, which equals E (mean - X)+. For large q the lower atom is
 held at zero, and what is left is Scarf's problem above the mean.
 """
 
 import numpy as np
 
 from dro_newsvendor.moments import scarf
-from dro_newsvendor.moments.blocks import Floats
+from dro_newsvendor.moments.arrays import Floats
 from dro_newsvendor.moments.two_atom import CONSTANT_WIDTH
 
 #: Demand that is either zero or one other value lies on the edge of what is feasible, up to this rounding.
@@ -22,12 +22,12 @@ def largest_lower(mean: Floats, upper: Floats) -> tuple[Floats]:
     return (np.where(upper > 0, mean * (2 * mean / (root + np.hypot(root, 2 * mean))) * root, 0),)
 
 
-def expected_misses(mean: Floats, upper: Floats, lower: Floats, q: Floats) -> tuple[Floats, Floats]:
+def shortfall_and_leftover(mean: Floats, upper: Floats, lower: Floats, q: Floats) -> tuple[Floats, Floats]:
     """Return E (X - q)+ and E (q - X)+ under the worst law."""
     over = q - mean
     below, above, low_mass, high_mass = _around_mean(mean, upper, lower, over)
     _, rest, rest_mean, rest_std = _above_mean(mean, upper, lower)
-    far = rest * scarf.expected_misses(rest_mean, rest_std, over)[0]
+    far = rest * scarf.shortfall_and_leftover(rest_mean, rest_std, over)[0]
     smaller = np.where(
         over >= 0,
         np.where(_is_far(mean, upper, lower, over), far, high_mass * (above - over)),
@@ -55,18 +55,60 @@ def certificate(mean: Floats, upper: Floats, lower: Floats, q: Floats) -> tuple[
     # Below the mean, Scarf's parabola continues as one that bends down to the origin.
     height, slope, bend, dip = np.where(far, [height, slope, bend, (slope - height / mean) / mean], dual)
 
-    gap = np.abs(height + bend * upper + dip * lower - expected_misses(mean, upper, lower, q)[0])
+    gap = np.abs(height + bend * upper + dip * lower - shortfall_and_leftover(mean, upper, lower, q)[0])
     return atoms.T, law.T, np.stack([height - slope * mean, slope, bend, dip], axis=1), gap
 
 
-def crossing(mean: Floats, upper: Floats, lower: Floats, odds: Floats) -> tuple[Floats]:
+def best_q(mean: Floats, upper: Floats, lower: Floats, odds: Floats) -> tuple[Floats]:
     """Return the q whose worst law has these odds of lying at or under it."""
     under, beyond = odds / (1 + odds), 1 / (1 + odds)
     over = np.where(odds * lower <= upper, -np.sqrt(lower / under), np.sqrt(upper / beyond)) / 2
     zero_mass, _, rest_mean, rest_std = _above_mean(mean, upper, lower)
-    far, _ = scarf.crossing(rest_mean, rest_std, (under - zero_mass) / beyond)
+    far, _ = scarf.best_q(rest_mean, rest_std, (under - zero_mass) / beyond)
     over = np.where(_is_far(mean, upper, lower, over), np.maximum(far, mean * (upper / lower) / 2), over)
     return (np.where(under < zero_mass, 0, mean + over),)
+
+
+def extreme_quantile(
+    mean: Floats, upper: Floats, lower: Floats, level: Floats, side: Floats, until: Floats
+) -> tuple[Floats]:
+    """Return the highest (`side` 1) or the lowest average of the quantiles from `level` to `until`."""
+    extreme = np.where(
+        side > 0,
+        _highest_quantile(mean, upper, lower, level),
+        _lowest_quantile(mean, upper, lower, level, until),
+    )
+    return (np.where(lower > 0, extreme, mean),)
+
+
+def _highest_quantile(mean: Floats, upper: Floats, lower: Floats, level: Floats) -> Floats:
+    zero_mass, rest, rest_mean, rest_std = _above_mean(mean, upper, lower)
+    tail = 1 - level
+    around = np.minimum(np.sqrt(upper / tail), np.sqrt(lower * level) / tail)
+    far = np.minimum(rest_mean + rest_std * np.sqrt((level - zero_mass) / tail), rest_mean * rest / tail)
+    above = np.where(tail * around * mean < lower, far, around)
+    # If zero cannot hold the lower semivariance with the mass under the quantile, the quantile itself
+    # holds the remainder, at a distance d below the mean. The upper semivariance gives a quadratic in d.
+    remainder, on_zero = lower - level * mean * mean, level * mean
+    room = tail * upper - on_zero**2
+    below = (
+        on_zero * remainder + np.sqrt((on_zero * remainder) ** 2 + room * remainder * (remainder + upper))
+    ) / room
+    return mean + np.where(level > zero_mass, above, -np.fmin(np.where(remainder > 0, below, 0), mean))
+
+
+def _lowest_quantile(mean: Floats, upper: Floats, lower: Floats, level: Floats, until: Floats) -> Floats:
+    zero_mass, _, rest_mean, rest_std = _above_mean(mean, upper, lower)
+    # From some level on, the upper semivariance limits the semideviation, and the lower semivariance
+    # needs mass on zero beside the quantile. From a higher level on, the quantile lies above the mean.
+    semideviation = np.sqrt(upper * (1 - level))
+    below = np.clip((mean * semideviation - lower) / (mean * level - semideviation), 0, mean)
+    far = mean * semideviation < lower
+    quantile = mean + np.where(far, rest_mean - rest_std * np.sqrt((1 - level) / (level - zero_mass)), -below)
+    on_zero = np.where(far, zero_mass, (semideviation - level * below) / (mean - below))
+    share = np.where(on_zero > until, (level - on_zero) / (level - until), 1)
+    free = level * (upper + lower) <= upper
+    return np.where(free, np.maximum(mean - np.sqrt(lower / level), 0), share * quantile)
 
 
 def _is_far(mean: Floats, upper: Floats, lower: Floats, over: Floats) -> np.ndarray:
@@ -76,11 +118,11 @@ def _is_far(mean: Floats, upper: Floats, lower: Floats, over: Floats) -> np.ndar
 def _around_mean(mean: Floats, upper: Floats, lower: Floats, over: Floats) -> tuple[Floats, ...]:
     """Return how far the outer atoms lie below and above the mean, and their masses."""
     on_two_atoms = np.sqrt(upper * (lower / (upper + lower)))
-    swing = np.minimum(np.where(over > 0, upper, lower) / (2 * np.abs(over)), on_two_atoms)
-    held = swing * mean <= lower
-    swing = np.where(held, lower / mean, swing)
-    below, above = np.where(held, mean, lower / swing), upper / swing
-    return tuple(np.where(lower > 0, [below, above, swing / below, swing / above], 0))
+    semideviation = np.minimum(np.where(over > 0, upper, lower) / (2 * np.abs(over)), on_two_atoms)
+    held = semideviation * mean <= lower
+    semideviation = np.where(held, lower / mean, semideviation)
+    below, above = np.where(held, mean, lower / semideviation), upper / semideviation
+    return tuple(np.where(lower > 0, [below, above, semideviation / below, semideviation / above], 0))
 
 
 def _dual_around_mean(mean: Floats, below: Floats, above: Floats, q: Floats) -> Floats:

@@ -9,7 +9,7 @@ the lower the atom is. So the budget sends atoms to zero, lowest first, for as l
 
 import numpy as np
 
-from dro_newsvendor.moments.blocks import Floats
+from dro_newsvendor.moments.arrays import Floats
 
 _SUM_ROUNDING = 1e-13  # a sum of masses this close to a level has reached it
 _ESCAPING = 1e-10  # the share of a worst case that a law gives up, where none attains it
@@ -37,14 +37,56 @@ def best_q(
     """
     level = rise / (rise + fall)
     reached = np.cumsum(masses, axis=1)
-    passed = np.count_nonzero(reached[:, :-1] < level * (1 - _SUM_ROUNDING), axis=1, keepdims=True)
-    q = np.take_along_axis(points, passed, axis=1)
+    q = _quantile(points, reached, level)
     value = _total(masses, _objective(points, q, rise, fall)) + rise * radius
     if (fall > rise).any():
         room = _total(np.clip(level - (reached - masses), 0, masses), points)
         value += np.maximum(fall - rise, 0) * np.minimum(radius, room)
         q = np.where((fall > rise) & (radius > room), 2 * level * q, q)
     return q[:, 0], value[:, 0]
+
+
+def least_q(points: Floats, masses: Floats, radius: Floats, allowed: Floats) -> tuple[Floats]:
+    """Return the least q at which the samples' own E (X - q)+ plus the radius is at most `allowed`.
+
+    That expectation is the largest of the lines ``sum(mass (x - q))`` over the upper tails.
+    """
+    spare = allowed - radius
+    tail_mass, tail_sum = (np.cumsum(terms[:, ::-1], axis=1) for terms in (masses, masses * points))
+    roots = np.where(tail_mass > 0, (tail_sum - np.maximum(spare, 0)) / tail_mass, 0)
+    return (np.where(spare[:, 0] < -_SUM_ROUNDING * radius[:, 0], np.inf, roots.max(axis=1, initial=0)),)
+
+
+def extreme_quantile(
+    points: Floats, masses: Floats, radius: Floats, level: Floats, side: Floats, until: Floats
+) -> tuple[Floats]:
+    """Return the highest (`side` 1) or the lowest average of the quantiles from `level` to `until`.
+
+    The radius raises the quantiles from `level` on as water fills a basin: lowest first. So the answer
+    is the least average, with the radius added, from `level` to any level at or past `until`.
+    """
+    if (lowest := side < 0).any():
+        points, masses = np.where(lowest, -points[:, ::-1], points), np.where(lowest, masses[:, ::-1], masses)
+        level, until = np.where(lowest, 1 - level, level), np.where(lowest, 1 - until, until)
+    reached = np.cumsum(masses, axis=1)
+    beyond = np.clip(reached - level, 0, masses)
+    averages = (radius + np.cumsum(beyond * points, axis=1)) / np.cumsum(beyond, axis=1)
+    highest = np.fmin.reduce(np.where(reached >= until, averages, np.inf), axis=1, keepdims=True)
+    if (until > level).any():
+        between = beyond - np.clip(reached - until, 0, masses)
+        highest = np.fmin(highest, (radius + _total(between, points)) / between.sum(axis=1, keepdims=True))
+    if (unmoved := (radius == 0) & (until == level)).any():
+        highest = np.where(unmoved, _quantile(points, reached, level), highest)
+    return (np.maximum(side * highest, 0)[:, 0],)
+
+
+def stockout_chance(points: Floats, masses: Floats, radius: Floats, q: Floats) -> tuple[Floats]:
+    """Return the largest P(X > q). The radius lifts the samples past q, nearest first."""
+    distance, masses = np.maximum(q - points[:, ::-1], 0), masses[:, ::-1]
+    needed = masses * distance
+    spent = np.clip(radius - (np.cumsum(needed, axis=1) - needed), 0, needed)
+    lifted = np.where(needed > 0, spent / needed, (points[:, ::-1] > q) | (radius > 0))
+    return (np.minimum(_total(masses, lifted), 1)[:, 0],)
 
 
 def certificate(
@@ -65,6 +107,12 @@ def certificate(
     constant = _total(masses, np.maximum(_objective(points, q, rise, fall), at_zero - price * points))
     gap = np.abs(constant + price * radius - _total(law, _objective(atoms, q, rise, fall)))
     return shortfall[:, 0], atoms, law, np.hstack([constant, price]), gap[:, 0], attained[:, 0]
+
+
+def _quantile(points: Floats, reached: Floats, level: Floats) -> Floats:
+    """Return the first point at which the cumulative mass has `reached` the level."""
+    passed = np.count_nonzero(reached[:, :-1] < level * (1 - _SUM_ROUNDING), axis=1, keepdims=True)
+    return np.take_along_axis(points, passed, axis=1)
 
 
 def _descent(

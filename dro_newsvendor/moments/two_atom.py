@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dro_newsvendor.moments.blocks import Floats
+from dro_newsvendor.moments.arrays import Floats
 from dro_newsvendor.moments.curves import Curve, log_expm1
 from dro_newsvendor.moments.search import rising_root_near
 

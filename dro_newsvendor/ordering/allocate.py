@@ -11,10 +11,11 @@ import numpy as np
 from dro_newsvendor.ambiguity.base import AmbiguitySet
 from dro_newsvendor.ambiguity.costs import CostArguments, unit_costs
 from dro_newsvendor.ambiguity.labels import Numbers, Values, align, as_floats, require_non_negative
+from dro_newsvendor.ambiguity.oracle import Oracle
 from dro_newsvendor.display import Tabular
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.ordering.order import require_set
-from dro_newsvendor.ordering.pricing import Bidder, Claim, clear
+from dro_newsvendor.ordering.shadow_price import Claim, PriceResponse, find_shadow_price
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +68,7 @@ def allocate(
     (array([100.,  50.]), 1.5)
     """
     require_set(demand)
-    unit = unit_costs(costs, demand._labels, demand.shape)
+    unit = unit_costs(costs, Oracle(demand).labels, demand.shape)
     shape = np.broadcast_shapes(demand.shape, unit.underage.shape, unit.overage.shape)
     labels, (usages,) = align(unit.labels, shape, usage=usage)
     require_non_negative("usage", usages, labels)
@@ -82,9 +83,9 @@ def allocate(
 def share_limit(claims: Sequence[Claim], limit: float) -> list[Allocation]:
     """Share `limit` among sets of any families. Each claim gets plain arrays, and all get one price."""
     limit = checked_limit(limit)
-    bidders = [Bidder(claim) for claim in claims]
-    price = clear(bidders, limit)
-    return [Allocation(bidder.quantity, bidder.cost, price) for bidder in bidders]
+    responses = [PriceResponse(claim) for claim in claims]
+    price = find_shadow_price(responses, limit)
+    return [Allocation(response.quantity, response.cost, price) for response in responses]
 
 
 def checked_limit(limit: float) -> float:

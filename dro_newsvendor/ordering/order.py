@@ -1,4 +1,6 @@
-"""The order with the lowest worst-case cost."""
+"""The best order against a set, by cost or by another criterion."""
+
+from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -7,15 +9,16 @@ from typing import Literal, Unpack
 import numpy as np
 
 from dro_newsvendor.ambiguity.base import AmbiguitySet, WorstCase
-from dro_newsvendor.ambiguity.costs import CostArguments, UnitCosts, unit_costs
-from dro_newsvendor.ambiguity.labels import Values, require
+from dro_newsvendor.ambiguity.costs import CostArguments, UnitCosts, require_cost_names, unit_costs
+from dro_newsvendor.ambiguity.labels import Labels, Numbers, Values, align, require, require_share
+from dro_newsvendor.ambiguity.oracle import Oracle
 from dro_newsvendor.display import Tabular
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.moments.blocks import Floats
-from dro_newsvendor.moments.search import doubling_bracket, golden_section
+from dro_newsvendor.moments.arrays import Floats
+from dro_newsvendor.moments.search import convex_minimum
+from dro_newsvendor.ordering.criteria import FillRate, ServiceLevel
 
-# Far past where a smooth cost stops changing, because a nearly constant demand has a sharp minimum.
-_GOLDEN_SHRINK = 1e-13
+_TARGETS = {"fill_rate": FillRate, "service_level": ServiceLevel}
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,23 +30,29 @@ class RobustOrder(Tabular):
     quantity
         Units to order, not rounded.
     worst_case_cost
-        The largest expected underage plus overage cost of that order, over the set.
+        The largest expected underage plus overage cost of that order, over the set. NaN without costs.
     """
 
     quantity: Values
     worst_case_cost: Values
     _demand: AmbiguitySet = field(repr=False)
-    _costs: UnitCosts = field(repr=False)
+    _costs: UnitCosts | None = field(repr=False)
+    _item_labels: Labels = field(repr=False)
 
     @cached_property
     def worst_case(self) -> WorstCase:
-        """The law in the set that makes the order cost that much. It is computed on first use."""
-        costs, quantity = self._costs, np.asarray(self.quantity, dtype=float)
-        return self._demand._worst_for_cost(quantity, costs.underage, costs.overage)._labelled(costs.labels)
+        """The law that is worst for the cost, or without costs for the shortfall. Found on first use."""
+        costs = None if self._costs is None else (self._costs.underage, self._costs.overage)
+        return Oracle(self._demand).worst_case(np.asarray(self.quantity, float), costs, self._item_labels)
 
 
 def robust_order(
-    demand: AmbiguitySet, *, method: Literal["direct", "golden"] = "direct", **costs: Unpack[CostArguments]
+    demand: AmbiguitySet,
+    *,
+    method: Literal["direct", "golden"] = "direct",
+    fill_rate: Numbers | None = None,
+    service_level: Numbers | None = None,
+    **costs: Unpack[CostArguments],
 ) -> RobustOrder:
     r"""Return the order q >= 0 that minimises the worst case of :math:`b E (X - q)_+ + h E (q - X)_+`.
 
@@ -55,6 +64,12 @@ def robust_order(
         "direct" uses that the worst law at the best order puts :math:`h / (b + h)` above the order,
         which leaves one root to find. "golden" is the golden-section search over the worst-case cost
         of Guo, He, Jiang and Wang (Algorithm 4): far slower, and good to about five digits.
+    fill_rate
+        Return instead the least order whose worst-case shortfall is at most ``1 - fill_rate`` times the
+        set's mean. If no finite order keeps that, `InputError` is raised.
+    service_level
+        Return instead the least order that covers all demand with at least this probability, under
+        every law in the set. Neither target needs costs. If costs are given, they only value the order.
     **costs
         ``critical_ratio=`` (b is the ratio and h one minus it), ``underage=b, overage=h``, or
         ``price=, cost=`` with optional ``salvage=, goodwill=``. They broadcast with the items, and
@@ -68,16 +83,29 @@ def robust_order(
     >>> from dro_newsvendor import MeanVariance
     >>> robust_order(MeanVariance(100, 20), underage=4, overage=1)
     RobustOrder(quantity=115.0, worst_case_cost=40.0)
+
+    That order falls short by at most 5 of the 100 units that are expected:
+
+    >>> print(f"{robust_order(MeanVariance(100, 20), fill_rate=0.95).quantity:.1f}")
+    115.0
     """
     require_set(demand)
+    require_cost_names(costs)
     if method not in ("direct", "golden"):
         raise InputError(f"There is no method {method!r}. Use 'direct' or 'golden'.")
-    unit = unit_costs(costs, demand._labels, demand.shape)
+    oracle = Oracle(demand)
+    if fill_rate is not None or service_level is not None:
+        if method != "direct":
+            raise InputError(
+                "The method 'golden' minimises the cost, but a target sets this order. Leave it out."
+            )
+        return _order_for_target(oracle, {"fill_rate": fill_rate, "service_level": service_level}, costs)
+    unit = unit_costs(costs, oracle.labels, demand.shape)
     if method == "direct":
-        quantity, cost = demand._best_order(unit.underage, unit.overage)
+        quantity, cost = oracle.best_order(unit.underage, unit.overage)
     else:
-        quantity, cost = _golden_order(demand, unit)
-    quantity, cost = np.asarray(quantity), np.asarray(cost)
+        scale = oracle.scale(unit.underage, unit.overage)
+        quantity, cost = convex_minimum(lambda q: oracle.cost(q, unit.underage, unit.overage), scale)
     require(
         np.isfinite(quantity) & np.isfinite(cost),
         unit.labels,
@@ -88,9 +116,7 @@ def robust_order(
         unit.underage,
         unit.overage,
     )
-    return RobustOrder(
-        unit.labels.attach(quantity, "quantity"), unit.labels.attach(cost, "worst_case_cost"), demand, unit
-    )
+    return _result(oracle, quantity, cost, unit, unit.labels)
 
 
 def require_set(demand: object) -> None:
@@ -102,17 +128,43 @@ def require_set(demand: object) -> None:
         )
 
 
-def _golden_order(demand: AmbiguitySet, unit: UnitCosts) -> tuple[Floats, Floats]:
-    def cost(q: Floats) -> Floats:
-        return np.asarray(demand._cost(np.asarray(q), unit.underage, unit.overage))
+def _order_for_target(
+    oracle: Oracle, targets: dict[str, Numbers | None], costs: CostArguments
+) -> RobustOrder:
+    """Return the least order that keeps every target that is given."""
+    given = {name: target for name, target in targets.items() if target is not None}
+    labels, shares = align(oracle.labels, oracle.demand.shape, **given)
+    quantity = np.zeros(np.broadcast(oracle.mean, *shares).shape)
+    for name, share in zip(given, shares, strict=True):
+        require_share(name, share, labels)
+        least = _TARGETS[name](share).best(oracle.demand)[0]
+        require(
+            np.isfinite(least),
+            labels,
+            lambda share, mean, name=name: (
+                f"No finite order keeps {name} {share:g} for every law in this set. Lower the target, or "
+                "narrow the set."
+                + (name == "fill_rate")
+                * f" A ball needs a radius of at most the allowed shortfall, {(1 - share) * mean:g}."
+            ),
+            share,
+            oracle.mean,
+        )
+        quantity = np.asarray(np.maximum(quantity, least))
+    if all(value is None for value in costs.values()):
+        return _result(oracle, quantity, np.full(quantity.shape, np.nan), None, labels)
+    unit = unit_costs(costs, labels, quantity.shape)
+    cost = oracle.cost(quantity, unit.underage, unit.overage)
+    return _result(oracle, np.broadcast_to(quantity, cost.shape).copy(), cost, unit, unit.labels)
 
-    mean = np.broadcast_arrays(demand._mean, unit.underage, unit.overage)[0]
-    zero = np.zeros(mean.shape)
-    high = doubling_bracket(cost, np.where(mean > 0, mean, 1.0))
-    quantity, least = golden_section(cost, zero, high, shrink=_GOLDEN_SHRINK)
-    # The search only approaches a kink: the mean of constant demand, or an order of zero.
-    for kink in (mean, zero):
-        at_kink = cost(kink)
-        better = at_kink <= least * (1 + 4 * np.finfo(float).eps)
-        quantity, least = np.where(better, kink, quantity), np.where(better, at_kink, least)
-    return quantity, least
+
+def _result(
+    oracle: Oracle, quantity: Floats, cost: Floats, unit: UnitCosts | None, labels: Labels
+) -> RobustOrder:
+    return RobustOrder(
+        labels.attach(quantity, "quantity"),
+        labels.attach(cost, "worst_case_cost"),
+        oracle.demand,
+        unit,
+        labels,
+    )

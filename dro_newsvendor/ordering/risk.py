@@ -8,10 +8,11 @@ import numpy as np
 
 from dro_newsvendor.ambiguity.costs import unit_costs
 from dro_newsvendor.ambiguity.labels import Numbers, Values, align, require, require_non_negative
+from dro_newsvendor.ambiguity.oracle import Oracle
 from dro_newsvendor.ambiguity.variance import MeanVariance
 from dro_newsvendor.display import Tabular
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.moments.blocks import Floats, in_blocks
+from dro_newsvendor.moments.arrays import Floats, elementwise
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -82,7 +83,7 @@ def risk_averse_order(
             "Give MeanVariance(mean, std), or MeanVariance.fit(samples) with no confidence."
         )
     labels, (aversion, penalty) = align(
-        demand._labels, demand.shape, risk_aversion=risk_aversion, goodwill=goodwill
+        Oracle(demand).labels, demand.shape, risk_aversion=risk_aversion, goodwill=goodwill
     )
     require_non_negative("risk_aversion", aversion, labels)
     require(
@@ -96,8 +97,8 @@ def risk_averse_order(
     )
     shape = np.broadcast_shapes(demand.shape, aversion.shape)
     unit = unit_costs({"price": price, "cost": cost, "salvage": salvage}, labels, shape)
-    quantity, objective, profit, spread, points, masses = in_blocks(
-        _saddle_point, demand._mean, demand._std, aversion, unit.underage, unit.overage
+    quantity, objective, profit, spread, points, masses = elementwise(
+        _saddle_point, Oracle(demand).mean, np.asarray(demand.std), aversion, unit.underage, unit.overage
     )
     return RiskAverseOrder(
         quantity=unit.labels.attach(quantity, "quantity"),

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import dro_newsvendor as dn
-from dro_newsvendor.moments.blocks import BLOCK_SIZE
+from dro_newsvendor.moments.arrays import BATCH_SIZE
 
 ITEMS = pd.Index(["rye", "bun", "tart"])
 DEMAND = dn.MeanVariance(pd.Series([100, 50, 10], ITEMS), pd.Series([20, 5, 30], ITEMS))
@@ -47,7 +47,7 @@ def test_the_papers_gamma_example():
 
 def test_many_blocks_give_the_answers_of_one():
     rng = np.random.default_rng(5)
-    size = 3 * BLOCK_SIZE + 17
+    size = 3 * BATCH_SIZE + 17
     demand = dn.PowerMoment(rng.uniform(1, 9, size), excess=10 ** rng.uniform(-9, 3, size), t=4)
     ratio = rng.uniform(0.05, 0.99, size)
     some = rng.choice(size, 500)

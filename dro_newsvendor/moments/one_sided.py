@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dro_newsvendor.moments.blocks import Floats
+from dro_newsvendor.moments.arrays import Floats
 
 _WIDEST_LOG_ODDS = 256.0
 _BISECTIONS = 62  # from that width to the last bit of p

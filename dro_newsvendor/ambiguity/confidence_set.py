@@ -8,13 +8,13 @@ import numpy as np
 from dro_newsvendor.ambiguity.base import AmbiguitySet, WorstCase
 from dro_newsvendor.ambiguity.labels import Values
 from dro_newsvendor.ambiguity.statement import Condition, MomentStatement, demand_symbol
-from dro_newsvendor.moments.blocks import Floats
+from dro_newsvendor.moments.arrays import Floats
 
 if TYPE_CHECKING:
     import sympy
 
 
-class WidenedSet(AmbiguitySet):
+class ConfidenceSet(AmbiguitySet):
     """Demand whose mean lies in `mean_range`, and whose moments about the fitted `mean` are at most `bounds`.
 
     The dual vector multiplies 1, x and the bounded functions. The bound that it proves takes the mean

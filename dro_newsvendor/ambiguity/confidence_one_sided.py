@@ -4,19 +4,19 @@ import math
 
 import numpy as np
 
-from dro_newsvendor.ambiguity.confidence import mean_range, moment_factor
+from dro_newsvendor.ambiguity.confidence_limits import mean_range, moment_factor
+from dro_newsvendor.ambiguity.confidence_set import ConfidenceSet
 from dro_newsvendor.ambiguity.labels import Labels
 from dro_newsvendor.ambiguity.samples import Sample
 from dro_newsvendor.ambiguity.statement import MomentStatement, demand_symbol
-from dro_newsvendor.ambiguity.widened import WidenedSet
-from dro_newsvendor.moments.blocks import Floats, in_blocks
-from dro_newsvendor.moments.sided_range import Side, trial, worst_law
+from dro_newsvendor.moments.arrays import Floats, elementwise
+from dro_newsvendor.moments.one_sided import Side, trial, worst_law
 
 #: By power, the variance of max(Z, 0)^power over its squared mean, for a standard normal Z.
 _NORMAL_VARIANCE = {1: math.pi - 1, 2: 5.0}
 
 
-class WidenedSided(WidenedSet):
+class OneSidedConfidenceSet(ConfidenceSet):
     """A range for the mean, and bounds on ``(x - m)+^p`` and on ``(m - x)+^p`` about the fitted mean m.
 
     The power p is 1 for absolute deviation and 2 for semivariance.
@@ -75,7 +75,7 @@ class WidenedSided(WidenedSet):
             dual = np.stack([unit * height - law.mean_price * mean, law.mean_price, *prices], axis=1)
             return unit * shortfall, unit * leftover, (mean + unit * offsets).T, masses.T, dual, unit * gap
 
-        shortfall, leftover, points, *rest = in_blocks(
+        shortfall, leftover, points, *rest = elementwise(
             solve, self._mean, self._unit, q, share, *self._sides()
         )
         return shortfall, leftover, np.clip(points, self._lower[..., None], self._upper[..., None]), *rest
@@ -86,8 +86,15 @@ class WidenedSided(WidenedSet):
             law = trial(self._power, Side(*sides[:3]), Side(*sides[3:]), share, log_odds)
             return law.high_height - law.low_height, underage * law.high_mass * (law.above + law.below)
 
-        offset, cost = in_blocks(solve, underage, overage, *self._sides())
+        offset, cost = elementwise(solve, underage, overage, *self._sides())
         return np.clip(self._mean + self._unit * offset, self._lower, self._upper), self._unit * cost
+
+    def _extreme_quantile(self, level: Floats, side: Floats, until: Floats) -> Floats:
+        def solve(level: Floats, side: Floats, *sides: Floats) -> tuple[Floats]:
+            law = trial(self._power, Side(*sides[:3]), Side(*sides[3:]), level, np.log(level / (1 - level)))
+            return (np.where(side > 0, law.above, -law.below),)
+
+        return self._mean + self._unit * elementwise(solve, level, side, *self._sides())[0]
 
     def _statement(self) -> MomentStatement:
         import sympy

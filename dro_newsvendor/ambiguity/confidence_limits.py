@@ -8,7 +8,7 @@ import numpy as np
 
 from dro_newsvendor.ambiguity.labels import Numbers, align, require_share
 from dro_newsvendor.ambiguity.samples import Sample
-from dro_newsvendor.moments.blocks import Floats
+from dro_newsvendor.moments.arrays import Floats
 
 # The samples that miss are those that saw little of a long tail, and they understate their own
 # error too. So variance beyond that of normal demand counts this many times, a factor set by simulation.

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from dro_newsvendor.ambiguity.confidence import mean_range, miss_chance, moment_factor
+from dro_newsvendor.ambiguity.confidence_limits import mean_range, miss_chance, moment_factor
+from dro_newsvendor.ambiguity.confidence_set import ConfidenceSet
 from dro_newsvendor.ambiguity.labels import Labels, Numbers
 from dro_newsvendor.ambiguity.samples import Sample
 from dro_newsvendor.ambiguity.statement import MomentStatement, demand_symbol
-from dro_newsvendor.ambiguity.widened import WidenedSet
 from dro_newsvendor.moments import mean_range as kernel
-from dro_newsvendor.moments.blocks import Floats, in_blocks
+from dro_newsvendor.moments.arrays import Floats, elementwise
 from dro_newsvendor.moments.curves import Curve, ExponentialCurve
 
 _NORMAL_VARIANCE_OF_SQUARE = 2.0
@@ -16,7 +16,7 @@ _NORMAL_VARIANCE_OF_SQUARE = 2.0
 _LARGEST_EXPONENT = 1e5
 
 
-class WidenedConvex(WidenedSet):
+class ConvexConfidenceSet(ConfidenceSet):
     """A range for the mean, and a bound on how far h lies above its tangent at the fitted mean m.
 
     The bounded function is ``(x / m)^t - 1 - t (x / m - 1)``, which for Scarf's set is ``(x / m - 1)^2``,
@@ -39,7 +39,7 @@ class WidenedConvex(WidenedSet):
             highest = np.minimum(highest, sample.mean * (1 + _LARGEST_EXPONENT / parameter))
         values, _ = sample.beside(parameter)
         terms, at_lowest, at_highest = (
-            in_blocks(log_divergence, demand, sample.mean, parameter)[0]
+            elementwise(log_divergence, demand, sample.mean, parameter)[0]
             for demand in (values, lowest, highest)
         )
         log_excess = sample.log_average(terms)
@@ -83,14 +83,20 @@ class WidenedConvex(WidenedSet):
             gap = np.where(mean > 0, mean * rise + np.abs(mean * bound - shortfall), 0)
             return shortfall, leftover, points.T, masses.T, dual, gap
 
-        return in_blocks(solve, self._mean, q, share, *self._limits())
+        return elementwise(solve, self._mean, q, share, *self._limits())
 
     def _best_order(self, underage: Floats, overage: Floats) -> tuple[Floats, Floats]:
         def solve(odds: Floats, *flat: Floats) -> tuple[Floats, Floats]:
             return kernel.best_q(self._family, kernel.Limits(*flat), odds)
 
-        quantity, below = in_blocks(solve, np.asarray(underage / overage), *self._limits())
+        quantity, below = elementwise(solve, np.asarray(underage / overage), *self._limits())
         return self._mean * quantity, underage * self._mean * below
+
+    def _extreme_quantile(self, level: Floats, side: Floats, until: Floats) -> Floats:
+        def solve(level: Floats, side: Floats, *flat: Floats) -> tuple[Floats]:
+            return (kernel.extreme_quantile(self._family, kernel.Limits(*flat), level, side),)
+
+        return self._mean * elementwise(solve, level, side, *self._limits())[0]
 
     def _statement(self) -> MomentStatement:
         import sympy

@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from dro_newsvendor.ambiguity.base import AmbiguitySet
-from dro_newsvendor.moments.blocks import Floats
+from dro_newsvendor.ambiguity.oracle import Oracle
+from dro_newsvendor.moments.arrays import Floats
 from dro_newsvendor.moments.search import golden_section
 from dro_newsvendor.ordering.order import robust_order
 
 _PRICE_TOLERANCE = 1e-13
 _COST_TOLERANCE = 1e-11  # what interpolation may add to an item's cost, as a share of it
 _ORDER_TOLERANCE = 1e-11  # of a search over the cost, as a share of the order
-_SAME_MEAN = 1e-9
 _EDGE = 1 / 256  # a chord step stays this far inside the bracket, so that both ends move
 _WORTH_DROPPING = 0.25  # the share of finished items that pays for copying the rest
 
@@ -37,12 +37,9 @@ class Claim:
     floor: Floats | float = 0.0
 
 
-def select(demand: AmbiguitySet, positions: np.ndarray | int) -> AmbiguitySet:
-    """Return the items at flat positions, without labels. A set of one item stands for any number."""
-    return demand._take(np.unravel_index(positions, demand.shape)) if demand.shape else demand
+class _Orders(NamedTuple):
+    """The best orders at one price of the resource, their costs, and how much of it they use."""
 
-
-class _Bid(NamedTuple):
     price: float
     quantity: Floats
     cost: Floats
@@ -53,7 +50,7 @@ class _Bid(NamedTuple):
 class _Items:
     """Some of a claim's items, flat. `places` says which."""
 
-    demand: AmbiguitySet
+    demand: Oracle
     places: np.ndarray
     underage: Floats
     overage: Floats
@@ -62,24 +59,28 @@ class _Items:
 
     def take(self, kept: np.ndarray) -> "_Items":
         arrays = (self.places, self.underage, self.overage, self.usage, self.floor)
-        return _Items(select(self.demand, kept), *(array[kept] for array in arrays))
+        return _Items(self.demand.select(kept), *(array[kept] for array in arrays))
 
     def cost(self, quantity: Floats) -> Floats:
-        return self.demand._cost(quantity, self.underage, self.overage)
+        return self.demand.cost(quantity, self.underage, self.overage)
 
-    def bid(self, price: float, quantity: Floats, cost: Floats) -> _Bid:
-        return _Bid(price, quantity, cost, float(self.usage @ (quantity - self.floor)))
+    def orders(self, price: float, quantity: Floats, cost: Floats) -> _Orders:
+        return _Orders(price, quantity, cost, float(self.usage @ (quantity - self.floor)))
 
 
 @dataclass(frozen=True, eq=False)
 class _Bracket:
+    """The orders of some items at a price that is too low (`cheap`) and at one that is high enough."""
+
     items: _Items
-    cheap: _Bid
-    dear: _Bid
+    cheap: _Orders
+    dear: _Orders
 
     def take(self, kept: np.ndarray) -> "_Bracket":
         items = self.items.take(kept)
-        ends = (items.bid(end.price, end.quantity[kept], end.cost[kept]) for end in (self.cheap, self.dear))
+        ends = (
+            items.orders(end.price, end.quantity[kept], end.cost[kept]) for end in (self.cheap, self.dear)
+        )
         return _Bracket(items, *ends)
 
     def share(self, price: float, discount: float = 0.0) -> float:
@@ -87,14 +88,14 @@ class _Bracket:
         return (self.dear.price - price + discount) / (self.dear.price - self.cheap.price)
 
 
-class Bidder:
-    """A claim's orders as the bracket closes. After `clear`, `quantity` and `cost` hold the answer."""
+class PriceResponse:
+    """A claim's orders as the price's bracket closes. In the end `quantity` and `cost` hold the answer."""
 
     def __init__(self, claim: Claim) -> None:
         demand = claim.demand
-        positions = np.arange(demand._mean.size).reshape(demand.shape)
+        positions = np.arange(Oracle(demand).mean.size).reshape(demand.shape)
         arrays = np.broadcast_arrays(positions, claim.underage, claim.overage, claim.usage, claim.floor)
-        flat = select(demand, arrays[0].ravel())
+        flat = Oracle(demand).select(arrays[0].ravel())
         self.items = _Items(flat, np.arange(arrays[0].size), *(array.ravel() for array in arrays[1:]))
 
         free = robust_order(demand, underage=claim.underage, overage=claim.overage)
@@ -104,15 +105,13 @@ class Bidder:
         if stocked.size:
             self.quantity.flat[stocked] = self.items.floor[stocked]
             self.cost.flat[stocked] = self.items.take(stocked).cost(self.items.floor[stocked])
-        self.free = self.items.bid(0.0, self.quantity.flatten(), self.cost.flatten())
+        self.free = self.items.orders(0.0, self.quantity.flatten(), self.cost.flatten())
 
     def open(self, highest: float) -> None:
         """Start from the prices 0 and `highest`, at which nothing that uses the resource is ordered."""
         items = self.items
-        # With nothing in stock all demand is short, so this is the underage times the largest mean.
-        at_zero = items.cost(np.zeros_like(items.floor))
-        self.mean_is_fixed = np.isclose(at_zero, items.underage * items.demand._mean, _SAME_MEAN, 0)
-        dear = items.bid(highest, items.floor, items.cost(items.floor) if items.floor.any() else at_zero)
+        self.mean_is_fixed = np.broadcast_to(items.demand.mean_is_fixed, items.floor.shape)
+        dear = items.orders(highest, items.floor, items.cost(items.floor))
         self.bracket = _Bracket(items, self.free, dear)
         self.finished: list[_Bracket] = []
         moving = (items.usage > 0) & (self.free.quantity > items.floor)
@@ -148,29 +147,29 @@ class Bidder:
             self.cost.ravel()[part.items.places] = dear.cost + share * (cheap.cost - dear.cost)
 
 
-def _respond(bracket: _Bracket, price: float, mean_is_fixed: np.ndarray) -> _Bid:
+def _respond(bracket: _Bracket, price: float, mean_is_fixed: np.ndarray) -> _Orders:
     """Return the best orders at a price. Only the items whose mean may vary need a search."""
     if mean_is_fixed.all() or not mean_is_fixed.any():
         return (_shifted if mean_is_fixed[0] else _searched)(bracket, price)
     quantity, cost = np.empty((2, len(mean_is_fixed)))
     for solve, chosen in ((_shifted, mean_is_fixed), (_searched, ~mean_is_fixed)):
         _, quantity[chosen], cost[chosen], _ = solve(bracket.take(np.flatnonzero(chosen)), price)
-    return bracket.items.bid(price, quantity, cost)
+    return bracket.items.orders(price, quantity, cost)
 
 
-def _shifted(bracket: _Bracket, price: float) -> _Bid:
+def _shifted(bracket: _Bracket, price: float) -> _Orders:
     """With a fixed mean, a charge for each unit only moves cost from the underage to the overage."""
     items, dear = bracket.items, bracket.dear
     charge = price * items.usage
     worthwhile = charge < items.underage
     charge *= worthwhile
-    quantity, cost = items.demand._best_order(items.underage - charge, items.overage + charge)
-    cost = cost + charge * (items.demand._mean - quantity)
+    quantity, cost = items.demand.best_order(items.underage - charge, items.overage + charge)
+    cost = cost + charge * (items.demand.mean - quantity)
     above = worthwhile & (quantity > dear.quantity)
-    return items.bid(price, np.where(above, quantity, dear.quantity), np.where(above, cost, dear.cost))
+    return items.orders(price, np.where(above, quantity, dear.quantity), np.where(above, cost, dear.cost))
 
 
-def _searched(bracket: _Bracket, price: float) -> _Bid:
+def _searched(bracket: _Bracket, price: float) -> _Orders:
     items, low, high = bracket.items, bracket.dear.quantity, bracket.cheap.quantity
     charge = price * items.usage
     widest = float(np.max((high - low) / np.maximum(high, np.finfo(float).tiny)))
@@ -180,45 +179,45 @@ def _searched(bracket: _Bracket, price: float) -> _Bid:
     for end in (bracket.cheap, bracket.dear):  # the search only approaches them
         better = end.cost + charge * end.quantity <= cost + charge * quantity
         quantity, cost = np.where(better, end.quantity, quantity), np.where(better, end.cost, cost)
-    return items.bid(price, quantity, cost)
+    return items.orders(price, quantity, cost)
 
 
-def clear(bidders: list[Bidder], limit: float) -> float:
-    """Return the lowest price at which the orders fit, and leave the orders with the bidders.
+def find_shadow_price(responses: list[PriceResponse], limit: float) -> float:
+    """Return the lowest price at which the orders fit, and leave the orders with the responses.
 
     Secant steps serve where usage falls smoothly with the price. Where they stall it has a jump, and
     the slope of the chord of cost against usage is the price of that jump.
     """
-    over, under = sum(bidder.free.used for bidder in bidders) - limit, -limit
+    over, under = sum(response.free.used for response in responses) - limit, -limit
     if over <= 0:
         return 0.0
-    low, (felt, high) = 0.0, _price_range(bidders)
-    for bidder in bidders:
-        bidder.open(high)
+    low, (felt, high) = 0.0, _price_range(responses)
+    for response in responses:
+        response.open(high)
     trail = [(low, over)]
     while high - low > 2 * (least_step := _PRICE_TOLERANCE * (high + _EDGE * felt)):
         price = _secant(trail)
         if not low <= price <= high:
-            price = _chord([bidder.bracket for bidder in bidders], low, high)
+            price = _chord([response.bracket for response in responses], low, high)
         price = min(max(price, low + least_step), high - least_step)
-        excess = sum(bidder.ask(price) for bidder in bidders) - limit
+        excess = sum(response.ask(price) for response in responses) - limit
         if excess > 0:
             low, over = price, excess
         else:
             high, under = price, excess
-        for bidder in bidders:
-            bidder.narrow(excess > 0)
+        for response in responses:
+            response.narrow(excess > 0)
         trail.append((price, excess))
     discount = (high - low) * under / (under - over)
-    for bidder in bidders:
-        bidder.settle(high, discount)
+    for response in responses:
+        response.settle(high, discount)
     return high - discount
 
 
-def _price_range(bidders: list[Bidder]) -> tuple[float, float]:
+def _price_range(responses: list[PriceResponse]) -> tuple[float, float]:
     """Return the lowest and the highest price that matter: the least unit cost and the largest underage."""
     lowest, highest = np.inf, 0.0
-    for items in (bidder.items for bidder in bidders):
+    for items in (response.items for response in responses):
         usage = np.where(items.usage > 0, items.usage, np.nan)
         lowest = np.fmin.reduce(np.minimum(items.underage, items.overage) / usage, initial=lowest)
         highest = np.fmax.reduce(items.underage / usage, initial=highest)

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from dro_newsvendor.ambiguity.base import AmbiguitySet
+from dro_newsvendor.ambiguity.confidence_convex import ConvexConfidenceSet
 from dro_newsvendor.ambiguity.convex import ConvexMomentSet
 from dro_newsvendor.ambiguity.exponential import ExponentialMoment
 from dro_newsvendor.ambiguity.variance import MeanVariance
-from dro_newsvendor.ambiguity.widened_convex import WidenedConvex
 from dro_newsvendor.moments.curves import ExponentialCurve
 
 
@@ -55,7 +55,7 @@ def convex_moment(demand: AmbiguitySet) -> ConvexMoment | None:
             return ConvexMoment(
                 exponential, parameter, float(np.expm1(demand._log_ratio)), *[float(mean > 0)] * 2
             )
-    if isinstance(demand, WidenedConvex):
+    if isinstance(demand, ConvexConfidenceSet):
         exponential, ends = demand._family is ExponentialCurve, demand.mean_range / (mean or 1)
         return ConvexMoment(exponential, float(demand._parameter), demand.bounds.item(), *ends.tolist())
     return None
