@@ -113,7 +113,7 @@ class MixedSet(AmbiguitySet):
             whole = np.zeros((len(flat[0]), *length), bool if name == "attained" else float)
             for cells, piece in pieces:
                 if is_vector:
-                    padding = ((0, 0), (0, length[0] - piece.shape[-1]))
+                    padding = ((0, 0), (0, whole.shape[-1] - piece.shape[-1]))
                     piece = np.pad(piece, padding, "edge") if name == "points" else np.pad(piece, padding)
                 whole[cells] = piece
             joined[name] = whole.reshape(shape + length)

@@ -52,7 +52,8 @@ def least_order(demand: AmbiguitySet, allowed: Floats) -> Floats:
         return np.where(shortfall + allowed[item] == 0, 1, (allowed[item] - shortfall) / scale[item])
 
     if (items := np.flatnonzero((high > 0) & (high < np.inf))).size:
-        high[items] = scale[items] * rising_root(slack, (low / scale)[items], (high / scale)[items], items)
+        ends = (low / scale)[items], (high / scale)[items]
+        high[items] = scale[items] * rising_root(slack, *ends, items.astype(float))
     return high
 
 

@@ -1,5 +1,7 @@
 """Distrust the formulas: solve the same problem with general solvers, and compare."""
 
+from __future__ import annotations
+
 import contextlib
 import math
 import time
@@ -203,9 +205,8 @@ def _one_problem(demand: AmbiguitySet, q: Numbers | None, costs: CostArguments) 
         if number.ndim:
             raise InputError(f"{name} has shape {number.shape}. Check one number at a time.")
         require_finite(name, number, NO_LABELS)
-    return replace(
-        WorstCaseProblem(demand, None), **{name: float(number) for name, number in numbers.items()}
-    )  # type: ignore[arg-type]
+    checked = {name: float(number) for name, number in numbers.items()}
+    return WorstCaseProblem(demand, checked.pop("q", None), **checked)
 
 
 def _method_names(methods: str | Iterable[str] | None) -> list[str]:
