@@ -53,7 +53,9 @@ class Distribution:
     @property
     def _discrete(self) -> bool:
         if hasattr(self._law, "logpmf") and hasattr(self._law, "logpdf"):
-            return bool(self._law.pmf(self._law.median()) > 0)
+            # The density at an atom is infinite. It is asked first, since pmf recurses on a truncated law.
+            median = self._law.median()
+            return bool(np.isinf(self._law.pdf(median)) and self._law.pmf(median) > 0)
         return hasattr(self._law, "logpmf")
 
     def log_expectation(self, log_function: LogFunction, moment: str, cure: str) -> float:

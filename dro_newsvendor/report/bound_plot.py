@@ -15,7 +15,7 @@ _OBJECTIVE, _DUAL, _LAW = "#1f2933", "#0072b2", "#d55e00"
 def plot_bound(bound: MomentBound) -> Figure:
     """Draw the objective, the dual function that bounds it, and the extreme law where the two touch.
 
-    With a mode or a symmetry, the curves are the averages that the bound is solved in: over the uniform
+    With a shape, the curves are the averages that the bound is solved in: over the uniform or triangular
     law between the mode and x, or over x and its mirror image.
 
     Examples
@@ -34,7 +34,7 @@ def plot_bound(bound: MomentBound) -> Figure:
     figure = Figure(figsize=(7, 5), layout="constrained")
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 1))
 
-    averaged = ", averaged" if statement.mode is not None or statement.symmetric_about is not None else ""
+    averaged = ", averaged" if statement.has_density or statement.symmetric_about is not None else ""
     dots = {"marker": ".", "linestyle": ":", "linewidth": 1} if statement.integer else {}
     top.plot(curves.x, curves.objective, color=_OBJECTIVE, label=f"objective{averaged}", **dots)
     top.plot(curves.x, curves.dual, color=_DUAL, label=f"dual function{averaged}", **dots)
@@ -52,9 +52,9 @@ def plot_bound(bound: MomentBound) -> Figure:
     for atom, mass in zip(curves.atoms, masses, strict=True):
         bottom.annotate(f"{mass:.3g}", (atom, mass), (0, 3), textcoords="offset points", ha="center")
     bottom.set(ylim=(0, 1.3), yticks=(0, 0.5, 1), ylabel="probability")
-    bottom.set_xlabel(
-        "x" if statement.mode is None else f"x, the far end of a uniform law from {statement.mode}"
-    )
+    kind = "triangular" if "convex" in (statement.density or "") else "uniform"
+    modes = " or ".join(f"{mode:.6g}" for mode in np.unique(bound.modes))
+    bottom.set_xlabel(f"x, the far end of a {kind} law from {modes}" if statement.has_density else "x")
     for axes in (top, bottom):
         axes.spines[["top", "right"]].set_visible(False)
     return figure

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import sympy
+from scipy import stats
 from scipy.optimize import linprog
 
 import dro_newsvendor as dn
@@ -65,6 +66,7 @@ def test_whole_demand_with_a_range_for_the_mean(ratio):
         {"moments": SCARF, "mode": 45},
         {"moments": RANGE, "mode": 45},
         {"moments": SCARF, "symmetric_about": 50},
+        {"moments": SCARF[:1], "density": "convex"},
     ],
 )
 def test_the_direct_order_is_the_one_that_golden_section_finds(options):
@@ -118,3 +120,41 @@ def test_refusals():
         MomentSet([Moment(d, lower=5)])
     with pytest.raises(dn.InputError, match="could not be verified"):
         MomentSet([*SCARF, Moment(sympy.floor(d), 49.5)])
+
+
+@pytest.mark.parametrize(("mean", "std", "order"), [(5000, 1, 4), (100, 5, 8), (1e-6, 2e-7, 3)])
+def test_a_fitted_set_holds_its_samples_and_is_inside_scarfs(mean, std, order):
+    samples = np.random.default_rng(1).normal(mean, std, 200)
+    shortfall = MomentSet.fit(samples, order=order).shortfall(mean + std)
+    assert np.maximum(samples - mean - std, 0).mean() < shortfall
+    assert shortfall <= dn.MeanVariance.fit(samples).shortfall(mean + std) * (1 + 1e-9)
+
+
+def test_two_fitted_moments_are_scarfs_set_item_by_item():
+    sales = pd.DataFrame({"tea": [3, 9, np.nan, 4, 7], "jam": [0, 0, 5, 0, 1], "oil": 2.5})
+    sets = (MomentSet.fit(sales, order=2, weights=range(5)), dn.MeanVariance.fit(sales, weights=range(5)))
+    ours, exact = (dn.robust_order(s, critical_ratio=0.9) for s in sets)
+    pd.testing.assert_series_equal(ours.quantity, exact.quantity, rtol=1e-10)
+    assert sets[0]["jam"].shortfall(2) == pytest.approx(sets[1]["jam"].shortfall(2))
+
+
+@pytest.mark.parametrize(
+    ("samples", "order", "cost"),
+    [([0, 0], 0, 0), ([0.1] * 3, 0.1, 0), ([0, 0, 0, 1], 1, 0.15), ([0.3, 0.3, 0.7], 0.7, 0.16 / 3)],
+)
+def test_few_distinct_values_leave_only_their_own_law(samples, order, cost):
+    best = dn.robust_order(MomentSet.fit(samples), critical_ratio=0.8)
+    assert (best.quantity, best.worst_case_cost) == pytest.approx((order, cost))
+
+
+def test_fit_refuses_what_it_cannot_do():
+    with pytest.raises(dn.InputError, match="whole number of moments"):
+        MomentSet.fit([1, 2], order=2.5)
+    with pytest.raises(dn.InputError, match="no confidence limits"):
+        MomentSet.fit([1, 2], confidence=0.9)
+
+
+def test_a_truncated_random_variable_gives_its_moments():
+    new, frozen = stats.truncate(stats.Normal(mu=10, sigma=8), lb=0), stats.truncnorm(-1.25, np.inf, 10, 8)
+    ours, exact = (dn.PowerMoment.from_distribution(law, t=3) for law in (new, frozen))
+    assert ours.shortfall(20) == pytest.approx(exact.shortfall(20), rel=1e-8)

@@ -18,7 +18,8 @@ def moment_bound(
     sense: str = "max",
     *,
     integer: bool = False,
-    mode: float | None = None,
+    mode: float | tuple[float, float] | bool | None = None,
+    density: str | None = None,
     symmetric_about: float | None = None,
     kinks: Iterable[float] = (),
 ) -> MomentBound:
@@ -36,13 +37,17 @@ def moment_bound(
     moments
         What is known of each :math:`E\,h_i(X)`.
     support
-        A pair of ends, or a list of such pairs. Ends are closed, except where a function diverges.
+        A pair of ends, or a list of such pairs and of points. Ends are closed, except where a function
+        diverges. Two numbers are always a pair of ends, so write two points as a set: ``{0, 4}``.
     sense
         "max" or "min".
     integer
         Allow only the whole numbers in the support.
     mode
-        Allow only unimodal laws with this mode.
+        Allow only unimodal laws: with this mode, with a mode in this range, or with any mode if True.
+    density
+        Allow only densities that are "decreasing", "increasing", "convex", "convex decreasing" or
+        "convex increasing" on the support.
     symmetric_about
         Allow only laws that are symmetric about this point.
     kinks
@@ -76,6 +81,7 @@ def moment_bound(
             sense=sense,
             integer=integer,
             mode=mode,
+            density=density,
             symmetric_about=symmetric_about,
             kinks=kinks,
         )

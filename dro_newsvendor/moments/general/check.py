@@ -10,10 +10,11 @@ from typing import Any
 
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.moments.general.arithmetic import INFINITY, ONE, ZERO, dot, working_precision
+from dro_newsvendor.moments.general.inputs import read_finite
 from dro_newsvendor.moments.general.problem import Problem, prepare
 from dro_newsvendor.moments.general.separation import Slack, separate
 from dro_newsvendor.moments.general.space import Column, Space
-from dro_newsvendor.moments.general.statement import Moment, Statement, read_finite, read_moments
+from dro_newsvendor.moments.general.statement import Moment, Statement, read_moments
 
 _FLOAT_ERROR = Decimal("1e-15")
 _TINY = Decimal("1e-300")  # a float dual cannot express less
@@ -56,6 +57,7 @@ def check_optimality(
     *,
     integer: bool = False,
     mode: float | None = None,
+    density: str | None = None,
     symmetric_about: float | None = None,
     kinks: Iterable[float] = (),
     tolerance: float = 1e-9,
@@ -88,11 +90,19 @@ def check_optimality(
         sense=sense,
         integer=integer,
         mode=mode,
+        density=density,
         symmetric_about=symmetric_about,
         kinks=kinks,
     )
+    if statement.has_mode_range:
+        raise InputError("A dual vector proves a bound for one mode. Give that mode as a number.")
     with working_precision():
         space = Space(prepare(statement))
+        if len(space.problem.components) > 1:
+            raise InputError(
+                "Points alone do not describe a convex density on a bounded support, so it is not checked. "
+                "moment_bound verifies its own result."
+            )
         binary = space.problem.in_floats
         law = [read_finite(x, "Each point", binary) for x in points]
         masses = [read_finite(mass, "Each probability") for mass in probabilities]

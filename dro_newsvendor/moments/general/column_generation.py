@@ -28,9 +28,11 @@ class Solution:
     columns: list[Column]
 
 
-def maximise_objective(space: Space, columns: Iterable[Column] = ()) -> Solution:
-    """Maximise E g(X). `columns` are points known to be useful."""
-    return generate_columns(space, lambda column: column.vector[-1], -ONE, columns)
+def maximise_objective(
+    space: Space, columns: Iterable[Column] = (), tolerance: Decimal = GAP_SOUGHT
+) -> Solution:
+    """Maximise E g(X), to this relative gap. `columns` are points known to be useful."""
+    return generate_columns(space, lambda column: column.vector[-1], -ONE, columns, tolerance=tolerance)
 
 
 def generate_columns(
@@ -39,6 +41,7 @@ def generate_columns(
     objective_weight: Decimal,
     columns: Iterable[Column],
     enough: Callable[[Decimal, list[Decimal]], bool] = lambda value, dual: False,
+    tolerance: Decimal = GAP_SOUGHT,
 ) -> Solution:
     """Add columns until H is nowhere negative, or until `enough(value, dual)`."""
     program = Simplex(_perturbed_limits(space), space.sizes, gain)
@@ -60,7 +63,7 @@ def generate_columns(
             value, sought = _farkas_margin(space, dual), _farkas_margin(space, dual).copy_abs() / 100
         else:
             terms = sum(abs(dual[row] * limit) for row, limit in active.items())
-            sought = GAP_SOUGHT * abs(value) * (100 if space.problem.in_floats else 1) + _GAP_FLOOR * terms
+            sought = tolerance * abs(value) * (100 if space.problem.in_floats else 1) + _GAP_FLOOR * terms
         minima, gap = _price(slack, masses)
         if gap <= sought and (sampled_for is None or abs(value - sampled_for) > 1000 * sought):
             space.refine(_distinct_atoms(space, masses))

@@ -19,8 +19,8 @@ import sympy
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.moments.general.arithmetic import ELEMENTARY, NAN, ONE, ZERO
 from dro_newsvendor.moments.general.functions import Function, cut
+from dro_newsvendor.moments.general.inputs import Interval, read_number
 from dro_newsvendor.moments.general.roots import Scalar, inner_points
-from dro_newsvendor.moments.general.statement import Interval, read_number
 
 _MOST_STEPS = 2000  # of floor and ceiling over the support
 _HIGHEST_DEGREE = 12  # above it, finding every root costs more than sampling

@@ -15,10 +15,10 @@ from typing import Literal
 from dro_newsvendor.moments.general import law
 from dro_newsvendor.moments.general.arithmetic import NAN, SHORT, ZERO, dot
 from dro_newsvendor.moments.general.column_generation import Solution, generate_columns, perturbation
+from dro_newsvendor.moments.general.inputs import Interval
 from dro_newsvendor.moments.general.problem import Vector
 from dro_newsvendor.moments.general.separation import separate
 from dro_newsvendor.moments.general.space import Column, Space
-from dro_newsvendor.moments.general.statement import Interval
 
 _ROUNDING_DEPTH = Decimal("1e-6")  # moments further than this outside the feasible set are not just rounded
 
@@ -55,7 +55,7 @@ def find_feasible(space: Space) -> Feasibility:
     converged = depth.outcome == "optimal" and depth.gap <= precision * dot(map(abs, dual), space.sizes)
     if not converged or depth.value < -_ROUNDING_DEPTH:
         return (
-            find_feasible(_widened_by_rounding(space))
+            find_feasible(widened_by_rounding(space))
             if any(space.problem.rounding)
             else Feasibility("unknown", space, [])
         )
@@ -67,8 +67,8 @@ def find_feasible(space: Space) -> Feasibility:
     return replace(find_feasible(face), on_edge=True)
 
 
-def _widened_by_rounding(space: Space) -> Space:
-    """Widen each limit by its rounding, for moments that depend on each other, as under symmetry."""
+def widened_by_rounding(space: Space) -> Space:
+    """Widen each limit by its rounding. Moments that depend on each other, as under symmetry, then agree."""
     problem = space.problem
     limits = [(a - error, b + error) for (a, b), error in zip(problem.limits, problem.rounding, strict=True)]
     return Space(replace(problem, limits=tuple(limits), rounding=(ZERO,) * len(limits)), space)

@@ -12,6 +12,7 @@ import numpy as np
 
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.moments.general.arithmetic import EXPRESSION_NOISE, ZERO
+from dro_newsvendor.moments.general.inputs import Interval
 from dro_newsvendor.moments.general.roots import (
     FULL_PRECISION,
     derivative,
@@ -20,7 +21,7 @@ from dro_newsvendor.moments.general.roots import (
     polynomial_roots,
     sampled_roots,
 )
-from dro_newsvendor.moments.general.statement import Interval, function_name
+from dro_newsvendor.moments.general.statement import function_name
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,16 +11,11 @@ from typing import Any
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.moments.general import shapes
 from dro_newsvendor.moments.general.arithmetic import EXPRESSION_NOISE, ONE, ZERO
+from dro_newsvendor.moments.general.components import Components, components_at, mean_under, read_components
 from dro_newsvendor.moments.general.functions import Function, compile_callable
+from dro_newsvendor.moments.general.inputs import Interval, read_finite, read_support, rounding_errors
 from dro_newsvendor.moments.general.roots import inner_points
-from dro_newsvendor.moments.general.statement import (
-    Interval,
-    Statement,
-    is_plain_callable,
-    read_finite,
-    read_support,
-    rounding_error,
-)
+from dro_newsvendor.moments.general.statement import Statement, is_plain_callable
 
 Vector = tuple[Decimal, ...]
 
@@ -33,7 +28,7 @@ class Problem:
     limits: tuple[Interval, ...]  # of each row: total mass, then the moments
     rounding: Vector  # how far each row's limits may be from the numbers meant
     support: list[Interval]
-    mode: Decimal | None
+    components: tuple[Components, ...]  # what the laws mix, given a mode or a shape of density
     centre: Decimal | None  # of symmetry
     holes: frozenset[Decimal] = frozenset()  # breaks and ends that are left out of the support
 
@@ -42,6 +37,11 @@ class Problem:
         *moments, objective = (curve.values(points) for curve in self.functions)
         gains = objective if self.sign > 0 else [-value for value in objective]
         return list(zip([ONE] * len(points), *moments, gains, strict=True))
+
+    def denominator(self, x: Decimal) -> tuple[Decimal, int]:
+        """Return a and k such that (x - a)^k times a polynomial's mean under a component is a polynomial."""
+        part = components_at(self.components, x) if self.components else None
+        return (part.mode + part.shift, part.power) if part else (ZERO, 0)
 
     @property
     def integer(self) -> bool:
@@ -75,81 +75,73 @@ class Problem:
 def prepare(statement: Statement) -> Problem:
     binary = any(map(is_plain_callable, statement.functions))
     support = read_support(statement.support, binary)
-    mode, centre = _read_shape(statement, support, binary)
-    if mode is not None:
-        support = [(lower, upper) for lower, upper in support if lower <= mode <= upper]
-    functions = _compile(statement, (support[0][0], support[-1][1]), mode, binary)
+    components = read_components(statement, support, binary)
+    centre = _read_centre(statement, components, binary)
+    span = components[0].ends if components else (support[0][0], support[-1][1])
+    functions = _compile(statement, span, components, binary)
+    support = [part.shifted_ends for part in components] or support
     if centre is not None:
-        functions = [shapes.mirrored(curve, centre) for curve in functions]
+        functions = [shapes.mirrored(function, centre) for function in functions]
         support = shapes.mirrored_support(support, centre)
     if statement.integer:
         rounded = [(a.to_integral_value(ROUND_CEILING), b.to_integral_value(ROUND_FLOOR)) for a, b in support]
         support = [(lower, upper) for lower, upper in rounded if lower <= upper]
     if not support:
         raise InputError(f"There is no {statement.describe_laws()}. Widen the support.")
-    moments = statement.moments
     return Problem(
         statement=statement,
         functions=tuple(functions),
         sign=ONE if statement.sense == "max" else -ONE,
-        limits=((ONE, ONE), *(moment.limits() for moment in moments)),
-        rounding=(ZERO, *(max(map(rounding_error, (m.value, m.lower, m.upper))) for m in moments)),
+        limits=((ONE, ONE), *(moment.limits() for moment in statement.moments)),
+        rounding=(ZERO, *rounding_errors(statement.moments)),
         support=support,
-        mode=mode,
+        components=components,
         centre=centre,
     )
 
 
-def _read_shape(
-    statement: Statement, support: list[Interval], binary: bool
-) -> tuple[Decimal | None, Decimal | None]:
-    mode, centre = (
-        None if (given := getattr(statement, name)) is None else read_finite(given, name, binary)
-        for name in ("mode", "symmetric_about")
-    )
-    if mode is not None and not any(lower <= mode <= upper for lower, upper in support):
-        raise InputError(f"The mode {statement.mode} is outside the support. Move it, or widen the support.")
-    if mode is not None and centre is not None and mode != centre:
+def _read_centre(statement: Statement, components: Sequence[Components], binary: bool) -> Decimal | None:
+    if statement.symmetric_about is None:
+        return None
+    centre = read_finite(statement.symmetric_about, "symmetric_about", binary)
+    if components and components[0].mode != centre:
         raise InputError(
             f"A unimodal law that is symmetric about {statement.symmetric_about} has a mode there. "
             f"Use mode={statement.symmetric_about} in place of {statement.mode}."
         )
-    if statement.integer and mode is not None:
-        raise InputError(
-            "mode= mixes continuous uniform laws, so it cannot go with integer=True. Leave one of them out."
-        )
-    if statement.integer and centre is not None and (2 * centre) % 1:
+    if statement.integer and (2 * centre) % 1:
         raise InputError(
             f"No law on the integers is symmetric about {statement.symmetric_about}. "
             "Use a whole number or a half."
         )
-    return mode, centre
+    return centre
 
 
-def _compile(statement: Statement, span: Interval, mode: Decimal | None, binary: bool) -> list[Function]:
+def _compile(
+    statement: Statement, span: Interval, components: Sequence[Components], binary: bool
+) -> list[Function]:
     kinks = frozenset(read_finite(kink, "Each kink", binary) for kink in statement.kinks)
     probe = inner_points(*span, 1)[0]
+    probe = probe.to_integral_value() if statement.integer else probe
     functions = []
     symbols = set()
-    for function in statement.functions:
-        if is_plain_callable(function):
-            curve = compile_callable(
-                function, kinks, probe.to_integral_value() if statement.integer else probe
-            )
+    for given in statement.functions:
+        if is_plain_callable(given):
+            function = compile_callable(given, kinks, probe)
         else:
             from dro_newsvendor.moments.general import expressions  # loads SymPy
 
-            function = expressions.as_expression(function)
-            symbols |= function.free_symbols
+            given = expressions.as_expression(given)
+            symbols |= given.free_symbols
             if len(symbols) > 1:
                 raise InputError(
                     f"The functions hold the symbols {', '.join(sorted(map(str, symbols)))}. "
                     "Use one and the same Symbol throughout, and numbers for the rest."
                 )
-            curve = expressions.compile_expression(function, span, binary)
-        if mode is not None:
-            curve = shapes.averaged(curve, mode, span, partial(_in_floats, function))
-        functions.append(curve)
+            function = expressions.compile_expression(given, span, binary)
+        if components:
+            function = mean_under(components, function, partial(_in_floats, given))
+        functions.append(function)
     return functions
 
 

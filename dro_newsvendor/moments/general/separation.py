@@ -72,11 +72,9 @@ def separate(slack: Slack) -> list[Column]:
 def _polynomial_turns(slack: Slack, piece: Piece) -> set[Decimal]:
     problem = slack.space.problem
     polynomial = [clean_dot(slack.weights, column) for column in zip(*piece.polynomials, strict=True)]
-    origin = problem.mode or ZERO
-    if problem.mode is None:
-        slope = derivative(polynomial)
-    else:  # H = P(t) / t has the slope (t P' - P) / t^2
-        slope = [(power - 1) * coefficient for power, coefficient in enumerate(polynomial)]
+    origin, power = problem.denominator(piece.lower)
+    # H = P(t) / t^k has the slope (t P' - k P) / t^(k + 1).
+    slope = [(j - power) * c for j, c in enumerate(polynomial)] if power else derivative(polynomial)
     roots = polynomial_roots(slope, piece.lower - origin, piece.upper - origin, _TURN_PRECISION)
     if problem.integer:
         return {x.to_integral_value(rounding) for x in roots for rounding in (ROUND_FLOOR, ROUND_CEILING)}

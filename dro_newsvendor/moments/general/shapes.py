@@ -1,4 +1,4 @@
-"""Symmetry and unimodality, as changes of the functions.
+"""Shapes of laws, as changes of the functions.
 
 A symmetric law is a mixture of mirrored pairs, and a unimodal law a mixture of uniform laws with one end
 at the mode (Khinchine's theorem). Averaging each function over the pair or the uniform law leaves a
@@ -18,8 +18,8 @@ import numpy as np
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.moments.general.arithmetic import EXPRESSION_NOISE, INFINITY, NAN, ZERO
 from dro_newsvendor.moments.general.functions import Function, call, cut, to_decimals, to_floats
+from dro_newsvendor.moments.general.inputs import Interval
 from dro_newsvendor.moments.general.roots import horner, inner_points, interpolate
-from dro_newsvendor.moments.general.statement import Interval
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 _QUADRATURE_NOISE = 1e-15
@@ -82,6 +82,32 @@ def averaged(curve: Function, mode: Decimal, span: Interval, in_floats: Callable
         return [curve.at(x) if x == mode else area / (x - mode) for x, area in areas]
 
     return replace(curve, values=values, breaks=breaks)
+
+
+def triangular_average(
+    curve: Function, mode: Decimal, span: Interval, in_floats: Callable[[], Any]
+) -> Function:
+    """Return the mean of the function under the triangular density that falls from `mode` to zero at x.
+
+    With A for the mean between the two, that is 2 A[f] - 2 A[(t - mode) f] / (x - mode).
+    """
+
+    def weighted_values(points: Sequence[Decimal]) -> list[Decimal]:
+        return [(x - mode) * value for x, value in zip(points, curve.values(points), strict=True)]
+
+    def weighted_in_floats() -> Any:
+        function = in_floats()
+        return lambda x: (x - float(mode)) * function(x)
+
+    degree = None if curve.degree is None else curve.degree + 1
+    plain = averaged(curve, mode, span, in_floats)
+    weighted = averaged(replace(curve, values=weighted_values, degree=degree), mode, span, weighted_in_floats)
+
+    def values(points: Sequence[Decimal]) -> list[Decimal]:
+        means = zip(points, plain.values(points), weighted.values(points), strict=True)
+        return [a if x == mode or a.is_infinite() else 2 * (a - b / (x - mode)) for x, a, b in means]
+
+    return replace(plain, values=values, doubt=plain.doubt or weighted.doubt)
 
 
 Integral = Callable[[Sequence[Decimal]], list[Decimal]]

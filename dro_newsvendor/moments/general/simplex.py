@@ -19,8 +19,8 @@ from dro_newsvendor.moments.general.arithmetic import (
     clean_dot,
     eliminate,
 )
+from dro_newsvendor.moments.general.inputs import Interval
 from dro_newsvendor.moments.general.space import Column
-from dro_newsvendor.moments.general.statement import Interval
 
 Outcome = Literal["optimal", "infeasible", "unbounded", "stalled"]
 _IMPROVES = Decimal("1e-58")  # relative to its terms, a smaller reduced cost is noise in the functions

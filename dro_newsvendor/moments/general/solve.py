@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import replace
 from decimal import Decimal
 
 import numpy as np
 
 from dro_newsvendor.errors import InfeasibleMoments
-from dro_newsvendor.moments.general import law
+from dro_newsvendor.moments.general import law, rounding
 from dro_newsvendor.moments.general.arithmetic import (
     INFINITY,
     NAN,
@@ -19,22 +20,34 @@ from dro_newsvendor.moments.general.arithmetic import (
 )
 from dro_newsvendor.moments.general.attainment import best_law
 from dro_newsvendor.moments.general.column_generation import Solution, maximise_objective
+from dro_newsvendor.moments.general.components import components_at
 from dro_newsvendor.moments.general.feasibility import find_feasible, inward_direction
+from dro_newsvendor.moments.general.inputs import rounding_errors
 from dro_newsvendor.moments.general.problem import Problem, prepare
 from dro_newsvendor.moments.general.result import MomentBound
 from dro_newsvendor.moments.general.space import Column, Space
 from dro_newsvendor.moments.general.statement import Moment, Statement, function_name, is_plain_callable
+from dro_newsvendor.moments.general.unknown_mode import search_modes
 from dro_newsvendor.moments.general.verification import verify
 
 
 def solve(statement: Statement) -> MomentBound:
+    if not statement.has_mode_range:
+        return _solve(statement, _explain_conflict)
+    # Most modes of a search are infeasible, and explaining why would take longer than the search.
+    bound = search_modes(statement, lambda one: _solve(one, Statement.describe_laws), solve)
+    return replace(bound, _laws=statement.describe_laws())
+
+
+def _solve(statement: Statement, explain: Callable[[Statement], str]) -> MomentBound:
     with working_precision():
         whole = Space(prepare(statement))
         feasibility = find_feasible(whole)
         if feasibility.verdict == "infeasible" and not whole.doubts:
-            raise InfeasibleMoments(_explain_conflict(statement))
+            raise InfeasibleMoments(explain(statement))
         if feasibility.verdict != "feasible":
             reasons = ["no law with these moments was found", *sorted(whole.doubts)]
+            reasons += [rounding.CURE] * any(whole.problem.rounding)
             return _without_law(statement, math.nan, "unverified", "; ".join(reasons))
         space = feasibility.space
         if any(column.vector[-1] == INFINITY for column in space.boundary):
@@ -44,13 +57,14 @@ def solve(statement: Statement) -> MomentBound:
             return _unbounded(space)
         if solution.outcome != "optimal":
             return _without_law(statement, math.nan, "unverified", "the linear program did not finish")
-        return _bound(space, solution, whole if feasibility.on_edge else None)
+        return _bound(space, solution, whole, feasibility.on_edge)
 
 
 def _without_law(statement: Statement, value: float, status: str, message: str) -> MomentBound:
     return MomentBound(
         value=value,
         points=np.empty(0),
+        modes=np.empty(0),
         probabilities=np.empty(0),
         dual=np.full(len(statement.moments) + 1, np.nan),
         gap=0.0 if status == "unbounded" else math.inf,
@@ -67,31 +81,35 @@ def _unbounded(space: Space) -> MomentBound:
     return _without_law(space.problem.statement, float(space.problem.sign * INFINITY), status, message)
 
 
-def _bound(space: Space, solution: Solution, whole: Space | None) -> MomentBound:
-    """Verify and report a solution. `whole` is the full support, if laws are confined to `space` in it."""
+def _bound(space: Space, solution: Solution, whole: Space, on_edge: bool) -> MomentBound:
+    """Verify and report a solution. On the edge, `space` is the part of `whole` where laws have mass."""
     problem = space.problem
     masses = best_law(space, solution)
-    faults = verify(space, solution)
+    atoms = law.atoms(space, masses)
+    doubt = rounding.rounding_gap(whole, solution, on_edge, [column.x for column in atoms])
+    faults = verify(space, solution) + rounding.rounding_faults(space, solution, doubt)
     value = ZERO if abs(solution.value) <= 4 * solution.gap and not faults else solution.value
     notes = faults + _non_attainment_notes(problem, masses)
     dual = solution.slack.weights[:-1]
-    if whole is not None:
+    if on_edge:
         dual = _dual_just_inside(whole, space)
         notes.append(
             "the moments are on the edge of what laws can have, where a dual may only approach the bound"
         )
-    points, probabilities = _law(problem, law.atoms(space, masses))
+    points, modes, probabilities = _law(problem, atoms)
     return MomentBound(
         value=float(problem.sign * value) + 0.0,
         points=points,
+        modes=modes,
         probabilities=probabilities,
         dual=np.array([float(problem.sign * z) for z in dual]) + 0.0,
-        gap=float(solution.gap),
+        gap=float(solution.gap + doubt),
         attained=all(column.kind == "point" for column in masses),
         status="unverified" if faults else "optimal",
         message="; ".join(notes),
         _statement=problem.statement,
-        _on_edge=whole is not None,
+        _on_edge=on_edge,
+        _atoms={column.x: mass for column, mass in atoms.items()},
     )
 
 
@@ -109,7 +127,7 @@ def _dual_just_inside(whole: Space, face: Space) -> list[Decimal]:
 def _non_attainment_notes(problem: Problem, masses: dict[Column, Decimal]) -> list[str]:
     notes = []
     for column in masses:
-        where = f"{float(column.x):.10g}" if column.x.is_finite() else "infinity"
+        where = f"{float(_ends(problem, column.x)[0]):.10g}" if column.x.is_finite() else "infinity"
         if column.kind == "limit":
             notes.append(f"approached as an atom tends to {where}")
         elif column.kind == "ray":
@@ -119,14 +137,25 @@ def _non_attainment_notes(problem: Problem, masses: dict[Column, Decimal]) -> li
     return list(dict.fromkeys(notes))
 
 
-def _law(problem: Problem, atoms: dict[Column, Decimal]) -> tuple[np.ndarray, np.ndarray]:
-    masses: dict[float, Decimal] = defaultdict(Decimal)
+def _ends(problem: Problem, x: Decimal) -> tuple[Decimal, Decimal | None]:
+    """Return the point that x on the solver's axis stands for, and the mode of its component, if any."""
+    if not problem.components:
+        return x, None
+    part = components_at(problem.components, x)
+    return x - part.shift, part.mode
+
+
+def _law(problem: Problem, atoms: dict[Column, Decimal]) -> np.ndarray:
+    """Return the points, the modes and the probabilities, as three rows."""
+    masses: dict[tuple[float, float, bool], Decimal] = defaultdict(Decimal)
     for column, mass in atoms.items():
-        images = [column.x] if problem.centre is None else [column.x, 2 * problem.centre - column.x]
+        point, mode = _ends(problem, column.x)
+        images = [point] if problem.centre is None else [point, 2 * problem.centre - point]
         for x in images:
-            masses[float(x) + 0.0] += mass / len(images)
-    points = sorted(masses)
-    return np.array(points), np.array([float(masses[x]) for x in points])
+            masses[float(x) + 0.0, float(x if mode is None else mode) + 0.0, point != column.x] += mass / len(
+                images
+            )
+    return np.reshape([(*key[:2], float(masses[key])) for key in sorted(masses)], (-1, 3)).T
 
 
 def _explain_conflict(statement: Statement) -> str:
@@ -145,6 +174,8 @@ def _explain_conflict(statement: Statement) -> str:
         places = [f"moments[{k}]" for k, m in enumerate(statement.moments) if any(m is c for c in conflict)]
         cause += f" ({', '.join(places)})"
     cure = "Correct a moment, or widen the support."
+    if any(rounding_errors(conflict)):
+        cure += f" If the moments are averages of samples, rounding may be the cause: {rounding.CURE}."
     reach = _feasible_limit(replace(statement, moments=tuple(others), objective=last.function), last)
     if not reach:
         return f"{cause}. {cure}"

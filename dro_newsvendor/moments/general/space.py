@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
+from operator import mul
 from typing import Literal
 
 from dro_newsvendor.errors import InputError
@@ -189,14 +190,13 @@ class Space:
                 piece.samples.append(column)
 
     def _polynomials(self, piece: Piece, degree: int) -> list[Polynomial]:
-        """Recover the coefficients. With a mode, they are of (x - mode) times the function, in x - mode."""
-        mode = self.problem.mode
-        nodes = inner_points(piece.lower, piece.upper, degree + 1 + (mode is not None))
-        table = list(zip(*self.problem.vectors(nodes), strict=True))
-        if mode is None:
-            return [interpolate(nodes, values) for values in table]
-        nodes = [x - mode for x in nodes]
-        return [interpolate(nodes, [t * v for t, v in zip(nodes, values, strict=True)]) for values in table]
+        """Recover the coefficients of (x - a)^k times each function, in x - a. See `Problem.denominator`."""
+        origin, power = self.problem.denominator(piece.lower)
+        nodes = inner_points(piece.lower, piece.upper, degree + 1 + power)
+        table = zip(*self.problem.vectors(nodes), strict=True)
+        nodes = [x - origin for x in nodes]
+        factors = [t**power if power else ONE for t in nodes]
+        return [interpolate(nodes, list(map(mul, factors, values))) for values in table]
 
     def _sizes(self) -> list[Decimal]:
         """Estimate E |h| for each row, and the size of the objective."""

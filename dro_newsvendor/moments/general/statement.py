@@ -1,18 +1,20 @@
-"""What the user states: moments, support and shape, checked and read into long decimals."""
+"""What the user states: moments, support and shape, checked."""
 
 from __future__ import annotations
 
 import math
-import numbers
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
 from decimal import Decimal
 from typing import Any
 
-from dro_newsvendor.errors import InfeasibleMoments, InputError
-from dro_newsvendor.moments.general.arithmetic import INFINITY, WORKING, ZERO
+import numpy as np
 
-Interval = tuple[Decimal, Decimal]
+from dro_newsvendor.errors import InfeasibleMoments, InputError
+from dro_newsvendor.moments.general.arithmetic import INFINITY
+from dro_newsvendor.moments.general.inputs import Interval, read_number, read_support
+
+DENSITIES = ("decreasing", "increasing", "convex", "convex decreasing", "convex increasing")
 
 
 @dataclass(frozen=True, repr=False)
@@ -20,7 +22,8 @@ class Moment:
     """What is known of E function(X): its `value`, or a range from `lower` to `upper`.
 
     `function` is a SymPy expression in one symbol, or a vectorised callable. One end of a range may be
-    left out. Integers, fractions and SymPy numbers are taken exactly.
+    left out. Integers, fractions and SymPy numbers are taken exactly. For `derive_bound`, the function and
+    the numbers may hold parameters.
 
     Examples
     --------
@@ -40,6 +43,8 @@ class Moment:
         name = f"E[{function_name(self.function)}]"
         if (self.value is None) == (self.lower is None and self.upper is None):
             raise InputError(f"Give {name} either a value or a range (lower=, upper= or both).")
+        if any(getattr(number, "free_symbols", None) for number in (self.value, self.lower, self.upper)):
+            return
         lower, upper = self.limits()
         if lower == INFINITY or upper == -INFINITY:
             raise InputError(f"{self} asks for an infinite moment. Give a finite number.")
@@ -58,14 +63,14 @@ class Moment:
     def __str__(self) -> str:
         name = f"E[{function_name(self.function)}]"
         if self.value is not None:
-            return f"{name} = {self.value}"
+            return f"{name} = {_spell(self.value)}"
         if self.lower is None:
             return f"{name} <= {self.upper}"
         return f"{name} >= {self.lower}" if self.upper is None else f"{self.lower} <= {name} <= {self.upper}"
 
     def __repr__(self) -> str:
         given = {"": self.value, "lower=": self.lower, "upper=": self.upper}
-        known = ", ".join(f"{key}{number}" for key, number in given.items() if number is not None)
+        known = ", ".join(f"{key}{_spell(number)}" for key, number in given.items() if number is not None)
         return f"Moment({function_name(self.function)}, {known})"
 
 
@@ -77,16 +82,42 @@ class Statement:
     moments: tuple[Moment, ...]
     support: Any
     sense: str
-    integer: bool
-    mode: Any
-    symmetric_about: Any
-    kinks: Any
+    integer: bool = False
+    mode: Any = None  # a number, or a pair for a range
+    density: str | None = None
+    symmetric_about: Any = None
+    kinks: Any = ()
 
     def __post_init__(self) -> None:
         if self.sense not in ("max", "min"):
             raise InputError(f'sense is {self.sense!r}. Use "max" or "min".')
         kinks = self.kinks if isinstance(self.kinks, Iterable) else [self.kinks]
         object.__setattr__(self, "kinks", tuple(kinks))
+        object.__setattr__(self, "mode", _read_mode(self.mode, self.symmetric_about))
+        if self.density not in (None, *DENSITIES):
+            raise InputError(f"density is {self.density!r}. Use one of {', '.join(map(repr, DENSITIES))}.")
+        if self.density is not None and (self.mode is not None or self.symmetric_about is not None):
+            raise InputError("density= cannot go with mode= or symmetric_about=. Leave one of them out.")
+        if self.integer and self.has_density:
+            raise InputError(
+                f"{'density' if self.mode is None else 'mode'}= mixes continuous laws, so it cannot go with "
+                "integer=True. Leave one of them out."
+            )
+        if (
+            self.has_density
+            and len(parts := read_support(self.support)) > 1
+            and all(a == b for a, b in parts)
+        ):
+            raise InputError("mode= and density= need an interval as support, not a list of points.")
+
+    @property
+    def has_density(self) -> bool:
+        """Say whether the laws are mixtures of uniform or triangular laws."""
+        return self.mode is not None or self.density is not None
+
+    @property
+    def has_mode_range(self) -> bool:
+        return isinstance(self.mode, tuple)
 
     @property
     def functions(self) -> list[Any]:
@@ -94,17 +125,49 @@ class Statement:
 
     def describe_laws(self) -> str:
         """Name the laws allowed, as in "law on [0, 4] with mode 1"."""
-        where = " or ".join(
-            f"{'[' if lower.is_finite() else '('}{float(lower):.12g}, "
-            f"{float(upper):.12g}{']' if upper.is_finite() else ')'}"
-            for lower, upper in read_support(self.support)
-        )
+        parts = read_support(self.support)
+        where = " or ".join(map(_spell_interval, parts))
+        if len(parts) > 1 and all(lower == upper for lower, upper in parts):
+            points = [f"{float(lower):.12g}" for lower, _ in parts]
+            where = "{" + ", ".join(points if len(points) < 9 else [*points[:3], "...", points[-1]]) + "}"
         words = f"law on the integers in {where}" if self.integer else f"law on {where}"
-        if self.mode is not None:
-            words = f"unimodal {words} with mode {self.mode}"
+        if self.has_mode_range:
+            limited = any(map(math.isfinite, self.mode))
+            words = f"unimodal {words}" + f" with a mode in {_spell_interval(self.mode)}" * limited
+        elif self.mode is not None:
+            words = f"unimodal {words} with mode {float(self.mode):.12g}"
+        if self.density is not None:
+            words += f" whose density is {self.density}"
         if self.symmetric_about is not None:
             words += f" that is symmetric about {self.symmetric_about}"
         return words
+
+
+def _spell(number: Any) -> str:
+    return f"{float(number):.15g}" if isinstance(number, Decimal) else str(number)
+
+
+def _spell_interval(ends: Any) -> str:
+    lower, upper = map(float, ends)
+    return f"{'(['[math.isfinite(lower)]}{lower:.12g}, {upper:.12g}{')]'[math.isfinite(upper)]}"
+
+
+def _read_mode(mode: Any, centre: Any) -> Any:
+    """Return None, one mode, or a range of them. True stands for any mode."""
+    if isinstance(centre, bool | np.bool_):
+        raise InputError(f"symmetric_about is {centre}. Give the centre of symmetry, or leave it out.")
+    if isinstance(mode, bool | np.bool_):
+        mode = (-math.inf, math.inf) if mode else None
+    if not isinstance(mode, Iterable) or isinstance(mode, str) or getattr(mode, "ndim", 1) == 0:
+        return mode
+    pair = tuple(mode)
+    ends = [read_number(end, "Each end of mode") for end in pair]
+    if len(ends) != 2 or ends[0] > ends[1]:
+        raise InputError(f"mode is {mode!r}. Give a number, a pair (lowest, highest), or True for any mode.")
+    if centre is None:
+        return pair[0] if ends[0] == ends[1] else pair
+    # A symmetric unimodal law has a mode at its centre. A range without the centre is refused later.
+    return centre if ends[0] <= read_number(centre, "symmetric_about") <= ends[1] else pair[0]
 
 
 def is_plain_callable(function: Any) -> bool:
@@ -124,73 +187,3 @@ def read_moments(moments: Any) -> tuple[Moment, ...]:
         if not isinstance(moment, Moment):
             raise InputError(f"moments holds {moment!r}. Give a list such as [Moment(x, 50)].")
     return listed
-
-
-def read_number(number: Any, name: str, binary: bool = False) -> Decimal:
-    """Read a number without loss. A float that prints in 15 digits stands for that decimal.
-
-    So a mean of 0.1 with a second moment of 0.01 has a variance of exactly zero. With `binary`, a float
-    stands for itself, as it does inside a callable.
-    """
-    if isinstance(number, numbers.Rational):
-        return WORKING.divide(int(number.numerator), int(number.denominator))
-    if isinstance(number, Decimal) and not number.is_nan():
-        return number
-    try:
-        rounded = math.nan if isinstance(number, str) else float(number)
-    except (TypeError, ValueError):
-        rounded = math.nan
-    if math.isnan(rounded):
-        raise InputError(f"{name} must be a real number, not {number!r}.")
-    if _holds_more_digits(number, rounded):
-        return Decimal(str(number.evalf(WORKING.prec) if hasattr(number, "evalf") else number))
-    return Decimal(repr(rounded)) if not binary and _prints_in(rounded, 15) else Decimal.from_float(rounded)
-
-
-def _holds_more_digits(number: Any, rounded: float) -> bool:
-    if hasattr(number, "evalf"):
-        return not number.is_infinite and (not number.is_Float or number._prec > 53 or math.isinf(rounded))
-    return hasattr(number, "_mpf_") and number != rounded
-
-
-def _prints_in(number: float, digits: int) -> bool:
-    return float(f"{number:.{digits}g}") == number
-
-
-def rounding_error(number: Any) -> Decimal:
-    """Return how far a computed float may be from the number meant. A short decimal is exact."""
-    if getattr(number, "is_Float", False) and not _holds_more_digits(number, float(number)):
-        number = float(number)
-    if not isinstance(number, float) or _prints_in(number, 12):
-        return ZERO
-    return ZERO if number.is_integer() and abs(number) < 2**53 else Decimal.from_float(2 * math.ulp(number))
-
-
-def read_finite(number: Any, name: str, binary: bool = False) -> Decimal:
-    value = read_number(number, name, binary)
-    if not value.is_finite():
-        raise InputError(f"{name} must be finite, not {number}.")
-    return value
-
-
-def read_support(support: Any, binary: bool = False) -> list[Interval]:
-    """Return the support as sorted, disjoint, closed intervals."""
-    try:
-        pairs = list(support) if isinstance(next(iter(support)), Iterable) else [support]
-        pairs = [(lower, upper) for lower, upper in pairs]
-    except (TypeError, ValueError, StopIteration):
-        raise InputError(
-            f"support is {support!r}. Give a pair such as (0, math.inf), or a list of pairs."
-        ) from None
-    ends = [[read_number(end, "Each end of the support", binary) for end in pair] for pair in pairs]
-    merged: list[Interval] = []
-    for lower, upper in sorted(ends):
-        if lower > upper or lower == INFINITY or upper == -INFINITY:
-            raise InputError(
-                f"The support ({float(lower):g}, {float(upper):g}) is empty. Give the lower end first."
-            )
-        if merged and lower <= merged[-1][1]:
-            merged[-1] = (merged[-1][0], max(upper, merged[-1][1]))
-        else:
-            merged.append((lower, upper))
-    return merged

@@ -8,7 +8,8 @@ from decimal import Decimal
 import numpy as np
 
 from dro_newsvendor.moments.blocks import Floats
-from dro_newsvendor.moments.general.arithmetic import NAN, dot, working_precision
+from dro_newsvendor.moments.general.arithmetic import INFINITY, NAN, dot, working_precision
+from dro_newsvendor.moments.general.components import components_at
 from dro_newsvendor.moments.general.problem import Problem, prepare
 from dro_newsvendor.moments.general.result import MomentBound
 
@@ -28,7 +29,9 @@ def trace(bound: MomentBound) -> Trace:
     with working_precision():
         problem = prepare(bound._statement)
         atoms = bound.points[np.isfinite(bound.points)]
-        breaks = [float(x) for x in problem.breaks if any(a <= x <= b for a, b in problem.support)]
+        shifts = [float(part.shift) for part in problem.components] or [0.0]
+        last = problem.components[0].ends[1] if problem.components else INFINITY
+        breaks = [float(x) for x in problem.breaks if any(a <= x <= min(b, last) for a, b in problem.support)]
         if problem.centre is not None:
             breaks += [2 * float(problem.centre) - x for x in breaks]
         lower, upper = _window([*atoms, *breaks[: 4 * (len(breaks) <= 4)]])
@@ -38,10 +41,17 @@ def trace(bound: MomentBound) -> Trace:
         else:
             beside = np.add.outer(breaks, np.array([-1e-9, 0, 1e-9]) * (upper - lower))
             x = np.union1d(x, beside[(lower < beside) & (beside < upper)])
-        table = _tabulate(problem, bound.dual, x)
-        if not problem.integer:
-            table[np.isin(x, breaks)] = np.nan
-        return Trace(x, table[:, 0], table[:, 1], atoms, _tabulate(problem, bound.dual, atoms, True)[:, 1])
+        tables = [_tabulate(problem, bound.dual, x + shift) for shift in shifts]
+        for table in tables:
+            table[np.isin(x, breaks) & (not problem.integer)] = np.nan
+        # Each kind of component has a pair of curves, and a row of NaN keeps them apart.
+        table = np.concatenate([np.vstack([table, [np.nan, np.nan]]) for table in tables])[:-1]
+        on_axis = atoms
+        if len(shifts) > 1:
+            places = sorted((x - components_at(problem.components, x).shift, x) for x in bound._atoms)
+            atoms, on_axis = np.array(places, float).T
+        touches = _tabulate(problem, bound.dual, on_axis, True)[:, 1]
+        return Trace(np.tile(np.append(x, x[-1]), len(shifts))[:-1], table[:, 0], table[:, 1], atoms, touches)
 
 
 def _window(points: list[float]) -> tuple[float, float]:
