@@ -25,7 +25,7 @@ class MomentNewsvendor:
 
     def __init__(self, problem: Statement, mean: float | None = None) -> None:
         self.problem, self._x = problem, problem.objective
-        least, most = (self._solve(sense=sense).value if mean is None else mean for sense in ("min", "max"))
+        least, most = (self.solve(sense=sense).value if mean is None else mean for sense in ("min", "max"))
         if not math.isfinite(most - least):
             raise InputError(
                 "These moments allow any mean demand, so every order has an infinite worst-case cost. "
@@ -45,7 +45,7 @@ class MomentNewsvendor:
     def worst(self, q: float, underage: float, overage: float) -> MomentBound:
         """Return the worst case of the cost. Exact fractions keep its kink exactly at q."""
         excess = self._x - _exact(q)
-        return self._solve(
+        return self.solve(
             objective=sympy.Max(_exact(underage) * excess, -_exact(overage) * excess, evaluate=False)
         )
 
@@ -59,7 +59,8 @@ class MomentNewsvendor:
         best = self._order_by_slope if shaped or self._support[0][0] < 0 else self._order_by_minimax
         return best(underage, overage)
 
-    def _solve(self, **changes: Any) -> MomentBound:
+    def solve(self, **changes: Any) -> MomentBound:
+        """Solve the problem with these changes to its statement, and refuse a doubtful result."""
         bound = solve(replace(self.problem, **changes))
         if bound.status == "unverified":
             raise InputError(f"The worst case over {self} could not be verified: {bound.message}.")
@@ -73,7 +74,7 @@ class MomentNewsvendor:
         largest first term given P(y > 0) <= h / (b + h), and (b + h) q is the multiplier of that limit.
         """
         y, b, h = sympy.Symbol("y", real=True), _exact(underage), _exact(overage)
-        bound = self._solve(
+        bound = self.solve(
             objective=sympy.Max(b * y, h * y, evaluate=False)
             if b >= h
             else sympy.Min(b * y, h * y, evaluate=False),

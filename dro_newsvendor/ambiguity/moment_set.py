@@ -118,6 +118,15 @@ class MomentSet(AmbiguitySet):
     def __repr__(self) -> str:
         return f"MomentSet(items in the shape {self.shape})" if self.shape else repr(self._items.item())
 
+    @property
+    def _x(self) -> sympy.Symbol:
+        """The symbol for demand, in a set of one item."""
+        return self._items.item().problem.objective
+
+    def _solve(self, **changes: Any) -> MomentBound:
+        """Solve the problem of a set of one item, with these changes to its statement."""
+        return self._items.item().solve(**changes)
+
     def _each(self, solve: Callable[..., Any], *arrays: Any) -> tuple[list[Any], tuple[int, ...]]:
         """Call ``solve(item, *numbers)`` for each entry, and return the results with their shape."""
         cases = np.broadcast(self._items, *arrays)
