@@ -1,90 +1,100 @@
-"""Orders that share a budget."""
+"""Share a budget among orders by putting a price on it (Lagrangian relaxation; Everett, 1963)."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from dro_newsvendor.ambiguity.mixed import MixedSet
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.inventory.policy import OrderProblem
-from dro_newsvendor.inventory.rounding import PACK_TOLERANCE, neighbours
-from dro_newsvendor.inventory.terms import Terms
-from dro_newsvendor.ordering.allocate import Claim, share_limit
+from dro_newsvendor.inventory.cost_curves import CostCurves
+from dro_newsvendor.inventory.offers import Purchase
+from dro_newsvendor.inventory.rounding import packs_down
 
-_FILLING_ROUNDS = 30
-
-
-def within_budget(
-    needs: Sequence[OrderProblem], budget: float, ranks: np.ndarray
-) -> tuple[list[np.ndarray], float]:
-    """Return orders that together use at most `budget`, and its shadow price.
-
-    The unrounded orders are optimal. They are rounded down, and what that frees goes to the packs that
-    save most for their price. Among equal offers the lowest of `ranks` comes first.
-    """
-    usage = _usage(needs)
-    ends = np.cumsum([len(need.terms.stock) for need in needs])[:-1]
-    free = np.concatenate([need.order()[0] * (need.terms.fault == "") for need in needs])
-    if usage @ free <= budget:
-        return np.split(free, ends), 0.0
-    terms = Terms(
-        **{
-            name: np.concatenate([getattr(need.terms, name) for need in needs])
-            for name in vars(needs[0].terms)
-        }
-    )
-    parts = [
-        (np.arange(len(need.terms.stock)) + first, need.sets)
-        for need, first in zip(needs, [0, *ends], strict=True)
-    ]
-    everything = OrderProblem(MixedSet(parts), terms)
-    (share,) = shares = share_limit(
-        [Claim(everything.sets, terms.underage, terms.overage, usage, terms.stock)], budget
-    )
-    wanted = (share.quantity - terms.stock).clip(0, free)
-    orders = np.where(usage > 0, neighbours(wanted, terms)[0], free)
-    return np.split(_fill(everything, orders, free, usage, budget, ranks), ends), float(
-        shares[0].shadow_price
-    )
+_MOST_REFINEMENTS = 80
+_MOST_PRICES = 100
+_PRICE_TOLERANCE = 1e-11
 
 
-def _usage(needs: Sequence[OrderProblem]) -> np.ndarray:
-    """Return what a unit takes of the budget: its cost, or one if no item has a cost."""
-    usage, fault = (
-        np.concatenate([getattr(need.terms, name) for need in needs]) for name in ("usage", "fault")
-    )
-    unknown = np.isnan(usage)
-    if unknown.any() and (~unknown & (fault == "")).any():
+@dataclass(frozen=True, eq=False)
+class Allotment:
+    """A purchase within a budget."""
+
+    purchase: Purchase
+    shadow_price: float  # the cost that one more unit of budget would save
+    lower_bound: float  # no purchase within the budget costs less
+
+
+def budget_usage(usage: np.ndarray, orderable: np.ndarray) -> np.ndarray:
+    """Return what a unit takes of a budget: its `usage`, or one if no orderable line has any."""
+    unknown = np.isnan(usage) & orderable
+    if unknown.any() and (orderable & ~unknown).any():
         raise InputError(
             f"A budget is money if every item has a cost, and units if none has, but {unknown.sum()} of "
             f"{len(usage)} orders have no cost. Add their costs to the item table, or leave those items out."
         )
-    return np.where(unknown, 1, usage)
+    return np.where(np.isnan(usage), 1, usage)
 
 
-def _fill(
-    need: OrderProblem,
-    orders: np.ndarray,
-    free: np.ndarray,
-    usage: np.ndarray,
-    budget: float,
-    ranks: np.ndarray,
-) -> np.ndarray:
-    """Spend what is left, one step up at a time, never past the order that is best without a budget."""
-    terms = need.terms
-    for _ in range(_FILLING_ROUNDS):
-        left = budget - usage @ orders
-        loose = left / np.where(usage > 0, usage, 1)
-        step = np.where(terms.pack_size > 0, terms.pack_size, loose * (loose > PACK_TOLERANCE * free))
-        larger = np.minimum(neighbours(orders + step, terms)[1], free)
-        price, gain = usage * (larger - orders), need.cost(orders) - need.cost(larger)
-        useful = np.flatnonzero((price > 0) & (price <= left * (1 + 1e-12)) & (gain > 0))
-        if not len(useful):
+def share_budget(curves: CostCurves, budget: float) -> Allotment:
+    """Return the best orders at the lowest price at which they fit, with what is left spent line by line.
+
+    Suppliers' minimums are not considered. Among equally good lines the first is served first.
+    """
+    for _ in range(_MOST_REFINEMENTS):
+        price, within, beyond = _clear(curves, budget)
+        if not curves.refine(price * (1 - _PRICE_TOLERANCE), price * (1 + _PRICE_TOLERANCE)):
             break
-        value = (gain[useful] / price[useful]).astype(np.float32)  # offers this close are equal
-        for cell in useful[np.lexsort((ranks[useful], -value))]:
-            if price[cell] <= left * (1 + 1e-12):
-                orders[cell], left = larger[cell], left - price[cell]
-    return orders
+    purchase, costs = curves.cheapest(price)
+    if within is beyond:
+        return Allotment(within, 0.0, float(costs.sum()))
+    bound = costs.sum() + price * (curves.offers.spent(purchase).sum() - budget)
+    return Allotment(_spend_the_rest(curves, within, beyond, budget), price, float(bound))
+
+
+def _clear(curves: CostCurves, budget: float) -> tuple[float, Purchase, Purchase]:
+    """Return the price at which the sampled orders cross the budget, and the orders on either side of it.
+
+    The dual function is concave and piecewise linear, so intersecting its tangents ends at its peak.
+    """
+    offers = curves.offers
+    beyond, beyond_costs = curves.cheapest(0)
+    if offers.fits(beyond, budget):
+        return 0.0, beyond, beyond
+    uses_budget = offers.spent(beyond) > 0
+    within = Purchase(beyond.offer, beyond.quantity * ~uses_budget)
+    within_costs = np.where(uses_budget, curves.cost_of_nothing, beyond_costs)
+    for _ in range(_MOST_PRICES):
+        price = float(
+            (within_costs - beyond_costs).sum() / (offers.spent(beyond) - offers.spent(within)).sum()
+        )
+        purchase, costs = curves.cheapest(price)
+        spent = offers.spent(purchase).sum()
+        if not offers.spent(within).sum() < spent < offers.spent(beyond).sum():
+            break
+        if offers.fits(purchase, budget):
+            within, within_costs = purchase, costs
+        else:
+            beyond, beyond_costs = purchase, costs
+    return price, within, beyond
+
+
+def _spend_the_rest(curves: CostCurves, within: Purchase, beyond: Purchase, budget: float) -> Purchase:
+    """Move from the orders within the budget towards those beyond it. At the price both are equally good."""
+    offers = curves.offers
+    pack, usage = beyond.pick(offers.pack_size), beyond.pick(offers.usage)
+    growth = offers.spent(beyond) - offers.spent(within)
+    # Between two positive orders under one offer, every allowed order is as good as they are.
+    divisible = (within.offer == beyond.offer) & (within.quantity > 0) & (growth > 0)
+    left = max(budget - offers.spent(within).sum(), 0)
+    share = min(left / growth[divisible].sum(), 1) if divisible.any() else 0
+    shared = packs_down(within.quantity + share * (beyond.quantity - within.quantity), pack)
+    offer, quantity = within.offer.copy(), np.where(divisible, shared, within.quantity)
+    spent = offers.spent(Purchase(offer, quantity))
+    left = budget - spent.sum()
+    for line in np.flatnonzero(growth > 0):
+        affordable = packs_down((spent[line] + max(left, 0)) / usage[line], pack[line])
+        if affordable >= beyond.quantity[line] or divisible[line]:
+            offer[line], quantity[line] = beyond.offer[line], min(affordable, beyond.quantity[line])
+            left -= usage[line] * quantity[line] - spent[line]
+    return Purchase(offer, quantity)

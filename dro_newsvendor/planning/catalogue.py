@@ -13,6 +13,7 @@ import pandas as pd
 from dro_newsvendor.ambiguity.costs import CostArguments, unit_costs
 from dro_newsvendor.ambiguity.labels import as_floats
 from dro_newsvendor.errors import InputError
+from dro_newsvendor.inventory.rounding import sells_whole_units
 from dro_newsvendor.inventory.terms import AMOUNTS, COSTS, FIELDS, Terms, resolve_terms, whole_periods
 from dro_newsvendor.panel.loading import joined_keys
 from dro_newsvendor.panel.panel import Chunk, DemandPanel
@@ -161,8 +162,5 @@ def terms_at(terms: Terms, chunk: Chunk, rows: np.ndarray, origins: np.ndarray) 
     terms = terms[rows]
     if not np.isnan(terms.pack_size).any():
         return terms
-    broken = np.floor(chunk.demand) < chunk.demand
-    whole_until = np.where(broken.any(axis=1), broken.argmax(axis=1), broken.shape[1])
-    return replace(
-        terms, pack_size=np.where(np.isnan(terms.pack_size), origins <= whole_until[rows], terms.pack_size)
-    )
+    whole = sells_whole_units(chunk.demand)[rows, origins]
+    return replace(terms, pack_size=np.where(np.isnan(terms.pack_size), whole, terms.pack_size))

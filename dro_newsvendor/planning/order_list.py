@@ -7,8 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from dro_newsvendor.inventory.budget import within_budget
+from dro_newsvendor.inventory.budget import budget_usage
+from dro_newsvendor.inventory.offers import Offers
 from dro_newsvendor.inventory.policy import OrderProblem
+from dro_newsvendor.inventory.suppliers import best_purchase
 from dro_newsvendor.panel.chunks import Chunks, LocalChunks
 from dro_newsvendor.planning import notes
 
@@ -56,10 +58,34 @@ def budgeted(parts: list[Lines], budget: float) -> Chunks[Lines | None]:
         {"item": str}
     )
     ranks = np.argsort(names.sort_values(["item", "date"]).index)
-    orders, price = within_budget([lines.problem for lines in parts], budget, ranks)
+    orders, price = _within_budget([lines.problem for lines in parts], budget, np.asarray(ranks))
     return LocalChunks(
         replace(lines, orders=order, shadow_price=price) for lines, order in zip(parts, orders, strict=True)
     )
+
+
+def _within_budget(
+    problems: list[OrderProblem], budget: float, ranks: np.ndarray
+) -> tuple[list[np.ndarray], float]:
+    ends, by_rank = np.cumsum([len(problem.terms.stock) for problem in problems])[:-1], np.argsort(ranks)
+
+    def joined(name: str) -> np.ndarray:
+        return np.concatenate([getattr(problem.terms, name) for problem in problems])[by_rank]
+
+    def cost(order: np.ndarray) -> np.ndarray:
+        parts = zip(problems, np.split(order[ranks], ends), strict=True)
+        return np.concatenate([problem.cost(part) for problem, part in parts])[by_rank]
+
+    sound = joined("fault") == ""
+    free = np.concatenate([problem.order()[0] for problem in problems])[by_rank] * sound
+    usage = budget_usage(joined("usage"), sound)
+    if usage @ free <= budget:
+        return np.split(free[ranks], ends), 0.0
+    offers = Offers.single(
+        pack_size=joined("pack_size"), minimum_order=joined("minimum_order"), maximum_order=free, usage=usage
+    )
+    best = best_purchase(cost, free, offers, budget)
+    return np.split(best.purchase.quantity[ranks], ends), best.shadow_price
 
 
 def order_frame(lines: Lines | None) -> pd.DataFrame | None:

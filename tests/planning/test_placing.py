@@ -47,6 +47,11 @@ def test_only_whole_histories_are_rounded(long_form):
     assert (orders % 1 == 0).tolist() == [True, False]
 
 
+def test_one_fractional_sale_does_not_end_whole_orders(long_form):
+    orders = dn.plan_orders(long_form([[3], [6]] * 20 + [[3.5]]), critical_ratio=0.9, **RAW)["order"]
+    assert orders.tolist() == [7]  # 4.5 + 1.5 (3 - 1/3) / 2 is 6.5
+
+
 def test_a_decimal_pack_gives_decimal_orders(long_form):
     tenths = [count / 10 for count in range(1, 40)]
     assert (
@@ -126,7 +131,7 @@ def test_a_budget_holds_after_rounding(sales, budget):
         axis=1
     )
     assert plan["order"] @ cost <= budget and not (plan["order"] % pack).any()
-    assert plan["worst_case_cost"].sum() == pytest.approx(costs.min(), rel=0.05)
+    assert plan["worst_case_cost"].sum() == pytest.approx(costs.min(), rel=0.005)
     assert (plan.attrs["shadow_price"] == 0) == (budget == 1000)
 
 
