@@ -13,8 +13,17 @@ _ATOMS = 6
 class Tabular:
     """A dataclass of results, shown with a row per item. Its first field has one number for each."""
 
-    def _repr_html_(self: Any) -> str:
+    def _stated(self: Any) -> dict[str, Any]:
+        """Return the public fields, without those that are None because they do not apply."""
         named = {field.name: getattr(self, field.name) for field in fields(self) if field.name[0] != "_"}
+        return {name: value for name, value in named.items() if value is not None}
+
+    def __repr__(self) -> str:
+        stated = ", ".join(f"{name}={value!r}" for name, value in self._stated().items())
+        return f"{type(self).__name__}({stated})"
+
+    def _repr_html_(self) -> str:
+        named = self._stated()
         first = next(iter(named.values()))
         labelled = first.stack(future_stack=True) if isinstance(first, pd.DataFrame) else first
         count = np.size(first)

@@ -178,6 +178,9 @@ class MeanAbsoluteDeviation(ClosedFormSet):
     def _extreme_quantile(self, level: Floats, side: Floats, until: Floats) -> Floats:
         return self._solve(kernel.extreme_quantile, level, side)[0]
 
+    def _quantile_breaks(self) -> tuple[Floats, ...]:
+        return self._solve(kernel.quantile_breaks)
+
     def _statement(self) -> MomentStatement:
         mean = self.mean or 1.0
         moments = mean_and_moment(self.mean, abs(demand_symbol() / mean - 1), self.deviation / mean)

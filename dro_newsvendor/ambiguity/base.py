@@ -25,6 +25,7 @@ from dro_newsvendor.ambiguity.statement import MomentStatement
 from dro_newsvendor.display import Tabular
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.moments.arrays import Floats
+from dro_newsvendor.moments.three_atom import Tails
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -232,6 +233,18 @@ class AmbiguitySet(ABC):
         `until` lies at or beyond `level` on that side. It makes no difference in most moment sets, whose
         worst law has the whole tail on one point.
         """
+        return None
+
+    def _quantile_breaks(self) -> Sequence[Floats]:
+        """Return the levels between which `_extreme_quantile` is smooth, if it is not a tail's mean."""
+        return ()
+
+    def _tail_gain(self, tails: Tails) -> Floats | None:
+        """Return the largest gain of a lower and an upper tail, measured from `mean`."""
+        return None
+
+    def _most_profitable(self, underage: Floats, overage: Floats, margin: Floats) -> Floats | None:
+        """Return the order with the best worst-case profit, in a family whose mean is not fixed."""
         return None
 
     def _stockout_chance(self, q: Floats) -> Floats | None:

@@ -8,12 +8,13 @@ import numpy as np
 
 from dro_newsvendor.ambiguity.base import AmbiguitySet, WorstCase
 from dro_newsvendor.moments.arrays import Floats, elementwise
+from dro_newsvendor.moments.three_atom import Tails
 
 
 class ClosedFormSet(AmbiguitySet):
-    """A set solved by a module's `shortfall_and_leftover`, `certificate` and `best_q`.
+    """A set solved by a module's `shortfall_and_leftover`, `certificate`, `best_q` and `tail_gain`.
 
-    Each takes the attributes in `_per_item`, in that order, and then an order or the odds of the costs.
+    Each takes the attributes in `_per_item`, in that order, and then its own arguments.
     """
 
     _kernel: ClassVar[ModuleType]
@@ -44,3 +45,9 @@ class ClosedFormSet(AmbiguitySet):
     def _best_order(self, underage: Floats, overage: Floats) -> tuple[Floats, Floats]:
         quantity = self._solve(self._kernel.best_q, underage / overage)[0]
         return quantity, self._cost(quantity, underage, overage)
+
+    def _tail_gain(self, tails: Tails) -> Floats:
+        def solve(*flat: Floats) -> tuple[Floats]:
+            return (self._kernel.tail_gain(*flat[: -len(tails)], Tails(*flat[-len(tails) :])),)
+
+        return self._solve(solve, *tails)[0]

@@ -10,6 +10,7 @@ from dro_newsvendor.ambiguity.statement import MomentStatement, demand_symbol
 from dro_newsvendor.moments import mean_range as kernel
 from dro_newsvendor.moments.arrays import Floats, elementwise
 from dro_newsvendor.moments.curves import Curve, ExponentialCurve
+from dro_newsvendor.moments.three_atom import Tails
 
 _NORMAL_VARIANCE_OF_SQUARE = 2.0
 # Past this rate times the mean's rise, the log of the bound has too few digits left for the spread.
@@ -97,6 +98,12 @@ class ConvexConfidenceSet(ConfidenceSet):
             return (kernel.extreme_quantile(self._family, kernel.Limits(*flat), level, side),)
 
         return self._mean * elementwise(solve, level, side, *self._limits())[0]
+
+    def _tail_gain(self, tails: Tails) -> Floats:
+        def solve(*flat: Floats) -> tuple[Floats]:
+            return (kernel.tail_gain(self._family, kernel.Limits(*flat[4:]), Tails(*flat[:4])),)
+
+        return self._mean * elementwise(solve, *tails, *self._limits())[0]
 
     def _statement(self) -> MomentStatement:
         import sympy

@@ -10,7 +10,8 @@ from dro_newsvendor.ambiguity.labels import Labels
 from dro_newsvendor.ambiguity.samples import Sample
 from dro_newsvendor.ambiguity.statement import MomentStatement, demand_symbol
 from dro_newsvendor.moments.arrays import Floats, elementwise
-from dro_newsvendor.moments.one_sided import Side, trial, worst_law
+from dro_newsvendor.moments.one_sided import Side, tail_gain, trial, worst_law
+from dro_newsvendor.moments.three_atom import Tails
 
 #: By power, the variance of max(Z, 0)^power over its squared mean, for a standard normal Z.
 _NORMAL_VARIANCE = {1: math.pi - 1, 2: 5.0}
@@ -95,6 +96,12 @@ class OneSidedConfidenceSet(ConfidenceSet):
             return (np.where(side > 0, law.above, -law.below),)
 
         return self._mean + self._unit * elementwise(solve, level, side, *self._sides())[0]
+
+    def _tail_gain(self, tails: Tails) -> Floats:
+        def solve(*flat: Floats) -> tuple[Floats, Floats]:
+            return tail_gain(self._power, Side(*flat[:3]), Side(*flat[3:6]), Tails(*flat[6:]))
+
+        return self._unit * elementwise(solve, *self._sides(), *tails)[0]
 
     def _statement(self) -> MomentStatement:
         import sympy

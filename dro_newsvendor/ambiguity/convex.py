@@ -9,8 +9,9 @@ from dro_newsvendor.ambiguity.base import AmbiguitySet, WorstCase
 from dro_newsvendor.ambiguity.labels import Labels
 from dro_newsvendor.ambiguity.samples import Sample
 from dro_newsvendor.moments.arrays import Floats, elementwise
-from dro_newsvendor.moments.curves import Curve
+from dro_newsvendor.moments.curves import Curve, log_expm1
 from dro_newsvendor.moments.fixed_mass import crossing, least_q
+from dro_newsvendor.moments.three_atom import Tails, outer_atoms
 from dro_newsvendor.moments.two_atom import TwoAtoms, worst_law
 
 #: A moment is that of constant demand if its log is at most this far above, or this far below, by ratio.
@@ -138,6 +139,13 @@ class ConvexMomentSet(AmbiguitySet):
         odds = np.asarray(level / (1 - level))
         (below,) = elementwise(solve, self._mean, self._log_ratio, self._parameter, odds)
         return self._mean * (1 + np.where(side > 0, odds * below, -below))
+
+    def _tail_gain(self, tails: Tails) -> Floats:
+        def solve(mean: Floats, log_ratio: Floats, parameter: Floats, *fields: Floats) -> tuple[Floats]:
+            curve, tails = self._curve(np.where(mean > 0, mean, 1), parameter), Tails(*fields)
+            return (mean * tails.gain(*outer_atoms(curve, log_expm1(log_ratio), tails)),)
+
+        return elementwise(solve, self._mean, self._log_ratio, self._parameter, *tails)[0]
 
     @classmethod
     def _log_divergence(cls, demand: Floats, mean: Floats | float, parameter: Floats | float) -> Floats:

@@ -60,12 +60,17 @@ def require_cost_names(arguments: CostArguments) -> None:
 
 
 def unit_costs(
-    arguments: CostArguments, labels: Labels = NO_LABELS, shape: tuple[int, ...] = ()
+    arguments: CostArguments,
+    labels: Labels = NO_LABELS,
+    shape: tuple[int, ...] = (),
+    *,
+    zero_overage: bool = False,
 ) -> UnitCosts:
     """Check the cost keywords of a call, and align them with the items' `labels` and `shape`.
 
     A unit short loses ``price - cost + goodwill``, and a unit left over ``cost - salvage``. A negative
-    salvage is a fee for disposal.
+    salvage is a fee for disposal. With `zero_overage` a unit left over may cost nothing, for a caller
+    whose orders have another limit.
 
     >>> float(unit_costs({"price": 10, "cost": 4, "salvage": 2}).critical_ratio)
     0.75
@@ -83,10 +88,17 @@ def unit_costs(
         return UnitCosts(*_ratio_form(ratio)[:2], labels)
     if values.keys() == {"underage", "overage"}:
         for name, value in values.items():
-            require_above(name, value, 0, labels)
+            require_above(
+                name,
+                np.where(value == 0, 1, value) if zero_overage and name == "overage" else value,
+                0,
+                labels,
+            )
         return UnitCosts(values["underage"], values["overage"], labels)
     if values.keys() - {"salvage", "goodwill"} == {"price", "cost"}:
-        return _from_prices(labels, **{"salvage": np.zeros(()), "goodwill": np.zeros(()), **values})
+        return _from_prices(
+            labels, zero_overage, **{"salvage": np.zeros(()), "goodwill": np.zeros(()), **values}
+        )
     raise InputError(
         (f"The costs cannot be read from {' and '.join(values)}. " if values else "No costs are given. ")
         + "Give exactly one of: critical_ratio; underage and overage; price and cost, with salvage and "
@@ -132,7 +144,9 @@ def _price_form(
     return np.asarray(price - cost + goodwill), np.asarray(cost - salvage), np.asarray(price - cost)
 
 
-def _from_prices(labels: Labels, price: Floats, cost: Floats, salvage: Floats, goodwill: Floats) -> UnitCosts:
+def _from_prices(
+    labels: Labels, zero_overage: bool, price: Floats, cost: Floats, salvage: Floats, goodwill: Floats
+) -> UnitCosts:
     for name, value in (("price", price), ("cost", cost), ("goodwill", goodwill)):
         require_non_negative(name, value, labels)
     require_finite("salvage", salvage, labels)
@@ -152,7 +166,7 @@ def _from_prices(labels: Labels, price: Floats, cost: Floats, salvage: Floats, g
         cost,
     )
     require(
-        overage > 0,
+        overage >= 0 if zero_overage else overage > 0,
         labels,
         lambda cost, salvage: (
             f"salvage {salvage:g} is not below cost {cost:g}, so no order is too large. "

@@ -12,6 +12,7 @@ from dro_newsvendor.ambiguity import searches
 from dro_newsvendor.ambiguity.base import AmbiguitySet, WorstCase
 from dro_newsvendor.ambiguity.labels import Labels
 from dro_newsvendor.moments.arrays import Floats
+from dro_newsvendor.moments.three_atom import Tails
 
 if TYPE_CHECKING:
     from dro_newsvendor.ambiguity.general_solver import GeneralSolver
@@ -115,6 +116,34 @@ class Oracle:
         """
         found = self.demand._extreme_quantile(level, side, until)
         return searches.extreme_quantile(self.demand, level, side) if found is None else found
+
+    def quantile_breaks(self) -> Sequence[Floats]:
+        """Return the levels at which `extreme_quantile` may jump or change its form."""
+        return self.demand._quantile_breaks()
+
+    @property
+    def has_tail_formula(self) -> bool:
+        """Whether the family has its own formula for `tail_gain`."""
+        return type(self.demand)._tail_gain is not AmbiguitySet._tail_gain
+
+    def tail_gain(self, tails: Tails) -> Floats:
+        """Return the largest gain of a lower and an upper tail, measured from the mean.
+
+        For a family without a formula, each tail is at its own worst, which is a safe bound.
+        """
+        if (found := self.demand._tail_gain(tails)) is not None:
+            return found
+        side = np.ones(len(tails.low_mass))
+        low = searches.extreme_quantile(self.demand, tails.low_mass, -side)
+        high = searches.extreme_quantile(
+            self.demand, np.minimum(1 - tails.high_mass, np.nextafter(1, 0)), side
+        )
+        return tails.gain(low - self.mean, high - self.mean)
+
+    def most_profitable(self, underage: Floats, overage: Floats, margin: Floats) -> Floats | None:
+        """Return the order with the best worst-case profit, or None if that needs a search."""
+        found = self.demand._most_profitable(underage, overage, margin)
+        return self.best_order(underage, overage)[0] if found is None and self.mean_is_fixed.all() else found
 
     def highest_quantile(self, level: Floats) -> Floats:
         """Return the least q >= 0 with P(X > q) <= 1 - level for every law: the worst-case VaR."""

@@ -127,6 +127,9 @@ class MeanSemivariance(ClosedFormSet):
     def _extreme_quantile(self, level: Floats, side: Floats, until: Floats) -> Floats:
         return self._solve(kernel.extreme_quantile, level, side, until)[0]
 
+    def _quantile_breaks(self) -> tuple[Floats, ...]:
+        return self._solve(kernel.quantile_breaks)
+
     def _statement(self) -> MomentStatement:
         import sympy
 

@@ -15,6 +15,7 @@ from dro_newsvendor.ambiguity.samples import Sample, Samples, read_sample
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.moments import transport
 from dro_newsvendor.moments.arrays import BATCH_SIZE, Floats
+from dro_newsvendor.moments.three_atom import Tails
 
 _MEAN_ABSOLUTE_NORMAL = math.sqrt(2 / math.pi)
 
@@ -138,6 +139,12 @@ class Wasserstein(AmbiguitySet):
 
     def _extreme_quantile(self, level: Floats, side: Floats, until: Floats) -> Floats:
         return self._solve(transport.extreme_quantile, level, side, until)[0]
+
+    def _tail_gain(self, tails: Tails) -> Floats:
+        return self._solve(transport.tail_gain, self._mean, *tails)[0]
+
+    def _most_profitable(self, underage: Floats, overage: Floats, margin: Floats) -> Floats:
+        return self._solve(transport.most_profitable_q, underage, overage, margin)[0]
 
     def _stockout_chance(self, q: Floats) -> Floats:
         return self._solve(transport.stockout_chance, q)[0]

@@ -7,6 +7,7 @@ on the mean. The dual function joins the objective's values at those three point
 import numpy as np
 
 from dro_newsvendor.moments.arrays import Floats
+from dro_newsvendor.moments.three_atom import Tails
 
 
 def largest_deviation(mean: Floats, lower: Floats, upper: Floats) -> tuple[Floats]:
@@ -66,6 +67,21 @@ def extreme_quantile(
     remainder = np.fmin((least_behind - rest) / np.maximum(1 - least_ahead - rest, 0), 1)
     passed = np.minimum(deviation / (2 * (1 - rest)), ahead)
     return (mean + side * np.where(rest > least_behind, passed, -behind * remainder),)
+
+
+def quantile_breaks(mean: Floats, deviation: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """Return the levels at which the highest and the lowest quantile jump."""
+    _, (low, _, high) = _law(mean, deviation, lower, upper)
+    return low, 1 - high
+
+
+def tail_gain(mean: Floats, deviation: Floats, lower: Floats, upper: Floats, tails: Tails) -> Floats:
+    """Return the largest gain of two tails: that of the worst law."""
+    _, (low, _, high) = _law(mean, deviation, lower, upper)
+    above, below = upper - mean, mean - lower
+    top = above * np.minimum(tails.high_mass, high) - below * np.maximum(tails.high_mass - (1 - low), 0)
+    bottom = below * np.minimum(tails.low_mass, low) - above * np.maximum(tails.low_mass - (1 - high), 0)
+    return tails.rise * top + tails.fall * bottom
 
 
 def _law(mean: Floats, deviation: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:

@@ -15,6 +15,7 @@ from dro_newsvendor.moments import fixed_mass, two_atom
 from dro_newsvendor.moments.arrays import Floats
 from dro_newsvendor.moments.curves import Curve, ExponentialCurve, log_expm1
 from dro_newsvendor.moments.search import rising_root
+from dro_newsvendor.moments.three_atom import Tails, outer_atoms
 
 _FAR = 1000.0  # a position that no atom passes, unless the bound itself is that large
 
@@ -106,6 +107,15 @@ def extreme_quantile(family: type[Curve], limits: Limits, level: Floats, side: F
     below = _crossing(family, limits, mean, odds)[1]
     quantile = np.where(mean == free_mean, free, mean + np.where(side > 0, odds * below, -below))
     return np.where(limits.log_bound > -np.inf, quantile, 1)
+
+
+def tail_gain(family: type[Curve], limits: Limits, tails: Tails) -> Floats:
+    """Return the largest gain of two tails about the centre. The worst mean is found as for a quantile."""
+    low, high = outer_atoms(family(limits.parameter), limits.log_bound, tails, free_mean=True)
+    mean = np.clip(1 + tails.low_mass * low + tails.high_mass * high, limits.lowest, limits.highest)
+    curve, log_ratio = _slice(family, limits, mean)
+    low, high = outer_atoms(curve, log_expm1(log_ratio), tails)
+    return tails.gain(mean - 1 + mean * low, mean - 1 + mean * high)
 
 
 def _worst_mean(fall: Callable[..., Floats], limits: Limits, *arguments: Floats) -> Floats:

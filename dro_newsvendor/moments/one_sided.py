@@ -12,9 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dro_newsvendor.moments.arrays import Floats
+from dro_newsvendor.moments.search import golden_section
+from dro_newsvendor.moments.three_atom import Tails
 
 _WIDEST_LOG_ODDS = 256.0
 _BISECTIONS = 62  # from that width to the last bit of p
+_PRICE_SHRINK = 1e-8  # the error in a smooth minimum is about its square
 _TINY = 1e-30  # where a side has no room, a tangent this close to zero stands in for one at zero
 
 
@@ -31,6 +34,22 @@ class Side(NamedTuple):
         at_end, touch = free >= self.reach, np.maximum(free, _TINY)
         height = np.where(at_end, self.reach, free * (1 - 1 / power))
         return np.minimum(free, self.reach), height, np.where(at_end, 0, touch ** (1 - power) / power)
+
+    def largest_gain(
+        self, power: int, mass: Floats, gain: Floats, inner_mass: Floats, inner_gain: Floats
+    ) -> tuple[Floats, Floats]:
+        """Move two atoms out, the first with the higher gain per unit. Return their gain and their E |Y|."""
+        if power == 1:
+            free = self.bound / mass
+        else:
+            free = np.sqrt(self.bound / (mass + inner_mass * np.where(gain > 0, inner_gain / gain, 0) ** 2))
+        outer = np.minimum(free, self.reach)
+        inner = np.minimum(
+            (np.maximum(self.bound - mass * outer**power, 0) / inner_mass) ** (1 / power), outer
+        )
+        if power == 2:  # the same number, without the cancellation
+            inner = np.where(free < self.reach, free * np.where(gain > 0, inner_gain / gain, 0), inner)
+        return mass * gain * outer + inner_mass * inner_gain * inner, mass * outer + inner_mass * inner
 
 
 class Trial(NamedTuple):
@@ -85,3 +104,25 @@ def worst_law(power: int, low: Side, high: Side, share: Floats, k: Floats) -> tu
     blend = np.where(straddles, slope(left) / (slope(left) - slope(right)), 0)
     found = Trial(*((1 - blend) * one + blend * other for one, other in zip(left, right, strict=True)))
     return found, np.maximum(found.high_height - share * k, found.low_height + (1 - share) * k)
+
+
+def tail_gain(power: int, low: Side, high: Side, tails: Tails) -> tuple[Floats, Floats]:
+    """Return the largest gain of two tails, and the E Y+ of the law that has it.
+
+    At a price for the mean the two sides are separate problems. The least of their bounds is exact.
+    """
+    middle = 1 - tails.low_mass - tails.high_mass
+
+    def solve(price: Floats) -> tuple[Floats, Floats]:
+        below = low.largest_gain(power, tails.low_mass, tails.fall + price, middle, np.maximum(price, 0))
+        above = high.largest_gain(power, tails.high_mass, tails.rise - price, middle, np.maximum(-price, 0))
+        slack = np.maximum(price * high.slack, -price * low.slack)
+        return below[0] + above[0] + slack, np.where(price > 0, np.minimum(below[1], above[1]), above[1])
+
+    price, least = golden_section(
+        lambda price: solve(price)[0], -tails.fall, tails.rise, shrink=_PRICE_SHRINK
+    )
+    for kink in (-tails.fall, np.zeros_like(price), tails.rise):
+        at_kink = solve(kink)[0]
+        price, least = np.where(at_kink < least, kink, price), np.minimum(at_kink, least)
+    return least, solve(price)[1]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from dro_newsvendor.moments.arrays import Floats
+from dro_newsvendor.moments.three_atom import Tails
 from dro_newsvendor.moments.two_atom import CONSTANT_WIDTH
 
 
@@ -62,6 +63,23 @@ def extreme_quantile(mean: Floats, std: Floats, level: Floats, side: Floats) -> 
     odds = level / (1 - level)
     below = np.minimum(std / np.sqrt(odds), mean)
     return (mean + np.where(side > 0, odds * below, -below),)
+
+
+def tail_gain(mean: Floats, std: Floats, tails: Tails) -> Floats:
+    """Return the largest gain of two tails. Each atom moves in step with its gain less the average."""
+    low_mass, high_mass, fall, rise = tails
+    middle_mass = 1 - low_mass - high_mass
+    average = rise * high_mass - fall * low_mass
+    spread = np.sqrt(
+        high_mass * (rise - average) ** 2 + middle_mass * average**2 + low_mass * (fall + average) ** 2
+    )
+    # If that puts the low atom below zero, it stays on zero, and Cantelli's bound holds for the rest.
+    rest = 1 - low_mass
+    rest_std = np.sqrt(np.maximum(std**2 - mean**2 * low_mass / rest, 0) / rest)
+    high = np.minimum(
+        mean * low_mass / rest + rest_std * np.sqrt(middle_mass / high_mass), mean / high_mass - mean
+    )
+    return np.where(std * (fall + average) > mean * spread, tails.gain(-mean, high), std * spread)
 
 
 def _law_on_zero(mean: Floats, std: Floats) -> tuple[Floats, Floats]:

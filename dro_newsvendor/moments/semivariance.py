@@ -8,8 +8,9 @@ held at zero, and what is left is Scarf's problem above the mean.
 
 import numpy as np
 
-from dro_newsvendor.moments import scarf
+from dro_newsvendor.moments import one_sided, scarf
 from dro_newsvendor.moments.arrays import Floats
+from dro_newsvendor.moments.three_atom import Tails
 from dro_newsvendor.moments.two_atom import CONSTANT_WIDTH
 
 #: Demand that is either zero or one other value lies on the edge of what is feasible, up to this rounding.
@@ -79,6 +80,34 @@ def extreme_quantile(
         _lowest_quantile(mean, upper, lower, level, until),
     )
     return (np.where(lower > 0, extreme, mean),)
+
+
+def quantile_breaks(mean: Floats, upper: Floats, lower: Floats) -> tuple[Floats, ...]:
+    """Return the levels at which the worst laws of `extreme_quantile` change their form."""
+    zero_mass = lower / mean / mean
+    levels = zero_mass, upper / (upper + lower), 1 - zero_mass * lower / upper
+    return tuple(np.where(lower > 0, levels, 0))
+
+
+def tail_gain(mean: Floats, upper: Floats, lower: Floats, tails: Tails) -> Floats:
+    """Return the largest gain of two tails.
+
+    Upper limits on the semivariances give the same answer, if that law's semideviation is large enough to
+    carry the lower one. If not, the lower semivariance lies on zero, and the rest is Scarf's problem.
+    """
+    unit, zero = np.where(mean > 0, mean, 1), np.zeros_like(mean)
+    sides = (
+        one_sided.Side(zero + 1, lower / unit**2, zero),
+        one_sided.Side(zero + np.inf, upper / unit**2, zero),
+    )
+    limited, semideviation = one_sided.tail_gain(2, *sides, tails)
+
+    zero_mass, rest, rest_mean, rest_std = _above_mean(mean, upper, lower)
+    low_mass, high_mass = np.maximum(tails.low_mass - zero_mass, 0), np.minimum(tails.high_mass, rest)
+    on_zero = mean * (tails.fall * (tails.low_mass - low_mass) - tails.rise * (tails.high_mass - high_mass))
+    above = Tails(low_mass / rest, np.minimum(high_mass / rest, 1 - low_mass / rest), tails.fall, tails.rise)
+    far = on_zero + rest * (scarf.tail_gain(rest_mean, rest_std, above) + above.gain(rest_mean, rest_mean))
+    return np.where(lower > 0, np.where(semideviation < zero_mass, far, unit * limited), 0)
 
 
 def _highest_quantile(mean: Floats, upper: Floats, lower: Floats, level: Floats) -> Floats:

@@ -10,6 +10,7 @@ the lower the atom is. So the budget sends atoms to zero, lowest first, for as l
 import numpy as np
 
 from dro_newsvendor.moments.arrays import Floats
+from dro_newsvendor.moments.three_atom import Tails
 
 _SUM_ROUNDING = 1e-13  # a sum of masses this close to a level has reached it
 _ESCAPING = 1e-10  # the share of a worst case that a law gives up, where none attains it
@@ -87,6 +88,30 @@ def stockout_chance(points: Floats, masses: Floats, radius: Floats, q: Floats) -
     spent = np.clip(radius - (np.cumsum(needed, axis=1) - needed), 0, needed)
     lifted = np.where(needed > 0, spent / needed, (points[:, ::-1] > q) | (radius > 0))
     return (np.minimum(_total(masses, lifted), 1)[:, 0],)
+
+
+def most_profitable_q(
+    points: Floats, masses: Floats, radius: Floats, rise: Floats, fall: Floats, margin: Floats
+) -> tuple[Floats]:
+    """Return the q with the least worst case of ``c(X) - margin X``.
+
+    This is `best_q` with other gains for a move: ``rise - margin`` upwards and ``fall + margin`` downwards.
+    """
+    level, reached = rise / (rise + fall), np.cumsum(masses, axis=1)
+    room = _total(np.clip(level - (reached - masses), 0, masses), points)
+    share = np.where(radius > room, np.minimum(2 * (rise - margin) / (rise + fall), 1), 1)
+    return ((share * _quantile(points, reached, level))[:, 0],)
+
+
+def tail_gain(points: Floats, masses: Floats, radius: Floats, mean: Floats, *fields: Floats) -> tuple[Floats]:
+    """Return the largest gain of two tails, whose `fields` are those of `Tails`."""
+    tails, reached = Tails(*fields), np.cumsum(masses, axis=1)
+    bottom = np.clip(tails.low_mass - (reached - masses), 0, masses)
+    top = np.clip(tails.high_mass - (reached[:, -1:] - reached), 0, masses)
+    gain = _total(tails.rise * top - tails.fall * bottom, points - mean) + tails.rise * radius
+    return (
+        (gain + np.maximum(tails.fall - tails.rise, 0) * np.minimum(radius, _total(bottom, points)))[:, 0],
+    )
 
 
 def certificate(

@@ -14,11 +14,11 @@ from dro_newsvendor.ambiguity.labels import Numbers, Values, align, as_floats, r
 from dro_newsvendor.ambiguity.oracle import Oracle
 from dro_newsvendor.display import Tabular
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.ordering.order import require_set
+from dro_newsvendor.ordering.order import require_set, worst_case_profit
 from dro_newsvendor.ordering.shadow_price import Claim, PriceResponse, find_shadow_price
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Allocation(Tabular):
     """The orders with the lowest total worst-case cost within a limit.
 
@@ -28,11 +28,14 @@ class Allocation(Tabular):
         For each item, the units to order, not rounded, and their worst-case cost.
     shadow_price
         The rate at which the total cost falls as the limit rises. Zero if the limit does not bind.
+    worst_case_profit
+        Each item's least expected profit, if the costs came as prices. Else None.
     """
 
     quantity: Values
     worst_case_cost: Values
     shadow_price: float
+    worst_case_profit: Values = None
 
 
 def allocate(
@@ -73,10 +76,14 @@ def allocate(
     labels, (usages,) = align(unit.labels, shape, usage=usage)
     require_non_negative("usage", usages, labels)
     (shared,) = share_limit([Claim(demand, unit.underage, unit.overage, usages)], limit)
+    profit = None
+    if unit.margin is not None:
+        profit = worst_case_profit(Oracle(demand), shared.quantity, shared.worst_case_cost, unit)
     return Allocation(
         labels.attach(shared.quantity, "quantity"),
         labels.attach(shared.worst_case_cost, "worst_case_cost"),
         shared.shadow_price,
+        None if profit is None else labels.attach(profit, "worst_case_profit"),
     )
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from dro_newsvendor.ambiguity.base import AmbiguitySet
 from dro_newsvendor.ambiguity.oracle import Oracle
 from dro_newsvendor.moments.arrays import Floats
+from dro_newsvendor.moments.search import convex_minimum
 
 _TIE = 1e-10  # values that differ by a smaller share than this are equal
 _TARGET_SLACK = 1e-9  # a quantity that falls short of a target's by a smaller share than this keeps it
@@ -71,6 +72,28 @@ class Cost(Criterion):
 
     def _value(self, demand: Oracle, quantity: Floats) -> Floats:
         return demand.cost(quantity, self.underage, self.overage)
+
+
+@dataclass(frozen=True, eq=False)
+class Profit(Criterion):
+    """The worst-case expected loss: the cost, less `margin` for each unit of demand."""
+
+    underage: Floats
+    overage: Floats
+    margin: Floats  # the price less the cost; the rest of the underage is goodwill
+
+    def _best(self, demand: Oracle) -> tuple[Floats, Floats]:
+        quantity = demand.most_profitable(self.underage, self.overage, self.margin)
+        if quantity is None:
+            return convex_minimum(lambda q: self._value(demand, q), demand.scale(self.margin))
+        return quantity, self._value(demand, quantity)
+
+    def _value(self, demand: Oracle, quantity: Floats) -> Floats:
+        # Book the margin on every unit ordered. A unit left over then loses it, and a unit short does not.
+        return (
+            demand.cost(quantity, self.underage - self.margin, self.overage + self.margin)
+            - self.margin * quantity
+        )
 
 
 class ServiceTarget(Criterion):

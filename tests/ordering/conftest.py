@@ -42,7 +42,7 @@ FITS = {
 }
 FITS |= {
     f"{name} with confidence": lambda samples, fit=FITS[name]: fit(samples, confidence=0.8)
-    for name in ("power", "exponential", "mad", "semivariance")
+    for name in ("power", "mad", "semivariance")
 }
 
 

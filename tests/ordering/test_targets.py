@@ -102,7 +102,7 @@ def test_an_item_takes_the_first_complete_form_of_costs():
         ({"service_level": 1}, "strictly between"),
         ({"fill_rate": 0.99}, "radius of at most the allowed shortfall, 0.1125"),
         ({"fill_rate": 0.5, "price": 3}, "cannot be read"),
-        ({"fill_rate": 0.5, "method": "golden"}, "a target sets this order"),
+        ({"fill_rate": 0.5, "method": "golden"}, "only minimises the cost"),
     ],
 )
 def test_bad_targets_are_refused(options, cause):
