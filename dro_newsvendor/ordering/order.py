@@ -120,7 +120,7 @@ def robust_order(
     if has_target:
         return _order_for_target(oracle, targets, costs)
     unit = unit_costs(costs, oracle.labels, demand.shape)
-    values = {}
+    values: dict[str, Floats] = {}
     if criterion != "cost":
         unit, levels = _with_level(unit, level, demand.shape)
         quantity, value = make_criterion(criterion, unit.underage, unit.overage, unit.margin, levels).best(
