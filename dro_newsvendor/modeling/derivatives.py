@@ -99,13 +99,33 @@ class Derivatives:
         column = {id(variable): j for j, variable in enumerate(variables)}
         values, slopes, bends = [], [], []
         for row, expression in enumerate(expressions):
-            for factor, term in ((1.0, 0.0), *_terms(expression, 1.0)):
+            for factor, term in ((1.0, 0.0), *_terms(_settled(expression), 1.0)):
                 values.append(((row, 0), row, factor, term))
                 for i, slope in _gradient(term, column):
                     slopes.append(((row, i), row, factor, slope))
                     bends += [((i, j), row, factor, bend) for j, bend in _gradient(slope, column) if j <= i]
         tape = _Tape(variables)
         self.values, self.jacobian, self.hessian = (_Entries(tape, part) for part in (values, slopes, bends))
+
+
+def _settled(expression: Any) -> Any:
+    """Replace each part that is not smooth by what it comes to, where fixed values decide that.
+
+    Examples are `abs` of a fixed variable, and an `Expr_if` whose condition is fixed.
+    """
+    replacements, waiting, seen = {}, [expression], set()
+    while waiting:
+        node = waiting.pop()
+        if id(node) in seen or not (is_potentially_variable(node) and node.is_expression_type()):
+            continue
+        seen.add(id(node))
+        if node.is_named_expression_type() or _smooth_operation(node):
+            waiting += node.args
+        elif is_fixed(node):
+            replacements[id(node)] = value(node)
+        elif isinstance(node, pe.Expr_ifExpression) and is_fixed(node.args[0]):
+            replacements[id(node)] = _settled(node.args[1 if value(node.args[0]) else 2])
+    return pe.replace_expressions(expression, replacements) if replacements else expression
 
 
 def _terms(node: Any, factor: float) -> Iterator[tuple[float, Any]]:
@@ -143,12 +163,16 @@ def _gradient(term: Any, column: dict[int, int]) -> list[tuple[int, Any]]:
     return [(column[id(variable)], slope) for variable, slope in zip(variables, slopes, strict=True)]
 
 
-def _operation(node: Any) -> Callable[..., float]:
+def _smooth_operation(node: Any) -> Callable[..., float] | None:
     for kind, operation in _OPERATIONS:
         if isinstance(node, kind):
             return operation
-    if isinstance(node, pe.UnaryFunctionExpression) and node.getname() in _FUNCTIONS:
-        return _FUNCTIONS[node.getname()]
+    return _FUNCTIONS.get(node.getname()) if isinstance(node, pe.UnaryFunctionExpression) else None
+
+
+def _operation(node: Any) -> Callable[..., float]:
+    if operation := _smooth_operation(node):
+        return operation
     raise InputError(
         f"IPOPT needs two derivatives, which {node.getname()} does not have in {str(node)[:80]}. "
         "Write it with smooth functions, or with a new variable and inequalities."

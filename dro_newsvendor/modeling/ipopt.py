@@ -11,6 +11,8 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap, ComponentSet
 from pyomo.core.expr import identify_variables
+from pyomo.dae import ContinuousSet, DerivativeVar, Integral
+from pyomo.network import Arc, Port
 from pyomo.repn import generate_standard_repn
 
 from dro_newsvendor.errors import InputError
@@ -28,6 +30,8 @@ _ROOM = 1e-10  # beyond the bounds of the variables that enter only linearly
 _STEEPEST = 100.0  # the slope to which IPOPT scales a steep objective down
 _STATUSES = {0: "optimal", 1: "inaccurate", 2: "infeasible", 3: "inaccurate", 4: "unbounded"}
 _UNDERSTOOD = (
+    ContinuousSet,
+    Port,
     pyo.Block,
     pyo.BuildAction,
     pyo.BuildCheck,
@@ -41,6 +45,12 @@ _UNDERSTOOD = (
     pyo.Suffix,
     pyo.Var,
 )
+_DISCRETISE = "Discretise the model first, as with TransformationFactory('dae.collocation')."
+_CURES = {
+    DerivativeVar: _DISCRETISE,
+    Integral: _DISCRETISE,
+    Arc: "Expand the arcs first, with TransformationFactory('network.expand_arcs').",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -122,8 +132,8 @@ class IpoptProblem:
         start = np.array([variable.value or 0.0 for variable in self.variables])
         for name, setting in {**_DEFAULTS, "obj_scaling_factor": self._gain(), **options}.items():
             try:
-                problem.add_option(name, setting)
-            except TypeError:
+                problem.add_option(name, np.asarray(setting).item())  # cyipopt refuses NumPy's types
+            except (TypeError, ValueError):
                 raise InputError(
                     f"IPOPT refuses the option {name}={setting!r}. Check its name, and write a real "
                     "number with a point, as in 60.0."
@@ -203,9 +213,8 @@ def _only_objective(model: pyo.Block) -> Any:
 def _require_continuous(model: pyo.Block, variables: list[Any]) -> None:
     for kind in model.collect_ctypes(active=True):
         if kind not in _UNDERSTOOD:
-            raise InputError(
-                f"IPOPT cannot take the model's {kind.__name__}. Turn it into constraints, or deactivate it."
-            )
+            cure = _CURES.get(kind, "Turn it into constraints, or deactivate it.")
+            raise InputError(f"IPOPT cannot take the model's {kind.__name__}. {cure}")
     if not variables:
         raise InputError("The model has no free variable, so there is nothing to solve. Unfix one.")
     for variable in variables:

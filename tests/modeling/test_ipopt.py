@@ -1,6 +1,7 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from pyomo import dae, network
 
 import dro_newsvendor as dn
 
@@ -61,3 +62,58 @@ def test_what_ipopt_cannot_take_is_refused(model):
     model.total.deactivate()
     with pytest.raises(dn.InputError, match="0 active objectives"):
         dn.solve_with_ipopt(model)
+
+
+@pytest.mark.parametrize("scheme, size", [("collocation", 5), ("finite_difference", 100)])
+def test_a_discretised_control_problem(scheme, size):
+    """The least integral of x^2 + u^2 over [0, 1], with x' = u and x(0) = 1, is tanh(1)."""
+    model = pyo.ConcreteModel()
+    model.t = dae.ContinuousSet(bounds=(0, 1))
+    model.x, model.u = pyo.Var(model.t), pyo.Var(model.t)
+    model.rate = dae.DerivativeVar(model.x)
+    model.motion = pyo.Constraint(model.t, rule=lambda m, t: m.rate[t] == m.u[t])
+    model.spent = pyo.Var(model.t)
+    model.spending = dae.DerivativeVar(model.spent)
+    model.effort = pyo.Constraint(model.t, rule=lambda m, t: m.spending[t] == m.x[t] ** 2 + m.u[t] ** 2)
+    model.area = dae.Integral(model.t, wrt=model.t, rule=lambda m, t: m.x[t])
+    model.total = pyo.Objective(expr=model.spent[1])
+    model.spent[0].fix(0)
+    model.x[0].fix(1)
+    with pytest.raises(dn.InputError, match="Discretise"):
+        dn.solve_with_ipopt(model)
+    pyo.TransformationFactory(f"dae.{scheme}").apply_to(model, nfe=size)
+    assert dn.solve_with_ipopt(model).objective == pytest.approx(np.tanh(1), rel=1e-2)
+    assert model.area() == pytest.approx(np.tanh(1), rel=1e-2)  # x is cosh(1 - t) / cosh(1)
+
+
+def test_ports_are_taken_once_their_arcs_are_expanded():
+    model = pyo.ConcreteModel()
+    model.sent, model.received = pyo.Var(), pyo.Var()
+    model.outlet = network.Port(initialize={"flow": model.sent})
+    model.inlet = network.Port(initialize={"flow": model.received})
+    model.pipe = network.Arc(source=model.outlet, destination=model.inlet)
+    model.total = pyo.Objective(expr=(model.sent - 1) ** 2 + (model.received - 3) ** 2)
+    with pytest.raises(dn.InputError, match="expand_arcs"):
+        dn.solve_with_ipopt(model)
+    pyo.TransformationFactory("network.expand_arcs").apply_to(model)
+    assert dn.solve_with_ipopt(model).objective == pytest.approx(2)
+
+
+@pytest.mark.parametrize("fixed, best", [(-2.5, 2.5 + 3), (0, 0), (1.5, 1.5 - 1)])
+def test_a_kink_in_fixed_variables_is_a_number(fixed, best):
+    model = pyo.ConcreteModel()
+    x, y = model.x, model.y = pyo.Var(), pyo.Var()
+    model.size = pyo.Expression(expr=abs(y))
+    model.total = pyo.Objective(expr=pyo.Expr_if(y <= 9, (x - model.size + pyo.floor(y)) ** 2, abs(x)))
+    with pytest.raises(dn.InputError, match="two derivatives"):
+        dn.solve_with_ipopt(model)
+    y.fix(fixed)
+    dn.solve_with_ipopt(model)
+    assert x.value == pytest.approx(best, abs=1e-7)
+
+
+def test_options_may_be_numpy_values(model):
+    options = {"tol": np.float32(1e-6), "mu_strategy": np.str_("adaptive")}
+    assert dn.solve_with_ipopt(model, max_iter=np.int64(100), **options).status == "optimal"
+    with pytest.warns(UserWarning, match="Maximum number of iterations"):
+        dn.solve_with_ipopt(model, max_iter=np.int64(1))
