@@ -34,10 +34,11 @@ if TYPE_CHECKING:
     from dro_newsvendor.ordering.allocate import Allocation, allocate
     from dro_newsvendor.ordering.order import RobustOrder, robust_order
     from dro_newsvendor.ordering.risk import risk_averse_order
+    from dro_newsvendor.panel.reading import inspect_sales, read_sales
     from dro_newsvendor.planning import backtest, compare, plan_orders
     from dro_newsvendor.report.bound_plot import plot_bound
     from dro_newsvendor.report.report import Report, build_report
-    from dro_newsvendor.sales import SalesReading, inspect_sales, read_items, read_sales, write_table
+    from dro_newsvendor.sales import SalesReading, read_items, write_table
 
 __all__ = [
     "Allocation",
@@ -107,7 +108,8 @@ _LAZY = {
     "planning": "backtest compare plan_orders",
     "report.bound_plot": "plot_bound",
     "report.report": "Report build_report",
-    "sales": "SalesReading inspect_sales read_items read_sales write_table",
+    "panel.reading": "inspect_sales read_sales",
+    "sales": "SalesReading read_items write_table",
 }
 
 if not TYPE_CHECKING:  # or a type checker would accept any misspelt name

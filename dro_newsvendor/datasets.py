@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.sales import read_sales
+from dro_newsvendor.panel.reading import read_sales
 
 _PACKAGE = Path(__file__).parent
 

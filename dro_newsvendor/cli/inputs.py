@@ -12,7 +12,8 @@ from dro_newsvendor.cli.options import COSTS, ITEM_COLUMN, READING, Settings, ch
 from dro_newsvendor.cli.output import check_destination, say
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.panel.loading import key_columns
-from dro_newsvendor.sales import SalesReading, inspect_sales, read_items
+from dro_newsvendor.panel.reading import inspect_sales
+from dro_newsvendor.sales import SalesReading, read_items
 from dro_newsvendor.sales.options import counted, listing
 
 Run = Callable[..., pd.DataFrame]

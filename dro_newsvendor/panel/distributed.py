@@ -17,18 +17,26 @@ from dask.delayed import delayed
 
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.panel.dask_chunks import DaskChunks, Part, reduced
+from dro_newsvendor.panel.grid import VALUES
 from dro_newsvendor.panel.loading import (
-    VALUES,
     calendar_before,
     completed,
     joined_keys,
     key_columns,
-    listing_of,
+    needs_cleaning,
+    periods_of,
+    raw_chunk,
 )
 from dro_newsvendor.panel.panel import DemandPanel
 from dro_newsvendor.sales import ReadOptions
-from dro_newsvendor.sales.calendar import Calendar, as_periods, period_label
-from dro_newsvendor.sales.layout.plain import plain_columns
+from dro_newsvendor.sales.account import Log
+from dro_newsvendor.sales.calendar import Calendar, period_label
+from dro_newsvendor.sales.cleaning.statuses import status_columns
+from dro_newsvendor.sales.cleaning.stockouts import is_about_stock
+from dro_newsvendor.sales.files.frames import frame_table
+from dro_newsvendor.sales.keys import renamed
+from dro_newsvendor.sales.layout.recognition import recognise
+from dro_newsvendor.sales.options import listing
 from dro_newsvendor.sales.table import first_rows
 
 _CELLS_IN_PART = 2**18  # planning a partition takes about a hundred times as many bytes
@@ -47,18 +55,18 @@ def load_distributed(sales: Any, keys: list[str] | None, start: Any, progress: b
         if column.hasnans:
             raise InputError(f"Some rows have no {name}. Fill it in, or leave them out with .dropna().")
     items, rows = _numbered(labels)
-    calendar = calendar_before(periods := _periods(dates["date"]), start)
+    calendar = calendar_before(pd.Index(dates["date"]), start)
 
     count = math.ceil(len(items) * len(calendar.periods) / _CELLS_IN_PART)
     count = min(max(count, min(sales.npartitions, _LEAST_PARTS)), len(items))
     edges = (np.arange(count + 1) * len(items) // count).tolist()
-    lookup = _index_of(labels), rows, pd.Index(dates["date"]), periods
+    lookup = _index_of(labels), rows
     numbered = sales.map_partitions(
         _in_numbers, delayed(lookup, traverse=False), meta=_in_numbers(sales._meta, lookup)
     )
     by_item = numbered.set_index("item", divisions=[*edges[:-1], len(items) - 1], drop=False)
     parts = [
-        delayed(_listings)(frame, items.iloc[first:last], delayed(calendar, traverse=False))
+        delayed(_raw_chunks)(frame, items.iloc[first:last], delayed(calendar, traverse=False))
         for frame, first, last in zip(by_item.to_delayed(), edges, edges[1:], strict=False)
     ]
     return completed(DaskChunks(parts, progress), calendar, tuple(items.columns[1:]))
@@ -70,15 +78,64 @@ def in_long_form(sales: Any, options: ReadOptions) -> Any:
     sample = next((head for head in heads if len(head)), None)
     if sample is None:
         raise InputError("The sales have no rows. Check the source and any filter on it.")
-    usual = {"item", "date", "demand"} <= set(sales.columns)
+    usual = {"item", "date", "demand"} <= set(sales.columns) and not needs_cleaning(sample)
     if usual and options in (ReadOptions(), ReadOptions(keys=key_columns(sample))):
         names = {name: name for name in ("item", *key_columns(sample), "date", *VALUES) if name in sample}
     else:
-        names = plain_columns(sample, options)
+        names = _plain_columns(sample, options)
     for theirs, ours in names.items():
         if ours in VALUES and pd.api.types.infer_dtype(sample[theirs]) in ("string", "mixed", "categorical"):
             raise InputError(f"The column {theirs!r} holds text. Convert it to numbers first.")
-    return sales[list(names)].rename(columns=names)
+    (header,) = (theirs for theirs, ours in names.items() if ours == "date")
+    sales = sales[list(names)].rename(columns=names)
+    dtype = sales["date"].dtype
+    if dtype.kind == "M" and not isinstance(dtype, pd.ArrowDtype):
+        return sales
+    cells = _distinct(sales[["date"]]).compute()["date"].dropna()
+    lookup = pd.Index(cells), periods_of(cells.rename(header))
+    return sales.map_partitions(
+        _with_periods, delayed(lookup, traverse=False), meta=_with_periods(sales._meta, lookup)
+    )
+
+
+def _plain_columns(sample: pd.DataFrame, options: ReadOptions) -> dict[str, str]:
+    """Return the name in a history of each column that matters."""
+    table = frame_table(sample, "the sales")
+    layout = recognise(table, options, Log())
+    keys = layout.labels.keys
+    roles = {
+        "date": layout.date,
+        "demand": layout.quantity,
+        "stockout": layout.stockout,
+        "ordered": layout.ordered,
+    }
+    names = {key.name: ours.name for key, ours in zip(keys, renamed(keys), strict=True)}
+    names |= {column.name: role for role, column in roles.items() if column is not None}
+    own = {str(name).strip(): name for name in sample.columns}
+    if layout.kind != "long" or not keys or not names.keys() <= own.keys():
+        raise InputError(
+            "A history on Dask needs a column each for the item, the date and the demand, but the columns "
+            f"are {listing(sample.columns)}. Bring it into that form, or leave Dask out."
+        )
+    flags = [*table.ranked("cancelled"), *table.ranked("returns")]
+    if unread := [column.name for column in (*status_columns(table, keys), *flags)]:
+        raise InputError(
+            f"The column {unread[0]!r} may mark lines that are not demand, and on Dask it is not read. "
+            "Leave those lines out, and drop the column."
+        )
+    if layout.stockout and is_about_stock(layout.stockout):
+        raise InputError(
+            f"The column {layout.stockout.name!r} may show sell-outs, and on Dask it is not read. Replace it "
+            "by a column 'stockout' of true and false, or drop it."
+        )
+    return {own[name]: role for name, role in names.items()}
+
+
+def _with_periods(frame: pd.DataFrame, lookup: tuple[pd.Index, pd.Index]) -> pd.DataFrame:
+    cells, periods = lookup
+    if frame["date"].hasnans:
+        raise InputError("Some rows have no date. Fill it in, or leave them out with .dropna().")
+    return frame.assign(date=periods[cells.get_indexer(frame["date"])])
 
 
 def _head(frame: pd.DataFrame) -> pd.DataFrame:
@@ -109,31 +166,24 @@ def _numbered(labels: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
     return labels.iloc[first_rows(rows)].reset_index(drop=True), rows.astype(np.int32)
 
 
-def _periods(dates: pd.Series) -> pd.Index:
-    """Return each distinct date as a time or a period number."""
-    if dates.dtype.kind in "iu" and isinstance(dates.dtype, np.dtype):
-        return pd.Index(dates)
-    return pd.DatetimeIndex(dates.tolist()) if dates.dtype.kind == "M" else as_periods(pd.Index(dates))
-
-
 def _index_of(labels: pd.DataFrame) -> pd.Index:
     return pd.MultiIndex.from_frame(labels) if labels.shape[1] > 1 else pd.Index(labels.iloc[:, 0])
 
 
-def _in_numbers(frame: pd.DataFrame, lookup: tuple[pd.Index, np.ndarray, pd.Index, pd.Index]) -> pd.DataFrame:
-    labels, rows, dates, periods = lookup
+def _in_numbers(frame: pd.DataFrame, lookup: tuple[pd.Index, np.ndarray]) -> pd.DataFrame:
+    labels, rows = lookup
     columns = {
         "item": rows[labels.get_indexer(_index_of(frame[labels.names]))],
-        "date": periods[dates.get_indexer(frame["date"])],
+        "date": frame["date"].array,
     }
     values = {name: frame[name].to_numpy(float, na_value=np.nan) for name in VALUES if name in frame}
     return pd.DataFrame(columns | values)
 
 
-def _listings(frame: pd.DataFrame, items: pd.DataFrame, calendar: Calendar) -> Part:
+def _raw_chunks(frame: pd.DataFrame, items: pd.DataFrame, calendar: Calendar) -> Part:
     frame = frame.reset_index(drop=True).sort_values("item", kind="stable")
-    listing = listing_of(frame, calendar)
-    if listing is None:
+    raw = raw_chunk(frame, calendar)
+    if raw is None:
         twice = frame[frame.assign(date=calendar.steps(frame["date"])).duplicated(["item", "date"])]
         item, date = items.loc[twice["item"].iloc[0], "item"], period_label(twice["date"].iloc[0])
         raise InputError(
@@ -141,4 +191,4 @@ def _listings(frame: pd.DataFrame, items: pd.DataFrame, calendar: Calendar) -> P
             "different stores, name all the key columns, as in keys=['store', 'item']. If they are single "
             "sales, add them up by item and day first (--duplicates sum). If they are copies, drop them."
         )
-    return Part(replace(listing, chunk=replace(listing.chunk, keys=items)).split())
+    return Part(replace(raw, chunk=replace(raw.chunk, keys=items)).split())

@@ -2,37 +2,33 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.panel.chunks import Chunks, LocalChunks
 from dro_newsvendor.panel.clock import Clock
-from dro_newsvendor.panel.panel import Chunk, DemandPanel
-from dro_newsvendor.sales import read_sales
-from dro_newsvendor.sales.calendar import Calendar, day_numbers, period_label
-from dro_newsvendor.sales.cleaning.date_range import outliers
-from dro_newsvendor.sales.gaps import SETTLED, Tally, open_periods, spread_out, too_late_for_chance
+from dro_newsvendor.panel.grid import VALUES, Batch, RawChunk, add_up, calendar_of, fill_gaps
+from dro_newsvendor.panel.panel import DemandPanel
+from dro_newsvendor.panel.reading import is_settled, read_sales
+from dro_newsvendor.sales.calendar import Calendar, day_numbers, period_label, to_periods
+from dro_newsvendor.sales.cells.dates import read_periods
+from dro_newsvendor.sales.cells.spellings import NO_PERIOD
+from dro_newsvendor.sales.cleaning.date_range import stray_periods
+from dro_newsvendor.sales.files.frames import frame_table
 from dro_newsvendor.sales.keys import BETWEEN
-from dro_newsvendor.sales.limits import HISTORY_CELLS, QUANTITY, check_size
+from dro_newsvendor.sales.limits import QUANTITY
+from dro_newsvendor.sales.options import ReadOptions
+from dro_newsvendor.sales.vocabulary import meaning
 
-VALUES = ("demand", "stockout", "ordered")
 _ROWS_AT_ONCE = 2**21  # bounds the temporary arrays of a long history
-
-
-@dataclass(frozen=True, eq=False)
-class Listing:
-    """A chunk as its rows list it: NaN where there is none."""
-
-    chunk: Chunk
-    present: np.ndarray
-
-    def split(self) -> list[Listing]:
-        return [Listing(self.chunk[rows], self.present[rows]) for rows in self.chunk.portions()]
+_CLEAN_HEADERS = ({"item", "date", "demand"}, {"unique_id", "ds", "y"})
+_ROLES_IN_CLEANING = ("status", "cancelled", "returns", "stockout", "stock")
 
 
 def load_panel(sales: Any, keys: list[str] | None, start: Any, progress: bool | None) -> DemandPanel:
@@ -48,38 +44,61 @@ def load_local(
     sales: Any, keys: list[str] | None, start: Any = None, progress: bool | None = None
 ) -> DemandPanel:
     """Return the history before `start`. A clean long frame is used as it is, and the rest is read first."""
-    listing = None
+    raw = None
     if _looks_clean(sales, keys):
-        calendar = calendar_before(sales["date"].unique(), start)
-        listing = listing_of(sales, calendar, key_columns(sales))
-    if listing is None:
-        sales = read_sales(sales, keys=keys)
-        calendar = calendar_before(sales["date"].unique(), start)
-        listing = listing_of(sales, calendar, key_columns(sales))
-        assert listing is not None, "the reader names every item, and lists it once a period"
-    listings = LocalChunks(listing.split(), progress)
-    return completed(listings, calendar, key_columns(sales), settled=sales.attrs.get(SETTLED) == len(sales))
+        raw, calendar = _raw_history(sales, start)
+    if raw is None:
+        # In the columns of a history, a missing value is unknown whichever library holds the frame.
+        plain = any(names <= set(map(str, getattr(sales, "columns", ()))) for names in _CLEAN_HEADERS)
+        sales = read_sales(sales, keys=keys, blanks="skip" if plain else None)
+        raw, calendar = _raw_history(sales, start)
+        assert raw is not None, "the reader names every item, and lists it once a period"
+    return completed(
+        LocalChunks(raw.split(), progress), calendar, key_columns(sales), settled=is_settled(sales)
+    )
+
+
+def _raw_history(sales: pd.DataFrame, start: Any) -> tuple[RawChunk | None, Calendar]:
+    dates = pd.Series(sales["date"].unique(), name="date")
+    periods = periods_of(dates)
+    calendar = calendar_before(periods, start)
+    if not periods.equals(pd.Index(dates)):
+        sales = sales.assign(date=periods[pd.Index(dates).get_indexer(sales["date"])])
+    return raw_chunk(sales, calendar, key_columns(sales)), calendar
+
+
+def periods_of(dates: pd.Series) -> pd.Index:
+    """Return distinct cells as times or period numbers, as `read_sales` reads them: 20260131 is a date."""
+    if isinstance(dates.dtype, pd.ArrowDtype) and dates.dtype.kind == "M":
+        dates = pa.array(dates).to_pandas(date_as_object=False)
+    if dates.dtype.kind == "M":
+        return pd.DatetimeIndex(dates)
+    table = frame_table(dates.to_frame().reset_index(drop=True), "the sales")
+    (column,) = table.columns
+    periods = read_periods(table, column, ReadOptions())
+    if dates.dtype.kind in "iu" and not periods.dated:
+        return pd.Index(dates.to_numpy(np.int64))
+    if (wrong := periods.numbers == NO_PERIOD).any():
+        raise InputError(
+            f"{column.cell(int(wrong.argmax()))!r} is not a date or a period number. Correct it."
+        )
+    found = to_periods(periods.numbers, dated=periods.dated)
+    return found + column.minutes.astype("timedelta64[m]") if periods.dated else found
 
 
 def completed(
-    listings: Chunks[Listing], calendar: Calendar, keys: tuple[str, ...], *, settled: bool = False
+    raw: Chunks[RawChunk], calendar: Calendar, keys: tuple[str, ...], *, settled: bool = False
 ) -> DemandPanel:
-    """Return the history with its implied zeros, judged as `read_sales` does unless that is `settled`."""
-    late_is_new, positions = True, None
+    """Return the history with its implied zeros. One that is `settled` has had them filled in before."""
     if not (settled or isinstance(calendar, Clock)):
         _check_no_stray_period(calendar.periods)
-        tally = Tally.joined(listings.map(_count_the_rows).gather())
-        late_is_new = tally.lists_zeros
-        periods, own = open_periods(calendar, tally)
-        if len(periods) > len(own):
-            calendar, positions = Calendar.infer(periods), own
-    chunks = listings.map(partial(_fill_in_zeros, late_is_new=late_is_new, positions=positions))
+    chunks, calendar = fill_gaps(raw, calendar, "closed", "new") if settled else fill_gaps(raw, calendar)
     return DemandPanel(calendar=calendar, keys=keys, chunks=chunks)
 
 
 def _check_no_stray_period(periods: pd.Index) -> None:
     numbers = day_numbers(periods) if isinstance(periods, pd.DatetimeIndex) else periods.to_numpy()
-    for others, certain in outliers(numbers):
+    for others, certain in stray_periods(numbers):
         if certain:
             usual = np.isin(numbers, others)
             stray, first, last = map(period_label, (periods[~usual][0], *periods[usual][[0, -1]]))
@@ -87,26 +106,6 @@ def _check_no_stray_period(periods: pd.Index) -> None:
                 f"The date {stray} lies far from the others, which run from {first} to {last}. "
                 "Correct it, or leave its rows out."
             )
-
-
-def _count_the_rows(listing: Listing) -> Tally:
-    demand = listing.chunk.demand
-    return Tally.of(demand, listing.present, int(np.count_nonzero(demand == 0)))
-
-
-def _fill_in_zeros(listing: Listing, late_is_new: bool, positions: np.ndarray | None) -> Chunk:
-    chunk, present = listing.chunk, listing.present
-    if positions is None and present.all():
-        return chunk
-    first = present.argmax(axis=1) * (late_is_new or too_late_for_chance(present))
-    first[~present.any(axis=1)] = present.shape[1]
-    arrays = {name: values for name in VALUES if (values := getattr(chunk, name)) is not None}
-    arrays["demand"] = np.where(present, chunk.demand, 0)
-    if positions is not None:
-        arrays = {name: spread_out(name, values, positions) for name, values in arrays.items()}
-        first = np.append(positions, positions[-1] + 1)[first]
-    arrays["demand"][np.arange(arrays["demand"].shape[1]) < first[:, None]] = np.nan
-    return replace(chunk, **arrays)
 
 
 def key_columns(frame: pd.DataFrame) -> tuple[str, ...]:
@@ -125,19 +124,25 @@ def joined_keys(keys: pd.DataFrame) -> pd.Index:
     return pd.Index(first.str.cat(others, sep=BETWEEN) if others else first)
 
 
+def needs_cleaning(frame: pd.DataFrame) -> bool:
+    """Say whether a column beside those of a history may mark cancelled lines, returns or sell-outs."""
+    own = ("item", "date", *VALUES, *key_columns(frame))
+    return any(meaning(str(name)).fits(*_ROLES_IN_CLEANING) for name in frame.columns if name not in own)
+
+
 def _looks_clean(sales: Any, keys: list[str] | None) -> bool:
     if not isinstance(sales, pd.DataFrame) or sales.empty or not sales.columns.is_unique:
         return False
     if not {"item", "date", "demand"} <= set(sales.columns) or sales["date"].dtype.kind not in "Miu":
         return False
-    if any(sales[name].dtype.kind not in "biuf" for name in VALUES if name in sales):
+    if any(sales[name].dtype.kind not in "biuf" for name in VALUES if name in sales) or needs_cleaning(sales):
         return False
     return not sales["date"].hasnans and (keys is None or tuple(np.atleast_1d(keys)) == key_columns(sales))
 
 
 def calendar_before(dates: Any, start: Any) -> Calendar:
     """Return the calendar of the distinct `dates` that come before `start`."""
-    calendar = Clock.of(dates) or Calendar.infer(dates)
+    calendar = calendar_of(dates)
     if start is None or (first := calendar.following(1, start)[0]) > calendar.periods[-1]:
         return calendar
     if first <= calendar.periods[0]:
@@ -149,7 +154,7 @@ def calendar_before(dates: Any, start: Any) -> Calendar:
     return replace(calendar, periods=earlier) if isinstance(calendar, Clock) else Calendar.infer(earlier)
 
 
-def listing_of(frame: pd.DataFrame, calendar: Calendar, keys: tuple[str, ...] = ()) -> Listing | None:
+def raw_chunk(frame: pd.DataFrame, calendar: Calendar, keys: tuple[str, ...] = ()) -> RawChunk | None:
     """Return all of a long frame's items, or None if one is unnamed or has two rows for a period.
 
     Rows after the calendar's end are left out.
@@ -157,31 +162,27 @@ def listing_of(frame: pd.DataFrame, calendar: Calendar, keys: tuple[str, ...] = 
     rows, first_rows = _number_items(frame["item"])
     if rows.min() < 0:
         return None
-    shape = len(first_rows), len(calendar.periods)
-    check_size("The history", shape[0] * shape[1], HISTORY_CELLS, "items times periods")
-    names = [name for name in VALUES if name in frame]
-    arrays = {name: np.zeros(shape, bool) if name == "stockout" else np.full(shape, np.nan) for name in names}
-    present, placed = np.zeros(shape, bool), 0
+    labels = frame[["item", *keys]].iloc[first_rows].reset_index(drop=True)
+    if isinstance(labels["item"].dtype, pd.CategoricalDtype):
+        labels["item"] = labels["item"].astype(labels["item"].cat.categories.dtype)
+    raw, repeated = add_up(labels, len(calendar.periods), _batches(frame, rows, calendar))
+    if repeated:
+        return None
+    demand = raw.chunk.demand
+    negative, huge = demand < 0, np.abs(demand) > QUANTITY
+    demand[negative], demand[huge] = 0, np.nan
+    return replace(raw, chunk=replace(raw.chunk, faults=np.count_nonzero(negative | huge, axis=1)))
+
+
+def _batches(frame: pd.DataFrame, items: np.ndarray, calendar: Calendar) -> Iterator[Batch]:
     for first in range(0, len(frame), _ROWS_AT_ONCE):
         part = slice(first, first + _ROWS_AT_ONCE)
         codes, dates = pd.factorize(frame["date"].iloc[part])
         columns = _columns_of(dates, calendar)[codes]
         kept = columns >= 0
-        cells = (rows[part] * np.int64(shape[1]) + columns)[kept]
-        present.ravel()[cells] = True
-        placed += len(cells)
-        for name, array in arrays.items():
-            values = frame[name].iloc[part].to_numpy(float, na_value=np.nan)[kept]
-            array.ravel()[cells] = values > 0 if name == "stockout" else values
-    if np.count_nonzero(present) < placed:
-        return None
-    demand = arrays["demand"]
-    negative, huge = demand < 0, np.abs(demand) > QUANTITY
-    demand[negative], demand[huge] = 0, np.nan
-    labels = frame[["item", *keys]].iloc[first_rows].reset_index(drop=True)
-    if isinstance(labels["item"].dtype, pd.CategoricalDtype):
-        labels["item"] = labels["item"].astype(labels["item"].cat.categories.dtype)
-    return Listing(Chunk(keys=labels, faults=np.count_nonzero(negative | huge, axis=1), **arrays), present)
+        values = {name: frame[name].iloc[part] for name in VALUES if name in frame}
+        numbers = {name: cells.to_numpy(float, na_value=np.nan)[kept] for name, cells in values.items()}
+        yield items[part][kept], columns[kept], numbers
 
 
 def _columns_of(dates: pd.Index, calendar: Calendar) -> np.ndarray:

@@ -1,11 +1,13 @@
-"""Files and tables to one clean sales history, with an account of what was done; and tables back to files."""
+"""Files and tables to clean lines of sales, with an account of what was done; and tables back to files."""
 
+from typing import Any
+
+import dro_newsvendor
 from dro_newsvendor.sales.account import SalesReading
 from dro_newsvendor.sales.calendar import Calendar
 from dro_newsvendor.sales.forecast_table import read_forecasts
 from dro_newsvendor.sales.item_table import read_items
 from dro_newsvendor.sales.options import ReadOptions
-from dro_newsvendor.sales.reading import inspect_sales, read_sales
 from dro_newsvendor.sales.writing import atomic_write, check_output_path, csv_text, write_table
 
 __all__ = [
@@ -15,9 +17,14 @@ __all__ = [
     "atomic_write",
     "check_output_path",
     "csv_text",
-    "inspect_sales",
     "read_forecasts",
     "read_items",
-    "read_sales",
     "write_table",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """Programs may import the package's two readers of whole histories from here too."""
+    if name in ("read_sales", "inspect_sales"):
+        return getattr(dro_newsvendor, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

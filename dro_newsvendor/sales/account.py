@@ -43,6 +43,7 @@ class Log:
     adjustments: list[Adjustment] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    assumptions: list[str] = field(default_factory=list)
     lines_read: int = 0
     quantity_read: float = 0.0
 
@@ -56,6 +57,10 @@ class Log:
         """Record a guess that a person should check, with the option that overrides it."""
         self.warnings.append(f"{text}: see {cure(option, value)}")
 
+    def assume(self, text: str, option: str | None = None, value: object = None) -> None:
+        """Record a usual guess that changes the result, with the option that overrides it."""
+        self.assumptions.append(f"{text}: see {cure(option, value)}" if option else text)
+
     def add(self, other: Log) -> None:
         for role, name in other.columns.items():
             known = self.columns.setdefault(role, name)
@@ -64,6 +69,7 @@ class Log:
         self.adjustments += other.adjustments
         self.notes += other.notes
         self.warnings += other.warnings
+        self.assumptions += other.assumptions
         self.lines_read += other.lines_read
         self.quantity_read += other.quantity_read
 
@@ -85,6 +91,8 @@ class SalesReading:
     adjustments: tuple[Adjustment, ...]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]  # guesses and oddities that a person should check
+    assumptions: tuple[str, ...] = ()  # those of the notes that change the result, and are in the headline
+    drivers: pd.DataFrame | None = None  # item, date and the `driver_columns`, for future dates too
 
     @property
     def headline(self) -> str:
@@ -92,7 +100,7 @@ class SalesReading:
         total = _amount(self.history["demand"].sum())
         parts = [f"Read {total} units of {counted(self.item_count, 'item')} over {self.calendar}"]
         parts += [str(step) for step in self.adjustments if not step.routine]
-        return "; ".join([*parts, *self.warnings]) + "."
+        return "; ".join([*parts, *self.assumptions, *self.warnings]) + "."
 
     def __str__(self) -> str:
         sections = {

@@ -15,6 +15,9 @@ _DAYS_IN = {"day": 1, "week": 7}
 _MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
 _RECENT_WEEKS = 6  # opening days change, and the latest weeks say most about the next one
 _MONTH_END = 31
+_FEWEST_UNEVEN = 6  # fewer gaps can be nearly equal by chance
+_SHORTEST_UNEVEN = {"day": 5, "week": 21}  # in days, for dates on any weekday and on one weekday
+_REACH = 1200  # how many months or periods an uneven calendar is continued
 _DATE_TYPE = pd.to_datetime(["2026-03-02"]).dtype
 
 
@@ -37,6 +40,7 @@ class Calendar:
     step: int  # units from one period to the next: 2 for fortnights
     periods: pd.Index  # the open periods, ascending
     closed_weekdays: tuple[int, ...] = ()  # Monday is 0; only for single days
+    uneven: np.ndarray | None = None  # if `step` is only about right, the days on which periods begin
 
     @classmethod
     def infer(cls, dates: Any) -> Calendar:
@@ -47,6 +51,8 @@ class Calendar:
         if not isinstance(periods, pd.DatetimeIndex):
             return cls(unit="period", step=_usual_step(np.diff(periods), at_least=3), periods=periods)
         unit, step = _rhythm(periods)
+        if unit in _DAYS_IN and step == 1 and (uneven := _uneven_days(periods, unit)) is not None:
+            return cls(unit="day", step=round(np.diff(uneven).mean()), periods=periods, uneven=uneven)
         closed = _closed_weekdays(day_numbers(periods)) if (unit, step) == ("day", 1) else ()
         return cls(unit=unit, step=step, periods=periods, closed_weekdays=closed)
 
@@ -60,6 +66,7 @@ class Calendar:
         counts = self._count(self.periods[:1])[0] + np.asarray(steps, dtype=np.int64) * self._stride
         if self.unit == "period":
             return pd.Index(counts)
+        counts = counts if self.uneven is None else self.uneven.take(counts, mode="clip")
         days = counts.astype("datetime64[D]") if self.unit in _DAYS_IN else self._days_of(counts)
         return pd.DatetimeIndex(days.astype(self.periods.dtype))
 
@@ -84,21 +91,21 @@ class Calendar:
 
     @property
     def _stride(self) -> int:
-        return self.step * {**_DAYS_IN, **_MONTHS_IN, "period": 1}[self.unit]
+        return self.step * {**_DAYS_IN, **_MONTHS_IN, "period": 1}[self.unit] if self.uneven is None else 1
 
     def _count(self, periods: pd.Index) -> np.ndarray:
-        """Days or months since 1970, or the period numbers themselves."""
+        """Days or months since 1970, positions among uneven periods, or the period numbers themselves."""
         if self.unit == "period":
             return periods.to_numpy(np.int64)
+        if self.uneven is not None:
+            return np.searchsorted(self.uneven, day_numbers(periods), side="right") - 1
         return day_numbers(periods) if self.unit in _DAYS_IN else _month_numbers(periods)
 
     def _days_of(self, months: np.ndarray) -> np.ndarray:
         """The day that names each month, in the style of the history."""
         ends = self.periods.is_month_end.mean() > 0.5
         day = _MONTH_END if ends else int(np.median(self.periods.day))
-        first = months.astype("datetime64[M]").astype("datetime64[D]")
-        next_first = (months + 1).astype("datetime64[M]").astype("datetime64[D]")
-        return np.minimum(first + np.timedelta64(day - 1, "D"), next_first - np.timedelta64(1, "D"))
+        return _day_in_month(months, day).astype("datetime64[D]")
 
     def _conform(self, dates: Any) -> pd.Index:
         periods = as_periods(pd.Index(dates))
@@ -112,8 +119,10 @@ class Calendar:
 
 
 def period_label(period: Any) -> str:
-    """Return a date as YYYY-MM-DD, or a period number as it is."""
-    return str(period.date() if isinstance(period, pd.Timestamp) else period)
+    """Return a date as YYYY-MM-DD, with its time if it has one, or a period number as it is."""
+    return (
+        f"{period:%Y-%m-%d %H:%M}".removesuffix(" 00:00") if isinstance(period, pd.Timestamp) else str(period)
+    )
 
 
 def to_periods(numbers: np.ndarray, *, dated: bool) -> pd.Index:
@@ -179,6 +188,29 @@ def _rhythm(dates: pd.DatetimeIndex) -> tuple[str, int]:
     if not (gaps % 7).any():
         return "week", _usual_step(gaps // 7, at_least=2)
     return "day", _usual_step(gaps, at_least=5)
+
+
+def _day_in_month(months: np.ndarray, day: Any) -> np.ndarray:
+    """Return that day of each month, or the last day of a shorter month, in days since 1970."""
+    first, following = (m.astype("datetime64[M]").astype("datetime64[D]") for m in (months, months + 1))
+    return np.minimum(first.astype(np.int64) + day, following.astype(np.int64)) - 1
+
+
+def _uneven_days(dates: pd.DatetimeIndex, unit: str) -> np.ndarray | None:
+    """Continue periods of nearly equal length both ways: half-months, thirds of months or 4-4-5 weeks."""
+    days, months = day_numbers(dates), _month_numbers(dates)
+    gaps = np.diff(days)
+    if len(gaps) < _FEWEST_UNEVEN or (usual := np.median(gaps)) < _SHORTEST_UNEVEN[unit]:
+        return None
+    marks, counts = np.unique(np.where(dates.is_month_end, _MONTH_END, dates.day), return_counts=True)
+    marks = marks[counts > 0.7 * (np.ptp(months) + 1) - 1]
+    grid = np.unique(_day_in_month(np.arange(months[0] - _REACH, months[-1] + _REACH)[:, None], marks))
+    if np.ptp(months) >= 2 and counts.max() > 2 and np.isin(days, grid).all():
+        return grid
+    if np.mean(np.abs(gaps - usual) <= usual / 4) < 0.9:
+        return None
+    cycle = np.resize(gaps[-3:] if unit == "week" else int(usual), _REACH).cumsum()
+    return np.r_[days[0] - cycle[::-1], days, days[-1] + cycle]
 
 
 def _closed_weekdays(days: np.ndarray) -> tuple[int, ...]:

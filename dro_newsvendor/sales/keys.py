@@ -80,8 +80,10 @@ def code_or_name(code: Column, name: Column) -> Column:
 
 def checked_codes(table: Table, key: Column, rows: np.ndarray, other: Column | None = None) -> Column:
     """Refuse codes that a spreadsheet has rounded, and drop the ".0" of codes that were once floats."""
+    # From 2^53 on, a float stands for several whole numbers.
+    inexact = key.values.dtype.kind == "f" and (np.abs(key.values) >= 2**53)[key.codes]
     key = key.text
-    if (rounded := key.where(_ROUNDED.fullmatch) & rows).any():
+    if (rounded := (key.where(_ROUNDED.fullmatch) | inexact) & rows).any():
         instead = f", or tell items apart by name with {cure('keys', other.name)}" if other else ""
         raise table.bad_cell(
             key,

@@ -30,10 +30,10 @@ class ReadOptions:
     keys: tuple[str, ...] | None = _option(
         "the column or columns that name an item, such as store and product; 'none' for one series", tuple
     )
-    date_column: str | None = _option("the column of dates or period numbers")
+    date_column: str | None = _option("the column of dates or period numbers, or YEAR+MONTH+DAY")
     demand_column: str | None = _option("the column of quantities sold")
     returns_column: str | None = _option("a column of returned quantities to subtract, or 'none'")
-    stockout_column: str | None = _option("the column that marks sold-out periods, or 'none'")
+    stockout_column: str | None = _option("the column of sell-outs or of stock levels, or 'none'")
     ordered_column: str | None = _option("the column of your own past orders, or 'none'")
     layout: str | None = _option(
         "how the table is laid out",
@@ -63,10 +63,14 @@ class ReadOptions:
         "the first day of a week (default: monday)", choices=(day.lower() for day in WEEKDAYS)
     )
 
+    day_start: int | None = _option("the hour at which a business day begins, such as 5 for a bar", int)
+    driver_columns: tuple[str, ...] | None = _option("columns that drive demand, such as weather", tuple)
+    in_stock: Any = _option("a file that says which items were in stock in each period")  # noqa: RUF009
+
     def __post_init__(self) -> None:
         for option in fields(self):
             value = getattr(self, option.name)
-            if value is not None:
+            if value is not None and option.name != "in_stock":  # which may be a frame
                 object.__setattr__(self, option.name, _checked(option.name, value, option.metadata))
 
     @classmethod

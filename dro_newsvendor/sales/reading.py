@@ -1,4 +1,4 @@
-"""The two ways in: the history alone, or the history with its account."""
+"""From the tables of a source, such as its files or sheets, to one set of lines."""
 
 from __future__ import annotations
 
@@ -10,13 +10,10 @@ import numpy as np
 import pandas as pd
 
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.sales.account import Adjustment, Log, SalesReading
-from dro_newsvendor.sales.calendar import Calendar, period_label, to_periods
+from dro_newsvendor.sales.account import Adjustment, Log
+from dro_newsvendor.sales.calendar import period_label, to_periods
 from dro_newsvendor.sales.cleaning.duplicates import WAYS_OUT
 from dro_newsvendor.sales.cleaning.lines import Lines, extract
-from dro_newsvendor.sales.files.sources import load
-from dro_newsvendor.sales.gaps import SETTLED
-from dro_newsvendor.sales.history import build_grid
 from dro_newsvendor.sales.layout.recognition import recognise
 from dro_newsvendor.sales.layout.roles import NoDates, NotSales
 from dro_newsvendor.sales.options import ReadOptions, cure, listing
@@ -24,82 +21,15 @@ from dro_newsvendor.sales.table import Column, Table
 from dro_newsvendor.sales.vocabulary import fold
 
 
-def read_sales(source: Any, **options: Any) -> pd.DataFrame:
-    """Return the sales history in a file or table, as it was exported.
-
-    Parameters
-    ----------
-    source
-        A path (CSV or other text, a workbook, Parquet, JSON, any of them compressed, or a folder), ``"-"``
-        for standard input, an open file, a list of these, a pandas or Polars frame or series, or an array
-        of samples with a row per period.
-    **options
-        The fields of :class:`ReadOptions`. Each overrides one guess.
-
-    Returns
-    -------
-    DataFrame
-        ``item`` (text), ``date`` (dates or period numbers) and ``demand``, sorted by item and date, with
-        zeros on open periods and no rows for closed ones or before a new item's first sale. ``stockout``,
-        ``ordered`` and, with several keys, the key columns follow if there are any.
-
-    Raises
-    ------
-    InputError
-        If the source is ambiguous or damaged. The message names the line and the way out.
-
-    Examples
-    --------
-    >>> import io
-    >>> export = io.StringIO('''Datum;Artikelnummer;Menge
-    ... 02.03.2026;00417;3,00
-    ... 02.03.2026;10520;1,00
-    ... 03.03.2026;00417;2,50''')
-    >>> read_sales(export)
-        item       date  demand
-    0  00417 2026-03-02     3.0
-    1  00417 2026-03-03     2.5
-    2  10520 2026-03-02     1.0
-    3  10520 2026-03-03     0.0
-    """
-    return inspect_sales(source, **options).history
-
-
-def inspect_sales(source: Any, **options: Any) -> SalesReading:
-    """Read as :func:`read_sales` does, and also return the account of what was understood.
-
-    Examples
-    --------
-    >>> inspect_sales([3, 0, 5]).headline
-    'Read 8 units of 1 item over 3 periods from 1 to 3.'
-    """
-    settings, log = ReadOptions.from_keywords(options), Log()
-    if isinstance(source, pd.DataFrame) and source.attrs.get(SETTLED) == len(source):
-        settings = replace(settings, gaps=settings.gaps or "closed", late_items=settings.late_items or "new")
-    grid = build_grid(_lines(load(source, settings), settings, log), settings, log)
-    history = grid.to_frame()
-    history.attrs[SETTLED] = len(history)
-    return SalesReading(
-        history=history,
-        calendar=Calendar.infer(grid.periods),
-        item_count=len(grid.first),
-        sources=tuple(log.sources),
-        columns=log.columns,
-        lines_read=log.lines_read,
-        quantity_read=log.quantity_read,
-        adjustments=tuple(log.adjustments),
-        notes=tuple(dict.fromkeys(log.notes)),
-        warnings=tuple(dict.fromkeys(log.warnings)),
-    )
-
-
-def _lines(tables: list[Table], options: ReadOptions, log: Log) -> Lines:
+def read_lines(tables: list[Table], options: ReadOptions, log: Log) -> Lines:
+    """Return the lines of demand in the tables, and log what was understood and what was left out."""
     parts: list[tuple[Lines, Log]] = []
     skipped: list[tuple[Table, NotSales]] = []
     groups = _by_headers(tables)
     for group in groups:
         table = _stacked(group)
         own = Log(sources=[", ".join([part.name, *part.details]) for part in group])
+        own.assumptions += [text for part in group for text in part.assumptions]
         try:
             parts.append((extract(recognise(table, options, own), options, own), own))
         except NotSales as error:
@@ -197,6 +127,7 @@ def _combined(parts: list[Lines], options: ReadOptions, log: Log) -> Lines:
             Adjustment("duplicate lines dropped", int(copies.sum()), -quantity[copies].sum())
         )
         quantity[copies] = np.nan
+    times = [lines.time for lines in parts if lines.time]
     return replace(
         parts[0],
         keys=[
@@ -205,12 +136,16 @@ def _combined(parts: list[Lines], options: ReadOptions, log: Log) -> Lines:
         item=item,
         periods=periods,
         quantity=quantity,
+        unknown=_optional(parts, "unknown", False),
+        time=Column.stack("time", times) if len(times) == len(parts) else None,
+        stamped=all(lines.stamped for lines in parts),
+        drivers=parts[0].drivers if parts[0].drivers is None else pd.concat(p.drivers for p in parts),
         stockout=_optional(parts, "stockout", False),
         ordered=_optional(parts, "ordered", np.nan),
     )
 
 
-def _optional(parts: list[Lines], name: str, absent: Any) -> np.ndarray | None:
+def _optional(parts: list[Lines], name: str, absent: Any) -> Any:
     arrays = [getattr(lines, name) for lines in parts]
     if all(array is None for array in arrays):
         return None

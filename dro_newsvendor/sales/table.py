@@ -12,14 +12,20 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from dro_newsvendor.errors import InputError
+from dro_newsvendor.sales.cells.spellings import without_clock
 from dro_newsvendor.sales.options import nearest
 from dro_newsvendor.sales.vocabulary import Meaning, fold, meaning
 
 SOURCE = "source"  # the name by which options refer to the file or sheet that a line came from
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f\u200b\u200e\u200f\ufeff\ud800-\udfff]")
 _YEAR = re.compile(r"(?<!\d)(20\d\d)(?:[01]\d[0-3]\d)?(?!\d)")
+_STAMP = r"^(\d{1,4}[-/.]\d\d?[-/.]\d{1,4})[T ]\d\d?:\d\d.*"
+_TIME = r"(?i)(?:^|[T ]|\d{4}:)(?P<hours>\d\d?)[:h](?P<minutes>\d\d)[\d:.]*(?: ?(?P<half>[ap])\.? ?m)?"
+_MINUTES_IN_DAY = 1440
 _SAMPLE = 200
 
 
@@ -52,6 +58,7 @@ class Column:
     name: str
     codes: np.ndarray
     values: np.ndarray
+    implied: str = ""  # an English header for what the cells show, where the real header is unknown
 
     @classmethod
     def of_texts(cls, name: str, codes: np.ndarray, texts: Sequence[str] | np.ndarray) -> Column:
@@ -64,9 +71,20 @@ class Column:
         return cls.of_texts(name, np.arange(len(cells)), [cell_text(cell) for cell in cells])
 
     @classmethod
+    def of_arrow(cls, cells: pa.Array | pa.ChunkedArray, tidy: Callable[[str], str] = str) -> Column:
+        """Build a nameless column from Arrow text. Only cells that may need it are trimmed and tidied."""
+        coded = pa.chunked_array(cells.fill_null("").dictionary_encode()).combine_chunks()
+        codes, texts = coded.indices.to_numpy(), coded.dictionary.to_numpy(zero_copy_only=False)
+        untidy = np.flatnonzero(pc.match_substring_regex(coded.dictionary, r"^[ =']|[^ -~]| $"))
+        texts[untidy] = [tidy(cell_text(text)) for text in texts[untidy]]
+        return cls.of_texts("", codes, texts) if len(untidy) else cls("", narrow(codes, len(texts)), texts)
+
+    @classmethod
     def of_series(cls, name: str, series: pd.Series) -> Column:
         if isinstance(series.dtype, pd.PeriodDtype):
             series = series.dt.to_timestamp()
+        if isinstance(series.dtype, pd.ArrowDtype) and series.dtype.kind == "M":
+            series = pa.array(series).to_pandas(date_as_object=False)
         if series.dtype.kind == "f":
             rows = np.arange(len(series), dtype=np.int32)
             return cls(name, rows, series.to_numpy(float, na_value=np.nan))
@@ -95,7 +113,7 @@ class Column:
 
     @property
     def meaning(self) -> Meaning:
-        return meaning(self.name)
+        return meaning(self.implied or self.name)
 
     @property
     def text(self) -> Column:
@@ -106,6 +124,25 @@ class Column:
     def _as_text(self) -> Column:
         codes, distinct = pd.factorize(self.values, use_na_sentinel=False)
         return Column.of_texts(self.name, codes[self.codes], [cell_text(v) for v in pd.Index(distinct)])
+
+    @cached_property
+    def days(self) -> Column:
+        """This column as text without times of day. The usual forms are cut first, because they are many."""
+        if self.values.dtype != object:
+            whole = self.values.astype("datetime64[D]") if self.values.dtype.kind == "M" else self.values
+            return replace(self, values=whole).text
+        cut = Column.of_arrow(pc.replace_substring_regex(pa.array(self.values, pa.string()), _STAMP, r"\1"))
+        return Column(self.name, cut.codes[self.codes], cut.values).map(without_clock)
+
+    @property
+    def minutes(self) -> np.ndarray:
+        """The time of day in each row, in minutes after midnight. It is 0 where there is none."""
+        if self.values.dtype.kind == "M":
+            return (self.values.astype("datetime64[m]").astype(np.int64) % _MINUTES_IN_DAY)[self.codes]
+        found = pc.extract_regex(pa.array(self.text.values, pa.string()), _TIME).flatten()
+        hours, minutes = (part.fill_null("0").cast(pa.int64()).to_numpy() for part in found[:2])
+        half = pc.utf8_lower(found[2].fill_null("")).to_numpy(zero_copy_only=False)
+        return (60 * np.where(half == "", hours, hours % 12 + 12 * (half == "p")) + minutes)[self.text.codes]
 
     @cached_property
     def blank(self) -> np.ndarray:
@@ -139,8 +176,8 @@ class Column:
         used = np.zeros(len(self.values), dtype=bool)
         used[codes] = True
         if used.all():
-            return Column(self.name, codes, self.values)
-        return Column(self.name, narrow(np.cumsum(used) - 1, used.size)[codes], self.values[used])
+            return replace(self, codes=codes)
+        return replace(self, codes=narrow(np.cumsum(used) - 1, used.size)[codes], values=self.values[used])
 
     def filled(self, rows: np.ndarray) -> Column:
         """Give each of the marked rows the cell of the last unmarked row above it."""
@@ -193,8 +230,10 @@ class Table:
     title: str = ""  # whatever stands above the header
     decimal: str | None = None  # the decimal mark that the format suggests
     details: list[str] = field(default_factory=list)  # how it was decoded, for the account
+    assumptions: list[str] = field(default_factory=list)  # guesses made in decoding, for the headline
     has_header: bool = True
     across: Column | None = None  # in a table that was wide, the header above each quantity
+    drivers: list[Column] = field(default_factory=list)  # kept apart, so that they get no other role
 
     @classmethod
     def of(cls, name: str, columns: list[Column], lines: np.ndarray, **rest: Any) -> Table:
@@ -228,6 +267,7 @@ class Table:
             lines=self.lines[rows],
             source=self.source.take(rows),
             across=self.across and self.across.take(rows),
+            drivers=[column.take(rows) for column in self.drivers],
         )
 
     def place(self, row: int) -> str:

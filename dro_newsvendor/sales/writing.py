@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import contextlib
+import datetime
 import gzip
+import io
 import json
 import os
 import re
 import secrets
 import shutil
+import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales.files.sources import expanded
@@ -23,6 +27,7 @@ from dro_newsvendor.sales.files.sources import expanded
 _FORMULA = re.compile(r"'*\s*[-=+@]|'+0\d+$")
 _SHEET_ROWS = 1_048_575
 _SHEET_COLUMNS = 16_384
+_SHEET_DIGITS = 10**15  # a sheet keeps fifteen digits, so a longer code is written as text
 _CELL_CHARACTERS = 32_767
 
 
@@ -33,8 +38,10 @@ def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     such as 00417 keeps its zeros. A named index is written as the first columns.
     """
     writer = _WRITERS[_suffix(check_output_path(path), tuple(_WRITERS))]
+    # The libraries report a failed write each in its own way, so they write to memory.
+    writer(_flat(frame), content := io.BytesIO())
     with atomic_write(path) as file:
-        writer(_flat(frame), file)
+        file.write(content.getbuffer())
 
 
 def check_output_path(path: str | os.PathLike[str], suffixes: tuple[str, ...] | None = None) -> Path:
@@ -50,8 +57,11 @@ def check_output_path(path: str | os.PathLike[str], suffixes: tuple[str, ...] | 
             raise InputError(f"{target} is a folder. Give the name of a file.")
         if not real.parent.is_dir():
             raise InputError(f"There is no folder {target.parent}. Create it, or write to another one.")
-        if not os.access(real.parent, os.W_OK | os.X_OK) or (real.exists() and not os.access(real, os.W_OK)):
+        if real.exists() and not os.access(real, os.W_OK):
             raise InputError(f"There is no permission to write {target}. Choose another place.")
+        if real.is_file() or not real.exists():  # only a trial finds a full or read-only disk
+            with tempfile.TemporaryFile(dir=real.parent) as trial:
+                trial.write(b"x")
     except OSError as error:
         raise _cannot_write(target, error) from error
     return target
@@ -66,8 +76,8 @@ def _suffix(path: Path, suffixes: tuple[str, ...]) -> str:
 
 def _cannot_write(path: Path, error: OSError) -> InputError:
     return InputError(
-        f"Cannot write {path}: {error.strerror or error}. Close any program that has it open, or choose "
-        "another place."
+        f"Cannot write {path}: {error.strerror or error}. Check the free space and any program that has it "
+        "open, or choose another place."
     )
 
 
@@ -163,7 +173,7 @@ def _write_parquet(frame: pd.DataFrame, file: IO[bytes]) -> None:
 def _cells(column: pd.Series) -> list[Any]:
     """Plain Python values: None for a blank, and a date where no cell has a time of day."""
     if column.dtype.kind == "M":
-        column = column.dt.tz_localize(None)
+        column = pa.array(column).to_pandas(date_as_object=False).dt.tz_localize(None)
         column = column.dt.date if (column.dt.normalize() == column)[column.notna()].all() else column
     cells = [cell.item() if isinstance(cell, np.generic) else cell for cell in column.tolist()]
     return [None if blank else cell for cell, blank in zip(cells, column.isna(), strict=True)]
@@ -189,11 +199,13 @@ def _write_xlsx(frame: pd.DataFrame, file: IO[bytes]) -> None:
     with xlsxwriter.Workbook(file, {"in_memory": True, "default_date_format": "yyyy-mm-dd"}) as workbook:
         sheet = workbook.add_worksheet()
         bold, text = workbook.add_format({"bold": True}), workbook.add_format({"num_format": "@"})
+        time = workbook.add_format({"num_format": "yyyy-mm-dd hh:mm"})
         for position, name in enumerate(frame.columns):
             cells = _cells(frame.iloc[:, position])
+            timed = any(isinstance(cell, datetime.datetime) for cell in cells[:1000])
             sheet.write_string(0, position, name, bold)
             for row, cell in enumerate(cells, 1):
-                _write_cell(sheet, row, position, cell, text)
+                _write_cell(sheet, row, position, cell, text, time if timed else None)
             widths = [11 if isinstance(cell, float) else len(str(cell)) for cell in cells[:1000]]
             sheet.set_column(position, position, min(max(len(name) + 2, *widths, 0) + 2, 60))
         sheet.freeze_panes(1, 0)
@@ -201,13 +213,13 @@ def _write_xlsx(frame: pd.DataFrame, file: IO[bytes]) -> None:
             sheet.autofilter(0, 0, len(frame), frame.shape[1] - 1)
 
 
-def _write_cell(sheet: Any, row: int, column: int, cell: Any, text_format: Any) -> None:
+def _write_cell(sheet: Any, row: int, column: int, cell: Any, text_format: Any, date_format: Any) -> None:
     if isinstance(cell, bool):
         sheet.write_boolean(row, column, cell)
-    elif isinstance(cell, int | float) and np.isfinite(cell):
+    elif isinstance(cell, int | float) and abs(cell) < (_SHEET_DIGITS if isinstance(cell, int) else np.inf):
         sheet.write_number(row, column, cell)
     elif hasattr(cell, "toordinal"):
-        sheet.write_datetime(row, column, cell)
+        sheet.write_datetime(row, column, cell, date_format)
     elif cell is not None and cell != "":
         if len(str(cell)) > _CELL_CHARACTERS:
             raise InputError(

@@ -129,8 +129,7 @@ def test_doubtful_dates_are_refused(dates, message, inspect):
     ("name", "encoding"),
     [
         ("Crème brûlée", "cp1252"),
-        ("Bœuf à l\u2019ail 5€", "cp1252"),
-        ("PÃO DE AÇÚCAR", "latin-1"),
+        ("Jalapeño", "latin-1"),
         ("Größe", "cp850"),
         ("Crème brûlée", "mac_roman"),
         ("Хлеб ржаной нарезной", "cp1251"),
@@ -145,13 +144,16 @@ def test_encodings(name, encoding, demand):
     assert demand(io.BytesIO(text.encode(encoding))) == {name: [3, 2]}
 
 
-def test_one_item_in_two_encodings_and_two_normal_forms(demand):
-    lines = [
-        "2026-03-02,Café,3\n".encode(),
-        "2026-03-03,Café,2\n".encode("cp1252"),
-        "2026-03-04,Cafe\u0301,1".encode(),
-    ]
-    assert demand(io.BytesIO(b"date,item,qty\n" + b"".join(lines))) == {"Café": [3, 2, 1]}
+@pytest.mark.parametrize(("name", "encoding"), [("Bułka", "cp1250"), ("PÃO DE AÇÚCAR", "cp1252")])
+def test_a_guessed_encoding_is_in_the_headline_and_can_be_stated(name, encoding, inspect):
+    data = f"date,item,qty\n2026-03-02,{name},3\n".encode(encoding)
+    assert "(--encoding cp" in inspect(io.BytesIO(data)).headline
+    stated = inspect(io.BytesIO(data), encoding=encoding)
+    assert stated.history["item"].tolist() == [name] and "encoding" not in stated.headline
+
+
+def test_one_item_in_two_normal_forms(demand):
+    assert demand("date,item,qty\n2026-03-02,Café,3\n2026-03-03,Cafe\u0301,1") == {"Café": [3, 1]}
 
 
 def test_labels_that_pandas_would_lose(demand):

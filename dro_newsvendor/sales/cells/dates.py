@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
+from datetime import date
 
 import numpy as np
 
@@ -19,7 +20,6 @@ from dro_newsvendor.sales.cells.spellings import (
     full_year,
     packed,
     spelling,
-    without_clock,
 )
 from dro_newsvendor.sales.options import ReadOptions, cure
 from dro_newsvendor.sales.table import Column, Table
@@ -35,6 +35,7 @@ class Periods:
     numbers: np.ndarray
     dated: bool
     note: str = ""  # how the cells were read
+    assumption: str = ""  # a guess that moves some dates
     guessed_year: int | None = None  # taken from the title or the file's name
 
 
@@ -44,9 +45,8 @@ def read_periods(table: Table, column: Column, options: ReadOptions) -> Periods:
         days = column.values.astype("datetime64[D]").astype(np.int64)
         valid = (days >= day_number(YEARS[0], 1, 1)) & (days <= day_number(YEARS[-1], 12, 31))
         return Periods(np.where(valid, days, NO_PERIOD).astype(np.int32)[column.codes], True)
-    days_only = column.map(without_clock)
-    periods = _DateColumn(table, column, days_only, options).read()
-    return replace(periods, numbers=periods.numbers.astype(np.int32)[days_only.codes])
+    periods = _DateColumn(table, column, column.days, options).read()
+    return replace(periods, numbers=periods.numbers.astype(np.int32)[column.days.codes])
 
 
 class _DateColumn:
@@ -55,7 +55,7 @@ class _DateColumn:
     def __init__(self, table: Table, column: Column, days: Column, options: ReadOptions) -> None:
         self.table, self.column, self.days, self.options = table, column, days, options
         self.found = {code: found for code, text in enumerate(days.values) if (found := spelling(text))}
-        self.note = ""
+        self.note = self.assumption = ""
 
     def read(self) -> Periods:
         self._resolve_bare_numbers()
@@ -65,7 +65,7 @@ class _DateColumn:
             # "March 2026" among days is a subtotal or a slip, not the first of the month.
             usual = Counter(found.unit for found in complete.values()).most_common(1)[0][0]
             self.found = {code: found for code, found in complete.items() if found.unit == usual}
-            return self._result(self._days(self._order(0), 0), dated=True)
+            return self._result(self._retail_weeks(self._days(self._order(0), 0)), dated=True)
         if any(found.kind == "period" for found in self.found.values()):
             numbers = {code: f.parts[0] for code, f in self.found.items() if f.kind == "period"}
             return self._result({code: n for code, n in numbers.items() if n < 2**31}, dated=False)
@@ -74,7 +74,23 @@ class _DateColumn:
     def _result(self, numbers: dict[int, int], *, dated: bool) -> Periods:
         array = np.full(len(self.days.values), NO_PERIOD)
         array[list(numbers)] = list(numbers.values())
-        return Periods(array, dated, self.note)
+        return Periods(array, dated, self.note, self.assumption)
+
+    def _retail_weeks(self, days: dict[int, int]) -> dict[int, int]:
+        """Keep weeks successive where a year has a week 53 that ISO does not give it. Earlier ones move."""
+        weeks = {code: (f.year or 0, f.parts[0]) for code, f in self.found.items() if f.kind == "week"}
+        long = {year for year, week in weeks.values() if week == 53}
+        iso = {
+            year for year, _ in weeks.values() if year in YEARS and date(year, 12, 28).isocalendar()[1] == 53
+        }
+        if not long - iso:
+            return days
+        self.assumption = f"{min(long - iso)} has a week 53, so earlier weeks are dated a week before ISO's"
+        iso -= {max(weeks.values())[0]}
+        extra = {
+            year: sum(y >= year for y in long) - sum(y >= year for y in iso) for year, _ in weeks.values()
+        }
+        return {c: day if day == NO_PERIOD else day - 7 * extra[weeks[c][0]] for c, day in days.items()}
 
     def _resolve_bare_numbers(self) -> None:
         bare = {code: self.days.values[code] for code, found in self.found.items() if found.kind == "bare"}
@@ -82,7 +98,7 @@ class _DateColumn:
             form = _form_of_numbers(list(bare.values()), self.column.meaning)
             settled = {code: _bare_period(text, form) for code, text in bare.items()}
             self.found = {code: found for code, found in (self.found | settled).items() if found}
-            self.note = "Unix times were read as days in UTC" if form == "unix" else ""
+            self.assumption = "Unix times were read as days in UTC" if form == "unix" else ""
 
     def _resolve_short_forms(self) -> None:
         """Tell "Mar-26" the month from "Mar 26" the day, and "2026-14" the week from "2026-03" the month."""
@@ -113,6 +129,8 @@ class _DateColumn:
             rows = np.isin(self.days.codes, list(self.found))
             fix = f"Give the year of the first date with {cure('year', 2026)}."
             raise self.table.bad_cell(self.column, rows, "has no year", fix)
+        if year is None and any(f.kind == "week" and f.parts[0] > 53 for f in self.found.values()):
+            return self._result({code: min(f.parts[0], 2**30) for code, f in self.found.items()}, dated=False)
         order = self._order(year or 2020)
         days = {code: day for code, day in self._days(order, year or 2020).items() if day != NO_PERIOD}
         codes = [code for code in dict.fromkeys(self.days.codes.tolist()) if code in days]
@@ -121,7 +139,7 @@ class _DateColumn:
         later = dict(zip(codes, (turns - turns.min(initial=0)).tolist(), strict=True))
         if year is None:
             numbers = {code: self.found[code].parts[0] for code in codes}
-            cycle = max(numbers.values(), default=0)
+            cycle = max(numbers.values(), default=0) + (0 in numbers.values())
             return self._result({code: numbers[code] + cycle * later[code] for code in codes}, dated=False)
         dates = {code: first_day(self.found[code], year + later[code], order) for code in codes}
         return replace(self._result(dates, dated=True), guessed_year=None if self.options.year else year)

@@ -167,7 +167,10 @@ def check_numbers(table: Table, column: Column, numbers: np.ndarray, rows: np.nd
         parsed = number(column.cell(int(np.argmax(wrong))))
         too_large = parsed and abs(np.fmax(parsed.point, parsed.comma)) >= limits.QUANTITY
         fault = "is too large a number" if too_large else "is not a number"
-        raise table.bad_cell(column, wrong, fault, "Correct the cell, or remove the line.")
+        way = "Correct the cell, or remove the line."
+        if table.across and column.take(wrong).mostly(lambda cell: boolean(cell) is not None, 0.99):
+            way = f"If it says what was in stock, give it as {cure('in_stock', table.source.values[-1])}."
+        raise table.bad_cell(column, wrong, fault, way)
 
 
 def boolean(text: str) -> bool | None:

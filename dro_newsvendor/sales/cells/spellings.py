@@ -155,9 +155,8 @@ def first_day(found: Spelling, year: int, order: str) -> int:
         return day_number(full_year(fields.get("y", year)), fields["m"], fields["d"])
     if found.kind == "day":
         return day_number(year, *found.parts)
-    if found.kind == "week" and 1 <= first <= 53 and (january := day_number(year, 1, 4)) != NO_PERIOD:
-        monday = january - (january + 3) % 7 + 7 * (first - 1)
-        return monday if monday + 3 <= day_number(year, 12, 31) else NO_PERIOD
+    if found.kind == "week" and first <= 53 and (january := day_number(year, 1, 4)) != NO_PERIOD:
+        return january - (january + 3) % 7 + 7 * (first - 1)
     if found.kind in ("month", "quarter"):
         return day_number(year, first if found.kind == "month" else 3 * first - 2, 1)
     return NO_PERIOD

@@ -3,37 +3,57 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 
 from dro_newsvendor.sales.cleaning.rows import Rows
 from dro_newsvendor.sales.options import counted, cure
 
+_BUSY = 5  # an item that usually sells this many goes without a sale in under one period in a hundred
+
 
 def resolve_blanks(rows: Rows) -> None:
-    """Refuse blanks that may hide sales, and treat the others as if their lines were not there."""
+    """Decide for each blank whether it is a zero, an unknown or no line at all, or else refuse it."""
     blank, column = rows.active & np.isnan(rows.quantity), rows.layout.quantity
-    if column is None or not blank.any():
+    filled, table, stated = rows.active & ~blank, rows.table, rows.options.blanks
+    if column is None or not blank.any() or not filled.any():
         return
-    if rows.options.blanks == "zero":
+    if table.drivers:
+        rows.drop(
+            rows.periods > rows.periods[filled].max(), "future lines kept for their drivers", routine=True
+        )
+        blank &= rows.active
+    if stated == "zero":
         rows.quantity[blank] = 0.0
         return
-    filled, wide = rows.active & ~blank, rows.table.across is not None
-    if rows.options.blanks is None and filled.any():
-        unknown = blank & ~_is_explained(rows, filled)
-        habit = wide or (rows.table.kind != "frame" and blank.sum() > 2)
-        if habit and not (rows.quantity[filled] == 0).any():
-            unknown &= ~column.blank  # which leaves markers such as "n/a"
-        if unknown.any():
-            raise rows.table.bad_cell(
+    doubtful, wide = blank & ~_is_explained(rows, filled), table.across is not None
+    zero = np.zeros_like(blank)
+    if stated is None:
+        if (wide or blank.sum() > 2) and not (rows.quantity[filled] == 0).any():
+            zero = doubtful & column.blank if wide else doubtful & column.blank & ~_never_sells_nothing(rows)
+            refused = (doubtful & ~column.blank) | (zero & (table.kind == "frame" and not wide))
+        else:
+            refused = doubtful
+        if refused.any():
+            raise table.bad_cell(
                 column,
-                unknown,
+                refused,
                 "is blank or missing, which is not a number",
                 f"Fill it in, or state {cure('blanks', 'zero')} if nothing was sold, "
-                f"or {cure('blanks', 'skip')} to leave out such lines.",
+                f"or {cure('blanks', 'skip')} if the sales are unknown.",
             )
-    if wide:  # the cells stay, to show that their items exist
-        rows.log.notes.append(f"{counted(int(blank.sum()), 'blank cell')} read as no sale listed")
-    else:
-        rows.drop(blank, "lines without a quantity dropped")
+    rows.unknown = doubtful & ~zero
+    if zero.any():
+        rows.log.assume(f"{counted(int(zero.sum()), 'blank')} read as no sale", "blanks", "skip")
+    if rows.unknown.any():
+        rows.log.assume(f"{counted(int(rows.unknown.sum()), 'blank')} read as unknown", "blanks", "zero")
+    if not wide:  # there the cells stay, to show that their items exist
+        rows.drop(blank & ~doubtful, "lines without a quantity dropped")
+
+
+def _never_sells_nothing(rows: Rows) -> np.ndarray:
+    """Mark the rows of items that are mostly filled in, and too busy for a blank to be a zero."""
+    figures = pd.Series(np.nan_to_num(rows.quantity)).where(rows.active)
+    return figures.groupby(rows.items).transform("median").to_numpy() >= _BUSY
 
 
 def _is_explained(rows: Rows, filled: np.ndarray) -> np.ndarray:

@@ -10,11 +10,31 @@ import pandas as pd
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales.cells.spellings import NO_PERIOD, day_number, spelling
 from dro_newsvendor.sales.cleaning.rows import Rows
+from dro_newsvendor.sales.layout.roles import time_column
 from dro_newsvendor.sales.options import cure
+from dro_newsvendor.sales.table import Column
 
 _STRAYS = 3  # more dates than this at one end are a season of their own
+_NIGHT_ENDS = 5  # the hour by which a bar has closed
 _LONG_GAP = 180
 _HUGE_GAP = 1500
+
+
+def to_business_days(rows: Rows) -> None:
+    """Count sales before the hour `day_start` for the day before, or point to that option."""
+    hour, time = rows.options.day_start, time_column(rows.table, rows.layout.date)
+    if hour is not None:
+        if time is None or not rows.dated or hour > 23:
+            raise InputError("day_start needs an hour from 0 to 23, and sales with their time of day.")
+        rows.periods -= (time.filled(time.blank).minutes < 60 * hour) & (rows.periods != NO_PERIOD)
+    elif time:
+        hours = Column.of_cells("", time.sample).minutes / 60
+        night, morning = (
+            (hours > 0) & (hours < _NIGHT_ENDS),
+            (hours >= _NIGHT_ENDS) & (hours < 2 * _NIGHT_ENDS),
+        )
+        if night.mean() > 0.05 and not morning.any():
+            rows.log.assume("sales after midnight count for the next day", "day_start", _NIGHT_ENDS)
 
 
 def drop_outside(rows: Rows) -> None:
@@ -39,8 +59,8 @@ def _period(option: str, text: str, dated: bool) -> int:
     return period
 
 
-def outliers(distinct: np.ndarray) -> Iterator[tuple[np.ndarray, bool]]:
-    """For each few of the sorted periods that lie apart, yield the rest, and whether that must be a slip."""
+def stray_periods(distinct: np.ndarray) -> Iterator[tuple[np.ndarray, bool]]:
+    """Where a few sorted periods lie far from the rest, yield the rest and whether the few must be typos."""
     gaps = np.diff(distinct)
     for position in np.flatnonzero(gaps > _LONG_GAP) if len(distinct) >= 3 else ():
         others = distinct[position + 1 :] if position + 1 < len(distinct) / 2 else distinct[: position + 1]
@@ -55,7 +75,7 @@ def check_no_stray_period(rows: Rows) -> None:
         return
     periods = rows.periods if rows.active.all() else rows.periods[rows.active]
     distinct = np.sort(pd.unique(periods)).astype(np.int64)
-    for others, certain in outliers(distinct):
+    for others, certain in stray_periods(distinct):
         stray = rows.active & ((rows.periods < others[0]) | (rows.periods > others[-1]))
         stray_count, early = len(distinct) - len(others), others[0] > distinct[0]
         # The first day after a winter break is as busy as any other; a slip of the pen is one line.

@@ -6,6 +6,7 @@ import numpy as np
 
 from dro_newsvendor.sales.cells.spellings import CLOCK, NO_PERIOD
 from dro_newsvendor.sales.cleaning.rows import Rows
+from dro_newsvendor.sales.layout.quantity_column import other_measures
 from dro_newsvendor.sales.table import Column, last_marked
 
 
@@ -16,17 +17,22 @@ def same_as_above(codes: np.ndarray) -> np.ndarray:
 def fill_labels(rows: Rows) -> None:
     """Carry an item or store down the lines of its group."""
     columns = [*rows.keys, rows.store] if rows.store else list(rows.keys)
+    stacked = any(map(other_measures, rows.table.columns))  # a row for the price, and one for the quantity
     for position, column in enumerate(columns):
         if not column.blank.any():
             continue
         sales = (rows.periods != NO_PERIOD) & (~np.isnan(rows.quantity) | (rows.table.across is not None))
         if column is rows.store:
             sales |= rows.layout.date.blank & ~rows.no_item
-        elif column is rows.keys[-1] and same_as_above(rows.periods)[sales & column.blank].all():
+        elif (
+            column is rows.keys[-1]
+            and same_as_above(rows.periods)[sales & column.blank].all()
+            and not stacked
+        ):
             continue  # the totals of each day, not further sales of the item above
         heads = ~column.blank & (sales | np.isnan(rows.quantity))
         if _heads_groups(column, heads, sales & column.blank, least=0.3):
-            rows.log.notes.append(f"blanks in {column.name!r} were filled from the line above")
+            rows.log.assume(f"blanks in {column.name!r} were filled from the line above")
             above = np.where(sales & column.blank, last_marked(heads), np.arange(len(sales)))
             columns[position] = column.take(above)
     rows.keys, rows.store = columns[: len(rows.keys)], rows.store and columns[-1]
@@ -56,7 +62,7 @@ def fill_dates(rows: Rows) -> None:
             return
     if blanks.any():
         rows.periods[blanks] = rows.periods[above[blanks]]
-        rows.log.notes.append(f"{blanks.sum():,} lines took their date from the line above")
+        rows.log.assume(f"{blanks.sum():,} lines took their date from the line above")
 
 
 def later_lines(rows: Rows) -> np.ndarray:

@@ -6,20 +6,23 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales.account import TEXT_DROPPED, Log
+from dro_newsvendor.sales.calendar import to_periods
 from dro_newsvendor.sales.cells.dates import read_periods
-from dro_newsvendor.sales.cells.numbers import boolean, check_numbers, read_numbers
+from dro_newsvendor.sales.cells.numbers import check_numbers, is_numeric, read_numbers
 from dro_newsvendor.sales.cells.spellings import NO_PERIOD
 from dro_newsvendor.sales.cleaning import fill_down, returns, statuses, totals
 from dro_newsvendor.sales.cleaning.blanks import resolve_blanks
-from dro_newsvendor.sales.cleaning.date_range import check_no_stray_period, drop_outside
+from dro_newsvendor.sales.cleaning.date_range import check_no_stray_period, drop_outside, to_business_days
 from dro_newsvendor.sales.cleaning.duplicates import drop_duplicates
 from dro_newsvendor.sales.cleaning.rows import Rows
 from dro_newsvendor.sales.cleaning.series import resolve_keys
+from dro_newsvendor.sales.cleaning.stockouts import sold_out
 from dro_newsvendor.sales.keys import code_or_name, item_label, renamed
-from dro_newsvendor.sales.layout.roles import Layout
+from dro_newsvendor.sales.layout.roles import Layout, time_column
 from dro_newsvendor.sales.options import NONE, ReadOptions, cure, listing
 from dro_newsvendor.sales.table import Column
 from dro_newsvendor.sales.vocabulary import fold, known, meaning
@@ -36,8 +39,12 @@ class Lines:
     periods: np.ndarray  # days since 1970, or period numbers
     dated: bool
     quantity: np.ndarray  # NaN where a cell only shows that the item exists
+    unknown: np.ndarray  # where a NaN says instead that the demand is not known
     stockout: np.ndarray | None
     ordered: np.ndarray | None
+    time: Column | None  # the cells that have the time of day
+    stamped: bool  # whether those are the dates, on rows with no order number, as in hourly totals
+    drivers: pd.DataFrame | None  # item, date and the drivers, for future lines too
     source: str
 
 
@@ -50,6 +57,9 @@ def extract(layout: Layout, options: ReadOptions, log: Log) -> Lines:
     _drop_text(rows)
     statuses.drop_unwanted(rows)
     _check_cells(rows)
+    to_business_days(rows)
+    for_all = rows.no_item & np.isnan(rows.quantity) & (rows.periods != NO_PERIOD)
+    driven = (rows.active & ~rows.no_item) | for_all
     drop_outside(rows)
     returns.net_returns(rows)
     resolve_keys(rows)
@@ -63,8 +73,9 @@ def extract(layout: Layout, options: ReadOptions, log: Log) -> Lines:
         )
     check_no_stray_period(rows)
     drop_duplicates(rows)
+    lines = _collect(rows, _drivers(rows, driven, for_all) if layout.table.drivers else None)
     _describe(rows)
-    return _collect(rows)
+    return lines
 
 
 def _read(layout: Layout, options: ReadOptions, log: Log) -> Rows:
@@ -72,6 +83,8 @@ def _read(layout: Layout, options: ReadOptions, log: Log) -> Rows:
     periods = read_periods(table, layout.date, options)
     if periods.note:
         log.notes.append(periods.note)
+    if periods.assumption:
+        log.assume(periods.assumption)
     if year := periods.guessed_year:
         log.guess(f"the dates have no year, so {year} was taken from the title or the name", "year", year)
     quantity = (
@@ -92,6 +105,7 @@ def _read(layout: Layout, options: ReadOptions, log: Log) -> Rows:
         quantity=quantity,
         keys=keys,
         store=layout.labels.store,
+        unknown=np.zeros(len(table), dtype=bool),
     )
 
 
@@ -162,8 +176,9 @@ def _describe(rows: Rows) -> None:
             roles["date"] = "the headers"
         else:
             roles["item"] = roles["item"].replace("'item'", "the headers")
-    extras = {"returns": layout.returns, "stockout": layout.stockout, "ordered": layout.ordered}
+    extras = {"returns": layout.returns, "ordered": layout.ordered}
     roles |= {role: repr(column.name) for role, column in extras.items() if column}
+    roles |= {"drivers": listing(column.name for column in table.drivers)} if table.drivers else {}
     roles |= rows.log.columns
     used = " ".join(roles.values()).replace(" + ", "' '")
     names = table.headers[:-2] if table.across else table.headers
@@ -172,16 +187,26 @@ def _describe(rows: Rows) -> None:
     rows.log.columns = {"layout": layout.kind, **roles}
 
 
-def _collect(rows: Rows) -> Lines:
+def _drivers(rows: Rows, marked: np.ndarray, for_all: np.ndarray) -> pd.DataFrame:
+    """Return the drivers on the marked rows. The item is missing where a row is for all items."""
+    table, item = rows.table, item_label(rows.keys, len(marked))
+    dates = to_periods(rows.periods[marked], dated=rows.dated)
+    if rows.dated:
+        dates += pd.to_timedelta(rows.layout.date.take(marked).minutes, unit="min")
+    columns = {"item": pd.Series(item.values[item.codes]).mask(for_all).array[marked], "date": dates}
+    for column in table.drivers:
+        if is_numeric(column):
+            values = read_numbers(table, column, rows.options.decimal)
+            check_numbers(table, column, values, marked)
+        else:
+            values = pd.Series(column.text.values[column.text.codes]).mask(column.blank).to_numpy()
+        columns[column.name] = values[marked]
+    return pd.DataFrame(columns)
+
+
+def _collect(rows: Rows, drivers: pd.DataFrame | None) -> Lines:
     layout, table, active = rows.layout, rows.table, rows.active
-    stockout = ordered = None
-    if layout.stockout:
-        if (unclear := active & layout.stockout.where(lambda cell: boolean(cell) is None)).any():
-            way = (
-                f"Write true or false, or 1 or 0, or ignore the column with {cure('stockout_column', NONE)}."
-            )
-            raise table.bad_cell(layout.stockout, unclear, "is neither yes nor no", way)
-        stockout = layout.stockout.where(boolean)[active]
+    stockout, ordered, time = sold_out(rows), None, time_column(table, layout.date)
     if layout.ordered:
         ordered = read_numbers(table, layout.ordered, rows.options.decimal)
         check_numbers(table, layout.ordered, ordered, active)
@@ -198,7 +223,11 @@ def _collect(rows: Rows) -> Lines:
         periods=rows.periods[kept],
         dated=rows.dated,
         quantity=quantity,
-        stockout=stockout,
+        unknown=rows.unknown[kept],
+        stockout=stockout if stockout is None else stockout[kept],
         ordered=ordered,
+        time=time.take(kept) if time and rows.dated else None,
+        stamped=time is layout.date and layout.quantity is not None and not table.ranked("order"),
+        drivers=drivers,
         source=table.name,
     )

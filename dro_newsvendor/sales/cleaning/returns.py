@@ -24,7 +24,7 @@ def net_returns(rows: Rows) -> None:
     for flag in return_flags(rows):
         if not mentions(flag.name, "refunded") and not rows.is_kept(flag.name):
             returned |= flag.where(boolean)
-    if columns := status_columns(rows):
+    if columns := status_columns(rows.table, rows.keys):
         later = later_lines(rows)
         for column in columns:
             labels = {s for s in column.values if status_kind(s, column) == "return" and not rows.is_kept(s)}
@@ -60,7 +60,11 @@ def _check_not_movements(rows: Rows) -> None:
     table, column = rows.table, rows.layout.quantity
     negative = rows.active & (rows.quantity < 0)
     moved = np.count_nonzero(rows.active & (rows.quantity > 0)) + negative.sum()
-    kinds = [c.take(rows.active) for c in status_columns(rows) if c.meaning.has("movement", "type")]
+    kinds = [
+        c.take(rows.active)
+        for c in status_columns(rows.table, rows.keys)
+        if c.meaning.has("movement", "type")
+    ]
     if column and negative.sum() > moved / 2:
         raise InputError(
             f"{negative.sum():,} of the {moved:,} quantities in column {column.name!r} of {table.name} are "

@@ -26,6 +26,7 @@ class Rows:
     quantity: np.ndarray
     keys: list[Column]
     store: Column | None
+    unknown: np.ndarray  # the rows that say that their item's demand is not known
 
     @property
     def table(self) -> Table:

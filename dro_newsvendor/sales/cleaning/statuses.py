@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -14,39 +15,34 @@ from dro_newsvendor.sales.cleaning.fill_down import for_whole_order, later_lines
 from dro_newsvendor.sales.cleaning.rows import Rows
 from dro_newsvendor.sales.layout.quantity_column import is_return_flag, other_measures
 from dro_newsvendor.sales.options import cure, listing
-from dro_newsvendor.sales.table import Column, group_codes
+from dro_newsvendor.sales.table import Column, Table, group_codes
 from dro_newsvendor.sales.vocabulary import fold, known, mentions
 
-_OTHER_TEXT = (
-    "product",
-    "sku",
-    "name",
-    "description",
-    "category",
-    "party",
-    "store",
-    "date",
-    "quantity",
-    "cancelled",
-)
+_OTHER_TEXT = "product sku name description category party store date quantity cancelled"
 _MOST_STATUSES = 200
 
 
-def status_columns(rows: Rows) -> list[Column]:
+def status_columns(table: Table, keys: Sequence[Column]) -> list[Column]:
     """Return the columns whose header says status, and those whose cells do whatever the header."""
-    keys = {key.name for key in rows.keys}
+    names = {key.name for key in keys}
     return [
         column
-        for column in rows.table.columns
-        if column.values.dtype == object and len(column.values) <= _MOST_STATUSES and column.name not in keys
-        if (column.meaning.is_plain and column.meaning.fits("status") and column.sample)
-        or _has_statuses(column)
+        for column in table.columns
+        if column.values.dtype == object and len(column.values) <= _MOST_STATUSES and column.name not in names
+        if _is_headed_status(column) or _has_statuses(column)
     ]
+
+
+def _is_headed_status(column: Column) -> bool:
+    """A header such as "State" may be part of an address, so it needs a known status among its cells."""
+    if mentions(column.name, "region") and not any(_said(x) or mentions(x, "stage") for x in column.values):
+        return False
+    return column.meaning.is_plain and column.meaning.fits("status") and bool(column.sample)
 
 
 def _has_statuses(column: Column) -> bool:
     says = column.meaning
-    if says.has(*_OTHER_TEXT) and not says.has("status"):
+    if says.has(*_OTHER_TEXT.split()) and not says.has("status"):
         return False
     return any(fold(cell) in known(kind) for cell in column.values for kind in ("cancelled", "return"))
 
@@ -84,7 +80,7 @@ def _said(status: str) -> str:
 
 def drop_unwanted(rows: Rows) -> None:
     """Drop the lines that the options, a status or a flag rule out."""
-    columns = status_columns(rows)
+    columns = status_columns(rows.table, rows.keys)
     flags = list(filter(_is_flag, rows.table.ranked("cancelled")))
     flags += [column for column in return_flags(rows) if mentions(column.name, "refunded")]
     if columns or flags or rows.store or rows.options.only:
@@ -141,6 +137,7 @@ def _drop_other_measures(rows: Rows) -> None:
 
 def _drop_stated(rows: Rows, columns: list[Column]) -> None:
     names = [rows.layout.labels.name] if rows.layout.labels.name else []
+    columns = [*columns, *rows.table.ranked("status")]
     for label in rows.options.drop or ():
         found = [c.map(str.casefold).where(label.casefold().__eq__) for c in [*columns, *rows.keys, *names]]
         if not np.any(found):

@@ -4,102 +4,50 @@ from __future__ import annotations
 
 import codecs
 import csv
-import io
 import re
 from collections import Counter
+from itertools import zip_longest
 
+import chardet
 import numpy as np
-import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
 
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales import limits
 from dro_newsvendor.sales.options import ReadOptions, cure
-from dro_newsvendor.sales.table import Column, Table, cell_text
+from dro_newsvendor.sales.table import Column, Table
 from dro_newsvendor.sales.vocabulary import meaning
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_CODE_PAGES = [*(f"cp{n}" for n in range(1250, 1258)), "cp874", "cp932", "cp949", "cp950", "gb18030"]
-_WESTERN_WORD = re.compile(
-    "[A-ZÀÁÂÃÄÇÈÉÊÍÎÑÓÔÕÖÚÜŒ]*[a-zàáâãäçèéêëìíîïñòóôõöùúûüßœ]*"
-    "(?:[\u2019\u00b4][A-Za-zàéèê]+)?[°ºª®™²³]?|[€£§½¼¾«»\u2013\u2014\u00d7“”„\xa0]+"
-)
-_NON_ASCII_WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]{0,30}")
+# Big5 is left to the option, because short Western words such as "Käse" are also valid in it.
+_ENCODINGS = [
+    *("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "mac_roman", "gb18030"),
+    *(f"cp{page}" for page in (850, 874, 932, 949, *range(1250, 1258))),
+]
 _PROTECTED = re.compile(r"""="(.*)"|'('*[-=+@].*|0\d+)""")
 _SNIFF_BYTES = 2**20
 _SNIFF_LINES = 100
+_LONGEST_ROW = 2**23
 
 
 def to_utf8(data: bytes, name: str, encoding: str | None) -> tuple[bytes, str]:
     """Return the text as UTF-8 with plain line ends, and the encoding that it had."""
-    encoding = encoding or _encoding(data)
-    controls = len(re.findall(rb"[\x01-\x08\x0e-\x19\x1c-\x1e]", data[:4096]))
-    if controls > 2 + len(data[:4096]) / 50 and not re.search("16|32", encoding):
-        raise InputError(f"{name} is not a text table. Export the sales as CSV, xlsx or Parquet.")
+    if encoding is None:
+        found = chardet.detect(
+            data, max_bytes=len(data) + 1, include_encodings=_ENCODINGS, compat_names=False
+        )
+        encoding = (found["encoding"] or "utf-8").replace("ascii", "utf-8")
     try:
-        if encoding == "utf-8 and cp1252":
-            data = b"".join(_either(line) for line in data.splitlines(keepends=True))
-        elif encoding != "utf-8" or not data.isascii():
-            data = data.decode(encoding).encode("utf-8", "replace")
+        data = data.decode(encoding).encode("utf-8", "replace")
     except (UnicodeError, LookupError) as error:
         raise InputError(
-            f"Cannot read {name} as {encoding} text ({error}). "
-            f"Save it as UTF-8, or state its encoding, as in {cure('encoding', 'cp1252')}."
+            f"{name} is not a text table in {encoding}. Export the sales as UTF-8 CSV, xlsx or Parquet, or "
+            f"state the encoding, as in {cure('encoding', 'cp1252')}."
         ) from error
-    for old, new in (
-        (b"\0", b""),
-        (codecs.BOM_UTF8, b""),
-        (b"\r\r\n", b"\n"),
-        (b"\r\n", b"\n"),
-        (b"\r", b"\n"),
-    ):
-        data = data.replace(old, new)
-    return data, encoding
-
-
-def _either(line: bytes) -> bytes:
-    return line if _is_utf8(line) else line.decode("cp1252", "replace").encode()
-
-
-def _is_utf8(data: bytes) -> bool:
-    try:
-        return data.isascii() or bool(data.decode())
-    except UnicodeDecodeError:
-        return False
-
-
-def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return encoding
-    even, odd = data[0:2000:2].count(0), data[1:2000:2].count(0)
-    if max(even, odd) > min(len(data), 2000) / 4 > 10 * min(even, odd):
-        return "utf-16-le" if odd > even else "utf-16-be"
-    if _is_utf8(data):
-        return "utf-8"
-    first = int(np.argmax(np.frombuffer(data, np.uint8) > 127))
-    sample = data[max(first - 20, 0) : first + _SNIFF_BYTES]
-    found = list(dict.fromkeys(_NON_ASCII_WORD.findall(sample)))[:1000]
-    if sum(map(_is_utf8, found)) >= len(found) / 3:  # two exports pasted together
-        return "utf-8 and cp1252"
-    # A few accents are too little for statistical detection, which then prefers exotic code pages.
-    fits = {
-        encoding: np.mean([bool(_WESTERN_WORD.fullmatch(w.decode(encoding, "replace"))) for w in found])
-        for encoding in ("cp1252", "cp850", "mac_roman")
-    }
-    best = max(fits, key=lambda encoding: fits[encoding] + 0.2 * (encoding == "cp1252"))
-    accents = np.mean([sum(byte > 127 for byte in word) > max(2, len(word) - 1) for word in found]) < 0.3
-    if fits[best] >= 0.6 and accents:
-        return best
-    from charset_normalizer import from_bytes
-
-    guess = from_bytes(sample[: sample.rfind(b"\n") + 1] or sample, cp_isolation=_CODE_PAGES).best()
-    return guess.encoding if guess else "cp1252"
+    data = data.replace(b"\0", b"").replace(codecs.BOM_UTF8, b"")
+    return data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n"), encoding
 
 
 def read_delimited(data: bytes, name: str, options: ReadOptions) -> Table:
@@ -116,10 +64,10 @@ def read_delimited(data: bytes, name: str, options: ReadOptions) -> Table:
     if separator is None:
         data, separator = _unwrapped(data)
     grid = _parse(data, name, separator)
-    columns = [_column(grid[position]) for position in grid]
     lines = np.arange(1, len(grid) + 1, dtype=np.int32)
     if b'"' in data:
         lines += _extra_lines(grid, name, separator)
+    columns = [Column.of_arrow(cells, _unprotected) for cells in grid.columns]
     details = [f"separated by {_SEPARATORS.get(separator, repr(separator))}"] * (len(columns) > 1)
     decimal = {",": ".", ";": ","}.get(separator, "." if len(columns) == 1 else None)
     return Table.of(name, columns, lines, kind="text", decimal=decimal, details=details)
@@ -169,41 +117,40 @@ def _unwrapped(data: bytes) -> tuple[bytes, str]:
     return data, "\t"
 
 
-def _parse(data: bytes, name: str, separator: str) -> pd.DataFrame:
-    width = max(line.count(separator.encode()) for line in data[:_SNIFF_BYTES].split(b"\n")[:1000]) + 1
-    height = data.count(b"\n") + 1
-    for _ in range(10):
-        limits.check_size(name, width, limits.TABLE_COLUMNS, "columns")
-        limits.check_size(name, width * height, limits.TABLE_CELLS, "cells")
-        try:
-            # A first line of full width keeps the parser from taking surplus fields for an index.
-            return pd.read_csv(
-                io.BytesIO(b"x" + separator.encode() * (width - 1) + b"\n" + data),
-                sep=separator,
-                header=None,
-                dtype="category",
-                na_filter=False,
-                skip_blank_lines=False,
-                skipinitialspace=True,
-                low_memory=width < 50,
-            ).iloc[1:]
-        except pd.errors.ParserError as error:
-            if wider := re.search(r"saw (\d+)", str(error)):
-                width = int(wider[1])
-                continue
-            row = re.search(r"row (\d+)", str(error))
-            raise _open_quote(name, f"line {row[1]}" if row else "a line") from error
-    raise InputError(f"The lines of {name} have ever more fields. State the {cure('separator', ';')}.")
+def _parse(data: bytes, name: str, separator: str) -> pa.Table:
+    """Return the cells as text. Lines of an unusual width, such as titles, are split apart and put back."""
+    widths = Counter(map(len, _split(_first_lines(data) or ["x"], separator)))
+    names = [str(position) for position in range(max(widths, key=widths.__getitem__))]
+    unusual: dict[int, str] = {}
+    if f'{separator} "'.encode() in data[:_SNIFF_BYTES]:  # a quote after a space still opens a cell
+        data = re.sub(rb'(%s) +(?="(?!"(?!\1|\n)))' % re.escape(separator).encode(), rb"\1", data)
+    limits.check_size(name, len(names), limits.TABLE_COLUMNS, "columns")
+    try:
+        grid = pa.csv.read_csv(
+            pa.BufferReader(data + b"\n\n"),
+            pa.csv.ReadOptions(use_threads=False, block_size=_LONGEST_ROW, column_names=names),
+            pa.csv.ParseOptions(
+                delimiter=separator,
+                newlines_in_values=True,
+                ignore_empty_lines=False,
+                invalid_row_handler=lambda row: unusual.update({row.number - 1: row.text}) or "skip",
+            ),
+            pa.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+        )
+    except pa.ArrowInvalid as error:
+        raise _open_quote(name, "a line") from error
+    rows = [_split([text], separator)[0] for text in unusual.values()]
+    height = len(grid) + len(rows)
+    limits.check_size(name, max([len(names), *map(len, rows)]) * height, limits.TABLE_CELLS, "cells")
+    if not rows:
+        return grid
+    others = pa.table({str(position): cells for position, cells in enumerate(zip_longest(*rows))})
+    order = np.argsort(np.r_[np.delete(np.arange(height), list(unusual)), list(unusual)])
+    return pa.concat_tables([grid, others], promote_options="default").take(order)
 
 
 def _open_quote(name: str, line: str) -> InputError:
     return InputError(f"A quotation mark on {line} of {name} is never closed. Close it or remove it.")
-
-
-def _column(cells: pd.Series) -> Column:
-    texts = [cell_text(cell) for cell in cells.cat.categories.tolist()]
-    texts = [_unprotected(text) if text[:1] in ("=", "'") else text for text in texts]
-    return Column.of_texts("", cells.cat.codes.to_numpy(), [*texts, ""])
 
 
 def _unprotected(text: str) -> str:
@@ -212,21 +159,16 @@ def _unprotected(text: str) -> str:
     return text if match is None else match[1] or match[2] or ""
 
 
-def _extra_lines(grid: pd.DataFrame, name: str, separator: str) -> np.ndarray:
+def _extra_lines(grid: pa.Table, name: str, separator: str) -> np.ndarray:
     """Count the line breaks in quoted cells above each row, and refuse a quote that swallowed whole rows."""
     breaks = np.zeros(len(grid), dtype=np.int32)
-    for position in grid:
-        cells, codes = grid[position].cat.categories.tolist(), grid[position].cat.codes.to_numpy()
-        counts = np.array([cell.count("\n") for cell in cells], dtype=np.int32)
-        for code in np.flatnonzero(counts):
-            if cells[code].count(separator) >= counts[code] * max(grid.shape[1] - 2, 2) and _rows_in(
-                cells[code]
-            ):
-                raise _open_quote(name, f"line {int(np.argmax(codes == code)) + 1}")
-        if counts.any():
-            breaks += counts[codes]
+    for cells in grid.columns:
+        counts = pc.count_substring(cells, "\n").fill_null(0).to_numpy()
+        for row in np.flatnonzero(counts):
+            cell = cells[int(row)].as_py()
+            has_rows = cell.count(separator) >= counts[row] * max(grid.num_columns - 2, 2)
+            # The text ends in a blank line, so only an open quote puts a break into the last row.
+            if row == len(grid) - 1 or (has_rows and re.search(r"[,;|\t]\d[\d./-]*[,;|\t\n]", cell)):
+                raise _open_quote(name, f"line {row + 1}")
+        breaks += counts
     return np.cumsum(breaks, dtype=np.int32) - breaks
-
-
-def _rows_in(cell: str) -> bool:
-    return bool(re.search(r"[,;|\t]\d[\d./-]*([,;|\t]|\n)", cell))

@@ -83,9 +83,9 @@ def _score(row: list[str], width: int) -> float:
     cells = [cell for cell in row if cell]
     meanings = [found for found in map(meaning, cells) if found.is_plain]
     roles = sum(any(found.fits(*group) for found in meanings) for group in _ROLES)
-    periods = len({cell for cell in cells if is_period(cell)})
+    periods = list(filter(is_period, cells))
     numbers = sum(number(cell) is not None and not is_period(cell) for cell in cells)
-    run = periods >= 2 and not numbers and periods >= len(cells) - len(meanings) - 2
+    run = len(set(periods)) >= 2 and not numbers and len(periods) >= len(cells) - len(meanings) - 2
     if not run and roles < 2 and any(map(is_date, cells)) and (numbers or not roles):
         return -1
     fullness = min(1, (len(cells) + (not row[0] and (len(cells) > 1 or width == 2))) / width)

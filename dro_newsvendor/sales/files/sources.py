@@ -1,39 +1,43 @@
-"""Whatever the user brings, to tables: paths, streams, archives, workbooks, frames and arrays."""
+"""Whatever the user brings, to tables: paths, folders, streams and archives."""
 
 from __future__ import annotations
 
 import bz2
 import gzip
 import io
-import json
 import lzma
 import os
-import re
 import sys
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
+from urllib.parse import unquote
 
-import numpy as np
+import filetype
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales import limits
 from dro_newsvendor.sales.files.delimited import read_delimited, to_utf8
+from dro_newsvendor.sales.files.frames import frame_table, from_arrow, json_frame
 from dro_newsvendor.sales.files.header import with_header
 from dro_newsvendor.sales.files.workbooks import read_html, read_workbook
-from dro_newsvendor.sales.options import ReadOptions, nearest
-from dro_newsvendor.sales.table import Column, Table, cell_text
-from dro_newsvendor.sales.vocabulary import meaning
+from dro_newsvendor.sales.options import ReadOptions, cure, listing, nearest
+from dro_newsvendor.sales.table import Table
 
-_PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ": lzma.open}
+_PACKERS: dict[str, Any] = {"gz": gzip.open, "bz2": bz2.open, "xz": lzma.open}
 _DAMAGED = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, UnicodeError)
 _WORKBOOK_PARTS = ("[Content_Types].xml", "mimetype")
-_TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".json", ".gz"}
-_PARQUET_SUFFIXES = (".parquet", ".parq", ".pq")
+_TABLE_SUFFIXES = "csv tsv txt xlsx xlsm xlsb xls ods json jsonl ndjson gz bz2 xz zip"
+PARQUET_SUFFIXES = (".parquet", ".parq", ".pq")
+_VERSION_LOGS = ("_delta_log", ".hoodie", ".metadata.json")  # of Delta Lake, Hudi and Iceberg
+_DEEPEST_ARCHIVE = 3  # such as a workbook in a zip that was compressed again
 _CHUNK = 2**24
 
 
@@ -47,7 +51,7 @@ def load(source: Any, options: ReadOptions) -> list[Table]:
         return _from_bytes(_read_limited(getattr(source, "buffer", source), name), name, options)
     if isinstance(source, list | tuple) and source and all(map(_is_source, source)):
         return _named_apart([load(part, options) for part in source])
-    return [_from_frame(_as_frame(source), "the table")]
+    return [frame_table(source, "the table")]
 
 
 def _is_source(part: Any) -> bool:
@@ -78,10 +82,8 @@ def _from_path(text: str, options: ReadOptions) -> list[Table]:
     path = expanded(text)
     try:
         if path.is_dir():
-            return _from_folder(path, options)
-        limits.check_size(text, path.stat().st_size, limits.FILE_BYTES, "bytes")
-        with path.open("rb") as file:
-            data = _read_limited(file, path.name)
+            return _from_members(text, folder_files(path), options)
+        data = _file_bytes(path)
     except FileNotFoundError as error:
         others = [p.name for p in path.parent.iterdir()] if path.parent.is_dir() else []
         hint = nearest(path.name, others)
@@ -93,82 +95,105 @@ def _from_path(text: str, options: ReadOptions) -> list[Table]:
     return _from_bytes(data, path.name, options)
 
 
-def _from_folder(folder: Path, options: ReadOptions) -> list[Table]:
-    if any(path.is_file() for suffix in _PARQUET_SUFFIXES for path in folder.rglob(f"*{suffix}")):
-        return [_from_parquet(folder, folder.name)]
-    paths = sorted(p for p in folder.iterdir() if p.is_file() and _is_table_file(p.name))
-    if not paths:
+def folder_files(folder: Path) -> dict[str, Callable[[], bytes]]:
+    """Return a function that reads each file under the folder, by its path from there."""
+    paths = [path for path in folder.rglob("*") if path.is_file()]
+    return {path.relative_to(folder).as_posix(): partial(_file_bytes, path) for path in paths}
+
+
+def _file_bytes(path: Path) -> bytes:
+    limits.check_size(str(path), path.stat().st_size, limits.FILE_BYTES, "bytes")
+    with path.open("rb") as file:
+        return _read_limited(file, path.name)
+
+
+def visible_files(name: str, paths: Iterable[str]) -> list[str]:
+    """Return the files that are not hidden. A versioned table is refused, since it keeps deleted rows."""
+    if any(log in path for path in paths for log in _VERSION_LOGS):
         raise InputError(
-            f"The folder {folder} has no Parquet, CSV or workbook files. Give the path of a file."
+            f"{name} is a Delta Lake, Hudi or Iceberg table, whose files also hold deleted rows. Read it "
+            "with its own library and pass the frame, or export it as plain Parquet."
         )
-    return load(paths, options)
+    return sorted(path for path in paths if not any(part[:1] in ".~_" for part in path.split("/") if part))
+
+
+def _from_members(
+    name: str, files: Mapping[str, Callable[[], bytes]], options: ReadOptions, depth: int = 0
+) -> list[Table]:
+    """Read the files of a folder or, at a `depth` above 0, an archive. Parquet files make one table."""
+    paths = visible_files(name, files)
+    parquet = {path: files[path] for path in paths if path.lower().endswith(PARQUET_SUFFIXES)}
+    others = [path for path in paths if _is_table_file(path) and (depth or "/" not in path)]
+    parts = [_from_bytes(files[path](), path, options, depth) for path in others]
+    tables = _named_apart([[_from_parquet(parquet, Path(name).name)], *parts] if parquet else parts)
+    if not tables:
+        raise InputError(f"{name} has no Parquet, CSV or workbook files. Give the path of a file.")
+    if skipped := sorted({*paths} - {*parquet, *others}):
+        tables[0].assumptions.append(f"not read in {name}: {listing(skipped, 3)}")
+    return tables
 
 
 def is_read_with(folder: Path, path: Path) -> bool:
     """Say whether reading the folder would take in a file at `path`."""
     folder, path = folder.resolve(), path.resolve()
-    if path.suffix in _PARQUET_SUFFIXES:
+    if path.suffix in PARQUET_SUFFIXES:
         return folder in path.parents
     return folder == path.parent and _is_table_file(path.name)
 
 
 def _is_table_file(name: str) -> bool:
-    return Path(name).suffix.lower() in _TABLE_SUFFIXES and not Path(name).name.startswith((".", "~", "_"))
+    return name.rpartition(".")[2].lower() in _TABLE_SUFFIXES.split() and name[0] not in ".~_"
 
 
-def _read_limited(stream: IO[Any], name: str, limit: int | None = None) -> bytes:
-    limit = limits.FILE_BYTES if limit is None else limit
+def _read_limited(stream: IO[Any], name: str) -> bytes:
     data = io.BytesIO()
     while chunk := stream.read(_CHUNK):
         data.write(chunk.encode("utf-8", "replace") if isinstance(chunk, str) else chunk)
-        limits.check_size(name, data.tell(), limit, "bytes or more once unpacked")
+        limits.check_size(name, data.tell(), limits.FILE_BYTES, "bytes or more once unpacked")
     return data.getvalue()
 
 
 def _from_bytes(data: bytes, name: str, options: ReadOptions, depth: int = 0) -> list[Table]:
-    if members := _unpacked(data, name):
-        if depth > 1:
-            raise InputError(f"{name} is an archive inside an archive. Unpack it first.")
-        return _named_apart([_from_bytes(part, label, options, depth + 1) for label, part in members])
+    kind = getattr(filetype.archive_match(data), "extension", None)
+    if kind in (*_PACKERS, "zip"):
+        return _unpacked(data, kind, name, options, depth + 1)
     if data.startswith(b"PAR1"):
-        return [_from_parquet(io.BytesIO(data), name)]
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return _sheets_with_rows(read_workbook(data, name, options.sheet), options)
-    if data.startswith(b"%PDF"):
+        return [_from_parquet({"": lambda: data}, name)]
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        return _sheets_with_rows(read_workbook(data, name, options), options)
+    if kind == "pdf":
         raise InputError(f"{name} is a PDF. Export the sales as CSV or xlsx.")
     data, encoding = to_utf8(data, name, options.encoding)
     opening = data[:1000].lstrip()[:1]
     if opening == b"<" and b"<table" in data[: 2**20].lower():
-        return _sheets_with_rows(read_html(data.decode(), name), options)
-    if opening in (b"[", b"{") and (frame := _json_frame(data)) is not None:
-        return [_from_frame(frame, name)]
-    if re.match(rb'\s*\[?\s*\{\s*"', data[:1000]):
-        raise InputError(f"{name} is not valid JSON with a record per row. Export it again, or as CSV.")
-    grid = read_delimited(data, name, options)
-    return [with_header(replace(grid, details=[f"{encoding} text", *grid.details]), options.header_row)]
+        tables = _sheets_with_rows(read_html(data, name), options)
+    elif opening in (b"[", b"{") and (frame := json_frame(data, name)) is not None:
+        tables = [frame_table(frame, name)]
+    else:
+        tables = [with_header(read_delimited(data, name, options), options.header_row)]
+    tables[0].details.insert(0, f"{encoding} text")
+    if options.encoding is None and not encoding.startswith("utf"):
+        other = cure("encoding", "cp1250" if encoding == "cp1252" else "cp1252")
+        tables[0].assumptions.append(f"the text was read as {encoding}: if accents look wrong, see {other}")
+    return tables
 
 
-def _unpacked(data: bytes, name: str) -> list[tuple[str, bytes]]:
-    """The files in an archive, or nothing if this is not one."""
+def _unpacked(data: bytes, kind: str, name: str, options: ReadOptions, depth: int) -> list[Table]:
+    """Return the tables in a compressed file, or in a zip archive, which may be a workbook."""
+    if depth > _DEEPEST_ARCHIVE:
+        raise InputError(f"{name} is an archive inside an archive. Unpack it first.")
     try:
-        for magic, unpack in _PACKERS.items():
-            if data.startswith(magic):
-                with unpack(io.BytesIO(data)) as stream:
-                    # Counting first keeps a small file that unpacks to a huge one out of memory.
-                    stream.seek(limits.FILE_BYTES + 1)
-                    limits.check_size(name, stream.tell(), limits.FILE_BYTES, "bytes or more once unpacked")
-                    stream.seek(0)
-                    return [(name, stream.read())]
-        if not data.startswith(b"PK\x03\x04"):
-            return []
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            is_workbook = any(part in archive.namelist() for part in _WORKBOOK_PARTS)
-            limit = limits.WORKBOOK_BYTES if is_workbook else limits.FILE_BYTES
-            limits.check_size(
-                name, sum(m.file_size for m in archive.infolist()), limit, "bytes once unpacked"
-            )
-            members = [] if is_workbook else sorted(filter(_is_table_file, archive.namelist()))
-            return [(member, archive.read(member)) for member in members]
+        if kind in _PACKERS:
+            unpacked = _read_limited(_PACKERS[kind](io.BytesIO(data)), name)
+            return _from_bytes(unpacked, name, options, depth)
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        is_workbook = any(part in archive.namelist() for part in _WORKBOOK_PARTS)
+        limit = limits.WORKBOOK_BYTES if is_workbook else limits.FILE_BYTES
+        limits.check_size(name, sum(m.file_size for m in archive.infolist()), limit, "bytes once unpacked")
+        if is_workbook:
+            return _sheets_with_rows(read_workbook(data, name, options), options)
+        files = {m.filename: partial(archive.read, m) for m in archive.infolist() if not m.is_dir()}
+        return _from_members(name, files, options, depth)
     except InputError:
         raise
     except (*_DAMAGED, ValueError) as error:
@@ -187,107 +212,21 @@ def _sheets_with_rows(grids: list[Table], options: ReadOptions) -> list[Table]:
     return tables
 
 
-def text_partitions(folder: Path) -> dict[str, Any]:
-    """Return Arrow's options to read folder names such as item=00417 as text, which keeps the zeros."""
-    import pyarrow as pa
-
-    fields = {path.name.split("=")[0] for path in folder.rglob("*=*") if path.is_dir()}
-    return {"schema": pa.schema([(field, pa.string()) for field in sorted(fields)]), "flavor": "hive"}
-
-
-def _from_parquet(source: Any, name: str) -> Table:
-    import pyarrow as pa
-    import pyarrow.dataset as ds
-    import pyarrow.parquet as pq
-
+def _from_parquet(files: Mapping[str, Callable[[], bytes]], name: str) -> Table:
+    """Join the files' rows under all of their columns. Folders such as item=00417 add a column of text."""
+    frames, cells = [], 0
     try:
-        if isinstance(source, Path):
-            dataset = ds.dataset(
-                source, format="parquet", partitioning=ds.partitioning(**text_partitions(source))
-            )
-            cells, read = dataset.count_rows() * len(dataset.schema), dataset.to_table
-        else:
-            file = pq.ParquetFile(source)
-            cells, read = file.metadata.num_rows * file.metadata.num_columns, file.read
-        limits.check_size(name, cells, limits.TABLE_CELLS, "cells")
-        frame = read().to_pandas(date_as_object=False, strings_to_categorical=True)
+        for path, read in files.items():
+            file = pq.ParquetFile(pa.BufferReader(read()))
+            cells += file.metadata.num_rows * file.metadata.num_columns
+            limits.check_size(name, cells, limits.TABLE_CELLS, "cells")
+            frame = from_arrow(file.read())
+            for key, equals, value in (unquote(folder).partition("=") for folder in path.split("/")[:-1]):
+                if equals and key not in frame:
+                    frame[key] = value.replace("__HIVE_DEFAULT_PARTITION__", "")
+            frames.append(frame)
     except InputError:
         raise
     except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{name} is not readable as Parquet ({error}). Export it again.") from error
-    return replace(_from_frame(frame, name), details=["Parquet"])
-
-
-def _json_frame(data: bytes) -> pd.DataFrame | None:
-    """Records, records one to a line, or a list of samples. None if the text is not such JSON."""
-    for text in (data, b"[" + re.sub(rb"\n\s*", b",", data.strip()) + b"]"):
-        try:
-            content = json.loads(text)
-            if isinstance(content, dict):
-                lists = [value for value in content.values() if isinstance(value, list)]
-                content = lists[0] if len(lists) == 1 else content
-            return pd.json_normalize(content) if _is_records(content) else _as_frame(content)
-        except (ValueError, TypeError, RecursionError):
-            continue
-    return None
-
-
-def _is_records(content: Any) -> bool:
-    return isinstance(content, list) and all(isinstance(record, dict) for record in content)
-
-
-def _as_frame(source: Any) -> pd.DataFrame:
-    if type(source).__module__.startswith("polars"):
-        source = source.collect() if hasattr(source, "collect") else source
-    if hasattr(source, "__dask_graph__"):
-        raise InputError(
-            "Only the sales of a plan or a backtest can be on Dask. Call .compute() on this table."
-        )
-    if hasattr(source, "to_pandas"):
-        source = source.to_pandas()
-    if isinstance(source, pd.Series):
-        return _series_frame(source)
-    if isinstance(source, pd.DataFrame):
-        return source
-    try:
-        if isinstance(source, Mapping) or (
-            source and _is_records(source) if isinstance(source, list) else False
-        ):
-            return pd.DataFrame(source)
-        samples = (
-            np.asarray(source, dtype=float) if isinstance(source, list | tuple | range | np.ndarray) else None
-        )
-    except (ValueError, TypeError) as error:
-        raise InputError(f"Cannot make a table of this {type(source).__name__}: {error}.") from error
-    if samples is None or samples.ndim not in (1, 2):
-        raise InputError(
-            f"Cannot read a table from this {type(source).__name__}. Give a path, an open file, a pandas or "
-            "Polars frame, or an array with a row per period."
-        )
-    return pd.DataFrame(samples, columns=["demand"] if samples.ndim == 1 else None)
-
-
-def _series_frame(series: pd.Series) -> pd.DataFrame:
-    """A series is demand, and its name is the item's unless it is a word such as "sales"."""
-    frame = series.to_frame("demand")
-    name, index = series.name, series.index
-    if not isinstance(name, str) or not name or meaning(name).is_plain or index.nlevels > 1:
-        return frame
-    counts_rows = index.name is None and index.dtype.kind in "iu"
-    return (frame.assign(period=range(1, len(frame) + 1)) if counts_rows else frame).assign(item=name)
-
-
-def _from_frame(frame: pd.DataFrame, name: str) -> Table:
-    if frame.empty:
-        raise InputError(f"There are no rows in {name}. Give at least one.")
-    headers = [" ".join(map(cell_text, h)) if isinstance(h, tuple) else cell_text(h) for h in frame.columns]
-    columns = [Column.of_series(header, frame.iloc[:, position]) for position, header in enumerate(headers)]
-    for level, label in reversed(list(enumerate(frame.index.names))):
-        index = frame.index.get_level_values(level)
-        counts_rows = index.dtype.kind in "iu" and frame.index.nlevels == 1
-        if (label is None and counts_rows) or str(label).startswith("__") or label in headers:
-            continue
-        unnamed = "date" if index.dtype.kind == "M" or isinstance(index, pd.PeriodIndex) else "row labels"
-        columns.insert(0, Column.of_series(unnamed if label is None else cell_text(label), pd.Series(index)))
-    lines = np.arange(1, len(frame) + 1, dtype=np.int32)
-    return Table.of(name, columns, lines, kind="frame", decimal=".")
+    return replace(frame_table(pd.concat(frames), name), details=["Parquet"])

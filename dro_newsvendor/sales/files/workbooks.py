@@ -5,35 +5,37 @@ from __future__ import annotations
 import io
 import re
 import zipfile
-from html.parser import HTMLParser
 from itertools import zip_longest
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales import limits
-from dro_newsvendor.sales.options import nearest
+from dro_newsvendor.sales.options import ReadOptions, cure, nearest
 from dro_newsvendor.sales.table import Column, Table
 
-_AMBIGUOUS_NUMBER = re.compile(r"\D*\d{1,3}[.,]\d{3}\D*")
+_AMBIGUOUS_NUMBER = r"^\D*\d{1,3}[.,]\d{3}\D*$"
+_NO_DAY_OR_TIME = r"^1899-12-3[01] |[ T]00:00:00$"  # what the parser adds to a bare time or a bare date
+_ERRORS = {"Div0": "#DIV/0!", "NA": "#N/A", "Ref": "#REF!", "Value": "#VALUE!", "Name": "#NAME?"}
 _FILLED_CELL = re.compile(rb' r="([A-Z]{1,3})(\d{1,9})"[^>]*(?<!/)>')
+_ODS_ERROR = re.compile(rb'value-type="error"[^>]*>\s*<text:p>([^<]*)')
 _STRAY = "Delete stray cells far from the table, or save it as CSV."
 
 
-def read_workbook(data: bytes, name: str, wanted: tuple[str, ...] | None) -> list[Table]:
+def read_workbook(data: bytes, name: str, options: ReadOptions) -> list[Table]:
     """Return a grid for each of the wanted sheets, by default the visible ones."""
-    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+    import fastexcel
 
     try:
-        workbook = CalamineWorkbook.from_filelike(io.BytesIO(_prepared(data, name)))
-        visible = [
-            sheet.name
-            for sheet in workbook.sheets_metadata
-            if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible
-        ]
-        sheets = [_sheet_name(sheet, workbook.sheet_names, name) for sheet in wanted] if wanted else visible
-        rows = {sheet: workbook.get_sheet_by_name(sheet).to_python(skip_empty_area=False) for sheet in sheets}
+        if data.startswith(b"PK"):
+            _check_parts(zipfile.ZipFile(io.BytesIO(data)), name, options)
+        book = fastexcel.read_excel(data)
+        sheets = [_sheet_name(sheet, book.sheet_names, name) for sheet in options.sheet or ()]
+        sheets = sheets or [s for s in book.sheet_names if book.load_sheet(s, n_rows=0).visible == "visible"]
+        grids = [_sheet(book, sheet, f"{name} [{sheet}]") for sheet in sheets]
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic in the Rust parser is not an Exception
@@ -41,9 +43,31 @@ def read_workbook(data: bytes, name: str, wanted: tuple[str, ...] | None) -> lis
             f"{name} is not a readable workbook ({error}). Remove any password, or save it again as xlsx or "
             "CSV."
         ) from error
-    if not rows:
+    if not grids:
         raise InputError(f"{name} has no visible sheet. Unhide the sheet with the sales.")
-    return [_grid(cells, f"{name} [{sheet}]") for sheet, cells in rows.items()]
+    return grids
+
+
+def _sheet(book: Any, sheet: str, name: str) -> Table:
+    """Return the cells as text, with error cells spelled out so that they do not pass for blanks."""
+    whole = {"header_row": None, "skip_rows": 0}
+    cells, faults = book.load_sheet(sheet, dtypes="string", **whole).to_arrow_with_errors()
+    texts = [pc.replace_substring_regex(c, _NO_DAY_OR_TIME, "").to_pylist() for c in cells.columns]
+    for fault in faults.errors if faults else ():
+        if error := re.search(r"Error\((\w+)", fault.detail):
+            texts[fault.offset_position[1]][fault.offset_position[0]] = _ERRORS.get(error[1], "#ERROR!")
+    # Numbers become text with a decimal point, which is safe unless the sheet has "1.234" as text too.
+    doubtful = [pc.match_substring_regex(column, _AMBIGUOUS_NUMBER) for column in cells.columns]
+    if any(marks.true_count for marks in doubtful):
+        numbers = book.load_sheet(sheet, dtypes="boolean", **whole).to_arrow().columns  # null for text
+        doubtful = [marks.filter(column.is_null()) for marks, column in zip(doubtful, numbers, strict=True)]
+    return _grid(texts, name, None if any(marks.true_count for marks in doubtful) else "typed")
+
+
+def _grid(cells: list[Any], name: str, decimal: str | None) -> Table:
+    columns = [Column.of_arrow(pa.array(column, pa.string())) for column in cells]
+    lines = np.arange(1, max(map(len, cells), default=0) + 1)
+    return Table.of(name, columns, lines, kind="sheet", decimal=decimal)
 
 
 def _sheet_name(wanted: str, names: list[str], workbook: str) -> str:
@@ -55,25 +79,19 @@ def _sheet_name(wanted: str, names: list[str], workbook: str) -> str:
     raise InputError(f"{workbook} has no sheet {wanted!r}. {nearest(wanted, names)}")
 
 
-def _prepared(data: bytes, name: str) -> bytes:
-    """Check the extent of each xlsx sheet, and turn error cells into text, which the parser would blank."""
-    if not data.startswith(b"PK"):
-        return data
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        changed = {}
-        for part in archive.namelist():
-            if re.fullmatch(r"xl/worksheets/[^/]+\.xml", part):
-                xml = archive.read(part)
-                limits.check_size(f"A sheet of {name}", _extent(xml), limits.WORKBOOK_CELLS, "cells", _STRAY)
-                if b' t="e"' in xml:
-                    changed[part] = xml.replace(b' t="e"', b' t="str"')
-        if not changed:
-            return data
-        copy = io.BytesIO()
-        with zipfile.ZipFile(copy, "w") as rewritten:
-            for part in archive.namelist():
-                rewritten.writestr(part, changed.get(part) or archive.read(part))
-        return copy.getvalue()
+def _check_parts(archive: zipfile.ZipFile, name: str, options: ReadOptions) -> None:
+    """Refuse what the parser cannot report: a sheet too large to allocate, and error cells in ods."""
+    for part in archive.namelist():
+        if re.fullmatch(r"xl/worksheets/[^/]+\.xml", part):
+            extent = _extent(archive.read(part))
+            limits.check_size(f"A sheet of {name}", extent, limits.WORKBOOK_CELLS, "cells", _STRAY)
+        elif (
+            part == "content.xml" and not options.blanks and (error := _ODS_ERROR.search(archive.read(part)))
+        ):
+            raise InputError(
+                f"{name} has an error cell, {error[1].decode()}, and in an ods file that cannot be told from "
+                f"a blank. Correct it, save the workbook as xlsx, or state {cure('blanks', 'skip')}."
+            )
 
 
 def _extent(xml: bytes) -> int:
@@ -86,51 +104,25 @@ def _extent(xml: bytes) -> int:
     return rows * sum((letter - 64) * 26**place for place, letter in enumerate(reversed(last)))
 
 
-def _grid(rows: list[list[Any]], name: str) -> Table:
-    cells = list(zip_longest(*rows, fillvalue=""))
-    # Numbers become text with a decimal point, which is safe unless the sheet has "1.234" as text too.
-    texts = {cell for column in cells for cell in column if isinstance(cell, str)}
-    decimal = None if any(map(_AMBIGUOUS_NUMBER.fullmatch, texts)) else "typed"
-    columns = [Column.of_cells("", column) for column in cells]
-    return Table.of(name, columns, np.arange(1, len(rows) + 1), kind="sheet", decimal=decimal)
-
-
-class _HtmlTables(HTMLParser):
-    def __init__(self) -> None:
-        super().__init__()
-        self.tables: list[list[list[str]]] = []
-        self.cell: int | None = None
-
-    def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
-        if tag == "table":
-            self.tables.append([[]])
-            self.cell = None
-        elif tag == "tr" and self.tables and self.tables[-1][-1]:
-            self.tables[-1].append([])
-            self.cell = None
-        elif tag in ("td", "th") and self.tables:
-            spans = dict(attrs)
-            if spans.get("rowspan") not in (None, "1"):
-                raise InputError(
-                    "The page has cells that span rows. Open it in a spreadsheet and save it as xlsx."
-                )
-            span = spans.get("colspan") or "1"
-            self.cell = len(self.tables[-1][-1])
-            self.tables[-1][-1].extend([""] * (int(span) if re.fullmatch(r"[1-9]\d?", span) else 1))
-
-    def handle_endtag(self, tag: str) -> None:
-        if tag in ("td", "th"):
-            self.cell = None
-
-    def handle_data(self, data: str) -> None:
-        if self.cell is not None:
-            self.tables[-1][-1][self.cell] += data
-
-
-def read_html(text: str, name: str) -> list[Table]:
+def read_html(data: bytes, name: str) -> list[Table]:
     """Return a grid for each table of a web page."""
-    parser = _HtmlTables()
-    parser.feed(text)
-    for rows in parser.tables:
-        limits.check_size(name, len(rows) * max(map(len, rows)), limits.WORKBOOK_CELLS, "cells")
-    return [_grid(rows, f"{name} [table {n}]") for n, rows in enumerate(parser.tables or [[]], 1)]
+    from lxml import html
+
+    grids = []
+    page = html.fromstring(data, parser=html.HTMLParser(encoding="utf-8"))
+    for number, table in enumerate(page.iter("table"), 1):
+        if table.xpath(".//*[@rowspan > 1]"):
+            raise InputError(f"{name} has cells that span rows. Save it from a spreadsheet as xlsx.")
+        rows = [_html_row(row) for row in table.xpath("tr | */tr")]
+        limits.check_size(name, len(rows) * max(map(len, rows), default=0), limits.WORKBOOK_CELLS, "cells")
+        grids.append(_grid(list(zip_longest(*rows)), f"{name} [table {number}]", None))
+    return grids or [_grid([], name, None)]
+
+
+def _html_row(row: Any) -> list[str]:
+    """A cell that spans several columns is followed by blanks, like a merged cell of a sheet."""
+    texts = []
+    for cell in row.xpath("td | th"):
+        span = re.fullmatch(r"\d\d?", cell.get("colspan", ""))
+        texts += [cell.text_content(), *[""] * (int(span[0]) - 1 if span else 0)]
+    return texts

@@ -22,11 +22,16 @@ def find_date(table: Table, options: ReadOptions) -> Column | None:
         return _with_year(table, table.named(options.date_column))
     fitting = [c for c in table.ranked("date") if not is_numeric(c) or _may_number_periods(c)]
     if not any(column.meaning.is_plain and column.mostly(spelling, 0.3) for column in fitting):
-        fitting += [c for c in table.columns if not c.meaning.has("cancelled") and c.mostly(is_period)]
+        fitting += [c for c in table.columns if not c.meaning.has("cancelled") and _holds_periods(c)]
     if candidates := [column for column in fitting if column.mostly(spelling, 0.3)]:
         return _with_year(table, min(candidates, key=_preference))
     names = table.source.map(_date_in_name)
     return names if len(names.values) > 1 and all(map(spelling, names.values)) else None
+
+
+def _holds_periods(column: Column) -> bool:
+    """Under a header such as "Product", cells such as P1 and May are items."""
+    return column.mostly(is_date if column.meaning.fits("code", "name", "store") else is_period)
 
 
 def _preference(column: Column) -> tuple[bool, ...]:

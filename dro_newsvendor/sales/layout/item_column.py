@@ -10,7 +10,7 @@ import numpy as np
 
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales.cells.numbers import is_numeric, looks_like_money
-from dro_newsvendor.sales.cells.spellings import CLOCK, is_date, is_period, without_clock
+from dro_newsvendor.sales.cells.spellings import CLOCK, is_date, is_period
 from dro_newsvendor.sales.keys import already_joined, key_name, with_variant
 from dro_newsvendor.sales.layout.roles import Labels, is_row_number
 from dro_newsvendor.sales.options import NONE, cure, listing
@@ -92,7 +92,7 @@ def _is_code(code: Column, name: Column | None) -> bool:
 
 def guess_item(table: Table, date: Column, quantity: Column | None) -> Column | None:
     """With no header to go by: return the column that tells the rows of one date apart, if one is needed."""
-    days = group_codes(date.map(without_clock).codes)
+    days = group_codes(date.days.codes)
     candidates = [c for c in table.columns if c not in (date, quantity) and _may_be_unnamed_item(c)]
     if table.has_header:
         candidates = [
@@ -102,6 +102,8 @@ def guess_item(table: Table, date: Column, quantity: Column | None) -> Column | 
         ]
     if not candidates:
         return None
+    # A name or a category comes before other text, text before numbers, and a finer column before a coarser.
+    candidates.sort(key=lambda c: (not c.meaning.has("name", "category"), is_numeric(c), -len(set(c.sample))))
     codes = [column.text.codes for column in candidates]
     if group_codes(*codes).max() > group_codes(codes[0]).max():
         raise InputError(

@@ -12,9 +12,9 @@ from dro_newsvendor.sales.cells.numbers import (
     has_currency,
     is_numeric,
     looks_like_money,
+    number,
     read_numbers,
 )
-from dro_newsvendor.sales.cells.spellings import without_clock
 from dro_newsvendor.sales.layout.roles import NotSales, is_row_number, is_sales_log
 from dro_newsvendor.sales.options import cure, listing
 from dro_newsvendor.sales.table import Column, Table, group_codes
@@ -22,6 +22,7 @@ from dro_newsvendor.sales.vocabulary import fold, meaning, mentions
 
 _LABELS = ("id", "number", "code", "order", "party", "other")
 _MOST_MEASURES = 12
+LARGE = 100  # under an unknown header, numbers above this may well be money or codes
 
 
 def find_quantity(table: Table, taken: Sequence[Column | None]) -> Column | None:
@@ -65,16 +66,22 @@ def guess_quantity(table: Table, date: Column, keys: Sequence[Column]) -> Column
         return counts[0]
     # Rows are counted only if they repeat, and if no other column might hold a quantity.
     unclear = [c for c in numeric if c not in money and c.meaning.unknown and not c.meaning.has(*_LABELS)]
-    cells = group_codes(date.map(without_clock).codes, *(key.text.codes for key in keys)).max() + 1
+    cells = group_codes(date.days.codes, *(key.text.codes for key in keys)).max() + 1
     repeats = len(table) > cells * (1 if logged else 1.2)
     if repeats and not unclear and not any(c.meaning.has("quantity", "sold") for c in table.columns):
         singly = logged and keys and all(_is_unit_price(table, column, keys) for column in money)
         if singly or not money:
             return None
     held = f" {listing(column.name for column in money)} holds money, which is not demand." if money else ""
+    sizes = {c.name: np.median(np.nan_to_num(read_numbers(table, c, None, guess=True))) for c in counts}
+    least = min((name for name in sizes if sizes[name] < LARGE), key=sizes.__getitem__, default="NAME")
+    wide = f" If each column is an item, not money, state {cure('layout', 'items-across')}." * (
+        len(counts) > 1
+    )
     raise NotSales(
         f"There is no quantity column in {table.name}, whose columns are {listing(table.headers)}.{held} "
-        f"Export the quantities sold, or name their column with {cure('demand_column', 'NAME')}. "
+        "Export the quantities sold, or name their column, as in "
+        f"{cure('demand_column', least)}.{wide} "
         f"If each row is one unit sold, state {cure('layout', 'one-per-sale')}."
     )
 
@@ -115,6 +122,16 @@ def find_ordered(table: Table, quantity: Column | None) -> Column | None:
     sold = quantity is not None and quantity.meaning.has("demand", "sold", "sales")
     fitting = [c for c in table.ranked("ordered") if c is not quantity and is_numeric(c)]
     return next((column for column in fitting if sold or fold(column.name) == "ordered"), None)
+
+
+def find_stockout(table: Table, date: Column, quantity: Column | None) -> Column | None:
+    """Return a column that flags or counts sell-outs, or else one of stock levels beside periodic totals."""
+    for column in table.ranked("stockout"):
+        if column.meaning.is_plain or column.mostly(lambda cell: boolean(cell) is not None, 0.99):
+            return column
+    levels = (c for c in table.ranked("stock") if c.meaning.is_plain and c is not quantity)
+    usable = (c for c in levels if all(number(x) or boolean(x) is not None for x in c.text.values))
+    return None if is_sales_log(table, date) else next(usable, None)
 
 
 def other_measures(column: Column) -> list[str]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from dro_newsvendor.sales.account import Log
 from dro_newsvendor.sales.cells.numbers import is_numeric
+from dro_newsvendor.sales.layout import unknown_headers as unknown
 from dro_newsvendor.sales.layout import wide
 from dro_newsvendor.sales.layout.date_column import check_not_a_summary, find_date, no_dates
 from dro_newsvendor.sales.layout.item_column import find_labels, guess_item, item_headings
@@ -15,6 +16,7 @@ from dro_newsvendor.sales.layout.quantity_column import (
     find_ordered,
     find_quantity,
     find_returns,
+    find_stockout,
     guess_quantity,
 )
 from dro_newsvendor.sales.layout.roles import Labels, Layout, NotSales, is_row_number
@@ -24,16 +26,33 @@ from dro_newsvendor.sales.table import Column, Table, group_codes
 
 def recognise(table: Table, options: ReadOptions, log: Log) -> Layout:
     """Return the layout of a table, or raise NotSales."""
+    drivers = [table.named(name) for name in options.driver_columns or ()]
+    table = replace(table, columns=[c for c in table.columns if c not in drivers], drivers=drivers)
     wanted = options.layout or ("long" if options.demand_column else None)
+    table = unknown.with_implied(table, unknown.driver_headers(table, options))
+    if "+" in (names := options.date_column or "") and not table.find(names):
+        parts = [table.named(name.strip()) for name in names.split("+")]
+        table = unknown.with_implied(table, dict(zip(parts, ("year", "month", "day"), strict=False)))
+        options = replace(options, date_column=None)
     date = None if wanted == "samples" else find_date(table, options)
     if wanted in (None, "dates-across") and (periods := wide.period_headers(table, date)):
         return wide.dates_across(table, periods, options, log)
     if wanted == "dates-across":
         raise NotSales(f"The headers of {table.name} are not dates or periods: {listing(table.headers)}.")
+    if date is None and wanted != "samples" and (implied := unknown.date_parts(table)):
+        table = unknown.with_implied(table, implied)
+        if date := find_date(table, options):
+            log.guess(f"{date.name!r} was taken for the date", "date_column", "YEAR+MONTH")
     if date is None:
         table, date = _numbered(table, options)
+    elif wanted != "items-across" and not table.ranked("quantity"):
+        implied = unknown.priced_lines(table, options, log)
+        implied = implied or ({} if options.demand_column else unknown.customer_numbers(table, date, log))
+        table = unknown.with_implied(table, {c: header for c, header in implied.items() if c is not date})
     may_be_wide = wanted == "items-across" or (wanted in (None, "samples") and not options.demand_column)
-    if may_be_wide and (items := wide.item_headers(table, date, stated=wanted == "items-across")):
+    if may_be_wide and (
+        items := wide.item_headers(table, date, options.keep or (), stated=wanted == "items-across")
+    ):
         return wide.items_across(table, date, items, options, log)
     return _long(table, date, options, log)
 
@@ -60,7 +79,7 @@ def _long(table: Table, date: Column, options: ReadOptions, log: Log) -> Layout:
         date=date,
         quantity=quantity,
         returns=_chosen(table, options.returns_column, quantity and find_returns(table, quantity)),
-        stockout=_chosen(table, options.stockout_column, next(iter(table.ranked("stockout")), None)),
+        stockout=_chosen(table, options.stockout_column, find_stockout(table, date, quantity)),
         ordered=_chosen(table, options.ordered_column, find_ordered(table, quantity)),
     )
 

@@ -50,11 +50,20 @@ class Layout:
     ordered: Column | None = None
 
 
+def time_column(table: Table, date: Column) -> Column | None:
+    """Return the column that has the time of day: the dates themselves, or one beside them."""
+    candidates = [date, *(column for column in table.columns if column.meaning.has("time"))]
+    return next((column for column in candidates if _clock_times(column) - {"00:00", "00:00:00"}), None)
+
+
+def _clock_times(column: Column) -> set[str]:
+    return {match[0].lstrip("T") for match in map(CLOCK.search, column.sample) if match}
+
+
 def is_sales_log(table: Table, date: Column) -> bool:
     """Whether the rows are single sales, each with its order number or its time of day."""
-    times = [c for c in table.columns if c is date or c.meaning.has("time")]
-    timed = any(len({m[0] for m in map(CLOCK.search, column.sample) if m}) > 2 for column in times)
-    return timed or bool(table.ranked("order"))
+    time = time_column(table, date)
+    return bool(table.ranked("order") or (time and len(_clock_times(time)) > 2))
 
 
 def is_row_number(column: Column) -> bool:

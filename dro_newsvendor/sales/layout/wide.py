@@ -4,24 +4,30 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales.account import TEXT_DROPPED, Log
-from dro_newsvendor.sales.cells.numbers import has_currency, is_numeric, looks_like_money
-from dro_newsvendor.sales.cells.spellings import is_period, spelling, without_clock
+from dro_newsvendor.sales.cells.numbers import has_currency, is_numeric, looks_like_money, read_numbers
+from dro_newsvendor.sales.cells.spellings import is_period, spelling
 from dro_newsvendor.sales.layout.date_column import in_month, in_year, part_of_date
 from dro_newsvendor.sales.layout.item_column import find_labels
+from dro_newsvendor.sales.layout.quantity_column import LARGE
 from dro_newsvendor.sales.layout.roles import Labels, Layout, NotSales, is_row_number
+from dro_newsvendor.sales.layout.unknown_headers import DRIVER
 from dro_newsvendor.sales.options import NONE, ReadOptions, cure, listing
 from dro_newsvendor.sales.table import Column, Table, group_codes, narrow
 from dro_newsvendor.sales.vocabulary import fold, known, meaning, mentions
 
 _LETTERS = re.compile(r"[^\W\d_]{2,}")
+_CODE = re.compile(r"[PMTS][-_ ]?\d+", re.IGNORECASE)
 _PADDED = re.compile(r"0\d{3,}")
 _SENTENCE = re.compile(r"[:*]|\b20\d\d\b|^\W+$|(\S+ ){5}")
+_COMPARED = 8  # the columns compared for a fixed ratio, and the fewest rows that show one
 _MEASURES = ("quantity", "count", "sold", "sales", "demand")
 _NO_ITEMS = ("date", "time", "day", "week", "month", "year", "period", "store", "stockout", "total", "other")
 
@@ -69,6 +75,8 @@ def _are_periods(labels: list[str], unit: str, others: list[Column], date: Colum
         return has_side or unit not in ("bare", "period")
     if date.meaning.concepts - {"year"} == {"month"} and labels[:28] == list(map(str, range(1, 29))):
         return True
+    if not date.meaning.fits("date") and unit != "bare" and date.mostly(_CODE.fullmatch):
+        return True  # P1, P2 and P3 down the side of W1, W2 and W3 are products
     if unit in ("bare", "period"):
         return date.meaning.concepts == {"year"}
     return unit == "day" or named_items or date.meaning.concepts == {"year"}
@@ -159,7 +167,7 @@ def _melted(
     return replace(long, columns=[*long.columns, label, quantity], across=across), origin
 
 
-def item_headers(table: Table, date: Column, *, stated: bool) -> dict[int, str]:
+def item_headers(table: Table, date: Column, kept: Sequence[str], *, stated: bool) -> dict[int, str]:
     """Return the item of each column by its position, if the table has its items across."""
     others = {position: column for position, column in enumerate(table.columns) if column is not date}
     lettered = sum(len(column.name) == 1 for column in others.values()) > 1  # "Y" beside "X" is no demand
@@ -168,7 +176,7 @@ def item_headers(table: Table, date: Column, *, stated: bool) -> dict[int, str]:
         for position, column in others.items()
         if (is_numeric(column) or not column.sample)
         and not is_row_number(column)
-        and (_may_be_item(column) or (lettered and len(column.name) == 1))
+        and (_may_be_item(column) or column.name in kept or (lettered and len(column.name) == 1))
     }
     if stated and not items:
         raise NotSales(f"{table.name} has no columns of numbers beside {date.name!r}.")
@@ -180,6 +188,8 @@ def item_headers(table: Table, date: Column, *, stated: bool) -> dict[int, str]:
                 return {}
         columns = [table.columns[position] for position in items]
         if len(items) < 2 or not table.has_header or _may_be_long(table, date, columns):
+            return {}
+        if _may_be_money(table, date, columns):
             return {}
         if sum(fold(header) in known("weekdays") for header in items.values()) >= 5:
             raise NotSales(
@@ -201,10 +211,26 @@ def _may_be_item(column: Column) -> bool:
 def _may_be_long(table: Table, date: Column, numeric: list[Column]) -> bool:
     """Codes under an unknown header look like quantities, but their dates repeat or they start with 0."""
     stores = [column.text.codes for column in [*table.ranked("store"), table.source]]
-    dates = group_codes(date.map(without_clock).codes, *stores).max() + 1
+    dates = group_codes(date.days.codes, *stores).max() + 1
     one_quantity = sum(column.meaning.has("quantity", "sold", "demand") for column in numeric) == 1
+    # A code is on every line, but a receipt with a column per item leaves most of them blank or zero.
+    sparse = sum(column.where(("", "0").__contains__).mean() > 0.2 for column in numeric)
+    if not one_quantity and sparse >= max(2, len(numeric) / 2):
+        return False
     coded = any(_PADDED.fullmatch(cell) for column in numeric for cell in column.sample)
     return bool(dates < len(table) * (1 if one_quantity else 0.7) or (coded and one_quantity))
+
+
+def _may_be_money(table: Table, date: Column, numeric: list[Column]) -> bool:
+    """Large numbers may be money if the language is unknown, or if two columns keep a fixed ratio."""
+    values = np.array([read_numbers(table, column, None, guess=True) for column in numeric[:_COMPARED]])
+    large = (values > LARGE).mean(axis=1).max() > 0.5
+    if not date.meaning.concepts and not date.name.isascii():
+        named = any(c is not date and not c.meaning.concepts and not is_numeric(c) for c in table.columns)
+        return bool(large or named or any(map(looks_like_money, numeric)))
+    logs = np.log(values[:, (values > 0).all(axis=0)])
+    pairs = combinations(logs, 2) if large and logs.shape[1] >= _COMPARED and table.kind != "frame" else ()
+    return any(np.std(a - b) < np.std(a) / 20 and (a != b).all() for a, b in pairs)
 
 
 def items_across(table: Table, date: Column, items: dict[int, str], options: ReadOptions, log: Log) -> Layout:
@@ -218,6 +244,10 @@ def items_across(table: Table, date: Column, items: dict[int, str], options: Rea
     ]
     if doubtful:
         log.warnings.append(f"{listing(doubtful)} has numbers, but was not read as an item")
+    if options.layout is None and table.kind != "frame":
+        log.assume(f"the columns {listing(items.values(), 4)} were taken for items", "demand_column", "NAME")
+    if drivers := [column.name for column in table.columns if column.implied == DRIVER]:
+        log.guess(f"not read as items: {listing(drivers)}", "driver_columns", drivers)
     if options.keys is None:
         labels = Labels(keys=[item], store=next(iter(long.ranked("store")), None))
     else:

@@ -12,16 +12,16 @@ from dro_newsvendor.sales import limits
 from dro_newsvendor.sales.calendar import Calendar
 from dro_newsvendor.sales.options import cure
 
-#: The key in a history's `attrs` that holds its number of rows. Rows alone cannot show that the gaps
-#: between them are known to be closed, so a history is marked against a second guess.
-SETTLED = "settled_rows"
-
 _PLAUSIBLY_EMPTY = 0.05  # the chance of a period without any sale from which such a period is a zero
 _COINCIDENCE = 0.01  # a silence less likely than this means closed, or not yet on sale
+_TOO_MANY_CLOSED = 0.3  # holidays do not close this share of the periods
+_REGULAR = 0.9  # a weekday with lines in this share of the weeks is an opening day
+_BREAK = 10  # a gap of this many usual gaps is a break between seasons
+_FEWEST_GAPS = 6
 
 
 @dataclass(frozen=True, kw_only=True)
-class Tally:
+class Sparsity:
     """What some items' lines say about the lines that are missing."""
 
     zeros: int  # that are written out
@@ -31,11 +31,11 @@ class Tally:
     whole: bool
 
     @classmethod
-    def of(cls, demand: np.ndarray, has_line: np.ndarray, zeros: int) -> Tally:
+    def of(cls, demand: np.ndarray, has_line: np.ndarray) -> Sparsity:
         reach = has_line.shape[1] - has_line[:, ::-1].argmax(axis=1) - has_line.argmax(axis=1)
         sold = demand > 0
         return cls(
-            zeros=zeros,
+            zeros=int(np.count_nonzero(demand == 0)),
             holes=int((reach - has_line.sum(axis=1))[has_line.any(axis=1)].sum()),
             selling=sold.sum(axis=1),
             volume=float(demand.sum(where=sold)),
@@ -43,7 +43,7 @@ class Tally:
         )
 
     @classmethod
-    def joined(cls, parts: Sequence[Tally]) -> Tally:
+    def joined(cls, parts: Sequence[Sparsity]) -> Sparsity:
         return cls(
             zeros=sum(part.zeros for part in parts),
             holes=sum(part.holes for part in parts),
@@ -68,17 +68,24 @@ def too_late_for_chance(has_line: np.ndarray) -> np.ndarray:
     return chance < np.log(_COINCIDENCE)
 
 
-def open_periods(calendar: Calendar, tally: Tally, gaps: str | None = None) -> tuple[pd.Index, np.ndarray]:
+def open_periods(
+    calendar: Calendar, sparsity: Sparsity, gaps: str | None = None
+) -> tuple[pd.Index, np.ndarray]:
     """Return the calendar's periods with those that were open without any line, and where its own lie."""
     steps = calendar.steps(calendar.periods)
     span = int(steps[-1]) + 1
-    known_closed = gaps or (tally.lists_zeros and 10 * tally.zeros > span - len(steps))
-    chance = 0.0 if known_closed else _chance_of_no_sale(tally, calendar, span)
+    known_closed = gaps or (sparsity.lists_zeros and 10 * sparsity.zeros > span - len(steps))
+    chance = (
+        0.0
+        if known_closed
+        else max(_chance_of_no_sale(sparsity, calendar, span), _share_skipped(calendar, steps))
+    )
     if span == len(steps) or (gaps != "zero" and chance < _PLAUSIBLY_EMPTY):
         return calendar.periods, np.arange(len(steps))
     way_out = f"Check the first and last date, or state {cure('gaps', 'closed')}."
-    cells = span * len(tally.selling)
-    limits.check_size("The history", cells, limits.HISTORY_CELLS, "items times periods", way_out)
+    limits.check_size(
+        "The history", span * len(sparsity.selling), limits.HISTORY_CELLS, "items times periods", way_out
+    )
     limits.check_size("The history", span, limits.PERIODS, "periods", way_out)
     listed = np.zeros(span, dtype=bool)
     listed[steps] = True
@@ -96,14 +103,33 @@ def spread_out(name: str, values: np.ndarray, positions: np.ndarray) -> np.ndarr
     return wider
 
 
-def _chance_of_no_sale(tally: Tally, calendar: Calendar, span: int) -> float:
+def _chance_of_no_sale(sparsity: Sparsity, calendar: Calendar, span: int) -> float:
     """How likely an open period is to pass without any sale."""
     open_count = max(span * (7 - len(calendar.closed_weekdays)) / 7, len(calendar.periods))
-    by_items = float(np.prod(1 - tally.selling / open_count))
+    by_items = float(np.prod(1 - sparsity.selling / open_count))
     # With one item that is merely the share of periods missing, which holidays alone can make a fifth.
-    if len(tally.selling) == 1 and by_items < 0.2:
+    if len(sparsity.selling) == 1 and by_items < 0.2:
         by_items = 0.0
-    return max(by_items, float(np.exp(-tally.volume / open_count)) if tally.whole else 0.0)
+    return max(by_items, float(np.exp(-sparsity.volume / open_count)) if sparsity.whole else 0.0)
+
+
+def _share_skipped(calendar: Calendar, steps: np.ndarray) -> float:
+    """Return the share of periods without a line, if they are too many and too irregular to be closures.
+
+    A wholesaler's few busy days are like that. Long breaks and weekdays without any line do not count.
+    """
+    gaps = np.diff(steps)
+    if len(gaps) < _FEWEST_GAPS or steps[-1] > limits.PERIODS:
+        return 0.0
+    listed = np.isin(np.arange(steps[-1]), steps)
+    counted = listed | np.repeat(gaps <= _BREAK * np.median(gaps), gaps)
+    weekdays = np.arange(steps[-1]) % 7 * ((calendar.unit, calendar.step) == ("day", 1))
+    totals, opened = np.bincount(weekdays, counted), np.bincount(weekdays, listed)
+    regular = (opened >= _REGULAR * totals) & (totals >= _FEWEST_GAPS + 2)
+    if regular.any() or (opened[opened > 1] == totals[opened > 1]).all():
+        return 0.0
+    share = float(1 - opened.sum() / totals[opened > 0].sum())
+    return share if share >= _TOO_MANY_CLOSED else 0.0
 
 
 def _plausibly_open(calendar: Calendar, listed: np.ndarray, chance: float) -> np.ndarray:
