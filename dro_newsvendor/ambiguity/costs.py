@@ -87,13 +87,11 @@ def unit_costs(
         require_share("critical_ratio", ratio, labels)
         return UnitCosts(*_ratio_form(ratio)[:2], labels)
     if values.keys() == {"underage", "overage"}:
-        for name, value in values.items():
-            require_above(
-                name,
-                np.where(value == 0, 1, value) if zero_overage and name == "overage" else value,
-                0,
-                labels,
-            )
+        require_above("underage", values["underage"], 0, labels)
+        if zero_overage:
+            require_non_negative("overage", values["overage"], labels)
+        else:
+            require_above("overage", values["overage"], 0, labels)
         return UnitCosts(values["underage"], values["overage"], labels)
     if values.keys() - {"salvage", "goodwill"} == {"price", "cost"}:
         return _from_prices(

@@ -29,6 +29,12 @@ class Family:
     slow: bool = False
 
 
+def _fit_moments(samples: Samples, **options: Any) -> AmbiguitySet:
+    from dro_newsvendor.ambiguity.moment_set import MomentSet  # brings SymPy, so only on first use
+
+    return MomentSet.fit(samples, **options)
+
+
 FAMILIES = {
     "scarf": Family(MeanVariance.fit),
     "power": Family(PowerMoment.fit, "t"),
@@ -36,6 +42,7 @@ FAMILIES = {
     "mad": Family(MeanAbsoluteDeviation.fit),
     "semivariance": Family(MeanSemivariance.fit),
     "wasserstein": Family(Wasserstein.fit, "radius"),
+    "moments": Family(_fit_moments, "order", slow=True),
 }
 
 

@@ -18,7 +18,8 @@ _SINGLE_STEPS, _COARSE_STEPS, _FURTHER_STEPS = 2, 2, 10
 _SETTLED = 1e-7  # Newton's error is about the square of its last step
 _CANCELLATION = 1e-3  # the rough formulas may lose three digits, and no more
 _SECANT_STEPS, _LONGEST_STEP, _SETTLED_ODDS = 12, 20.0, 1e-6  # the steps are in the log of the odds
-_NEAR_ZERO = 0.9999  # closer to zero demand, x^t bends too sharply to trust a last step
+_NEAR_ZERO = 0.9999  # the coarse steps keep the lower atom this far from zero, where x^t bends sharply
+_LAST_BITS = 2e-15
 
 
 def crossing(curve: Curve, log_ratio: Floats, odds: Floats) -> tuple[Floats, Floats]:
@@ -97,7 +98,7 @@ def _newton(
 
     Return `below` and the last step.
     """
-    deepest, target = _NEAR_ZERO * curve.depth, (1 + odds) * excess
+    deepest, target = (_NEAR_ZERO if coarse else 1 - _LAST_BITS) * curve.depth, (1 + odds) * excess
     for _ in range(steps):
         above = odds * below
         low_rise, low_slope = curve.rough_terms(-below, coarse=coarse)
@@ -124,7 +125,8 @@ def _finish(curve: Curve, log_ratio: Floats, odds: Floats) -> tuple[Floats, Floa
         below[rest], step = _newton(part, excess, chances, start, _FURTHER_STEPS, coarse=False)
         q[rest] = part.rough_crossing(below[rest], chances * below[rest], coarse=False)
         rise, slope = part.rough_terms(chances * below[rest], coarse=False)
-        done = (np.abs(step) < _SETTLED) & ((1 + chances) * excess > _CANCELLATION * rise) & (slope < 1e290)
+        settled = np.abs(step) < _SETTLED * (1 - below[rest] / depth[rest]) + _LAST_BITS
+        done = settled & ((1 + chances) * excess > _CANCELLATION * rise) & (slope < 1e290)
         rest = rest[~done]
     if rest.size:
         q[rest], below[rest] = _bracketed(

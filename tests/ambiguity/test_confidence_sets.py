@@ -89,7 +89,7 @@ def test_golden_section_finds_the_same_order(family):
     assert golden.quantity == pytest.approx(direct.quantity, rel=1e-5)
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", [name for name, family in FAMILIES.items() if not family.slow])
 def test_more_confidence_never_costs_less(family):
     fit, q = FAMILIES[family].fit, np.array([[0], [3], [6], [15]])
     levels = (None, 0.01, 0.5, 0.9, 0.999)
@@ -106,7 +106,7 @@ def test_a_huge_stated_size_leaves_the_plain_set(family):
     assert widened.shortfall(6) == pytest.approx(fit(samples).shortfall(6), rel=1e-4)
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", [name for name, family in FAMILIES.items() if not family.slow])
 def test_constant_items_stay_constant_and_labels_stay(family):
     table = pd.DataFrame({"a": [1, 5, np.nan, 2], "flat": 3.0, "none": 0.0, "new": [np.nan] * 3 + [7]})
     demand = FAMILIES[family].fit(table, confidence=0.9)
