@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import datetime
 import gzip
 import io
 import json
@@ -18,24 +17,21 @@ from typing import IO, Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales.files.sources import expanded
+from dro_newsvendor.sales.workbook import plain_cells, write_workbook
 
 # Text that a spreadsheet would run. Leading apostrophes count, so that reading can undo the escape.
 _FORMULA = re.compile(r"'*\s*[-=+@]|'+0\d+$")
-_SHEET_ROWS = 1_048_575
-_SHEET_COLUMNS = 16_384
-_SHEET_DIGITS = 10**15  # a sheet keeps fifteen digits, so a longer code is written as text
-_CELL_CHARACTERS = 32_767
 
 
 def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     """Write a table as .csv, .csv.gz, .xlsx, .parquet or .json, by the suffix of `path`.
 
     The file appears whole or not at all. Text stays text: no cell becomes a formula, and in xlsx a code
-    such as 00417 keeps its zeros. A named index is written as the first columns.
+    such as 00417 keeps its zeros. A named index is written as the first columns. The workbook of
+    a plan also has a sheet for each supplier.
     """
     writer = _WRITERS[_suffix(check_output_path(path), tuple(_WRITERS))]
     # The libraries report a failed write each in its own way, so they write to memory.
@@ -170,18 +166,9 @@ def _write_parquet(frame: pd.DataFrame, file: IO[bytes]) -> None:
     frame.to_parquet(file, index=False)
 
 
-def _cells(column: pd.Series) -> list[Any]:
-    """Plain Python values: None for a blank, and a date where no cell has a time of day."""
-    if column.dtype.kind == "M":
-        column = pa.array(column).to_pandas(date_as_object=False).dt.tz_localize(None)
-        column = column.dt.date if (column.dt.normalize() == column)[column.notna()].all() else column
-    cells = [cell.item() if isinstance(cell, np.generic) else cell for cell in column.tolist()]
-    return [None if blank else cell for cell, blank in zip(cells, column.isna(), strict=True)]
-
-
 def _write_json(frame: pd.DataFrame, file: IO[bytes]) -> None:
     finite = frame.replace([np.inf, -np.inf], np.nan)
-    rows = zip(*(_cells(finite.iloc[:, position]) for position in range(frame.shape[1])), strict=True)
+    rows = zip(*(plain_cells(finite.iloc[:, position]) for position in range(frame.shape[1])), strict=True)
     records = (
         json.dumps(dict(zip(frame.columns, row, strict=True)), ensure_ascii=False, default=str)
         for row in rows
@@ -189,49 +176,10 @@ def _write_json(frame: pd.DataFrame, file: IO[bytes]) -> None:
     file.write(("[\n" + ",\n".join(records) + "\n]\n").encode())
 
 
-def _write_xlsx(frame: pd.DataFrame, file: IO[bytes]) -> None:
-    import xlsxwriter
-
-    if len(frame) > _SHEET_ROWS or frame.shape[1] > _SHEET_COLUMNS:
-        raise InputError(
-            f"{len(frame):,} rows by {frame.shape[1]:,} columns do not fit a sheet. Write .csv or .parquet."
-        )
-    with xlsxwriter.Workbook(file, {"in_memory": True, "default_date_format": "yyyy-mm-dd"}) as workbook:
-        sheet = workbook.add_worksheet()
-        bold, text = workbook.add_format({"bold": True}), workbook.add_format({"num_format": "@"})
-        time = workbook.add_format({"num_format": "yyyy-mm-dd hh:mm"})
-        for position, name in enumerate(frame.columns):
-            cells = _cells(frame.iloc[:, position])
-            timed = any(isinstance(cell, datetime.datetime) for cell in cells[:1000])
-            sheet.write_string(0, position, name, bold)
-            for row, cell in enumerate(cells, 1):
-                _write_cell(sheet, row, position, cell, text, time if timed else None)
-            widths = [11 if isinstance(cell, float) else len(str(cell)) for cell in cells[:1000]]
-            sheet.set_column(position, position, min(max(len(name) + 2, *widths, 0) + 2, 60))
-        sheet.freeze_panes(1, 0)
-        if frame.shape[1]:
-            sheet.autofilter(0, 0, len(frame), frame.shape[1] - 1)
-
-
-def _write_cell(sheet: Any, row: int, column: int, cell: Any, text_format: Any, date_format: Any) -> None:
-    if isinstance(cell, bool):
-        sheet.write_boolean(row, column, cell)
-    elif isinstance(cell, int | float) and abs(cell) < (_SHEET_DIGITS if isinstance(cell, int) else np.inf):
-        sheet.write_number(row, column, cell)
-    elif hasattr(cell, "toordinal"):
-        sheet.write_datetime(row, column, cell, date_format)
-    elif cell is not None and cell != "":
-        if len(str(cell)) > _CELL_CHARACTERS:
-            raise InputError(
-                f"The text in row {row} is too long for a cell of a sheet. Write .csv or .parquet."
-            )
-        sheet.write_string(row, column, str(cell), text_format)
-
-
 _WRITERS: dict[str, Callable[[pd.DataFrame, IO[bytes]], None]] = {
     ".csv": _write_csv,
     ".csv.gz": _write_gzip,
-    ".xlsx": _write_xlsx,
+    ".xlsx": write_workbook,
     ".parquet": _write_parquet,
     ".json": _write_json,
 }

@@ -21,8 +21,11 @@ def in_standard_terms(items: pd.DataFrame, found: FieldColumns, remarks: list[st
     _convert_packs(items, found, remarks)
     _settle_free_stock(items, found)
     _settle_status(items)
-    if "critical_ratio" in items and "service_level" not in items:
-        # Beside complete costs, a ratio can only be meant as a target.
+    is_service_level = "critical_ratio" in items and "critical" not in fold(
+        found.fields["critical_ratio"].name
+    )
+    if is_service_level and "service_level" not in items:
+        # Alone, a service level is the quantile to order. Beside complete costs it is a target.
         priced = [items.reindex(columns=pair).notna().all(axis=1) for pair in _COST_PAIRS]
         if (targets := items["critical_ratio"].where(priced[0] | priced[1])).notna().any():
             items["service_level"] = targets

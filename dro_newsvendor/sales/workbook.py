@@ -1,0 +1,151 @@
+"""Write a table as a workbook. An order list also gets sheets that are ready to send."""
+
+from __future__ import annotations
+
+import datetime
+import re
+from collections.abc import Mapping, Sequence
+from typing import IO, Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from dro_newsvendor.errors import InputError
+from dro_newsvendor.sales.order_sheets import Sheet, is_order_list, order_sheets
+
+_SHEET_ROWS = 1_048_575
+_SHEET_COLUMNS = 16_384
+_SHEET_DIGITS = 10**15  # A sheet keeps fifteen digits, so a longer code is written as text.
+_CELL_CHARACTERS = 32_767
+_NAME_CHARACTERS = 31
+_NOT_IN_NAMES = re.compile(r"[\[\]:*?/\\\x00-\x1f]")
+_WIDEST_COLUMN = 50
+_ROWS_MEASURED = 1000
+_HEADING = {"bold": True, "bg_color": "#DDE6F0", "bottom": 1}
+_TOTAL = {"bold": True, "top": 1}
+_A4 = 9
+
+
+def plain_cells(column: pd.Series) -> list[Any]:
+    """Return plain Python values: None for a blank, and a date where no cell has a time of day."""
+    if column.dtype.kind == "M":
+        column = pa.array(column).to_pandas(date_as_object=False).dt.tz_localize(None)
+        column = column.dt.date if (column.dt.normalize() == column)[column.notna()].all() else column
+    cells = [cell.item() if isinstance(cell, np.generic) else cell for cell in column.tolist()]
+    return [None if blank else cell for cell, blank in zip(cells, column.isna(), strict=True)]
+
+
+def write_workbook(frame: pd.DataFrame, file: IO[bytes]) -> None:
+    """Write the table whole on the first sheet, so that a program can read it back."""
+    import xlsxwriter
+
+    sheets = order_sheets(frame) if is_order_list(frame) else [Sheet(name="Sheet1", table=frame)]
+    with xlsxwriter.Workbook(file, {"in_memory": True}) as workbook:
+        writer = _SheetWriter(workbook)
+        for sheet in sheets:
+            writer.add(sheet)
+
+
+class _SheetWriter:
+    """Adds sheets to a workbook. Text is always written as text, so no cell becomes a formula."""
+
+    def __init__(self, workbook: Any) -> None:
+        self.workbook = workbook
+        self._formats: dict[tuple, Any] = {}
+        self._names = {"history"}  # Excel reserves this name.
+
+    def add(self, sheet: Sheet) -> None:
+        table, top = sheet.table, len(sheet.heading) + bool(sheet.heading)
+        if top + len(table) > _SHEET_ROWS or table.shape[1] > _SHEET_COLUMNS:
+            raise InputError(
+                f"{len(table):,} rows by {table.shape[1]:,} columns do not fit a sheet. "
+                "Write .csv or .parquet."
+            )
+        page = self.workbook.add_worksheet(self._unused_name(sheet.name))
+        for row, line in enumerate(sheet.heading):
+            page.write_string(row, 0, line, self._format({"bold": True, "font_size": 14} if row == 0 else {}))
+        for position in range(table.shape[1]):
+            self._write_column(page, sheet, top, position)
+        page.freeze_panes(top + 1, 1)
+        if table.shape[1] and not sheet.heading:
+            page.autofilter(top, 0, top + len(table), table.shape[1] - 1)
+        page.set_paper(_A4)
+        page.set_landscape()
+        page.fit_to_pages(1 if sheet.heading else 0, 0)
+        page.repeat_rows(top)
+        page.set_footer("&L&A&R&P / &N")
+
+    def _write_column(self, page: Any, sheet: Sheet, top: int, position: int) -> None:
+        name, column = str(sheet.table.columns[position]), sheet.table.iloc[:, position]
+        cells = plain_cells(column)
+        shown = _number_format(name, cells[:_ROWS_MEASURED], sheet)
+        width = max(
+            (_width(cell, shown) for cell in (*cells[:_ROWS_MEASURED], sheet.totals.get(name))), default=0
+        )
+        style: dict[str, Any] = {"num_format": shown, "valign": "top"}
+        if sheet.heading and width > _WIDEST_COLUMN:
+            style["text_wrap"] = True
+        side = {"align": "right"} if column.dtype.kind in "iufM" and sheet.heading else {}
+        page.write_string(top, position, name, self._format(_HEADING | side))
+        number, text = self._format(style), self._format(style | {"num_format": "@"})
+        for row, cell in enumerate(cells, top + 1):
+            _write_cell(page, row, position, cell, number, text)
+        if sheet.totals:
+            total = self._format(style | _TOTAL)
+            page.write_blank(top + len(cells) + 1, position, None, total)
+            cell = sheet.totals.get(name, "Total" if position == 0 else None)
+            _write_cell(page, top + len(cells) + 1, position, cell, total, total)
+        page.set_column(
+            position, position, min(max(len(name) + 2 * (not sheet.heading), width), _WIDEST_COLUMN) + 2
+        )
+
+    def _format(self, properties: Mapping[str, Any]) -> Any:
+        key = tuple(sorted(properties.items()))
+        if key not in self._formats:
+            self._formats[key] = self.workbook.add_format(dict(properties))
+        return self._formats[key]
+
+    def _unused_name(self, wanted: str) -> str:
+        stem = _NOT_IN_NAMES.sub(" ", wanted)
+        name, number = stem[:_NAME_CHARACTERS].strip("' ") or "Order", 1
+        while name.casefold() in self._names:
+            number += 1
+            name = f"{stem[: _NAME_CHARACTERS - 6]} {number}".strip("' ")
+        self._names.add(name.casefold())
+        return name
+
+
+def _number_format(name: str, cells: Sequence[Any], sheet: Sheet) -> str:
+    if any(isinstance(cell, datetime.datetime) for cell in cells):
+        return "yyyy-mm-dd hh:mm"
+    if any(isinstance(cell, datetime.date) for cell in cells):
+        return "ddd yyyy-mm-dd" if sheet.heading else "yyyy-mm-dd"
+    return sheet.formats.get(name, "General")
+
+
+def _width(cell: Any, number_format: str) -> int:
+    if isinstance(cell, datetime.date):
+        return len(number_format)
+    if isinstance(cell, float):
+        return (
+            11
+            if number_format == "General"
+            else len(f"{cell:,.0f}") + len(number_format.partition(".")[2]) + 1
+        )
+    return 0 if cell is None else len(str(cell))
+
+
+def _write_cell(page: Any, row: int, column: int, cell: Any, number_format: Any, text_format: Any) -> None:
+    if isinstance(cell, bool):
+        page.write_boolean(row, column, cell)
+    elif isinstance(cell, int | float) and abs(cell) < (_SHEET_DIGITS if isinstance(cell, int) else np.inf):
+        page.write_number(row, column, cell, number_format)
+    elif isinstance(cell, datetime.date):
+        page.write_datetime(row, column, cell, number_format)
+    elif cell is not None and cell != "":
+        if len(str(cell)) > _CELL_CHARACTERS:
+            raise InputError(
+                f"The text in row {row} is too long for a cell of a sheet. Write .csv or .parquet."
+            )
+        page.write_string(row, column, str(cell), text_format)
