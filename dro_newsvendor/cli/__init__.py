@@ -1,33 +1,69 @@
 """The `dro-newsvendor` command: options in, tables out."""
 
-import os
+import contextlib
+import signal
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from typing import Any
 
-from dro_newsvendor.cli.commands import COMMANDS
-from dro_newsvendor.cli.output import say
-from dro_newsvendor.cli.parser import parse
 from dro_newsvendor.errors import InputError, MissingDependency
 
 BAD_INPUT = 2
 INTERRUPTED = 130
 BROKEN_PIPE = 141
+TERMINATED = 143
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     try:
-        name, settings = parse(sys.argv[1:] if arguments is None else arguments)
-        status = COMMANDS[name].run(settings)
-        sys.stdout.flush()
+        with _stopping_cleanly():
+            return _run(sys.argv[1:] if arguments is None else arguments)
+    except KeyboardInterrupt:
+        if sys.stderr is not None:
+            print("Interrupted.", file=sys.stderr)
+        return INTERRUPTED
+
+
+def _run(arguments: Sequence[str]) -> int:
+    # These imports take a moment, in which Ctrl-C must already be handled.
+    from dro_newsvendor.cli.commands import COMMANDS
+    from dro_newsvendor.cli.output import say
+    from dro_newsvendor.cli.parser import parse
+
+    try:
+        name, settings = parse(arguments)
+        return COMMANDS[name].run(settings) or 0
     except (InputError, MissingDependency) as error:
         say(f"error: {error}")
-        return BAD_INPUT
-    except KeyboardInterrupt:
-        say("Interrupted.")
-        return INTERRUPTED
-    except BrokenPipeError:
-        # The reader has gone, as `head` does. Python would fail again when it flushes on exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except MemoryError:
+        say("error: The memory ran out. Read fewer items or a shorter span at a time, or use --scheduler.")
+    except BrokenPipeError:  # The reader has gone, as `head` does.
         return BROKEN_PIPE
-    return status or 0
+    return BAD_INPUT
+
+
+@contextlib.contextmanager
+def _stopping_cleanly() -> Iterator[None]:
+    """Turn SIGTERM into an exit that removes drafts of the output, and keep Ctrl-C an interruption."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    interrupted = False
+
+    def stop(number: int, _: Any) -> None:
+        nonlocal interrupted
+        interrupted = number == signal.SIGINT
+        raise KeyboardInterrupt if interrupted else SystemExit(TERMINATED)
+
+    earlier = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    except Exception:
+        if interrupted:  # A compiled library that is interrupted as it loads raises an error of its own.
+            raise KeyboardInterrupt from None
+        raise
+    finally:
+        for number, handler in earlier.items():
+            signal.signal(number, handler)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -22,12 +24,15 @@ from dro_newsvendor.sales.options import counted, listing
 
 _COLUMN_OPTIONS = {"keys", "date_column", "demand_column", "stockout_column", "ordered_column"}
 _CONNECT_SECONDS = 10
+_WORKER_SECONDS = 20  # long enough for a worker to start, or to be restarted
 
 
 @contextmanager
 def on_cluster(address: str, sources: list[str], reading: Settings) -> Iterator[Callable[..., pd.DataFrame]]:
     """Connect, and yield a function that runs a planning function there and fetches its result."""
     distributed, _ = load("distributed"), load("dask.dataframe")
+    from distributed.comm import CommClosedError
+
     from dro_newsvendor.panel.distributed import in_long_form
 
     adding = reading.get("duplicates") == "sum"
@@ -45,7 +50,13 @@ def on_cluster(address: str, sources: list[str], reading: Settings) -> Iterator[
             f"Cannot reach a Dask scheduler at {address} ({error}). Start one, or check the address."
         ) from error
     with client:
-        workers = len(client.nthreads())
+        try:
+            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+            workers = len(client.nthreads())
+        except OSError as error:  # which a timeout is too
+            raise InputError(
+                f"The scheduler at {address} has no workers. Start one with `dask worker {address}`."
+            ) from error
         say(f"Reading {counted(sales.npartitions, 'partition')} on {counted(workers, 'worker')}.")
 
         def run(function: Callable[..., Any], **keywords: Any) -> pd.DataFrame:
@@ -58,12 +69,40 @@ def on_cluster(address: str, sources: list[str], reading: Settings) -> Iterator[
             return table.reset_index(drop=True)
 
         try:
-            yield run
+            with _while_there_are_workers(client):
+                yield run
         except (FileNotFoundError, ModuleNotFoundError, distributed.KilledWorker) as error:
             raise InputError(
                 f"A worker failed: {error}. Every worker needs this package, the sales at the same path, "
                 "and enough memory for one of their files."
             ) from error
+        except Exception as error:
+            if not isinstance(error, CancelledError | CommClosedError) and client.status == "running":
+                raise
+            raise InputError(
+                f"The scheduler at {address} or all of its workers went away. Start them again, and repeat "
+                "the command."
+            ) from error
+
+
+@contextmanager
+def _while_there_are_workers(client: Any) -> Iterator[None]:
+    """Close the client if its workers are gone for long, since their tasks would wait for ever."""
+    done = threading.Event()
+
+    def watch() -> None:
+        try:
+            while not done.wait(1):
+                client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+        except Exception:  # Whatever the cause, the waiting command is woken and reports it.
+            if not done.is_set():
+                client.close()
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield
+    finally:
+        done.set()
 
 
 def _added_up(history: Any) -> Any:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import io
+import os
 import re
 import sys
 import unicodedata
@@ -19,6 +21,7 @@ from dro_newsvendor.sales.options import counted
 
 # A name from a file must not move the cursor, retitle the window or reverse the line.
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_INPUT_FILES = ("items", "forecast", "open_orders", "lots", "drivers", "in_stock")
 _SPELLINGS = {"order": quantity, "value": "{:.10g}".format, "critical_ratio": "{:.6g}".format}
 
 
@@ -27,15 +30,19 @@ def printable(text: str) -> str:
 
 
 def say(message: str) -> None:
-    print(printable(message), file=sys.stderr)
+    """Write a message to standard error. A failure there must not cost the user the result."""
+    if sys.stderr is not None:
+        with contextlib.suppress(OSError):
+            print(printable(message), file=sys.stderr)
 
 
 def check_destination(settings: Settings, suffixes: tuple[str, ...] | None = None) -> None:
     """Refuse, before any work, an output that cannot be written or that is one of the inputs."""
     if "output" not in settings:
+        write("")
         return
     target = check_output_path(settings["output"], suffixes)
-    for name in (*settings.get("sales", ()), settings.get("items"), settings.get("forecast")):
+    for name in (*settings.get("sales", ()), *map(settings.get, _INPUT_FILES)):
         source = expanded(name or "")
         if name and target.exists() and source.exists() and target.samefile(source):
             raise InputError(
@@ -61,18 +68,41 @@ def emit(table: pd.DataFrame, settings: Settings, for_reading: pd.DataFrame | No
 
 
 def write(text: str) -> None:
-    """Write to standard output: UTF-8 into a pipe, and on a terminal whatever it can show."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
-    sys.stdout.write(text)
+    """Write all of the text to standard output, or fail: UTF-8 into a pipe, and what a terminal can show."""
+    stream = sys.stdout
+    if stream is None:
+        raise InputError("Standard output is closed. Name a file with --output.")
+    try:
+        descriptor = None if stream.isatty() else stream.fileno()
+    except io.UnsupportedOperation:  # A program that calls `main` may collect the text itself.
+        descriptor = None
+    try:
+        if descriptor is None:
+            encoding = stream.encoding or "utf-8"
+            print(text.encode(encoding, "backslashreplace").decode(encoding), end="", flush=True)
+            return
+        stream.flush()
+        # A write may take only a part. Even an empty one finds a device that takes nothing.
+        rest = memoryview(text.encode(errors="backslashreplace"))
+        while rest := rest[os.write(descriptor, rest) :]:
+            pass
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to standard output: {error.strerror}. What it holds is incomplete. Make room, or "
+            "name a file with --output."
+        ) from error
 
 
 def aligned(table: pd.DataFrame) -> str:
     """Return the table with rounded numbers to the right, and text to the left."""
+    spellings = _SPELLINGS | ({"value": "{:,.2f}".format} if "order" in table and "note" in table else {})
     columns = []
     for name, column in table.items():
         numeric = column.dtype.kind in "iuf"
-        spell = period_label if name == "date" else _SPELLINGS.get(str(name), number) if numeric else str
+        dated = name == "date" or column.dtype.kind == "M"
+        spell = period_label if dated else spellings.get(str(name), number) if numeric else str
         texts = [str(name), *("" if pd.isna(value) else spell(value) for value in column)]
         texts = [printable(text).replace("\n", "\\n") for text in texts]
         widths = [_width(text) for text in texts]

@@ -20,15 +20,29 @@ WAYS_OUT = (
 
 def drop_duplicates(rows: Rows) -> None:
     """Refuse rows that are copies, or drop the earlier ones if the user says so."""
-    if rows.options.duplicates == "sum" or not _has_repeats(rows):
+    if rows.options.duplicates == "sum" or not (merged := _repeats(rows)):
         return
+    logged = is_sales_log(rows.table, rows.layout.date) or rows.layout.quantity is None
+    if not (logged and len(rows.table.source.values) == 1 and _each_date_has_a_unique_row(rows)):
+        merged -= _drop_copies(rows, logged)
+    if merged:
+        rows.log.notes.append(f"{counted(merged, 'line')} added to others for the same item and period")
+
+
+def _each_date_has_a_unique_row(rows: Rows) -> bool:
+    """A quick proof that no date of a long log was exported twice."""
+    finest = max(_describing(rows), key=lambda column: len(column.text.values), default=rows.layout.date)
+    codes, periods = finest.text.codes[rows.active], rows.periods[rows.active]
+    return len(pd.unique(periods[np.bincount(codes)[codes] == 1])) == len(pd.unique(periods))
+
+
+def _drop_copies(rows: Rows, logged: bool) -> int:
     active = np.flatnonzero(rows.active & ~np.isnan(rows.quantity))
     periods = np.unique(rows.periods[active], return_inverse=True)[1]
     quantity, sources = rows.quantity[active], rows.table.source.codes[active]
     cells = group_codes(periods, rows.items[active])
     alike = group_codes(cells, *(column.text.codes[active] for column in _describing(rows)))
     equal = group_codes(alike, pd.factorize(quantity)[0])
-    logged = is_sales_log(rows.table, rows.layout.date) or rows.layout.quantity is None
     copies = _in_later_source(equal if logged else alike, periods, sources, logged)
     if not copies.any():
         copies = _on_repeated_dates(equal, periods)
@@ -45,19 +59,19 @@ def drop_duplicates(rows: Rows) -> None:
     if copies.any() and rows.options.duplicates is None:
         raise _overlap(rows, marked, active[alike == alike[np.argmax(copies)]])
     rows.drop(marked, "duplicate lines dropped")
-    if merged := int((~copies).sum() - cells.max() - 1):
-        rows.log.notes.append(f"{counted(merged, 'line')} added to others for the same item and period")
+    return int(copies.sum())
 
 
-def _has_repeats(rows: Rows) -> bool:
-    """Whether any item has two lines in one period. Quick, because large clean tables pass through here."""
-    kept = slice(None) if rows.active.all() else rows.active
+def _repeats(rows: Rows) -> int:
+    """Count the lines after an item's first in a period. It is quick, as large clean tables pass here."""
+    filled = rows.active & ~np.isnan(rows.quantity)
+    kept = slice(None) if filled.all() else filled
     cells = rows.items[kept].astype(np.int64)
     cells <<= 32
     cells += rows.periods[kept]
     if not (cells[1:] > cells[:-1]).all():
         cells.sort()
-    return bool((cells[1:] == cells[:-1]).any())
+    return int((cells[1:] == cells[:-1]).sum())
 
 
 def _describing(rows: Rows) -> list[Column]:

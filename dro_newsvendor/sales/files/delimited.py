@@ -38,9 +38,9 @@ def to_utf8(data: bytes, name: str, encoding: str | None) -> tuple[bytes, str]:
         found = chardet.detect(
             data, max_bytes=len(data) + 1, include_encodings=_ENCODINGS, compat_names=False
         )
-        encoding = (found["encoding"] or "utf-8").replace("ascii", "utf-8")
+        encoding = found["encoding"] or "utf-8"
     try:
-        data = data.decode(encoding).encode("utf-8", "replace")
+        data = data if encoding == "ascii" else data.decode(encoding).encode("utf-8", "replace")
     except (UnicodeError, LookupError) as error:
         raise InputError(
             f"{name} is not a text table in {encoding}. Export the sales as UTF-8 CSV, xlsx or Parquet, or "
@@ -68,6 +68,8 @@ def read_delimited(data: bytes, name: str, options: ReadOptions) -> Table:
     if b'"' in data:
         lines += _extra_lines(grid, name, separator)
     columns = [Column.of_arrow(cells, _unprotected) for cells in grid.columns]
+    del grid
+    pa.default_memory_pool().release_unused()
     details = [f"separated by {_SEPARATORS.get(separator, repr(separator))}"] * (len(columns) > 1)
     decimal = {",": ".", ";": ","}.get(separator, "." if len(columns) == 1 else None)
     return Table.of(name, columns, lines, kind="text", decimal=decimal, details=details)

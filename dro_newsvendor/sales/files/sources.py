@@ -171,8 +171,8 @@ def _from_bytes(data: bytes, name: str, options: ReadOptions, depth: int = 0) ->
         tables = [frame_table(frame, name)]
     else:
         tables = [with_header(read_delimited(data, name, options), options.header_row)]
-    tables[0].details.insert(0, f"{encoding} text")
-    if options.encoding is None and not encoding.startswith("utf"):
+    tables[0].details.insert(0, f"{encoding.replace('ascii', 'utf-8')} text")
+    if options.encoding is None and not encoding.startswith(("utf", "ascii")):
         other = cure("encoding", "cp1250" if encoding == "cp1252" else "cp1252")
         tables[0].assumptions.append(f"the text was read as {encoding}: if accents look wrong, see {other}")
     return tables
