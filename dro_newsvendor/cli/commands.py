@@ -14,6 +14,7 @@ from dro_newsvendor.cli.check import check
 from dro_newsvendor.cli.inputs import item_table, open_sales, read, require_costs
 from dro_newsvendor.cli.options import Option, Settings, chosen
 from dro_newsvendor.cli.output import check_destination, emit, printable, say, write
+from dro_newsvendor.planning.comparison import VARIED
 from dro_newsvendor.report.wording import number, verdict
 from dro_newsvendor.sales.options import counted
 
@@ -35,20 +36,23 @@ def plan(settings: Settings) -> None:
 
 def compare(settings: Settings) -> None:
     with open_sales(settings) as run:
-        table = run(dn.compare, **chosen(settings, *o.COSTS, o.MODELS, *o.ORDERING, o.START))
-    emit(table, settings, _side_by_side(table))
+        table = run(
+            dn.compare, **chosen(settings, *o.COSTS, o.MODELS, *o.SHARED, *o.STOCK, o.START, o.BY_ITEM)
+        )
+    emit(table, settings, _side_by_side(table) if "item" in table else table)
 
 
 def _side_by_side(table: pd.DataFrame) -> pd.DataFrame:
     """Return a column for each rule, of orders with their worst-case costs in brackets."""
     cells = table["order"].map(number) + table["worst_case_cost"].map(lambda cost: f" ({number(cost)})")
-    rows = table.assign(cell=cells.replace(" ()", "")).drop_duplicates(["item", "critical_ratio", "model"])
-    wide = rows.pivot(index=["item", "critical_ratio"], columns="model", values="cell")
+    cases = ["item", *(name for name in VARIED if name in table and table[name].notna().any())]
+    rows = table.assign(cell=cells.str.removesuffix(" ()")).drop_duplicates([*cases, "model"])
+    wide = rows.pivot(index=cases, columns="model", values="cell")
     return wide[table["model"].unique()].reset_index().rename(columns={"item": "order (worst-case cost)"})
 
 
 def backtest(settings: Settings) -> None:
-    keywords = chosen(settings, *o.COSTS, o.MODELS, *o.ORDERING, o.TEST_PERIODS, o.BY)
+    keywords = chosen(settings, *o.COSTS, o.MODELS, *o.SHARED, o.BUDGET, o.TEST_PERIODS, o.BY)
     if "model" in settings:  # the plan's own model comes first, and the verdict is on it
         keywords["models"] = [settings["model"], *keywords.get("models", ())]
     with open_sales(settings) as run:
@@ -98,21 +102,32 @@ class Command:
 
 _COSTS = "costs, as a critical ratio, as underage and overage, as price and cost, or in --items"
 _READING = {"reading, to override a guess": o.READING}
-_READING_BOTH = {"reading, to override a guess": (*o.READING, o.ITEM_COLUMN)}
+_READING_BOTH = {"reading, to override a guess": (*o.READING, *o.ITEM_READING)}
+_GOAL = "a service target, or another criterion"
+_CARRYING = "stock that carries over"
+_PLANNING = {
+    _COSTS: o.COSTS,
+    _GOAL: (*o.TARGETS, *o.CRITERION),
+    "orders": (o.MODEL, *o.ORDERING, o.START, o.PERIODS, o.BUDGET),
+    _CARRYING: (*o.CARRYING, *o.STOCK),
+    "the forecast": o.FORECASTING,
+}
 
 COMMANDS = {
     "plan": Command(
         plan,
-        "List each item's order with the lowest worst-case cost.",
-        {_COSTS: o.COSTS, "orders": o.PLAN, "running": (o.OUTPUT, o.SCHEDULER), **_READING_BOTH},
+        "List each item's order: the lowest worst-case cost, or the least stock for a target.",
+        {**_PLANNING, "running": (o.OUTPUT, o.SCHEDULER), **_READING_BOTH},
     ),
     "compare": Command(
         compare,
         "Show the sets' orders beside the empirical quantile and the normal fit.",
         {
+            **_PLANNING,
             _COSTS: (o.CRITICAL_RATIOS, *o.UNIT_COSTS, *o.PRICES),
+            _GOAL: (*o.TARGET_LISTS, *o.CRITERION),
             "orders": (o.MODELS, *o.ORDERING, o.START),
-            "running": (o.OUTPUT,),
+            "running": (o.BY_ITEM, o.OUTPUT),
             **_READING_BOTH,
         },
     ),
@@ -120,8 +135,9 @@ COMMANDS = {
         backtest,
         "Replay the past, and show what each rule would have cost.",
         {
-            _COSTS: o.COSTS,
-            "orders": (o.MODEL, o.MODELS, *o.ORDERING),
+            **_PLANNING,
+            "orders": (o.MODEL, o.MODELS, *o.ORDERING, o.BUDGET),
+            _CARRYING: o.CARRYING,
             "running": (o.TEST_PERIODS, o.BY, o.OUTPUT, o.SCHEDULER),
             **_READING_BOTH,
         },
@@ -129,7 +145,7 @@ COMMANDS = {
     "report": Command(
         report,
         "Write the plan, its backtest and each item's plots as one HTML file.",
-        {_COSTS: o.COSTS, "orders": o.PLAN, "running": (o.TEST_PERIODS, o.TITLE, o.PAGE), **_READING_BOTH},
+        {**_PLANNING, "running": (o.TEST_PERIODS, o.TITLE, o.PAGE), **_READING_BOTH},
     ),
     "inspect": Command(
         inspect,

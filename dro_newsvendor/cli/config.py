@@ -12,7 +12,7 @@ from dro_newsvendor.cli.options import COST_FORMS, Option, Settings, chosen
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales.options import nearest
 
-_PATHS = ("sales", "items", "output", "forecast")
+_PATHS = ("sales", "items", "output", "forecast", "open_orders", "lots", "drivers", "adjustments")
 _NOT_PATHS = {("sales", "-"), ("forecast", "auto"), ("forecast", "history")}
 
 
@@ -31,7 +31,9 @@ def read_config(path: Path, command: str) -> Settings:
         name: _checked_keys(table, list(COMMANDS[name].options), path, name) for name, table in tables.items()
     }
     if command != "plan":
-        shared.pop("output", None)  # or a backtest would overwrite the order list
+        shared.pop("output", None)  # Otherwise a backtest would overwrite the order list.
+    if command == "compare":
+        shared.pop("by", None)  # At the top of the file it is the backtest's, which has other choices.
     options = COMMANDS[command].options
     return overridden(_read(shared, options, path), _read(own.get(command, {}), options, path))
 
@@ -76,7 +78,7 @@ def _read(table: dict[str, Any], options: Mapping[str, Option], path: Path) -> S
             return [located(name, one) for one in value]
         if name not in _PATHS or (name, value) in _NOT_PATHS or "://" in value or value.startswith("~"):
             return value
-        return str(path.parent / value)  # so that the routine works from any folder
+        return str(path.parent / value)  # The settings then work from any folder.
 
     return {
         name: located(name, options[name].read(value, f"In {path}, {name}"))

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from dro_newsvendor.cli.options import COSTS, ITEM_COLUMN, READING, Settings, chosen
+from dro_newsvendor.cli.options import COSTS, ITEM_COLUMN, READING, TARGETS, Settings, chosen
 from dro_newsvendor.cli.output import check_destination, say
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.panel.loading import key_columns
@@ -45,7 +45,7 @@ def item_table(settings: Settings, reading: SalesReading) -> Settings:
 
 
 def require_costs(settings: Settings) -> None:
-    if not chosen(settings, *COSTS) and "items" not in settings:
+    if not chosen(settings, *COSTS, *TARGETS) and "items" not in settings:
         raise InputError(
             "No costs are given. Add --price and --cost, or --underage and --overage, or a table of them "
             "with --items, or --critical-ratio (0.9 means that a unit short costs nine units left over)."

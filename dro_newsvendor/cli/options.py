@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from dro_newsvendor.ambiguity.registry import FAMILIES
 from dro_newsvendor.errors import InputError
+from dro_newsvendor.ordering.registry import CRITERIA
 from dro_newsvendor.sales import ReadOptions
+from dro_newsvendor.sales.items import parse_duration
 
 Settings = dict[str, Any]
 
@@ -23,7 +25,13 @@ def period(text: str) -> int | str:
     return int(text) if text.isdecimal() else text
 
 
+def duration(text: str) -> int | str:
+    """Read a number of periods, and leave a time such as "2 weeks" to the planner."""
+    return text if text[-1:].isalpha() and parse_duration(text) else int(text)
+
+
 _EXPECTED: dict[Any, str] = {
+    duration: 'a whole number of periods, or a time such as "2 weeks"',
     float: "a number, with a point as the decimal mark",
     int: "a whole number",
     ratio: "a number such as 0.9",
@@ -95,6 +103,15 @@ PRICES = (
 )
 COST_FORMS = ((CRITICAL_RATIO,), UNIT_COSTS, PRICES)
 COSTS = (CRITICAL_RATIO, *UNIT_COSTS, *PRICES)
+TARGETS = (
+    Option("fill_rate", "the share of demand to meet from stock, such as 98%%", ratio, "SHARE"),
+    Option("service_level", "the chance of not selling out before the next delivery", ratio, "SHARE"),
+)
+TARGET_LISTS = tuple(replace(option, several=True, listed=True) for option in TARGETS)
+CRITERION = (
+    Option("criterion", "what the order's worst case is judged by (default: cost)", choices=CRITERIA),
+    Option("level", "the level of --criterion cvar, such as 0.95", ratio, "LEVEL"),
+)
 
 MODEL = Option(
     "model", f"auto (the default), or one of {', '.join(FAMILIES)}; power:5 sets t", metavar="NAME"
@@ -104,27 +121,50 @@ MODELS = Option(
 )
 ORDERING = (
     Option("items", "a table of each item's prices, pack size, minimum order and stock", metavar="FILE"),
-    Option("forecast", "auto (the default), history, or a file of your own forecasts", metavar="SOURCE"),
     Option("pack_size", "order multiples of this; 0 is no rounding", float, "UNITS"),
-    Option("cover", "how many periods an order must last (default: 1)", int, "N"),
-    Option("lead_time", "how many periods pass before it arrives (default: 0)", int, "N"),
+    Option("cover", 'how long an order must last, in periods or as "2 weeks" (default: 1)', duration, "TIME"),
+    Option("lead_time", "how long it takes to arrive (default: 0)", duration, "TIME"),
+    Option("order_days", "the weekdays on which orders are placed, such as Mon,Thu", metavar="DAYS"),
+    Option("once", "buy once, for the cover that begins after the lead time", bool),
     Option("confidence", "widen the sets to cover sampling error with this probability", ratio, "LEVEL"),
+)
+CARRYING = (
+    Option("holding_cost", "what a unit costs for each period that it is kept", float, "COST"),
+    Option("shelf_life", "how long a delivered unit can be sold", duration, "TIME"),
+    Option("fixed_cost", "what each order of an item costs, whatever its size", float, "COST"),
+    Option("backorders", "unmet demand waits, at the underage per period, and is not lost", bool),
+)
+STOCK = (
+    Option("open_orders", "a table of item, date and quantity of what is on its way", metavar="FILE"),
+    Option("lots", "a table of item, expiry date and quantity of what is in stock", metavar="FILE"),
+)
+FORECASTING = (
+    Option("forecast", "auto (the default), history, or a file of your own forecasts", metavar="SOURCE"),
+    Option("drivers", "a table of what moves demand, such as promotions, past and future", metavar="FILE"),
+    Option("holidays", "the country or region whose holidays matter, such as DE-BW", metavar="REGION"),
+    Option("closed", "the coming days on which nothing is sold", period, "DATE", several=True, listed=True),
+    Option("adjustments", "a table of your own changes to the forecast", metavar="FILE"),
 )
 ITEM_COLUMN = Option(
     "item_column", "the header of a field in --items, as in price=List", metavar="FIELD=HEADER", several=True
 )
-START = Option("start", "the first period to order for (default: the next open one)", period, "DATE")
-PLAN = (
-    MODEL,
-    *ORDERING,
-    START,
-    Option("periods", "list this many successive orders, for goods that do not keep", int, "N"),
-    Option(
-        "budget", "the most to spend: money at each item's cost, or units if none is given", float, "AMOUNT"
-    ),
+ITEM_READING = (
+    ITEM_COLUMN,
+    Option("item_sheet", "the sheet of --items to read", metavar="NAME"),
+    Option("item_key", "the column of --items that names the items as the sales do", metavar="HEADER"),
+    Option("item_date_order", "the order of day, month and year in the dates of --items", metavar="ORDER"),
 )
+START = Option("start", "the first period to order for (default: the next open one)", period, "DATE")
+PERIODS = Option("periods", "list this many successive orders", int, "N")
+BUDGET = Option(
+    "budget", "the most to spend: money at each item's cost, or units if none is given", float, "AMOUNT"
+)
+#: What a plan, a comparison and a backtest all take, and what a plan takes besides the costs.
+SHARED = (*TARGETS, *CRITERION, *ORDERING, *CARRYING, *FORECASTING)
+PLAN = (MODEL, *SHARED, *STOCK, START, PERIODS, BUDGET)
 TEST_PERIODS = Option("test_periods", "how many periods to replay (default: a third, at most 100)", int, "N")
 BY = Option("by", "a row per model (the default), item or period", choices=("model", "item", "period"))
+BY_ITEM = Option("by", "a row per item (the default), or totals per model", choices=("item", "model"))
 SCHEDULER = Option(
     "scheduler", "run on this Dask scheduler; FILE is then a Parquet folder", metavar="ADDRESS"
 )

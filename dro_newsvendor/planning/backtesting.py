@@ -3,166 +3,151 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
-from dro_newsvendor.ambiguity.costs import CostArguments
 from dro_newsvendor.ambiguity.registry import FAMILIES
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.forecasting.empirical import EmpiricalForecast
-from dro_newsvendor.forecasting.predictive import ChunkForecast, cells
-from dro_newsvendor.forecasting.sets import SetFitter
-from dro_newsvendor.inventory.policy import OrderProblem
-from dro_newsvendor.inventory.textbook import set_names, textbook_orders
+from dro_newsvendor.forecasting.predictive import ChunkForecast
+from dro_newsvendor.inventory.carried import CarriedStock
+from dro_newsvendor.inventory.ledger import Outcome
+from dro_newsvendor.inventory.textbook import SIMPLE_RULES, set_names
 from dro_newsvendor.panel.chunks import Chunks, LocalChunks
-from dro_newsvendor.panel.loading import load_panel
 from dro_newsvendor.panel.panel import Chunk, DemandPanel
-from dro_newsvendor.panel.periods import Window
-from dro_newsvendor.planning.catalogue import Catalogue, terms_at
-from dro_newsvendor.planning.options import Options
-from dro_newsvendor.planning.planner import Planner
+from dro_newsvendor.planning.basis import Basis, policies_in
+from dro_newsvendor.planning.schedule import routines
 from dro_newsvendor.planning.scoring import ORDERED, Replay, summary
+from dro_newsvendor.planning.simulation import Run, Shop, Trial, replay_deliveries, simulate
 
 _VIEWS = ("model", "item", "period")
 
 
-def backtest(
-    sales: Any,
-    *,
-    test_periods: int | None = None,
-    by: str = "model",
-    models: str | Sequence[str] | None = None,
-    forecast: Any = "auto",
-    pack_size: Any = None,
-    items: Any = None,
-    keys: list[str] | None = None,
-    cover: int = 1,
-    lead_time: int = 0,
-    confidence: float | None = None,
-    progress: bool | None = None,
-    **costs: Unpack[CostArguments],
-) -> pd.DataFrame:
-    """Return what each rule would have cost over the last periods, ordering from what was known before each.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Backtest:
+    """Every rule's past orders and what came of them."""
 
-    The sets' orders are those of `plan_orders` with no stock on hand. They are scored beside the normal fit
-    and the empirical quantile of the history so far, and beside your own orders if `sales` has an `ordered`
-    column. `saving` is measured against your orders if there are any, else against the empirical quantile:
-    in each case the last rule listed. A period that sold out is scored against its estimated demand.
+    panel: DemandPanel
+    replays: Chunks[Replay]
+    rules: tuple[str, ...]  # Savings are measured against the last.
+    dates: pd.Index  # the tested periods
+    not_simulated: tuple[str, ...]  # the options of the plan that the test leaves out
 
-    Parameters
-    ----------
-    test_periods
-        By default the last third of the history, and at most 100 periods.
-    by
-        A row for each ``"model"``, for each ``"item"`` and model, or for each item, model and ``"period"``.
-    models
-        By default ``"auto"`` and every family. The other arguments are those of `plan_orders`.
+    def table(self, by: str = "model") -> pd.DataFrame:
+        """Return a row for each ``"model"``, each ``"item"`` and model, or each order by ``"period"``."""
+        check_view(by)
+        if by != "model":
+            return self.panel.chunks.table(
+                [self.replays.map(Replay.by_item if by == "item" else Replay.by_period)]
+            )
+        sums, by_item = (self.replays.total(view) for view in (Replay.by_origin, Replay.over_items))
+        table = summary(sums[:, None][..., sums[0].any(axis=0)], by_item[:, None], self.rules)
+        return self.panel.chunks.table([LocalChunks([pd.DataFrame(table)])])
 
-    Returns
-    -------
-    DataFrame
-        model, orders (how many), cost, saving with its 95% interval from saving_low to saving_high, waste and
-        shortage in units, sellouts, fill_rate, worst_case_cost, and estimated (how many orders were scored
-        against estimated demand). By period: item, model, date, demand, order, cost, worst_case_cost and
-        estimated.
 
-    Examples
-    --------
-    Demand alternates between 80 and 120. The empirical quantile is 120, and wastes 40 in every other period:
-
-    >>> sales = pd.DataFrame({"item": "bread", "date": range(1, 61), "demand": [80, 120] * 30})
-    >>> result = backtest(sales, underage=4, overage=1, test_periods=10, models="auto").set_index("model")
-    >>> float(result.loc["empirical", "cost"]), bool(result.loc["auto", "saving_low"] > 0)
-    (200.0, True)
-    """
-    options = Options.from_call(locals())
+def check_view(by: str) -> None:
     if by not in _VIEWS:
         raise InputError(f"by is {by!r}. Give one of {', '.join(map(repr, _VIEWS))}.")
-    planner = Planner(
-        load_panel(sales, keys, None, progress), options, tested=True, test_periods=test_periods
+
+
+def replay_orders(basis: Basis, models: str | Sequence[str] | None = None) -> Backtest:
+    """Return the backtest of some models beside the simple rules."""
+    panel, options, first = basis.panel, basis.options, basis.first_tested
+    policies = policies_in(basis.past)
+    if not policies:
+        raise InputError("No order would arrive and be used up within the test. Raise test_periods.")
+    # Simulating carried stock takes a decision in each period for each model, so only `auto` is the default.
+    is_slow = options.budget is not None or any(isinstance(policy, CarriedStock) for policy in policies)
+    families = [name for name, family in FAMILIES.items() if not (is_slow or family.slow)]
+    choices = {name: basis.choice(name, policies, 0) for name in set_names(models, ("auto", *families))}
+    theirs = bool(panel.chunks.total(partial(_count_past_orders, first=first)))
+    simple = [name for name in SIMPLE_RULES if name != "same_weekday" or basis.schedule.by_day]
+    rules = (*choices, *simple, *[ORDERED] * theirs)
+    trial = Trial(
+        timetable=basis.past,
+        catalogue=basis.catalogue,
+        choices=choices,
+        calendar=panel.calendar,
+        by_day=basis.schedule.by_day,
+        first=first,
+        budget=options.budget,
     )
-    return as_table(planner.panel, replay_orders(planner, models), by)
-
-
-def replay_orders(planner: Planner, models: str | Sequence[str] | None = None) -> list[Chunks[Replay]]:
-    """Return every rule's past orders: a collection for each pair of lead time and cover."""
-    quick = [name for name, family in FAMILIES.items() if not family.slow]
-    fitters = {name: planner.fitter(name) for name in set_names(models, ("auto", *quick))}
-    first = planner.forecast.first
-    replay = partial(
-        _replay_the_orders,
-        fitters=fitters,
-        catalogue=planner.catalogue,
-        dates=planner.panel.calendar.periods[first:],
-        theirs=bool(planner.panel.chunks.total(partial(_count_past_orders, first=first))),
+    predicted = basis.predict(policies, 0)
+    if options.budget is None:
+        replays = predicted.map(partial(_replay_alone, trial=trial, rules=rules), "Replaying the orders")
+    else:  # All items compete for the budget in each period, so they are simulated together, in this process.
+        replays = LocalChunks(_replay(predicted.gather(), trial, rules))
+    unsimulated = {"periods": options.periods > 1, "start": basis.forecast.gap > 0}
+    return Backtest(
+        panel=panel,
+        replays=replays,
+        rules=rules,
+        dates=panel.calendar.periods[first:],
+        not_simulated=tuple(name for name, holds in unsimulated.items() if holds),
     )
-    predicted = planner.forecast.predict(Window(0, sum(span)) for span in planner.spans)
-    return [predicted.map(partial(replay, span=span), "Replaying the orders") for span in planner.spans]
-
-
-def as_table(history: DemandPanel, parts: list[Chunks[Replay]], by: str = "model") -> pd.DataFrame:
-    """Return one view of the replayed orders."""
-    if by != "model":
-        view = Replay.by_item if by == "item" else Replay.by_period
-        return history.chunks.table([part.map(view) for part in parts])
-    rules = parts[0].map(_rules).gather()[0]
-    sums = np.sum([part.total(Replay.by_origin) for part in parts], axis=0)
-    table = pd.DataFrame(summary(sums[..., sums[0].any(axis=0)], rules))
-    return history.chunks.table([LocalChunks([table])])
-
-
-def _rules(replay: Replay) -> tuple[str, ...]:
-    return replay.rules
 
 
 def _count_past_orders(chunk: Chunk, first: int) -> np.ndarray:
     return np.asarray(0 if chunk.ordered is None else np.isfinite(chunk.ordered[:, first:]).sum())
 
 
-def _replay_the_orders(
-    forecast: ChunkForecast,
-    *,
-    fitters: dict[str, SetFitter],
-    catalogue: Catalogue,
-    span: tuple[int, int],
-    dates: pd.Index,
-    theirs: bool,
-) -> Replay:
-    chunk, periods = forecast.chunk, forecast.chunk.demand.shape[1]
-    window = Window(0, sum(span))
-    terms = replace(catalogue.terms(chunk), stock=np.zeros(len(chunk.keys)))
-    origins = np.arange(periods - len(dates), periods)
-    demand = window.totals(forecast.demand)[:, origins]
-    wanted = np.logical_or.accumulate(~np.isnan(chunk.demand), axis=1)[:, origins - 1] & ~np.isnan(demand)
-    wanted &= (terms.have(span) & (terms.fault == ""))[:, None] & (np.arange(len(dates)) % span[1] == 0)
-    rules = (*fitters, "normal", "empirical", *[ORDERED] * theirs)
-    orders, promised = np.full((2, len(rules), *demand.shape), np.nan)
-    if theirs and chunk.ordered is not None:
-        past = np.where(np.isfinite(chunk.ordered), chunk.ordered, np.nan)
-        orders[-1, wanted] = window.totals(past)[:, origins][wanted]
-    for rows, at in cells(wanted, origins, forecast.atoms):
-        sample, own = forecast.distribution(rows, at, window), terms_at(terms, chunk, rows, at)
-        for rule, fitter in enumerate(fitters.values()):
-            placed = rule, rows, at - origins[0]
-            orders[placed], promised[placed] = OrderProblem(fitter.fit(sample, own.ratio).sets, own).order()
-    raw = EmpiricalForecast(chunk)
-    for rows, at in cells(wanted, origins, raw.atoms):
-        empirical, normal = textbook_orders(
-            raw.past_totals(rows, at, window.length), terms_at(terms, chunk, rows, at)
-        )
-        orders[len(fitters) : len(fitters) + 2, rows, at - origins[0]] = normal, empirical
+def _replay_alone(forecast: ChunkForecast, trial: Trial, rules: tuple[str, ...]) -> Replay:
+    return _replay([forecast], trial, rules)[0]
+
+
+def _replay(forecasts: Sequence[ChunkForecast], trial: Trial, rules: tuple[str, ...]) -> list[Replay]:
+    shops = [Shop(forecast, trial) for forecast in forecasts]
+    runs = [
+        list(map(replay_deliveries, shops)) if rule == ORDERED else simulate(shops, rule) for rule in rules
+    ]
+    return [_scored(shop, own, rules) for shop, own in zip(shops, zip(*runs, strict=True), strict=True)]
+
+
+def _scored(shop: Shop, runs: Sequence[Run], rules: tuple[str, ...]) -> Replay:
+    """Charge each period to the latest order that has arrived by then, so that every sale counts once."""
+    order, bought, level, promised, outcomes = map(np.array, zip(*runs, strict=True))
+    trial, terms = shop.trial, shop.terms
+    by_period = np.array([shop.demand, shop.chunk.demand[:, trial.first :], np.ones(shop.demand.shape)])
+    totals, by_order = np.full(by_period.shape, np.nan), np.zeros(outcomes.shape)
+    dated = np.zeros(shop.demand.shape, int)
+    for routine, rows in routines(terms).items():
+        turns = trial.timetable[routine]
+        ends = [turn.arrival for turn, _ in turns[1:]] + [turn.next_arrival for turn, _ in turns[-1:]]
+        own_periods, own_outcomes = by_period[:, rows], outcomes[:, :, rows]
+        for (turn, policy), end in zip(turns, ends, strict=True):
+            totals[:, rows, turn.placed] = own_periods[..., turn.arrival : end].sum(axis=-1)
+            sums = own_outcomes[..., turn.arrival : end].sum(axis=-1)
+            if (
+                not routine.carries_over
+            ):  # What is left at the cover's end costs the overage, even if it keeps.
+                sums[:, Outcome._fields.index("wasted")] += own_outcomes[:, -1, :, end - 1] * (
+                    end > turn.arrival
+                )
+            by_order[:, :, rows, turn.placed], dated[rows, turn.placed] = sums, turn.placed + policy.first
+    outcome, (demand, sales, periods) = Outcome(*by_order.swapaxes(0, 1)), totals
+    paid = (
+        (terms.underage, outcome.unmet),
+        (terms.overage, outcome.wasted),
+        (terms.holding_cost, outcome.held),
+    )
+    cost = sum(price[:, None] * units for price, units in (*paid, (terms.fixed_cost, bought > 0)))
     return Replay(
-        keys=chunk.keys,
+        keys=shop.chunk.keys,
         terms=terms,
         rules=rules,
-        dates=dates,
-        stride=span[1],
-        orders=orders,
-        promised=promised,
+        dates=trial.calendar.periods[trial.first :],
+        dated=dated,
+        periods=periods,
         demand=demand,
-        estimated=demand > window.totals(chunk.demand)[:, origins] * (1 + 1e-9),
+        estimated=demand > sales * (1 + 1e-9),
+        orders=np.where(np.isnan(demand), np.nan, order),
+        bought=bought,
+        level=level,
+        promised=promised,
+        cost=np.where(terms.has_costs[:, None], cost, np.nan),
+        shortage=outcome.short,
+        waste=outcome.wasted,
+        held=outcome.held,
     )

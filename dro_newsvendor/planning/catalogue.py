@@ -2,34 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dro_newsvendor.ambiguity.costs import CostArguments, unit_costs
 from dro_newsvendor.ambiguity.labels import as_floats
 from dro_newsvendor.errors import InputError
+from dro_newsvendor.forecasting.predictive import Finding
 from dro_newsvendor.inventory.rounding import sells_whole_units
-from dro_newsvendor.inventory.terms import AMOUNTS, COSTS, FIELDS, Terms, resolve_terms, whole_periods
+from dro_newsvendor.inventory.stock import Stock
+from dro_newsvendor.inventory.terms import AMOUNTS, COSTS, FIELDS, TARGETS, Terms, resolve_terms
 from dro_newsvendor.panel.loading import joined_keys
 from dro_newsvendor.panel.panel import Chunk, DemandPanel
 from dro_newsvendor.planning.options import Options
 from dro_newsvendor.sales import read_items
 from dro_newsvendor.sales.keys import BETWEEN
 
-_SOUND_COSTS = {
-    "critical_ratio": 0.5,
-    "underage": 1,
-    "overage": 1,
-    "price": 2,
-    "cost": 1,
-    "salvage": 0,
-    "goodwill": 0,
-}
+_STOCK = ("on_hand", "on_order")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,23 +34,16 @@ class Catalogue:
 
     @classmethod
     def of(cls, history: DemandPanel, options: Options) -> Catalogue:
-        arguments = {
-            **options.costs,
-            "pack_size": options.pack_size,
-            "lead_time": options.lead_time,
-            "cover": options.cover,
-        }
-        given = {name: _by_item(name, value) for name, value in arguments.items() if value is not None}
+        given = {name: _by_item(name, value) for name, value in options.terms().items()}
         table, join = _item_table(options.items, history)
-        costs = {name: value for name, value in given.items() if name in COSTS}
-        if "critical_ratio" in costs or not table.columns.isin(COSTS).any():
-            _check_costs(costs)
+        options.check_costs(bool(table.columns.isin([*COSTS, *TARGETS]).any()))
         catalogue = cls(given, table, join)
         if len(table) and not history.chunks.total(catalogue._count_the_listed):
             raise InputError(
                 f"No item in the item table (such as {table.index[0]!r}) is in the sales. "
                 "Name them alike in both."
             )
+        catalogue._require_a_sound_item(history)
         return catalogue
 
     def unlisted(self, chunk: Chunk) -> np.ndarray:
@@ -78,48 +63,49 @@ class Catalogue:
         if len(self.table):
             for label, column in self.table.reindex(_text_index(chunk.keys, self.join)).items():
                 listed[str(label)] = column.to_numpy()
-        values = {name: np.where(np.isnan(own), values[name], own) for name, own in listed.items()}
+        values = {
+            name: np.where(np.isnan(own), values[name], own) for name, own in listed.items() if name in FIELDS
+        }
         return resolve_terms(values, listed)
 
-    def unpriced(self) -> Catalogue:
-        """Return the catalogue without the table's costs."""
-        return replace(self, table=self.table.drop(columns=list(COSTS), errors="ignore"))
+    def overruled(self, fields: tuple[str, ...], name: str, value: float) -> Catalogue:
+        """Return the catalogue without `fields`, in the call or the table, and with one value for all."""
+        given = {field: kept for field, kept in self.given.items() if field not in fields} | {name: value}
+        return replace(self, given=given, table=self.table.drop(columns=list(fields), errors="ignore"))
 
-    def spans(self, history: DemandPanel) -> list[tuple[int, int]]:
-        """Return the pairs of lead time and cover in use, after checking that some item can be planned."""
-        columns = self.table.reindex(columns=["lead_time", "cover"])
-        default = self.given["lead_time"], self.given["cover"]
-        pairs = zip(
-            *whole_periods(columns["lead_time"].fillna(default[0]), columns["cover"].fillna(default[1])),
-            strict=True,
-        )
-        spans = sorted({(int(lead_time), int(cover)) for lead_time, cover in (default, *pairs)})
-        *counts, sound = history.chunks.total(partial(self._check_the_terms, spans=spans))
-        if not sound:
+    def stock(self, chunk: Chunk, dates: pd.Index) -> Stock:
+        """Return the state of a chunk's stock. `dates` are the open periods from the plan's start."""
+        if not len(self.table):
+            return Stock.empty(len(chunk.keys))
+        listed = self.table.reindex(_text_index(chunk.keys, self.join), columns=list(_STOCK))
+        on_hand, on_order = np.nan_to_num(listed.to_numpy(float), posinf=0).clip(0).T
+        return replace(Stock.empty(len(on_hand)), on_hand=on_hand, arrivals=on_order[:, None])
+
+    def notes(self, chunk: Chunk) -> Iterator[Finding]:
+        """Yield what is odd about each item's terms and stock."""
+        yield self.unlisted(chunk), "not in the item table", np.zeros(len(chunk.keys))
+
+    def is_borrowed(self, chunk: Chunk) -> np.ndarray:
+        """Return which items' histories are not their own."""
+        return np.zeros(len(chunk.keys), bool)
+
+    def _require_a_sound_item(self, history: DemandPanel) -> None:
+        if not history.chunks.total(self._count_the_sound):
             item, fault = history.chunks.map(self._first_fault).gather()[0]
             raise InputError(
                 f"No item can be planned. For {item!r}, the first: {fault.partition(': ')[2]}. "
                 "Give each item a price above its cost, under the name that it has in the sales, "
                 "or give critical_ratio for all."
             )
-        return [span for span, count in zip(spans, counts, strict=True) if count]
 
-    def _check_the_terms(self, chunk: Chunk, spans: list[tuple[int, int]]) -> np.ndarray:
-        terms = self.terms(chunk)
-        return np.count_nonzero([*map(terms.have, spans), terms.fault == ""], axis=1)
+    def _count_the_sound(self, chunk: Chunk) -> np.ndarray:
+        return np.asarray(np.count_nonzero(self.terms(chunk).fault == ""))
 
     def _count_the_listed(self, chunk: Chunk) -> np.ndarray:
         return np.asarray(np.count_nonzero(~self.unlisted(chunk)))
 
     def _first_fault(self, chunk: Chunk) -> tuple[str, str]:
         return str(chunk.items[0]), self.terms(chunk).fault[0]
-
-
-def _check_costs(costs: dict[str, Any]) -> None:
-    """Refuse a wrong form or number. A wrong entry of a Series is one item's fault, and gets a note."""
-    if any(isinstance(value, pd.Series) for value in costs.values()):
-        costs = {name: _SOUND_COSTS[name] for name in costs}
-    unit_costs(cast(CostArguments, costs))
 
 
 def _by_item(name: str, value: Any) -> Any:
@@ -150,7 +136,8 @@ def _item_table(items: Any, history: DemandPanel) -> tuple[pd.DataFrame, tuple[s
     table = read_items(items, keys=list(history.keys) or None, unit=history.calendar.unit)
     join = tuple(name for name in history.keys if name in table)
     index = _text_index(table, join) if join else table.index.astype(str)
-    return table[[name for name in FIELDS if name in table]].astype(float).set_axis(index), join
+    numbers = [name for name in (*FIELDS, *_STOCK) if name in table and table[name].dtype.kind in "fib"]
+    return table[numbers].astype(float).set_axis(index), join
 
 
 def _text_index(keys: pd.DataFrame, join: tuple[str, ...]) -> pd.Index:

@@ -8,7 +8,7 @@ import numpy as np
 
 from dro_newsvendor.forecasting.predictive import Finding
 from dro_newsvendor.forecasting.smoothing import quotient
-from dro_newsvendor.inventory.policy import OrderProblem
+from dro_newsvendor.inventory.decision import Decision
 from dro_newsvendor.panel.panel import Chunk
 
 _LATELY = 28
@@ -25,19 +25,19 @@ def joined(findings: Iterable[Finding], notes: np.ndarray) -> np.ndarray:
     return notes
 
 
-def about_zeros(problem: OrderProblem, orders: np.ndarray, budgeted: bool) -> Iterator[Finding]:
+def about_zeros(decision: Decision, orders: np.ndarray, budgeted: bool) -> Iterator[Finding]:
     """Yield the reason for each order of zero."""
-    terms = problem.terms
+    terms = decision.terms
     open_cases = (orders == 0) & (terms.fault == "")
     if not open_cases.any():
         return
-    wanted, smallest = problem.level(), np.maximum(terms.pack_size, terms.minimum_order)
+    wanted, smallest = decision.level, np.maximum(terms.pack_size, terms.minimum_order)
     reasons = {
-        "no demand is expected": problem.sets.mean == 0,
+        "no demand is expected": decision.mean == 0,
         "demand is too rare or uncertain to stock for": (wanted <= 0)
         | ((wanted < smallest) & (smallest == 1)),
-        "stock on hand and on order is enough": wanted <= terms.stock,
-        "the budget is better spent on other items": budgeted and problem.order()[0] > 0,
+        "stock on hand and on order is enough": decision.wanted <= 0,
+        "the budget is better spent on other items": budgeted and decision.order() > 0,
         "the smallest order allowed is too large": True,
     }
     for reason, holds in reasons.items():

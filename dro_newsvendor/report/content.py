@@ -11,12 +11,10 @@ import pandas as pd
 
 from dro_newsvendor.panel.chunks import stacked
 from dro_newsvendor.panel.panel import DemandPanel
-from dro_newsvendor.planning.backtesting import as_table, replay_orders
-from dro_newsvendor.planning.comparison import compare_sets
+from dro_newsvendor.planning.basis import HistoryTooShort
 from dro_newsvendor.planning.options import Options
 from dro_newsvendor.planning.order_list import Lines, gathered
-from dro_newsvendor.planning.plan import plan_lines
-from dro_newsvendor.planning.planner import HistoryTooShort, Planner
+from dro_newsvendor.planning.planner import Planner
 
 RATIOS = (0.5, 0.7, 0.8, 0.9, 0.95, 0.99)
 _SETS = ("scarf", "power:5", "exponential")
@@ -64,9 +62,9 @@ def gather_content(panel: DemandPanel, options: Options, model: str, test_period
         if test_periods is not None:
             raise
         planner, excuse = Planner(panel, options), str(error)
-    lines = gathered(plan_lines(planner, model))
+    lines = gathered(planner.lines(model))
     frames = [part.frame() for part in lines]
-    sets = compare_sets(planner, [model, *_SETS], RATIOS)
+    sets = planner.compare([model, *_SETS], critical_ratio=RATIOS)
     names = tuple(sets["model"].unique())
     set_orders = sets.pivot(index="item", columns=["model", "critical_ratio"], values="order")
     set_orders = set_orders[[(name, ratio) for name in names for ratio in RATIOS]]
@@ -74,15 +72,15 @@ def gather_content(panel: DemandPanel, options: Options, model: str, test_period
         zip(set_orders.index, set_orders.to_numpy().reshape(-1, len(names), len(RATIOS)), strict=True)
     )
 
-    calendar, replays = panel.calendar, [] if excuse else replay_orders(planner, model)
+    calendar, replays = panel.calendar, None if excuse else planner.backtest(model)
     past, tested = {}, calendar.periods[:0]
-    for replay in (replay for part in replays for replay in part.gather()):
+    for replay in replays.replays.gather() if replays else ():
         tested, span = replay.dates, replay.terms.lead_time + replay.terms.cover
         for item, orders in zip(replay.keys["item"], replay.orders[0] / span[:, None], strict=True):
             if not np.isnan(orders).all():
                 past[item] = np.append(np.full(len(calendar.periods) - len(orders), np.nan), orders)
     if replays and not past:
-        replays, excuse = [], "No item has sales both before and during the test. Give a longer history."
+        replays, excuse = None, "No item has sales both before and during the test. Give a longer history."
 
     ahead = _next_orders(lines, frames, periods)
     items = {
@@ -98,14 +96,15 @@ def gather_content(panel: DemandPanel, options: Options, model: str, test_period
     }
     return Content(
         plan=stacked(frames),
-        backtest=as_table(panel, replays) if replays else None,
-        backtest_by_item=as_table(panel, replays, "item") if replays else None,
+        backtest=replays.table() if replays else None,
+        backtest_by_item=replays.table("item") if replays else None,
         untested_because=excuse,
         tested=tested,
         periods=calendar.periods,
         period_name=calendar.unit if calendar.step == 1 else "period",
         in_money=any(
-            not np.allclose(found.problem.terms.underage + found.problem.terms.overage, 1) for found in lines
+            not np.allclose(found.decision.terms.underage + found.decision.terms.overage, 1)
+            for found in lines
         ),
         set_names=names,
         items=items,
@@ -123,20 +122,20 @@ def _next_orders(lines: list[Lines], frames: list[pd.DataFrame], periods: int) -
 
 
 def _describe(lines: Lines, frame: pd.DataFrame, periods: int) -> Iterator[tuple[Any, dict[str, Any]]]:
-    terms = lines.problem.terms
+    terms = lines.decision.terms
     order, cost = frame["order"].to_numpy(), frame["worst_case_cost"].to_numpy()
     span = terms.cover + terms.lead_time * (periods == 1)
     # Scarf's cost is std * sqrt(underage * overage), so this reaches about two deviations each way.
     reach = np.maximum(2 * np.nan_to_num(cost) / np.sqrt(terms.underage * terms.overage), 2 * terms.pack_size)
     middle = np.nan_to_num(order)
     grid = np.linspace(np.maximum(middle - reach, 0), middle + np.where(reach > 0, reach, 1), _CURVE_POINTS)
-    costs = np.where(np.isnan(cost), np.nan, [lines.problem.cost(orders) for orders in grid])
+    costs = np.where(np.isnan(cost), np.nan, [lines.decision.worst_case_cost(orders) for orders in grid])
     for row, item in enumerate(frame["item"]):
         yield (
             item,
             {
-                "next_stock": (terms.stock[[row]] + order[row]) / span[row],
-                "plain": bool(terms.stock[row] == 0 and span[row] == 1),
+                "next_stock": (lines.decision.position[[row]] + order[row]) / span[row],
+                "plain": bool(lines.decision.position[row] == 0 and span[row] == 1),
                 "critical_ratio": float(terms.ratio[row]) if terms.fault[row] == "" else np.nan,
                 "order": float(order[row]),
                 "cost": float(cost[row]),

@@ -11,6 +11,8 @@ RULE_NAMES = {
     "ordered": "your own orders",
     "empirical": "the empirical quantile",
     "normal": "the normal fit",
+    "moving_average": "a moving average",
+    "same_weekday": "a same-weekday average",
 }
 
 

@@ -1,0 +1,165 @@
+"""What a policy returns: the best order before rounding, its arithmetic, and the cost of any other."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from dro_newsvendor.ambiguity.base import AmbiguitySet
+from dro_newsvendor.ambiguity.oracle import Oracle
+from dro_newsvendor.inventory.rounding import round_order
+from dro_newsvendor.inventory.stock import Stock, Supply
+from dro_newsvendor.inventory.terms import Terms
+from dro_newsvendor.ordering.criteria import Cost, Criterion
+from dro_newsvendor.ordering.registry import make_criterion
+
+
+def value_at(criterion: Criterion, sets: AmbiguitySet, underage: np.ndarray, level: np.ndarray) -> np.ndarray:
+    """Return a criterion's value at any level. Below zero, each further unit is short."""
+    return criterion.value(sets, level.clip(0)) + underage * (-level).clip(0)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Decision:
+    """One order for each of some items. Periods are counted from the one in which the plan starts.
+
+    ``wanted = demand + safety stock - stock_counted - open_orders_counted``, where it is not zero.
+    """
+
+    placed: int  # the period in which the order is placed
+    arrival: int  # its first period on the shelf
+    cover: int  # the periods for which it must last from then
+    terms: Terms  # with the shelf life in periods
+    stock: Stock
+    means: np.ndarray  # [item, period] the expected demand, at least to the end of the cover
+    sets: AmbiguitySet  # for the demand that the stock counted and the order must meet, less `consumed`
+    models: np.ndarray  # the sets' names
+    criterion: Criterion | None  # None where a service target sets the order
+    underage: np.ndarray  # These two and the next eight are described in `Requirement`.
+    overage: np.ndarray
+    stock_counted: np.ndarray
+    open_orders_counted: np.ndarray
+    consumed: np.ndarray
+    mean: np.ndarray
+    base_cost: np.ndarray
+    short_before: np.ndarray
+    expiring: np.ndarray
+    saleable: np.ndarray
+    level: np.ndarray  # the best position after the order, if orders had no fixed cost
+    reorder_point: np.ndarray  # NaN unless they have one
+    order_up_to: np.ndarray  # the position to which an order raises the stock
+    wanted: np.ndarray  # the best order, not rounded
+
+    def __len__(self) -> int:
+        return len(self.wanted)
+
+    def __getitem__(self, rows: np.ndarray) -> Decision:
+        selected = {
+            name: getattr(self, name)[rows]
+            for name in self.__dataclass_fields__
+            if isinstance(getattr(self, name), np.ndarray | Terms | Stock | Criterion)
+        }
+        return replace(self, sets=Oracle(self.sets).select(np.arange(len(self))[rows]).demand, **selected)
+
+    @property
+    def is_target(self) -> bool:
+        return self.criterion is None
+
+    @property
+    def position(self) -> np.ndarray:
+        """The stock and open orders that count."""
+        return self.stock_counted + self.open_orders_counted
+
+    @property
+    def demand(self) -> np.ndarray:
+        """The expected demand that the position and the order must meet."""
+        return Oracle(self.sets).mean + self.consumed
+
+    @property
+    def rate(self) -> np.ndarray:
+        """The expected demand per period of the cover."""
+        return self.means[:, self.arrival : self.arrival + self.cover].mean(axis=1)
+
+    def order(self) -> np.ndarray:
+        """Return the best order that packs, minimum orders and stock limits allow."""
+        return round_order(self.wanted, self.cost, self.terms, up=self.is_target, room=self.room)
+
+    def cost(self, order: np.ndarray) -> np.ndarray:
+        """Return what the policy minimises, without any fixed cost. It is convex, and least at `wanted`."""
+        useful = np.minimum(order, self.wanted)
+        if self.criterion is None:
+            return self.underage * self.shortfall(useful) + self.overage * (order - useful)
+        batched = self.terms.fixed_cost > 0
+        # Past the level, a larger batch only spreads the fixed cost, at about this much for each unit.
+        slope = np.where(self.wanted > 0, self.terms.fixed_cost / 2, self.overage) / self.wanted.clip(1)
+        counted = np.where(batched, np.minimum(useful, (self.level - self.position).clip(0)), order)
+        cost = value_at(self.criterion, self.sets, self.underage, self._raised_by(counted))
+        return cost + batched * slope * np.abs(order - self.wanted) + self._surplus_cost(order)
+
+    def shortfall(self, order: np.ndarray) -> np.ndarray:
+        """Return the most units that are expected to be short before the next delivery, over the set."""
+        level = self._raised_by(order)
+        return Oracle(self.sets).shortfall(level.clip(0)) + (-level).clip(0)
+
+    def worst_case_cost(self, order: np.ndarray) -> np.ndarray:
+        """Return the largest expected cost, over the set, of the periods that the order covers."""
+        cost = value_at(Cost(self.underage, self.overage), self.sets, self.underage, self._raised_by(order))
+        return np.where(self.terms.has_costs, cost + self._other_costs(order), np.nan)
+
+    def worst_case_profit(self, order: np.ndarray) -> np.ndarray:
+        """Return the least expected profit, over the set, of those periods. It is NaN without prices."""
+        if np.isnan(margin := self.terms.margin).all():
+            return margin
+        profit = make_criterion("profit", self.underage, self.overage, margin)
+        loss = value_at(profit, self.sets, self.underage, self._raised_by(order))
+        return margin * (self.mean - Oracle(self.sets).mean) - loss - self._other_costs(order)
+
+    @cached_property
+    def room(self) -> np.ndarray:
+        """The largest order that keeps the stock expected at its delivery within the maximum."""
+        if np.isinf(self.terms.maximum_stock).all():
+            return self.terms.maximum_stock
+        *_, last = self._supply.run(self._demand_before_arrival(), self.terms.backorders)
+        return (self.terms.maximum_stock - last.balance).clip(0)
+
+    @cached_property
+    def runs_out(self) -> np.ndarray:
+        """The first period whose expected demand is not met without the order, or infinity."""
+        moves = list(self._supply.run(self.means.T, self.terms.backorders))
+        short = np.array([(moved.unmet > 0) | (moved.balance < 0) for moved in moves])
+        with np.errstate(divide="ignore", invalid="ignore"):
+            lasts = np.floor((moves[-1].balance - moves[-1].wasted) / self.means.mean(axis=1))
+        later = len(moves) + np.minimum(
+            np.nan_to_num(lasts, nan=np.inf, posinf=np.inf), self.terms.shelf_life
+        )
+        return np.where(
+            short.any(axis=0), short.argmax(axis=0), np.where(self.means.any(axis=1), later, np.inf)
+        )
+
+    def projected(self, order: np.ndarray) -> np.ndarray:
+        """Return the stock [item, period] at the end of each period if demand is as expected."""
+        stock = self.stock.with_delivery(self.arrival, np.nan_to_num(order))
+        moves = stock.supply(self.means.shape[1], self.terms.shelf_life).run(
+            self.means.T, self.terms.backorders
+        )
+        return np.array([moved.balance - moved.wasted for moved in moves]).T
+
+    @property
+    def _supply(self) -> Supply:
+        return self.stock.supply(self.means.shape[1], self.terms.shelf_life)
+
+    def _demand_before_arrival(self) -> np.ndarray:
+        return np.vstack([self.means.T[: self.arrival], np.zeros(len(self))])
+
+    def _raised_by(self, order: np.ndarray) -> np.ndarray:
+        return self.position - self.consumed + order
+
+    def _other_costs(self, order: np.ndarray) -> np.ndarray:
+        return self.base_cost + self._surplus_cost(order) + self.terms.fixed_cost * (order > 0)
+
+    def _surplus_cost(self, order: np.ndarray) -> np.ndarray:
+        """Return one cover's share of the waste from an order too large to sell within its shelf life."""
+        surplus = (order - np.maximum(self.wanted, self.saleable)).clip(0)
+        return self.terms.overage * surplus * np.minimum(self.cover / self.terms.shelf_life, 1)

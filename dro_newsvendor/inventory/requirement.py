@@ -1,0 +1,58 @@
+"""What an order must meet: the demand that will reach it, and what a unit too few or too many costs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from dro_newsvendor.ambiguity.base import AmbiguitySet
+from dro_newsvendor.ambiguity.samples import Sample
+
+
+class Demand(Protocol):
+    """The coming demand for some items. Periods are counted from the one in which the plan starts."""
+
+    def __getitem__(self, rows: np.ndarray) -> Demand:
+        """Return the demand for some of the items."""
+
+    def means(self, periods: int) -> np.ndarray:
+        """Return the mean [period, item] of each of the first periods."""
+
+    def total(self, first: int, length: int) -> Sample:
+        """Return the distribution of the total over a run of periods."""
+
+    def paths(self, periods: int, count: int) -> np.ndarray:
+        """Return equally likely paths [period, path, item] over the first periods."""
+
+    def fit(self, sample: Sample, critical_ratio: np.ndarray) -> tuple[AmbiguitySet, np.ndarray]:
+        """Return the ambiguity sets for a sample with a column for each item, and the sets' names."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Requirement:
+    """The newsvendor problem to which a policy reduces each item's order.
+
+    The order raises the stock that counts to a level. If `sample` exceeds that level, each unit short costs
+    `underage`, and if it stays below, each unit left costs `overage`.
+    """
+
+    sample: Sample
+    underage: np.ndarray
+    overage: np.ndarray
+    stock_counted: np.ndarray  # on hand, less what is owed or will have expired
+    open_orders_counted: np.ndarray
+    consumed: np.ndarray  # the part of those two that is sure to be gone before the sample's demand begins
+    mean: np.ndarray  # the expected demand in the periods from the line's date to the next delivery
+    cover_mean: np.ndarray  # the same from the order's arrival, of which a fill rate is a share
+    base_cost: np.ndarray  # the expected cost of holding and waste that no order can avoid
+    short_before: np.ndarray  # the expected units short before the order arrives
+    expiring: np.ndarray  # the expected units of the present stock and open orders that expire
+    saleable: np.ndarray  # the largest order that is expected to sell before it expires
+    variance: np.ndarray  # of the demand in one cover
+
+    @property
+    def start(self) -> np.ndarray:
+        """The stock that meets the sample's demand if nothing is ordered."""
+        return self.stock_counted + self.open_orders_counted - self.consumed

@@ -1,0 +1,281 @@
+"""The planner's three public functions."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from dro_newsvendor.ambiguity.costs import CostArguments
+from dro_newsvendor.errors import InputError
+from dro_newsvendor.panel.loading import load_local, load_panel
+from dro_newsvendor.planning.backtesting import check_view
+from dro_newsvendor.planning.comparison import VARIED
+from dro_newsvendor.planning.options import Options
+from dro_newsvendor.planning.planner import Planner
+
+
+def plan_orders(
+    sales: Any,
+    *,
+    model: str = "auto",
+    forecast: Any = "auto",
+    start: Any = None,
+    pack_size: Any = None,
+    items: Any = None,
+    keys: list[str] | None = None,
+    cover: int | str = 1,
+    lead_time: int | str = 0,
+    periods: int = 1,
+    budget: float | None = None,
+    confidence: float | None = None,
+    progress: bool | None = None,
+    holding_cost: Any = None,
+    shelf_life: Any = None,
+    fixed_cost: Any = None,
+    backorders: bool = False,
+    order_days: Any = None,
+    once: bool = False,
+    fill_rate: Any = None,
+    service_level: Any = None,
+    criterion: str = "cost",
+    level: float | None = None,
+    open_orders: Any = None,
+    lots: Any = None,
+    drivers: Any = None,
+    holidays: str | None = None,
+    closed: Any = None,
+    adjustments: Any = None,
+    **costs: Unpack[CostArguments],
+) -> pd.DataFrame:
+    """Return each item's order: the one with the lowest worst-case cost, or the least that keeps a target.
+
+    The distribution of the demand that the order must meet is estimated from `sales`, and an ambiguity set
+    is fitted to it. The order minimises the largest ``underage E(X - q)+ + overage E(q - X)+`` over that set.
+
+    Parameters
+    ----------
+    sales
+        A DataFrame of item, date and demand, or anything that `read_sales` reads. A `stockout` column
+        marks the periods that sold out. A Dask DataFrame stays on its workers, and gives a Dask DataFrame.
+    **costs
+        ``critical_ratio=``; or ``underage=, overage=``; or ``price=, cost=`` with optional ``salvage=,
+        goodwill=``. These and the other terms are each a number or a Series by item. `items` comes first.
+    model
+        A family, such as ``"power:5"``. ``"auto"`` is a Wasserstein ball around the forecast, or for a
+        target the power-moment set whose past promises held with the least stock.
+    forecast
+        ``"auto"``, ``"history"`` to fit the set to the raw history, or your own forecasts.
+    start
+        The period in which the order is placed; by default the next open one. Later sales are not used.
+    pack_size
+        Orders are multiples of it. The default is whole units where the history is whole; 0 is no rounding.
+    items
+        A table of each item's terms, such as costs and packs, and of its stock on hand and on order.
+    keys
+        The columns that together name an item, such as ``["store", "product"]``.
+    cover, lead_time
+        An order is placed every `cover` periods, and is on the shelf `lead_time` periods later. Either may
+        be a time such as ``"2 weeks"``.
+    periods
+        List this many successive orders.
+    budget
+        The most to spend on the whole plan: money at each item's cost, or units if there are no costs.
+        ``plan.attrs["shadow_price"]`` is the worst-case cost that one more unit of it would save.
+    confidence
+        Widen the sets to cover sampling error with about this probability.
+    progress
+        Whether to show progress. By default long runs show it on a terminal.
+    holding_cost
+        Per unit left at the end of a period. Giving it, or `shelf_life`, says that stock carries over.
+        The overage is then the cost of a unit thrown away.
+    shelf_life
+        The periods, or the time, in which a delivered unit can be sold. At 1 nothing carries over.
+    fixed_cost
+        Per order of an item. It gives a reorder point and a level to order up to.
+    backorders
+        Whether unmet demand waits, at the underage for each unit and period. By default it is lost.
+    order_days
+        The weekdays on which orders are placed, such as ``"Mon, Thu"``.
+    once
+        Buy once, for the `cover` periods that begin after the lead time, as for a later season.
+    fill_rate, service_level
+        The share of demand to meet from stock, or the chance of not selling out before the next delivery.
+        The order is the least that keeps the target over the set. Costs are optional, and only value it.
+    criterion, level
+        Minimise the worst-case ``"cost"``, ``"regret"`` or ``"cvar"`` at `level`, or maximise ``"profit"``.
+    open_orders, lots
+        Tables of item, date (the first period on the shelf) and quantity; and of item, expires (the last
+        period of sale) and quantity.
+    drivers, holidays, closed, adjustments
+        What the forecast should know, as for `forecast_demand`.
+
+    Returns
+    -------
+    DataFrame
+        item, any key columns, date, order, mean, model, worst_case_cost and note, followed by the
+        arithmetic of each order.
+
+    Examples
+    --------
+    Scarf's order for a mean of 100 and a standard deviation of 20 is 100 + 10 (2 - 1/2):
+
+    >>> sales = pd.DataFrame({"item": "bread", "date": range(1, 21), "demand": [80, 120] * 10})
+    >>> plan_orders(sales, underage=4, overage=1, model="scarf", forecast="history").iloc[:, :6]
+        item  date  order   mean  model  worst_case_cost
+    0  bread    21  115.0  100.0  scarf             40.0
+    """
+    options = Options.from_call(locals())
+    return Planner(load_panel(sales, keys, start, progress), options).plan(model)
+
+
+def compare(
+    sales: Any,
+    *,
+    models: str | Sequence[str] | None = None,
+    forecast: Any = "auto",
+    start: Any = None,
+    pack_size: Any = None,
+    items: Any = None,
+    keys: list[str] | None = None,
+    cover: int | str = 1,
+    lead_time: int | str = 0,
+    confidence: float | None = None,
+    progress: bool | None = None,
+    by: str = "item",
+    holding_cost: Any = None,
+    shelf_life: Any = None,
+    fixed_cost: Any = None,
+    backorders: bool = False,
+    order_days: Any = None,
+    once: bool = False,
+    fill_rate: Any = None,
+    service_level: Any = None,
+    criterion: str = "cost",
+    level: float | None = None,
+    open_orders: Any = None,
+    lots: Any = None,
+    drivers: Any = None,
+    holidays: str | None = None,
+    closed: Any = None,
+    adjustments: Any = None,
+    **costs: Unpack[CostArguments],
+) -> pd.DataFrame:
+    """Return each item's next order under several sets, beside the empirical quantile and the normal fit.
+
+    One of `critical_ratio`, `fill_rate` and `service_level` may be a list. Each value then sets the order
+    of every item in turn, whatever `items` says. `models` lists the sets: by default ``scarf``, ``power:5``
+    and ``exponential``, and for a target also ``auto`` and ``power:3``. ``by="model"`` adds up over the
+    items, which for a list of targets is the curve of stock against service. The other arguments are those
+    of `plan_orders`, whose orders these are.
+
+    The rules ``empirical`` and ``normal`` use the raw history and have no set of their own. Their worst
+    cases are over the first set in `models`.
+
+    Returns
+    -------
+    DataFrame
+        item, any key columns, critical_ratio, model, order and worst_case_cost. With a target, also the
+        target, stock (the position after the order), demand (in the cover), expected_shortfall and
+        worst_case_shortfall. By model, the last two are given as fill rates.
+
+    Examples
+    --------
+    >>> sales = pd.DataFrame({"item": "bread", "date": range(1, 21), "demand": [80, 120] * 10})
+    >>> compare(sales, critical_ratio=0.8, models="scarf", forecast="history").round(2)
+        item  critical_ratio      model  order  worst_case_cost
+    0  bread             0.8      scarf  115.0             8.00
+    1  bread             0.8  empirical  120.0             8.14
+    2  bread             0.8     normal  117.0             8.02
+    """
+    arguments = dict(locals())
+    stated: dict[str, Any] = {**arguments, **costs}
+    varied = {name: list(stated[name]) for name in VARIED if _is_list(stated.get(name))}
+    if len(varied) > 1:
+        raise InputError(f"{' and '.join(varied)} are both lists. Vary one of them at a time.")
+    for name, values in varied.items():
+        (arguments if name in arguments else arguments["costs"])[name] = values[0]
+    planner = Planner(load_local(sales, keys, start, progress), Options.from_call(arguments))
+    return planner.compare(models, by, **varied)
+
+
+def backtest(
+    sales: Any,
+    *,
+    test_periods: int | None = None,
+    by: str = "model",
+    models: str | Sequence[str] | None = None,
+    forecast: Any = "auto",
+    pack_size: Any = None,
+    items: Any = None,
+    keys: list[str] | None = None,
+    cover: int | str = 1,
+    lead_time: int | str = 0,
+    confidence: float | None = None,
+    progress: bool | None = None,
+    budget: float | None = None,
+    holding_cost: Any = None,
+    shelf_life: Any = None,
+    fixed_cost: Any = None,
+    backorders: bool = False,
+    order_days: Any = None,
+    once: bool = False,
+    fill_rate: Any = None,
+    service_level: Any = None,
+    criterion: str = "cost",
+    level: float | None = None,
+    drivers: Any = None,
+    holidays: str | None = None,
+    closed: Any = None,
+    adjustments: Any = None,
+    **costs: Unpack[CostArguments],
+) -> pd.DataFrame:
+    """Return what each rule would have cost over the last periods, ordering from what was known before each.
+
+    The stock is simulated, with deliveries, packs and expiry, and the sets' orders are those that
+    `plan_orders` gives for that stock. They are scored beside simple rules: a moving average, a same-weekday
+    average for daily data, and the normal fit and the empirical quantile of the history so far. If `sales`
+    has an `ordered` column, your own orders are scored too. `saving` is measured against the last rule
+    listed: your orders, or else the empirical quantile. A period that sold out is scored against its
+    estimated demand.
+
+    Parameters
+    ----------
+    test_periods
+        By default the last third of the history, and at most 100 periods.
+    by
+        A row for each ``"model"``, for each ``"item"`` and model, or for each item, model and ``"period"``.
+    models
+        By default ``"auto"`` and every quick family, or only ``"auto"`` with carried stock or a budget.
+    budget
+        The most to spend on the orders of each period. The other arguments are those of `plan_orders`.
+
+    Returns
+    -------
+    DataFrame
+        model, orders (how many), cost, saving with its 95% interval from saving_low to saving_high, waste and
+        shortage in units, sellouts, fill_rate, worst_case_cost, estimated (how many orders were scored
+        against estimated demand), average_stock, service_level, the promised fill rate and service level,
+        items_on_target, and the saving against the rival, which is the best simple rule or your own orders.
+        By period: item, model, date, demand, order, cost, worst_case_cost, estimated, bought, level,
+        shortage, waste and average_stock.
+
+    Examples
+    --------
+    Demand alternates between 80 and 120. The empirical quantile is 120, and wastes 40 in every other period:
+
+    >>> sales = pd.DataFrame({"item": "bread", "date": range(1, 61), "demand": [80, 120] * 30})
+    >>> result = backtest(sales, underage=4, overage=1, test_periods=10, models="auto").set_index("model")
+    >>> float(result.loc["empirical", "cost"]), bool(result.loc["auto", "saving_low"] > 0)
+    (200.0, True)
+    """
+    options = Options.from_call(locals())
+    check_view(by)
+    panel = load_panel(sales, keys, None, progress)
+    return Planner(panel, options, tested=True, test_periods=test_periods).backtest(models).table(by)
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple | np.ndarray) and np.ndim(value) == 1 and len(value) > 0
