@@ -73,7 +73,7 @@ class Column:
     @classmethod
     def of_arrow(cls, cells: pa.Array | pa.ChunkedArray, tidy: Callable[[str], str] = str) -> Column:
         """Build a nameless column from Arrow text. Only cells that may need it are trimmed and tidied."""
-        coded = pa.chunked_array(cells.fill_null("").dictionary_encode()).combine_chunks()
+        coded = pa.chunked_array(cells).combine_chunks().fill_null("").dictionary_encode()
         codes, texts = coded.indices.to_numpy(), coded.dictionary.to_numpy(zero_copy_only=False)
         untidy = np.flatnonzero(pc.match_substring_regex(coded.dictionary, r"^[ =']|[^ -~]| $"))
         texts[untidy] = [tidy(cell_text(text)) for text in texts[untidy]]
@@ -124,6 +124,15 @@ class Column:
     def _as_text(self) -> Column:
         codes, distinct = pd.factorize(self.values, use_na_sentinel=False)
         return Column.of_texts(self.name, codes[self.codes], [cell_text(v) for v in pd.Index(distinct)])
+
+    @cached_property
+    def groups(self) -> np.ndarray:
+        """A code for each row that is the same for equal cells, without spelling out numbers or dates."""
+        return (
+            self.codes
+            if self.values.dtype == object
+            else pd.factorize(self.values, use_na_sentinel=False)[0][self.codes]
+        )
 
     @cached_property
     def days(self) -> Column:

@@ -4,7 +4,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from dro_newsvendor.sales import inspect_sales
+from dro_newsvendor import inspect_sales
 
 
 @pytest.fixture(scope="session")

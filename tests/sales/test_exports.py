@@ -8,8 +8,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from dro_newsvendor import read_sales
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.sales import ReadOptions, read_sales
+from dro_newsvendor.sales import ReadOptions
 
 HERE = Path(__file__).parent
 EXPORTS = tomllib.loads((HERE / "exports.toml").read_text("utf-8"))

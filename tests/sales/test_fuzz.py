@@ -10,8 +10,9 @@ import pandas as pd
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from dro_newsvendor import inspect_sales, read_sales
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.sales import ReadOptions, inspect_sales, read_forecasts, read_items, read_sales
+from dro_newsvendor.sales import ReadOptions, read_forecasts, read_items
 
 seeded = settings(derandomize=True, deadline=None, max_examples=80, suppress_health_check=list(HealthCheck))
 SAMPLES = [path.read_bytes() for path in sorted((Path(__file__).parent / "inputs").glob("*/*"))]
@@ -42,7 +43,8 @@ def check(source, chosen):
         return
     history = reading.history
     assert list(history.columns[:3]) == ["item", "date", "demand"]
-    assert np.isfinite(history["demand"]).all() and (history["demand"] >= 0).all()
+    assert history["demand"].dropna().between(0, np.inf, inclusive="left").all()
+    assert history["demand"].notna().all() or "unknown" in reading.headline
     assert history.set_index(["item", "date"]).index.is_unique
     assert reading.headline and str(reading)
     changes = [reading.quantity_read, *(step.change for step in reading.adjustments)]

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from dro_newsvendor import read_sales
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.sales import read_sales
 
 
 def history(series, start="2026-03-02"):

@@ -11,8 +11,9 @@ import pandas as pd
 import polars as pl
 import pytest
 
+from dro_newsvendor import read_sales
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.sales import limits, read_sales
+from dro_newsvendor.sales import limits
 
 
 def workbook(**sheets):

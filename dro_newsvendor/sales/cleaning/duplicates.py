@@ -31,9 +31,10 @@ def drop_duplicates(rows: Rows) -> None:
 
 def _each_date_has_a_unique_row(rows: Rows) -> bool:
     """A quick proof that no date of a long log was exported twice."""
-    finest = max(_describing(rows), key=lambda column: len(column.text.values), default=rows.layout.date)
-    codes, periods = finest.text.codes[rows.active], rows.periods[rows.active]
-    return len(pd.unique(periods[np.bincount(codes)[codes] == 1])) == len(pd.unique(periods))
+    periods = rows.periods[rows.active]
+    dates = len(pd.unique(periods))
+    coded = (column.groups[rows.active] for column in _describing(rows))
+    return any(len(pd.unique(periods[np.bincount(codes)[codes] == 1])) == dates for codes in coded)
 
 
 def _drop_copies(rows: Rows, logged: bool) -> int:
@@ -41,7 +42,7 @@ def _drop_copies(rows: Rows, logged: bool) -> int:
     periods = np.unique(rows.periods[active], return_inverse=True)[1]
     quantity, sources = rows.quantity[active], rows.table.source.codes[active]
     cells = group_codes(periods, rows.items[active])
-    alike = group_codes(cells, *(column.text.codes[active] for column in _describing(rows)))
+    alike = group_codes(cells, *(column.groups[active] for column in _describing(rows)))
     equal = group_codes(alike, pd.factorize(quantity)[0])
     copies = _in_later_source(equal if logged else alike, periods, sources, logged)
     if not copies.any():

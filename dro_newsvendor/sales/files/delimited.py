@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import contextlib
 import csv
 import re
 from collections import Counter
@@ -17,7 +18,7 @@ import pyarrow.csv
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales import limits
 from dro_newsvendor.sales.options import ReadOptions, cure
-from dro_newsvendor.sales.table import Column, Table
+from dro_newsvendor.sales.table import Column, Table, cell_text
 from dro_newsvendor.sales.vocabulary import meaning
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
@@ -26,9 +27,11 @@ _ENCODINGS = [
     *("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "mac_roman", "gb18030"),
     *(f"cp{page}" for page in (850, 874, 932, 949, *range(1250, 1258))),
 ]
+_REPLACED = ((b"\0", b""), (codecs.BOM_UTF8, b""), (b"\r\r\n", b"\n"), (b"\r\n", b"\n"), (b"\r", b"\n"))
 _PROTECTED = re.compile(r"""="(.*)"|'('*[-=+@].*|0\d+)""")
 _SNIFF_BYTES = 2**20
 _SNIFF_LINES = 100
+_LONG_TABLE = 50_000
 _LONGEST_ROW = 2**23
 
 
@@ -46,8 +49,9 @@ def to_utf8(data: bytes, name: str, encoding: str | None) -> tuple[bytes, str]:
             f"{name} is not a text table in {encoding}. Export the sales as UTF-8 CSV, xlsx or Parquet, or "
             f"state the encoding, as in {cure('encoding', 'cp1252')}."
         ) from error
-    data = data.replace(b"\0", b"").replace(codecs.BOM_UTF8, b"")
-    return data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n"), encoding
+    for old, new in _REPLACED:
+        data = data.replace(old, new) if old[:1] in data else data
+    return data, encoding
 
 
 def read_delimited(data: bytes, name: str, options: ReadOptions) -> Table:
@@ -67,9 +71,7 @@ def read_delimited(data: bytes, name: str, options: ReadOptions) -> Table:
     lines = np.arange(1, len(grid) + 1, dtype=np.int32)
     if b'"' in data:
         lines += _extra_lines(grid, name, separator)
-    columns = [Column.of_arrow(cells, _unprotected) for cells in grid.columns]
-    del grid
-    pa.default_memory_pool().release_unused()
+    columns = [_column(cells) for cells in grid.columns]
     details = [f"separated by {_SEPARATORS.get(separator, repr(separator))}"] * (len(columns) > 1)
     decimal = {",": ".", ";": ","}.get(separator, "." if len(columns) == 1 else None)
     return Table.of(name, columns, lines, kind="text", decimal=decimal, details=details)
@@ -129,7 +131,7 @@ def _parse(data: bytes, name: str, separator: str) -> pa.Table:
     limits.check_size(name, len(names), limits.TABLE_COLUMNS, "columns")
     try:
         grid = pa.csv.read_csv(
-            pa.BufferReader(data + b"\n\n"),
+            pa.BufferReader(data + b"\n\n" if b'"' in data or not data.endswith(b"\n") else data),
             pa.csv.ReadOptions(use_threads=False, block_size=_LONGEST_ROW, column_names=names),
             pa.csv.ParseOptions(
                 delimiter=separator,
@@ -155,6 +157,16 @@ def _open_quote(name: str, line: str) -> InputError:
     return InputError(f"A quotation mark on {line} of {name} is never closed. Close it or remove it.")
 
 
+def _column(cells: pa.ChunkedArray) -> Column:
+    """Code a column. A long one of ISO timestamps below its first cell stays typed, which is far quicker."""
+    name = cell_text(cells[0].as_py()) if len(cells) > _LONG_TABLE else ""
+    if name[:1].isalpha() and ":" in (cells[1].as_py() or ""):
+        with contextlib.suppress(pa.ArrowInvalid):
+            times = pc.if_else(pc.equal(cells, ""), None, cells)[1:].cast(pa.timestamp("us")).to_numpy()
+            return Column(name, np.arange(len(cells), dtype=np.int32), np.r_[np.datetime64("NaT"), times])
+    return Column.of_arrow(cells, _unprotected)
+
+
 def _unprotected(text: str) -> str:
     """Undo what keeps a spreadsheet from converting a cell: ="00417" and '=1+1."""
     match = _PROTECTED.fullmatch(text)
@@ -169,7 +181,7 @@ def _extra_lines(grid: pa.Table, name: str, separator: str) -> np.ndarray:
         for row in np.flatnonzero(counts):
             cell = cells[int(row)].as_py()
             has_rows = cell.count(separator) >= counts[row] * max(grid.num_columns - 2, 2)
-            # The text ends in a blank line, so only an open quote puts a break into the last row.
+            # A blank line was added to the text, so only an open quote puts a break into the last row.
             if row == len(grid) - 1 or (has_rows and re.search(r"[,;|\t]\d[\d./-]*[,;|\t\n]", cell)):
                 raise _open_quote(name, f"line {row + 1}")
         breaks += counts

@@ -25,6 +25,7 @@ def with_header(grid: Table, header_row: int | None) -> Table:
     filled = np.zeros(len(grid), dtype=bool)
     for column in grid.columns:
         filled |= ~column.blank
+    filled[:1] |= any(grid.headers)
     if not filled.any():
         raise InputError(f"{grid.name} is empty. Export the sales again.")
     grid = replace(grid, columns=[column for column in grid.columns if not column.blank.all()])
@@ -34,7 +35,9 @@ def with_header(grid: Table, header_row: int | None) -> Table:
             f"Line {header_row} of {grid.name} is empty. Give the header_row that has the names."
         )
     stated = int(np.searchsorted(grid.lines[rows], header_row or 0))
-    top = np.array([c.values[c.codes[rows[: stated + _SEARCHED_ROWS]]] for c in grid.columns]).T.tolist()
+    heads = [column.take(rows[: stated + _SEARCHED_ROWS]).text for column in grid.columns]
+    top = np.array([head.values[head.codes] for head in heads]).T.tolist()
+    top[0] = [head.name or cell for head, cell in zip(heads, top[0], strict=True)]  # above typed cells
     position = _header_position(top) if header_row is None else stated if header_row else None
     if position is None:
         start = 0 if header_row == 0 else next((i for i, row in enumerate(top) if all(row[:2])), 0)
