@@ -14,14 +14,13 @@ import pyarrow.compute as pc
 
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales import limits
-from dro_newsvendor.sales.options import ReadOptions, cure, nearest
+from dro_newsvendor.sales.options import ReadOptions, nearest
 from dro_newsvendor.sales.table import Column, Table
 
 _AMBIGUOUS_NUMBER = r"^\D*\d{1,3}[.,]\d{3}\D*$"
 _NO_DAY_OR_TIME = r"^1899-12-3[01] |[ T]00:00:00$"  # what the parser adds to a bare time or a bare date
 _ERRORS = {"Div0": "#DIV/0!", "NA": "#N/A", "Ref": "#REF!", "Value": "#VALUE!", "Name": "#NAME?"}
 _FILLED_CELL = re.compile(rb' r="([A-Z]{1,3})(\d{1,9})"[^>]*(?<!/)>')
-_ODS_ERROR = re.compile(rb'value-type="error"[^>]*>\s*<text:p>([^<]*)')
 _STRAY = "Delete stray cells far from the table, or save it as CSV."
 
 
@@ -31,7 +30,7 @@ def read_workbook(data: bytes, name: str, options: ReadOptions) -> list[Table]:
 
     try:
         if data.startswith(b"PK"):
-            _check_parts(zipfile.ZipFile(io.BytesIO(data)), name, options)
+            _check_extents(zipfile.ZipFile(io.BytesIO(data)), name, options)
         book = fastexcel.read_excel(data)
         sheets = [_sheet_name(sheet, book.sheet_names, name) for sheet in options.sheet or ()]
         sheets = sheets or [s for s in book.sheet_names if book.load_sheet(s, n_rows=0).visible == "visible"]
@@ -79,19 +78,12 @@ def _sheet_name(wanted: str, names: list[str], workbook: str) -> str:
     raise InputError(f"{workbook} has no sheet {wanted!r}. {nearest(wanted, names)}")
 
 
-def _check_parts(archive: zipfile.ZipFile, name: str, options: ReadOptions) -> None:
-    """Refuse what the parser cannot report: a sheet too large to allocate, and error cells in ods."""
+def _check_extents(archive: zipfile.ZipFile, name: str, options: ReadOptions) -> None:
+    """Refuse an xlsx sheet so large that the parser would end the process while allocating it."""
     for part in archive.namelist():
         if re.fullmatch(r"xl/worksheets/[^/]+\.xml", part):
             extent = _extent(archive.read(part))
             limits.check_size(f"A sheet of {name}", extent, limits.WORKBOOK_CELLS, "cells", _STRAY)
-        elif (
-            part == "content.xml" and not options.blanks and (error := _ODS_ERROR.search(archive.read(part)))
-        ):
-            raise InputError(
-                f"{name} has an error cell, {error[1].decode()}, and in an ods file that cannot be told from "
-                f"a blank. Correct it, save the workbook as xlsx, or state {cure('blanks', 'skip')}."
-            )
 
 
 def _extent(xml: bytes) -> int:
