@@ -15,7 +15,7 @@ from dro_newsvendor.moments.arrays import Floats
 _TOLERANCE = 1e-8
 _SETTINGS = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-10}
 _MOST_ROUNDS = 60
-_MOST_WORK = 3_000_000  # atoms times items, summed over the rounds
+_MOST_WORK = 1_200_000  # atoms times items, summed over the rounds
 _FAR_MASS = 1e-10  # the share of an atom that goes far away, where a worst case is only approached
 _KNOT_RANKS = np.array([0, 1, 2, 3, 5, 8, 13, 21, 34, 55, 110, 220, 440, 880, 1760, 3520])
 

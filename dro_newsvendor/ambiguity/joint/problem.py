@@ -61,13 +61,18 @@ class JointProblem:
         return q
 
     def best_response(self, points: Floats, masses: Floats, prices: Floats) -> Floats:
-        """Return the orders that are best for one law when the limits are paid for at `prices`."""
+        """Return the orders that are best for one law when the limits are paid for at `prices`.
+
+        No order exceeds what the limits would allow for that item alone.
+        """
         ratio = np.clip((self.underage - prices @ self.usage) / self.kink, 0, 1)
         quantiles = [
             np.quantile(column, share, weights=masses, method="inverted_cdf")
             for column, share in zip(points.T, ratio, strict=True)
         ]
-        return np.where(ratio > 0, quantiles, 0.0)
+        unlimited = np.full(self.usage.shape, np.inf)
+        most = np.divide(self.limit[:, None], self.usage, out=unlimited, where=self.usage > 0)
+        return np.where(ratio > 0, np.minimum(quantiles, most.min(axis=0, initial=np.inf)), 0.0)
 
     def lower_bound(self, points: Floats, masses: Floats, prices: Floats) -> float:
         """Return a mean loss under this law that no orders within the limits can undercut.

@@ -86,3 +86,8 @@ def test_a_search_that_is_cut_short_says_so(random_case, monkeypatch):
     early = dn.joint_order(demand, **case.options)
     assert (exact.status, early.status) == ("optimal", "bounded")
     assert early.worst_case_profit == early.lower_bound < exact.worst_case_profit < early.upper_bound
+
+
+def test_free_leftovers_cannot_cover_a_far_atom():
+    found = dn.joint_order(dn.JointWasserstein([2, 6], radius=3), underage=2, overage=0, limit=50)
+    assert (found.status, found.worst_case_cost) == ("optimal", pytest.approx(2 * 3))
