@@ -17,7 +17,7 @@ MAY_IMPORT = {
     "ordering": {"ambiguity", "moments"},
     "modeling": {"ordering", "ambiguity", "moments"},
     "panel": {"sales"},
-    "forecasting": {"panel", "sales", "ambiguity"},
+    "forecasting": {"panel", "sales", "ambiguity", "ordering"},
     "inventory": {"ordering", "ambiguity", "moments"},
     "planning": {"inventory", "forecasting", "panel", "sales", "ordering", "ambiguity", "moments"},
     "report": {"planning", "inventory", "forecasting", "panel", "sales", "ordering", "ambiguity", "moments"},

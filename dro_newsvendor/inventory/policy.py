@@ -15,11 +15,12 @@ import numpy as np
 from dro_newsvendor.ambiguity.base import AmbiguitySet
 from dro_newsvendor.inventory import reorder
 from dro_newsvendor.inventory.decision import Decision, value_at
-from dro_newsvendor.inventory.goals import Goal, promised_level
+from dro_newsvendor.inventory.goals import Goal
 from dro_newsvendor.inventory.requirement import Demand, Requirement
 from dro_newsvendor.inventory.stock import Stock
 from dro_newsvendor.inventory.terms import Terms
 from dro_newsvendor.ordering.criteria import Cost
+from dro_newsvendor.ordering.promised import promised_stock
 
 _UNREACHABLE = "no order: no finite order keeps the target over this set, so choose a moment set or 'auto'"
 
@@ -66,7 +67,10 @@ class Policy(ABC):
         need = self.requirement(demand, stock, terms)
         sets, models = demand.fit(need.sample, need.underage / (need.underage + need.overage))
         criterion = None if self.goal is None else self.goal.criterion(need, terms)
-        level = promised_level(sets, need, terms) if criterion is None else criterion.best(sets)[0]
+        if criterion is None:
+            level = promised_stock(sets, (1 - terms.fill_rate) * need.usual_demand, terms.service_level)
+        else:
+            level = criterion.best(sets)[0]
         if (unreachable := np.isinf(level)).any():
             terms = replace(terms, fault=np.where(unreachable, _UNREACHABLE, terms.fault))
             level = np.where(unreachable, 0, level)
@@ -97,7 +101,7 @@ class Policy(ABC):
         """Return the stock at or below which to order, and the level to order up to."""
         if self.goal is None:  # The promise sets the point, and the fixed cost only makes the order larger.
             batch = reorder.economic_quantity(need, terms, self.cover) * self.lasts
-            return level, level + (batch - need.cover_mean).clip(0)
+            return level, level + (batch - need.usual_demand).clip(0)
         cost = partial(value_at, Cost(need.underage, need.overage), sets, need.underage)
         if self.lasts:
             return reorder.reorder_levels(cost, level, need, terms, self.cover)
@@ -130,7 +134,7 @@ class Newsvendor(Policy):
             open_orders_counted=counted - on_hand,
             consumed=none,
             mean=sample.mean,
-            cover_mean=sample.mean if self.first == self.arrival else means[self.arrival :].sum(axis=0),
+            usual_demand=sample.mean * (self.cover / (self.end - self.first)),
             base_cost=none,
             short_before=short * (self.first == 0),
             expiring=wasted,

@@ -45,7 +45,7 @@ class Requirement:
     open_orders_counted: np.ndarray
     consumed: np.ndarray  # the part of those two that is sure to be gone before the sample's demand begins
     mean: np.ndarray  # the expected demand in the periods from the line's date to the next delivery
-    cover_mean: np.ndarray  # the same from the order's arrival, of which a fill rate is a share
+    usual_demand: np.ndarray  # A cover's share of the demand from `Policy.counts_from`, for a fill rate.
     base_cost: np.ndarray  # the expected cost of holding and waste that no order can avoid
     short_before: np.ndarray  # the expected units short before the order arrives
     expiring: np.ndarray  # the expected units of the present stock and open orders that expire

@@ -12,6 +12,7 @@ from dro_newsvendor.ambiguity.samples import Sample
 from dro_newsvendor.forecasting.predictive import ChunkForecast
 from dro_newsvendor.forecasting.promises import PromiseChoice
 from dro_newsvendor.forecasting.sets import SetFitter
+from dro_newsvendor.inventory.carried import CarriedStock
 from dro_newsvendor.inventory.policy import Policy
 from dro_newsvendor.panel.periods import Window
 
@@ -24,7 +25,7 @@ def windows_of(policies: Iterable[Policy], gap: int) -> set[Window]:
         for first, end in (
             (policy.counts_from, policy.end),
             (policy.arrival, policy.end),
-            (0, policy.horizon),
+            (0, policy.horizon), *[(0, policy.end)] * isinstance(policy, CarriedStock),
         )
     }
 
