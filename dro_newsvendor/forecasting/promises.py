@@ -76,7 +76,9 @@ def choose_for_promises(
     )
     past = forecast.predict([window]).total(record, "Checking past promises")
     for known in range(_FEWEST_ORIGINS, len(origins) + 1):
-        powers[origins[known - 1] + window.end] = _best_power(past[..., max(known - _PAST_ORIGINS, 0) : known])
+        powers[origins[known - 1] + window.end] = _best_power(
+            past[..., max(known - _PAST_ORIGINS, 0) : known]
+        )
     return PromiseChoice(powers)
 
 
@@ -96,7 +98,9 @@ def _past_promises(
 ) -> np.ndarray:
     """Return the sums [measure, kind of target, power, origin] of the stock, the misses and those allowed."""
     chunk, stated = forecast.chunk, targets(forecast.chunk)
-    picked = np.array([zlib.crc32(str(name).encode(errors="replace")) < share * 2**32 for name in chunk.items])
+    picked = np.array(
+        [zlib.crc32(str(name).encode(errors="replace")) < share * 2**32 for name in chunk.items]
+    )
     total = window.totals(forecast.demand)[:, origins]
     covered = Window(window.end - cover, cover).totals(forecast.demand)[:, origins]
     seen = np.cumsum(~np.isnan(chunk.demand), axis=1)[:, origins - 1]
@@ -114,7 +118,9 @@ def _past_promises(
             for kind, measures in enumerate(by_kind):
                 counted = ~np.isnan(stated[kind, rows])
                 for measure, values in enumerate(measures):
-                    sums[measure, kind, number] += np.bincount(columns[counted], values[counted], len(origins))
+                    sums[measure, kind, number] += np.bincount(
+                        columns[counted], values[counted], len(origins)
+                    )
     return sums
 
 

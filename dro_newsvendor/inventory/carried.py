@@ -44,7 +44,7 @@ class CarriedStock(Policy):
 
     @property
     def counts_from(self) -> int:
-        return 0 if self.lasts else self.arrival
+        return 0 if self.lasts or self.backorders else self.arrival
 
     @property
     def lasts(self) -> bool:
@@ -61,7 +61,7 @@ class CarriedStock(Policy):
         return Requirement(
             sample=either(found.pop("is_whole"), whole, sample),
             mean=covered.mean,
-            usual_demand=whole.mean * (self.cover / self.end) if self.lasts else covered.mean,
+            usual_demand=covered.mean if self.counts_from else whole.mean * (self.cover / self.end),
             variance=covered.std**2,
             **found,
         )

@@ -6,12 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dro_newsvendor.ambiguity.base import AmbiguitySet
 from dro_newsvendor.inventory.requirement import Requirement
 from dro_newsvendor.inventory.terms import Terms
 from dro_newsvendor.ordering.criteria import Criterion
 from dro_newsvendor.ordering.registry import make_criterion
-
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from functools import partial
+from functools import cache, partial
 from itertools import islice, takewhile
 
 import numpy as np
@@ -17,7 +17,7 @@ from dro_newsvendor.inventory.carried import CarriedStock
 from dro_newsvendor.inventory.policy import Policy
 from dro_newsvendor.panel.chunks import Chunks
 from dro_newsvendor.panel.panel import Chunk, DemandPanel
-from dro_newsvendor.panel.periods import Window, count_of
+from dro_newsvendor.panel.periods import Window, coming_periods, count_of
 from dro_newsvendor.planning.catalogue import Catalogue
 from dro_newsvendor.planning.demand import SetChoice, windows_of
 from dro_newsvendor.planning.options import Options
@@ -69,7 +69,10 @@ class Basis:
             self.first_tested -= _periods_to_test(periods, test_periods, reach)
             self.past = self._past_orders(periods - self.first_tested)
         every = policies_in(self.coming) | policies_in(self.past)
-        promised = [first_origin(self.first_tested, Window(0, p.end)) for p in every if p.goal is None]
+        _, gap = coming_periods(panel.calendar, options.start, 1)
+        promised = [
+            first_origin(self.first_tested, Window(gap, one.end)) for one in every if one.goal is None
+        ]
         horizon = max(policy.horizon for policy in every)
         self.forecast = FittedForecast(panel, options, horizon, min(promised, default=self.first_tested))
 
@@ -86,12 +89,10 @@ class Basis:
             model, on_history=self.options.on_history, confidence=self.options.confidence
         )
         targets = partial(_targets, catalogue=catalogue or self.catalogue)
+        choose = cache(partial(choose_for_promises, self.forecast, targets=targets))
         promises = {
-            policy: choose_for_promises(
-                self.forecast,
-                Window(gap + policy.counts_from, policy.end - policy.counts_from),
-                targets,
-                cover=policy.cover,
+            policy: choose(
+                Window(gap + policy.counts_from, policy.end - policy.counts_from), cover=policy.cover
             )
             for policy in policies
             if policy.goal is None and fitter.model is None

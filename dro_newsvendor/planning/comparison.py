@@ -122,8 +122,10 @@ def _simple_orders(
     origins = np.full(len(rows), forecast.chunk.demand.shape[1])
     history = EmpiricalForecast(forecast.chunk).past_totals(rows, origins, length)
     missed = (1 - terms.fill_rate) * policy.cover / length
+    # Stock that is sold before the rules' periods begin does not count.
+    position = decision.position - (decision.demand - decision.mean) * bool(policy.counts_from)
     for name, level in history_levels(history, textbook_ratio(terms, policy.cover), missed).items():
-        yield name, order_up_to(level, decision.position, terms)
+        yield name, order_up_to(level, position, terms)
 
 
 def _totals(table: pd.DataFrame) -> pd.DataFrame:

@@ -25,7 +25,8 @@ def windows_of(policies: Iterable[Policy], gap: int) -> set[Window]:
         for first, end in (
             (policy.counts_from, policy.end),
             (policy.arrival, policy.end),
-            (0, policy.horizon), *[(0, policy.end)] * isinstance(policy, CarriedStock),
+            (0, policy.horizon),
+            *[(0, policy.end)] * isinstance(policy, CarriedStock),
         )
     }
 

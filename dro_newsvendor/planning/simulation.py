@@ -12,7 +12,7 @@ import numpy as np
 
 from dro_newsvendor.forecasting.predictive import ChunkForecast, cells
 from dro_newsvendor.inventory.budget import budget_usage
-from dro_newsvendor.inventory.carried import CarriedStock, OneTimeBuy
+from dro_newsvendor.inventory.carried import CarriedStock
 from dro_newsvendor.inventory.decision import Decision
 from dro_newsvendor.inventory.ledger import Ledger
 from dro_newsvendor.inventory.policy import OrderUpTo, Policy
@@ -55,7 +55,7 @@ class Round(NamedTuple):
     def keeps(self) -> bool:
         """Whether stock passes from one order to the next. If not, each order finds an empty shelf."""
         if isinstance(self.policy, CarriedStock):
-            return not isinstance(self.policy, OneTimeBuy)
+            return self.policy.lasts or self.policy.backorders
         waits = self.policy.arrival > 0 or bool(self.terms.backorders[0])
         return isinstance(self.policy, OrderUpTo) and waits
 
