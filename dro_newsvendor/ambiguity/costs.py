@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TypedDict
+from typing import Any, TypedDict
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from dro_newsvendor.ambiguity.labels import (
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.moments.arrays import Floats
 
-_NO_MARGIN = np.asarray(np.nan)
+_FORMS = (("underage", "overage"), ("price", "cost", "salvage", "goodwill"), ("critical_ratio",))
 
 
 class CostArguments(TypedDict, total=False):
@@ -85,7 +85,7 @@ def unit_costs(
     if values.keys() == {"critical_ratio"}:
         ratio = values["critical_ratio"]
         require_share("critical_ratio", ratio, labels)
-        return UnitCosts(*_ratio_form(ratio)[:2], labels)
+        return UnitCosts(ratio, np.asarray(reduce_costs(values)[1]), labels)
     if values.keys() == {"underage", "overage"}:
         require_above("underage", values["underage"], 0, labels)
         if zero_overage:
@@ -114,32 +114,26 @@ def item_costs(*tables: Mapping[str, Floats]) -> tuple[Floats, Floats, Floats]:
     >>> item_costs({"price": np.array([10, np.nan]), "cost": 4, "critical_ratio": 0.75})
     (array([6.  , 0.75]), array([4.  , 0.25]), array([ 6., nan]))
     """
-    forms: list[tuple[Floats, ...]] = []
+    forms = []
     for table in tables:
-        values = {
-            name: np.asarray(table.get(name, np.nan), float) for name in CostArguments.__optional_keys__
-        }
-        salvage, goodwill = (np.where(np.isnan(values[n]), 0, values[n]) for n in ("salvage", "goodwill"))
+        given = {name: np.asarray(table.get(name, np.nan), float) for name in CostArguments.__optional_keys__}
+        given |= {name: np.where(np.isnan(given[name]), 0, given[name]) for name in ("salvage", "goodwill")}
         with np.errstate(invalid="ignore"):
-            priced = _price_form(values["price"], values["cost"], salvage, goodwill)
-        forms += [
-            (values["underage"], values["overage"], _NO_MARGIN),
-            priced,
-            _ratio_form(values["critical_ratio"]),
-        ]
+            for names in _FORMS:
+                margin = given["price"] - given["cost"] if "price" in names else np.nan
+                forms.append((*reduce_costs({name: given[name] for name in names}), margin))
     complete = [~(np.isnan(underage) | np.isnan(overage)) for underage, overage, _ in forms]
-    underage, overage, margin = (np.select(complete, column, np.nan) for column in zip(*forms, strict=True))
-    return underage, overage, margin
+    underage, overage, margins = (np.select(complete, column, np.nan) for column in zip(*forms, strict=True))
+    return underage, overage, margins
 
 
-def _ratio_form(ratio: Floats) -> tuple[Floats, Floats, Floats]:
-    return ratio, np.asarray(1 - ratio), _NO_MARGIN
-
-
-def _price_form(
-    price: Floats, cost: Floats, salvage: Floats, goodwill: Floats
-) -> tuple[Floats, Floats, Floats]:
-    return np.asarray(price - cost + goodwill), np.asarray(cost - salvage), np.asarray(price - cost)
+def reduce_costs(form: Mapping[str, Any]) -> tuple[Any, Any]:
+    """Return the underage and the overage of one complete form, in numbers or in a model's expressions."""
+    if "critical_ratio" in form:
+        return form["critical_ratio"], 1 - form["critical_ratio"]
+    if "underage" in form:
+        return form["underage"], form["overage"]
+    return form["price"] - form["cost"] + form.get("goodwill", 0), form["cost"] - form.get("salvage", 0)
 
 
 def _from_prices(
@@ -148,7 +142,8 @@ def _from_prices(
     for name, value in (("price", price), ("cost", cost), ("goodwill", goodwill)):
         require_non_negative(name, value, labels)
     require_finite("salvage", salvage, labels)
-    underage, overage, margin = _price_form(price, cost, salvage, goodwill)
+    prices = {"price": price, "cost": cost, "salvage": salvage, "goodwill": goodwill}
+    underage, overage = map(np.asarray, reduce_costs(prices))
     require(
         (cost <= price) & (underage > 0),
         labels,
@@ -173,4 +168,4 @@ def _from_prices(
         cost,
         salvage,
     )
-    return UnitCosts(underage, overage, labels, margin)
+    return UnitCosts(underage, overage, labels, np.asarray(price - cost))

@@ -12,6 +12,7 @@ from dro_newsvendor.errors import InputError
 from dro_newsvendor.moments.arrays import Floats
 
 _LEAST_WEIGHT = 1e-250  # with less, a mean could underflow while a ratio to it overflows
+_PIVOT = "sales.pivot_table(index='date', columns='item', values='demand', aggfunc='sum', fill_value=0)"
 
 
 @dataclass(frozen=True)
@@ -68,11 +69,14 @@ Samples: TypeAlias = Numbers | Sample
 def read_sample(samples: Samples, weights: Numbers | None = None, *, size: Floats | None = None) -> Sample:
     """Check samples (a row per period, a column per item; NaN is missing) and their weights.
 
+    A long table with the columns item, date and demand is pivoted first.
     There is a weight for each period or for each sample. pandas weights align by label. `size`
     overrides the effective sample size. Every `fit` takes the result in place of samples.
     """
     if isinstance(samples, Sample):
         return samples
+    if isinstance(samples, pd.DataFrame):
+        samples = _with_a_column_per_item(samples)
     labels = Labels(samples.columns) if isinstance(samples, pd.DataFrame) else NO_LABELS
     values = as_floats("samples", samples)
     if values.ndim == 0 or len(values) == 0:
@@ -103,6 +107,30 @@ def read_sample(samples: Samples, weights: Numbers | None = None, *, size: Float
     if not (counted := mass > 0).all():
         values = np.where(counted, values, np.where(counted, values, 0).max(axis=0))
     return Sample(values, mass, labels, size)
+
+
+def _with_a_column_per_item(table: pd.DataFrame) -> pd.DataFrame:
+    """Pivot a long table of sales. Refuse one whose layout, or whose absent rows, would need a guess."""
+    if not {"item", "date", "demand"} <= set(table.columns):
+        for name, column in table.items():
+            if pd.api.types.infer_dtype(column) in ("string", "categorical", "datetime64", "date", "period"):
+                try:
+                    as_floats("samples", column)
+                except InputError:
+                    raise InputError(
+                        f"samples must be numbers with a column per item, but the column {name!r} holds text "
+                        f"or dates. Move dates to the index. For a row per item and date, use {_PIVOT}."
+                    ) from None
+        return table
+    if table.duplicated(["item", "date"]).any():
+        raise InputError(f"samples has several rows for one item and date. To add them up, use {_PIVOT}.")
+    listed = table.assign(listed=True).pivot(index="date", columns="item", values="listed").notna()
+    if not listed.all(axis=None):
+        raise InputError(
+            f"samples has no row for {listed.all().idxmin()!r} on some dates. If those sold nothing, use "
+            f"{_PIVOT}. If they are unknown, leave out fill_value."
+        )
+    return table.pivot(index="date", columns="item", values="demand")
 
 
 def _weights(samples: Numbers, weights: Numbers, shape: tuple[int, ...]) -> Floats:

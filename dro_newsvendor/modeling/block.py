@@ -13,14 +13,13 @@ from pyomo.core.base.block import BlockData, IndexedBlock, ScalarBlock
 from pyomo.core.base.global_set import UnindexedComponent_index
 
 from dro_newsvendor.ambiguity.base import AmbiguitySet
-from dro_newsvendor.ambiguity.costs import CostArguments, unit_costs
-from dro_newsvendor.ambiguity.labels import Labels, match
+from dro_newsvendor.ambiguity.costs import CostArguments, require_cost_names, unit_costs
+from dro_newsvendor.ambiguity.labels import match
+from dro_newsvendor.ambiguity.mixed import MixedSet
 from dro_newsvendor.ambiguity.oracle import Oracle
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.modeling.cells import NotApplicable
-from dro_newsvendor.modeling.linear import Chords, Curves
-from dro_newsvendor.modeling.program import WorstCaseProblem
-from dro_newsvendor.modeling.smooth import write_smooth
+from dro_newsvendor.modeling.block_items import TARGETS, BlockItem, prepare_items, warn_read_once
+from dro_newsvendor.modeling.block_terms import entries, may_change, numbers
 from dro_newsvendor.ordering.order import require_set, robust_order
 
 _DEFAULT_TOLERANCE = 1e-4
@@ -47,9 +46,15 @@ class RobustNewsvendorBlock(pyo.Block):
         "linear" suits any set and any LP or MIP solver. "smooth" is exact, for `solve_with_ipopt`.
     tolerance
         Of the linear formulation, by default 1e-4. At every order, the lowest `worst_case_cost` that the
-        block allows lies between the true one and ``1 + tolerance`` times it.
+        block allows lies between the true one and ``1 + tolerance`` times it. The lowest `shortfall`
+        keeps ten times the tolerance, down to 1e-4 of the mean.
+    fill_rate, service_level
+        Targets that every order must keep, as in `robust_order`. With one, costs are optional, and
+        without costs the block has no `worst_case_cost`.
     **costs
-        As in `robust_order`, or as dicts or Pyomo parameters by item. They are read once.
+        As in `robust_order`, or as dicts, Pyomo parameters or expressions of parameters. Their labels
+        match the block's index or some of its levels. The block follows a mutable parameter, or warns
+        if it cannot.
 
     Examples
     --------
@@ -76,11 +81,16 @@ class RobustNewsvendorBlock(pyo.Block):
         formulation: Literal["linear", "smooth"] = "linear",
         tolerance: float | None = None,
         doc: str | None = None,
+        fill_rate: Any = None,
+        service_level: Any = None,
         **costs: Unpack[CostArguments],
     ) -> None:
         for part in demand.values() if isinstance(demand, Mapping) else [demand]:
             require_set(part)
-        rule = _Rule(demand, costs, _checked_tolerance(formulation, tolerance))
+        require_cost_names(costs)
+        terms = {**costs, "fill_rate": fill_rate, "service_level": service_level}
+        terms = {name: value for name, value in terms.items() if value is not None}
+        rule = _Rule(demand, terms, _checked_tolerance(formulation, tolerance))
         pyo.Block.__init__(self, *(indexes or _own_index(demand)), rule=rule, doc=doc)
 
 
@@ -95,69 +105,45 @@ class IndexedRobustNewsvendorBlock(RobustNewsvendorBlock, IndexedBlock):
     pass
 
 
-@dataclass(frozen=True)
-class _Item:
-    demand: AmbiguitySet
-    underage: float
-    overage: float
-    start: tuple[float, float, float]
-    chords: Chords | None
-
-
 @dataclass(eq=False)
 class _Rule:
     """Pyomo's rule for the block. On its first call it prepares all items at once."""
 
     demand: Demand
-    costs: CostArguments
+    terms: dict[str, Any]  # the costs and the targets
     tolerance: float | None
-    items: dict[Any, _Item] = field(default_factory=dict)
+    waiting: dict[Any, tuple[BlockItem, float]] = field(default_factory=dict)
 
     def __call__(self, block: BlockData, *_: Any) -> None:
-        if block.index() not in self.items:
+        if block.index() not in self.waiting:
             self._prepare(block.parent_component())
-        item = self.items[block.index()]
-        order, shortfall, cost = item.start
-        block.order = pyo.Var(within=pyo.NonNegativeReals, initialize=order)
-        block.shortfall = pyo.Var(initialize=shortfall)
-        block.worst_case_cost = pyo.Var(initialize=cost)
-        if item.chords is not None:
-            item.chords.write(block)
-            return
-        try:
-            write_smooth(block, WorstCaseProblem(item.demand, order, item.underage, item.overage))
-        except NotApplicable as error:
-            raise InputError(
-                f"{block.name} has no exact smooth form, because {error}. Use formulation='linear', which "
-                "takes any set and which IPOPT solves too."
-            ) from None
+        item, least = self.waiting.pop(block.index())
+        item.write(block)
+        if self.terms.keys() & TARGETS:
+            item.write_targets(block, least)
 
     def _prepare(self, component: pyo.Block) -> None:
         keys = list(component.index_set())
         index = pd.Index(keys)
-        labels, shape = (Labels(index), (len(keys),)) if component.is_indexed() else (Labels(), ())
-        unit = unit_costs({name: _from_pyomo(value) for name, value in self.costs.items()}, labels, shape)  # type: ignore[arg-type]
-        if (found := np.broadcast_shapes(unit.underage.shape, unit.overage.shape, shape)) != shape:
-            raise InputError(
-                f"The costs have shape {found}, but the block has {len(keys)} item(s). "
-                "Give the block an index with one member for each."
-            )
-        underages, overages = (np.broadcast_to(cost, len(keys)) for cost in (unit.underage, unit.overage))
-        for places, demand in _groups(self.demand, index):
-            b, h = underages[places], overages[places]
-            best = robust_order(demand, underage=b, overage=h)
-            starts = np.array(
-                [best.quantity, Oracle(demand).shortfall(best.quantity), best.worst_case_cost]
-            ).T.tolist()
-            chords = Curves(demand, b, h).chords(best.quantity, self.tolerance) if self.tolerance else None
-            for k, place in enumerate(places):
-                self.items[keys[place]] = _Item(
-                    Oracle(demand).select(k).demand,
-                    float(b[k]),
-                    float(h[k]),
-                    starts[k],
-                    chords[k] if chords else None,
-                )
+        demand = MixedSet(_groups(self.demand, index), index)
+        listed = {name: entries(name, value, component) for name, value in self.terms.items()}
+        present: dict[str, Any] = {name: numbers(name, values) for name, values in listed.items()}
+        targets = {name: present.pop(name) for name in TARGETS if name in present}
+        unit = unit_costs(present, Oracle(demand).labels, demand.shape) if present or not targets else None  # type: ignore[arg-type]
+        least = {
+            name: robust_order(demand, **{name: share}).quantity.to_numpy() for name, share in targets.items()
+        }
+        if any(map(may_change, listed.get("service_level", ()))):
+            warn_read_once("A service level")
+        start = np.max([np.zeros(len(keys)), *least.values()], axis=0)
+        if "fill_rate" in least:  # where it may change, a limit on the shortfall keeps it
+            least["fill_rate"] = np.where(list(map(may_change, listed["fill_rate"])), 0, least["fill_rate"])
+        lasting = np.max([np.zeros(len(keys)), *least.values()], axis=0).tolist()
+
+        terms = [{name: values[k] for name, values in listed.items()} for k in range(len(keys))]
+        costs = None if unit is None else (unit.underage, unit.overage)
+        items = prepare_items(Oracle(demand.with_labels(None)), terms, costs, start, self.tolerance)
+        self.waiting = dict(zip(keys, zip(items, lasting, strict=True), strict=True))
 
 
 def _groups(demand: Demand, index: pd.Index) -> list[tuple[np.ndarray, AmbiguitySet]]:
@@ -198,15 +184,6 @@ def _own_index(demand: object) -> tuple[list[Any], ...]:
     if isinstance(mean, pd.Series):
         return (mean.index.tolist(),)
     return (list(np.ndindex(demand.shape)) if len(demand.shape) > 1 else list(range(len(mean))),)
-
-
-def _from_pyomo(value: Any) -> Any:
-    """Read costs the ways that a Pyomo model holds them."""
-    if isinstance(value, pyo.Param):
-        value = value.extract_values() if value.is_indexed() else pyo.value(value)
-    if isinstance(value, pd.DataFrame):
-        return value.stack()
-    return pd.Series(value) if isinstance(value, Mapping) else value
 
 
 def _checked_tolerance(formulation: str, tolerance: float | None) -> float | None:

@@ -22,24 +22,31 @@ def write_dual(block: pyo.Block, problem: WorstCaseProblem, order: Any, share: f
 
     The order and the bound are in units of the mean. The dual's variables and constraints go in `block`.
     """
-    write = _transport_dual if isinstance(problem.demand, Wasserstein) else _moment_dual
-    return write(block, problem, order, share)
+    if isinstance(problem.demand, Wasserstein):
+        return write_transport_dual(block, problem.demand, order, share, 1 - share)
+    return _moment_dual(block, problem, order, share)
 
 
-def _transport_dual(block: pyo.Block, problem: WorstCaseProblem, order: Any, share: float) -> Any:
-    """At a `price` for distance, each sample earns the best of staying and of going to zero."""
-    assert isinstance(problem.demand, Wasserstein)
-    points, masses = empirical_law(problem.demand)
-    block.price = pyo.Var(bounds=(share, 1 + share), initialize=share)
+def write_transport_dual(
+    block: pyo.Block, demand: Wasserstein, order: Any, underage: Any, overage: Any
+) -> Any:
+    """Return a linear bound on a ball's cost, like `write_dual`. The costs may be parameters.
+
+    At a `price` for distance, each sample earns the better of staying and of going to zero.
+    """
+    points, masses = empirical_law(demand)
+    unit = demand.mean or 1.0
+    block.price = pyo.Var(bounds=(underage, 2 * underage + overage), initialize=pyo.value(underage))
     block.earned = pyo.Var(range(len(points)), initialize=1)
     block.moves = pyo.ConstraintList()
-    for earned, x in zip(block.earned.values(), (points / problem.unit).tolist(), strict=True):
-        block.moves.add(earned >= share * (x - order))
-        block.moves.add(earned >= (1 - share) * (order - x))
-        if share < 0.5:
-            block.moves.add(earned >= (1 - share) * order - x * block.price)
+    may_descend = not isinstance(underage, float) or not isinstance(overage, float) or underage < overage
+    for earned, x in zip(block.earned.values(), (points / unit).tolist(), strict=True):
+        block.moves.add(earned >= underage * (x - order))
+        block.moves.add(earned >= overage * (order - x))
+        if may_descend:
+            block.moves.add(earned >= overage * order - x * block.price)
     earned = sum(mass * earned for mass, earned in zip(masses.tolist(), block.earned.values(), strict=True))
-    return earned + problem.demand.radius / problem.unit * block.price
+    return earned + demand.radius / unit * block.price
 
 
 def _moment_dual(block: pyo.Block, problem: WorstCaseProblem, order: Any, share: float) -> Any:

@@ -31,42 +31,37 @@ _NEGLIGIBLE = 1e-14  # a shortfall, as a share of the spread of demand
 _LARGEST_EXPONENT = 300.0
 
 
-def write_smooth(block: pyo.Block, problem: WorstCaseProblem) -> None:
-    """Tie the block's order, shortfall and cost together, and start at the problem's order."""
-    unit, b, h = problem.unit, problem.underage, problem.overage
+def write_smooth(block: pyo.Block, problem: WorstCaseProblem, *, with_cost: bool) -> None:
+    """Tie the block's shortfall to its order, and also its cost if asked. Start at the problem's order."""
+    unit, total = problem.unit, problem.underage + problem.overage
     block.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
-    for variable, size in (
-        (block.order, unit),
-        (block.shortfall, unit),
-        (block.worst_case_cost, unit * (b + h)),
-    ):
-        block.scaling_factor[variable] = 1 / size
-    order, shortfall, cost = (
-        block.order / unit,
-        block.shortfall / unit,
-        block.worst_case_cost / (unit * (b + h)),
-    )
-    share, mean = b / (b + h), float(problem.demand.mean) / unit
+    block.scaling_factor[block.order] = block.scaling_factor[block.shortfall] = 1 / unit
+    order, shortfall = block.order / unit, block.shortfall / unit
     block.bounds = pyo.ConstraintList()
 
-    moment = convex_moment(problem.demand)
+    moment, ends = convex_moment(problem.demand), []
     if moment is None:
         block.shortfall_dual = pyo.Block()
         block.bounds.add(shortfall >= write_dual(block.shortfall_dual, problem, order, 1.0))
-        fixed = math.isclose(problem.demand.shortfall(0) / unit, mean, rel_tol=1e-12)
-        if not fixed:
-            block.cost_dual = pyo.Block()
-            block.bounds.add(cost >= write_dual(block.cost_dual, problem, order, share))
     else:
-        fixed = moment.lowest == moment.highest
-        for end, bound in _shortfalls(block, moment, problem, order):
+        ends = _shortfalls(block, moment, problem, order)
+        for _, bound in ends:
             block.bounds.add(shortfall >= bound)
-            if not fixed:
-                block.bounds.add(cost >= bound + (1 - share) * (order - end))
-    # Where the mean varies, nothing else would keep the shortfall from drifting upwards.
-    block.bounds.add(
-        cost == shortfall + (1 - share) * (order - mean) if fixed else share * shortfall <= 2 * cost
-    )
+    if not with_cost:  # then nothing else would keep the shortfall from drifting upwards
+        block.shortfall.setub(problem.demand.shortfall(0) + unit)
+        return
+
+    block.scaling_factor[block.worst_case_cost] = 1 / (unit * total)
+    cost, share = block.worst_case_cost / (unit * total), problem.underage / total
+    if Oracle(problem.demand).mean_is_fixed:
+        block.bounds.add(cost == shortfall + (1 - share) * (order - problem.demand.mean / unit))
+        return
+    if moment is None:
+        block.cost_dual = pyo.Block()
+        block.bounds.add(cost >= write_dual(block.cost_dual, problem, order, share))
+    for mean, bound in ends:
+        block.bounds.add(cost >= bound + (1 - share) * (order - mean))
+    block.bounds.add(share * shortfall <= 2 * cost)  # which keeps the shortfall from drifting upwards
 
 
 def _shortfalls(

@@ -174,3 +174,30 @@ def test_a_long_forgotten_sample_changes_nothing(family, weight):
     demand = family.fit([[5, 0], [1, 9]], weights=[1, weight])
     assert_allclose(order(demand), [5, 0], atol=1e-3)
     assert_allclose(demand.worst_case_cost(3, critical_ratio=0.9), [1.8, 0.3], rtol=1e-3)
+
+
+LONG = pd.DataFrame(
+    {
+        "item": ["tea", "jam"] * 2,
+        "date": pd.to_datetime(["2024-01-01"] * 2 + ["2024-01-02"] * 2),
+        "demand": [1, 4, 3, 8],
+    }
+)
+
+
+def test_a_long_table_is_pivoted():
+    assert dn.MeanVariance.fit(LONG).std.to_dict() == {"jam": 2, "tea": 1}
+    assert dn.Wasserstein.fit(LONG).mean.to_dict() == {"jam": 6, "tea": 2}
+
+
+@pytest.mark.parametrize(
+    ("table", "cause"),
+    [
+        (LONG.rename(columns={"item": "sku"}), "column 'sku' holds text"),
+        (LONG[:3], "no row for 'jam'"),
+        (pd.concat([LONG, LONG]), "several rows"),
+    ],
+)
+def test_a_long_table_that_needs_a_guess_is_told_how_to_pivot(table, cause):
+    with pytest.raises(dn.InputError, match=f"{cause}.*pivot_table"):
+        dn.MeanVariance.fit(table)

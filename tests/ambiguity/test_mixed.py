@@ -45,7 +45,7 @@ def test_mixed_sets_are_selected_joined_and_pickled():
 
 def test_allocate_and_the_block_agree_on_a_budget():
     model = pyo.ConcreteModel()
-    model.stock = dn.RobustNewsvendorBlock(demand=SHOP, tolerance=1e-7, **COSTS)
+    model.stock = dn.RobustNewsvendorBlock(demand=SHOP, tolerance=1e-6, **COSTS)
     model.budget = pyo.Constraint(expr=sum(model.stock[:].order) <= 170)
     model.total = pyo.Objective(expr=sum(model.stock[:].worst_case_cost))
     pyo.SolverFactory("highs").solve(model)

@@ -1,3 +1,5 @@
+import pickle
+
 import highspy
 import numpy as np
 import pandas as pd
@@ -65,7 +67,7 @@ def test_the_linear_block_keeps_its_tolerance_at_any_order(demand, tolerance):
 
 @pytest.mark.parametrize("limit", [0, 40, 110, 170, 1000])
 def test_a_budget_agrees_with_allocate(formulation, limit):
-    options = {"tolerance": 1e-7} if formulation == "linear" else {}
+    options = {"tolerance": 1e-6} if formulation == "linear" else {}
     model = alone(SHOP, formulation=formulation, **COSTS, **options)
     model.budget = pyo.Constraint(expr=sum(USAGE[i] * model.stock[i].order for i in model.stock) <= limit)
     model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
@@ -133,3 +135,111 @@ def test_constant_and_no_demand(formulation):
 def test_bad_arguments_are_refused(options, cause):
     with pytest.raises(dn.InputError, match=cause):
         alone(**{"demand": SHOP, **COSTS, **options})
+
+
+@pytest.mark.parametrize("allowed", [5, 0.1, 0.01, 1e-3])
+def test_a_limit_on_the_shortfall_gives_the_least_order(allowed):
+    model = alone(dn.MeanVariance(100, 20), **COSTS)
+    model.limit = pyo.Constraint(expr=model.stock.shortfall <= allowed)
+    solve(model)
+    assert model.stock.order() == pytest.approx(100 + 100 / allowed - allowed, rel=max(1e-3, 1e-5 / allowed))
+
+
+@pytest.mark.parametrize("size", [1e-9, 1e-7, 1e6])
+def test_the_unit_of_money_does_not_matter(size):
+    model = alone(dn.MeanVariance(100, 20), underage=4 * size, overage=size)
+    assert solve(model) == pytest.approx(40 * size, rel=1e-4, abs=0)
+    assert model.stock.order() == pytest.approx(115, rel=5e-3)
+
+
+@pytest.mark.parametrize("target", [{"fill_rate": 0.7}, {"service_level": 0.9}])
+def test_a_target_needs_no_costs(formulation, target):
+    demand = {"tea": SHOP["tea"], "jam": dn.Wasserstein([2, 4, 6, 8], 0.25)}
+    model = pyo.ConcreteModel()
+    model.stock = dn.RobustNewsvendorBlock(demand=demand, formulation=formulation, **target)
+    model.total = pyo.Objective(expr=sum(model.stock[:].order))
+    solve(model, formulation)
+    for item, block in model.stock.items():
+        least = dn.robust_order(demand[item], **target).quantity
+        assert (block.order(), block.shortfall()) == pytest.approx(
+            (least, demand[item].shortfall(least)), rel=1e-5
+        )
+
+
+def test_a_target_with_costs_is_a_constraint():
+    model = alone(dn.MeanVariance([100, 100], 20), fill_rate=[0.5, 0.99], **COSTS)
+    solve(model)
+    assert [block.order() for block in model.stock.values()] == pytest.approx([115, 199])
+
+
+@pytest.mark.parametrize(
+    "demand", [SHOP["tea"], dn.Wasserstein([2, 4, 6, 8, 20], 1)], ids=["moments", "ball"]
+)
+def test_the_block_follows_a_mutable_price(formulation, demand):
+    model = pyo.ConcreteModel()
+    model.price = pyo.Param(initialize=5, mutable=True)
+    model.stock = dn.RobustNewsvendorBlock(
+        demand=demand, price=2 * model.price, cost=4, formulation=formulation
+    )
+    model.total = pyo.Objective(expr=model.stock.worst_case_cost)
+    for price in (5, 2.2, 90):
+        model.price = price
+        best = dn.robust_order(demand, price=2 * price, cost=4)
+        assert solve(model, formulation) == pytest.approx(best.worst_case_cost, rel=1e-4)
+
+
+def test_the_block_follows_a_mutable_fill_rate_and_warns_of_what_it_cannot():
+    model = pyo.ConcreteModel()
+    model.target = pyo.Param(initialize=0.99, mutable=True)
+    model.stock = dn.RobustNewsvendorBlock(demand=dn.MeanVariance(100, 20), fill_rate=model.target)
+    model.total = pyo.Objective(expr=model.stock.order)
+    model.target = 0.95
+    assert solve(model) == pytest.approx(115, rel=1e-4)
+    with pytest.warns(UserWarning, match="A service level cannot follow"):
+        model.other = dn.RobustNewsvendorBlock(demand=SHOP["tea"], service_level=model.target)
+    with pytest.warns(UserWarning, match="whose mean may vary"):
+        wide = dn.MeanSemivariance.fit([1, 2, 6], confidence=0.5)
+        model.third = dn.RobustNewsvendorBlock(demand=wide, critical_ratio=model.target, tolerance=0.1)
+
+
+@pytest.mark.parametrize("kind", ["series", "param", "mutable", "expression", "dict of expressions"])
+def test_costs_by_item_serve_an_index_of_warehouse_and_item(kind):
+    prices, model = {"jam": 3, "oats": 9, "tea": 5}, pyo.ConcreteModel()
+    model.listed = pyo.Param([*prices, "unsold"], initialize=prices, default=0, mutable=kind != "param")
+    model.net = pyo.Expression(list(prices), rule=lambda m, item: 1.0 * m.listed[item])
+    price = {
+        "series": pd.Series(prices),
+        "expression": model.net,
+        "dict of expressions": {item: 0.5 * (2 * model.listed[item]) for item in prices},
+    }.get(kind, model.listed)
+    demand = dn.MeanVariance(pd.DataFrame([[10, 20, 30], [40, 50, 60]], ["north", "south"], list(prices)), 5)
+    model.stock = dn.RobustNewsvendorBlock(demand=demand, price=price, cost={"south": 1, "north": 2})
+    model.total = pyo.Objective(expr=sum(block.worst_case_cost for block in model.stock.values()))
+    expected = sum(5 * np.sqrt((price - cost) * cost) for price in prices.values() for cost in (1, 2))
+    assert solve(model) == pytest.approx(expected, rel=1e-4)
+
+
+def test_labels_that_fit_two_levels_are_matched_by_their_set_or_refused():
+    model = pyo.ConcreteModel()
+    model.sites, model.goods = pyo.RangeSet(2), pyo.RangeSet(2)
+    model.underage = pyo.Param(model.goods, initialize={1: 1, 2: 4})
+    options = {"demand": dn.MeanVariance(100, 20), "overage": 1, "tolerance": 0.1}
+    model.stock = dn.RobustNewsvendorBlock(model.sites, model.goods, underage=model.underage, **options)
+    assert [block.order() for block in model.stock.values()] == [100, 115, 100, 115]
+    with pytest.raises(dn.InputError, match="more than one level"):
+        model.other = dn.RobustNewsvendorBlock(model.sites, model.goods, underage={1: 1, 2: 4}, **options)
+
+
+def test_a_variable_is_no_cost():
+    model = pyo.ConcreteModel()
+    model.price = pyo.Var(initialize=5)
+    with pytest.raises(dn.InputError, match="holds a variable"):
+        model.stock = dn.RobustNewsvendorBlock(demand=SHOP, price=2 * model.price, cost=1)
+
+
+@pytest.mark.parametrize("demand", [SHOP, SHOP["tea"]], ids=["indexed", "scalar"])
+def test_a_model_survives_pickling(formulation, demand):
+    model = pickle.loads(pickle.dumps(alone(demand, formulation=formulation, **COSTS)))
+    assert solve(model, formulation) == pytest.approx(
+        np.sum(dn.robust_order(demand, **COSTS).worst_case_cost)
+    )
