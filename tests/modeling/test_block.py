@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 import pytest
 
 import dro_newsvendor as dn
+from dro_newsvendor.modeling import RobustNewsvendorBlock
 
 COSTS = {"underage": 4, "overage": 1}
 SHOP = dn.PowerMoment(pd.Series({"tea": 100, "jam": 20, "oats": 5}), excess=[0.3, 2, 9], t=3)
@@ -22,7 +23,7 @@ def formulation(request):
 
 def alone(demand, **options):
     model = pyo.ConcreteModel()
-    model.stock = dn.RobustNewsvendorBlock(demand=demand, **options)
+    model.stock = RobustNewsvendorBlock(demand=demand, **options)
     model.total = pyo.Objective(expr=sum(block.worst_case_cost for block in model.stock.values()))
     return model
 
