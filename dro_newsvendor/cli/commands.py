@@ -13,18 +13,18 @@ from dro_newsvendor.cli import options as o
 from dro_newsvendor.cli.check import check
 from dro_newsvendor.cli.inputs import item_table, open_sales, read, require_costs
 from dro_newsvendor.cli.options import Option, Settings, chosen
+from dro_newsvendor.cli.order_list import closing_lines, for_terminal
 from dro_newsvendor.cli.output import check_destination, emit, printable, say, write
 from dro_newsvendor.planning.comparison import VARIED
 from dro_newsvendor.report.wording import number, verdict
-from dro_newsvendor.sales.options import counted
 
 
 def plan(settings: Settings) -> None:
     with open_sales(settings) as run:
         orders = run(dn.plan_orders, **chosen(settings, *o.COSTS, *o.PLAN))
-    emit(orders, settings)
-    if flagged := orders.loc[orders["note"] != "", "item"].nunique():
-        say(f"The note column asks for a look at {counted(flagged, 'item')}.")
+    emit(orders, settings, for_terminal(orders))
+    for line in closing_lines(orders):
+        say(line)
     if "shadow_price" in orders.attrs:
         price = orders.attrs["shadow_price"]
         say(

@@ -1,4 +1,4 @@
-"""Where a command gets its sales: from files on this machine, or from a Dask cluster."""
+"""Where a command gets its sales and its tables: from files on this machine, or from a Dask cluster."""
 
 from __future__ import annotations
 
@@ -13,10 +13,15 @@ from dro_newsvendor.cli.output import check_destination, say
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.panel.loading import key_columns
 from dro_newsvendor.panel.reading import inspect_sales
-from dro_newsvendor.sales import SalesReading, read_items
-from dro_newsvendor.sales.options import counted, listing
+from dro_newsvendor.sales import SalesReading
+from dro_newsvendor.sales.items import read_items, read_lots, read_open_orders
+from dro_newsvendor.sales.items.account import idle_fields, summary
+from dro_newsvendor.sales.options import counted
 
 Run = Callable[..., pd.DataFrame]
+
+_ABOUT_THE_ITEM_TABLE = ("item_column", "item_sheet", "item_key")
+_DATED_TABLES = {"open_orders": (read_open_orders, "open order"), "lots": (read_lots, "lot")}
 
 
 def sources(settings: Settings) -> list[str]:
@@ -31,24 +36,47 @@ def read(settings: Settings) -> SalesReading:
 
 
 def item_table(settings: Settings, reading: SalesReading) -> Settings:
-    """Read the item table, if there is one, and say what was understood."""
-    if "items" not in settings:
-        return {}
-    headers = dict(pair.partition("=")[::2] for pair in settings.get("item_column", ()))
-    keys = list(key_columns(reading.history))
-    items = read_items(settings["items"], keys=keys or None, columns=headers, unit=reading.calendar.unit)
-    line = f"Read {', '.join(name for name in items if name not in keys)} for {counted(len(items), 'item')}"
-    if unused := items.attrs["unused"]:
-        line += f"; not used: {listing(unused)}: see --item-column FIELD=HEADER"
-    say(f"{line}.")
-    return {"items": items}
+    """Read the item table, the open orders and the lots, as far as they are given, and say what was read."""
+    history, tables = reading.history, {}
+    keys = list(key_columns(history)) or None
+    shared = {"sold": history["item"].unique().astype(str), "date_order": settings.get("item_date_order")}
+    if "items" in settings:
+        tables["items"] = items = read_items(
+            settings["items"],
+            keys=_item_key(settings, keys),
+            columns=dict(pair.partition("=")[::2] for pair in settings.get("item_column", ())),
+            sheet=settings.get("item_sheet"),
+            **shared,
+        )
+        for line in (summary(items), *items.attrs["remarks"], *idle_fields(items, settings)):
+            say(line)
+    else:
+        for name in settings.keys() & set(_ABOUT_THE_ITEM_TABLE) - {"item_column"}:
+            raise InputError(f"--{name.replace('_', '-')} is about the item table. Give one with --items.")
+    for name, (reader, noun) in _DATED_TABLES.items():
+        if name in settings:
+            tables[name] = reader(settings[name], keys=keys, **shared)
+            say(f"Read {counted(len(tables[name]), noun)}.")
+    return tables
+
+
+def _item_key(settings: Settings, keys: list[str] | None) -> list[str] | None:
+    if "item_key" not in settings:
+        return keys
+    if keys:
+        raise InputError(
+            f"--item-key names one column, but the sales are keyed by {' and '.join(keys)}. "
+            "Give the item table's columns those headers."
+        )
+    return [settings["item_key"]]
 
 
 def require_costs(settings: Settings) -> None:
     if not chosen(settings, *COSTS, *TARGETS) and "items" not in settings:
         raise InputError(
             "No costs are given. Add --price and --cost, or --underage and --overage, or a table of them "
-            "with --items, or --critical-ratio (0.9 means that a unit short costs nine units left over)."
+            "with --items, or --critical-ratio (0.9 means that a unit short costs nine units left over), "
+            "or a target such as --fill-rate 98%."
         )
 
 

@@ -50,7 +50,7 @@ class Basis:
         self, panel: DemandPanel, options: Options, *, tested: bool = False, test_periods: int | None = None
     ) -> None:
         self.options, self.catalogue = options, Catalogue.of(panel, options)
-        self.panel = panel
+        self.panel = panel = self.catalogue.with_new_items(panel)
         self.schedule = Schedule.of(panel.calendar, options)
         self.dates = self.schedule.dates
         _check_against_calendar(options, self.schedule)

@@ -1,4 +1,4 @@
-"""Join the call's values and the item table to the items of a panel."""
+"""Join the call's values and the user's tables to the items of a panel."""
 
 from __future__ import annotations
 
@@ -14,95 +14,89 @@ from dro_newsvendor.errors import InputError
 from dro_newsvendor.forecasting.predictive import Finding
 from dro_newsvendor.inventory.rounding import sells_whole_units
 from dro_newsvendor.inventory.stock import Stock
-from dro_newsvendor.inventory.terms import AMOUNTS, COSTS, FIELDS, TARGETS, Terms, resolve_terms
-from dro_newsvendor.panel.loading import joined_keys
+from dro_newsvendor.inventory.terms import AMOUNTS, COSTS, DURATIONS, FIELDS, TARGETS, Terms, resolve_terms
 from dro_newsvendor.panel.panel import Chunk, DemandPanel
 from dro_newsvendor.planning.options import Options
-from dro_newsvendor.sales import read_items
+from dro_newsvendor.planning.user_tables import UserTables
 from dro_newsvendor.sales.keys import BETWEEN
-
-_STOCK = ("on_hand", "on_order")
 
 
 @dataclass(frozen=True, eq=False)
 class Catalogue:
-    """The call's values, each a number or a Series by item, and the item table, whose values come first."""
+    """The call's values, each a number or a Series by item, and the user's tables, which come first."""
 
     given: dict[str, Any]
-    table: pd.DataFrame
-    join: tuple[str, ...]  # the key columns that index the table
+    tables: UserTables
 
     @classmethod
-    def of(cls, history: DemandPanel, options: Options) -> Catalogue:
+    def of(cls, panel: DemandPanel, options: Options) -> Catalogue:
+        """Read the user's tables, and check that some item can be planned."""
         given = {name: _by_item(name, value) for name, value in options.terms().items()}
-        table, join = _item_table(options.items, history)
-        options.check_costs(bool(table.columns.isin([*COSTS, *TARGETS]).any()))
-        catalogue = cls(given, table, join)
-        if len(table) and not history.chunks.total(catalogue._count_the_listed):
-            raise InputError(
-                f"No item in the item table (such as {table.index[0]!r}) is in the sales. "
-                "Name them alike in both."
-            )
-        catalogue._require_a_sound_item(history)
-        return catalogue
-
-    def unlisted(self, chunk: Chunk) -> np.ndarray:
-        """Return which items the table lacks, if there is a table."""
-        if not len(self.table):
-            return np.zeros(len(chunk.keys), bool)
-        return self.table.index.get_indexer(_text_index(chunk.keys, self.join)) < 0
-
-    def terms(self, chunk: Chunk) -> Terms:
-        """Return the terms of a chunk's items."""
-        values = {name: np.full(len(chunk.keys), np.nan) for name in FIELDS}
-        for name, value in self.given.items():
-            values[name][:] = (
-                value.reindex(chunk.items.astype(str)) if isinstance(value, pd.Series) else value
-            )
-        listed = {name: np.full(len(chunk.keys), np.nan) for name in FIELDS}
-        if len(self.table):
-            for label, column in self.table.reindex(_text_index(chunk.keys, self.join)).items():
-                listed[str(label)] = column.to_numpy()
-        values = {
-            name: np.where(np.isnan(own), values[name], own) for name, own in listed.items() if name in FIELDS
-        }
-        return resolve_terms(values, listed)
-
-    def overruled(self, fields: tuple[str, ...], name: str, value: float) -> Catalogue:
-        """Return the catalogue without `fields`, in the call or the table, and with one value for all."""
-        given = {field: kept for field, kept in self.given.items() if field not in fields} | {name: value}
-        return replace(self, given=given, table=self.table.drop(columns=list(fields), errors="ignore"))
-
-    def stock(self, chunk: Chunk, dates: pd.Index) -> Stock:
-        """Return the state of a chunk's stock. `dates` are the open periods from the plan's start."""
-        if not len(self.table):
-            return Stock.empty(len(chunk.keys))
-        listed = self.table.reindex(_text_index(chunk.keys, self.join), columns=list(_STOCK))
-        on_hand, on_order = np.nan_to_num(listed.to_numpy(float), posinf=0).clip(0).T
-        return replace(Stock.empty(len(on_hand)), on_hand=on_hand, arrivals=on_order[:, None])
-
-    def notes(self, chunk: Chunk) -> Iterator[Finding]:
-        """Yield what is odd about each item's terms and stock."""
-        yield self.unlisted(chunk), "not in the item table", np.zeros(len(chunk.keys))
-
-    def is_borrowed(self, chunk: Chunk) -> np.ndarray:
-        """Return which items' histories are not their own."""
-        return np.zeros(len(chunk.keys), bool)
-
-    def _require_a_sound_item(self, history: DemandPanel) -> None:
-        if not history.chunks.total(self._count_the_sound):
-            item, fault = history.chunks.map(self._first_fault).gather()[0]
+        catalogue = cls(given, UserTables.of(panel, options, given))
+        options.check_costs(not {*COSTS, *TARGETS}.isdisjoint(catalogue.tables.terms))
+        if not panel.chunks.total(catalogue._count_the_sound):
+            item, fault = panel.chunks.map(catalogue._first_fault).gather()[0]
             raise InputError(
                 f"No item can be planned. For {item!r}, the first: {fault.partition(': ')[2]}. "
                 "Give each item a price above its cost, under the name that it has in the sales, "
                 "or give critical_ratio for all."
             )
+        return catalogue
 
-    def _count_the_sound(self, chunk: Chunk) -> np.ndarray:
-        return np.asarray(np.count_nonzero(self.terms(chunk).fault == ""))
+    @property
+    def names(self) -> set[str]:
+        """The fields that the call or the item table states for any item."""
+        return {*self.given, *self.tables.items.dropna(axis="columns", how="all")}
 
-    def _count_the_listed(self, chunk: Chunk) -> np.ndarray:
-        return np.asarray(np.count_nonzero(~self.unlisted(chunk)))
+    def with_new_items(self, panel: DemandPanel) -> DemandPanel:
+        """Return the panel with a row for each item that is in the tables but not in the sales."""
+        return panel if self.tables.new_items is None else self.tables.new_items.added_to(panel)
+
+    def is_borrowed(self, chunk: Chunk) -> np.ndarray:
+        """Return which items have a history that is not their own, and so cannot be tested."""
+        if self.tables.new_items is None:
+            return np.zeros(len(chunk.keys), bool)
+        return self.tables.new_items.is_borrowed(chunk.items.astype(str))
+
+    def terms(self, chunk: Chunk) -> Terms:
+        """Return the terms of a chunk's items."""
+        values = {name: np.full(len(chunk.keys), np.nan) for name in FIELDS}
+        listed = dict(values)
+        for name, value in self.given.items():
+            own = value.reindex(chunk.items.astype(str)) if isinstance(value, pd.Series) else value
+            values[name] = np.zeros(len(chunk.keys)) + np.asarray(own, float)
+        if len(self.tables.terms):
+            table = self.tables.terms.reindex(self.tables.labels(chunk.keys))
+            listed |= {str(name): column.to_numpy() for name, column in table.items()}
+        for name in DURATIONS:  # A unit goes with its amount.
+            unit = np.nan_to_num(listed[f"{name}_unit"])
+            listed[f"{name}_unit"] = np.where(np.isnan(listed[name]), np.nan, unit)
+        # An item's own target replaces the call's, even if it is of the other kind.
+        has_own_target = ~np.isnan([listed[name] for name in TARGETS]).all(axis=0)
+        values |= {name: np.where(has_own_target, np.nan, values[name]) for name in TARGETS}
+        values = {name: np.where(np.isnan(own), values[name], own) for name, own in listed.items()}
+        return resolve_terms(values, listed)
+
+    def stock(self, chunk: Chunk, dates: pd.Index) -> Stock:
+        """Return the stock of a chunk's items at the first of `dates`, the open periods of the plan."""
+        return self.tables.position(chunk.keys, dates).stock
+
+    def notes(self, chunk: Chunk) -> Iterator[Finding]:
+        """Yield where the item table lacks an item, or has to make up for its lack of sales."""
+        if len(self.tables.items):
+            unlisted = ~self.tables.labels(chunk.keys).isin(self.tables.items.index)
+            yield unlisted, "not in the item table", unlisted
+        if self.tables.new_items is not None:
+            yield from self.tables.new_items.findings(chunk.items.astype(str))
+
+    def overruled(self, fields: tuple[str, ...], name: str, value: float) -> Catalogue:
+        """Return the catalogue without `fields`, in the call or the table, and with one value for all."""
+        given = {field: kept for field, kept in self.given.items() if field not in fields} | {name: value}
+        terms = self.tables.terms.drop(columns=list(fields), errors="ignore")
+        return Catalogue(given, replace(self.tables, terms=terms))
+
+    def _count_the_sound(self, chunk: Chunk) -> int:
+        return int(np.count_nonzero(self.terms(chunk).fault == ""))
 
     def _first_fault(self, chunk: Chunk) -> tuple[str, str]:
         return str(chunk.items[0]), self.terms(chunk).fault[0]
@@ -130,22 +124,8 @@ def _by_item(name: str, value: Any) -> Any:
     return float(numbers)
 
 
-def _item_table(items: Any, history: DemandPanel) -> tuple[pd.DataFrame, tuple[str, ...]]:
-    if items is None:
-        return pd.DataFrame(), ()
-    table = read_items(items, keys=list(history.keys) or None, unit=history.calendar.unit)
-    join = tuple(name for name in history.keys if name in table)
-    index = _text_index(table, join) if join else table.index.astype(str)
-    numbers = [name for name in (*FIELDS, *_STOCK) if name in table and table[name].dtype.kind in "fib"]
-    return table[numbers].astype(float).set_axis(index), join
-
-
-def _text_index(keys: pd.DataFrame, join: tuple[str, ...]) -> pd.Index:
-    return joined_keys(keys[list(join or ("item",))])
-
-
 def terms_at(terms: Terms, chunk: Chunk, rows: np.ndarray, origins: np.ndarray) -> Terms:
-    """Return the cells' terms. Without a pack size, an item whose history is whole comes in whole units."""
+    """Return the terms of some rows. Without a pack size, what has sold in whole units is bought in them."""
     terms = terms[rows]
     if not np.isnan(terms.pack_size).any():
         return terms

@@ -20,7 +20,7 @@ from dro_newsvendor.planning import notes
 from dro_newsvendor.planning.basis import Basis, Timetable, policies_in
 from dro_newsvendor.planning.catalogue import Catalogue, terms_at
 from dro_newsvendor.planning.demand import CellDemand, SetChoice
-from dro_newsvendor.planning.order_list import Lines
+from dro_newsvendor.planning.lines import Lines
 from dro_newsvendor.planning.schedule import routines
 
 

@@ -1,19 +1,27 @@
-"""The reasons why a person should look at an item's order."""
+"""The notes on a plan's lines: why an order is zero or was changed, and what is odd about the sales."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 
 import numpy as np
+import pandas as pd
 
 from dro_newsvendor.forecasting.predictive import Finding
 from dro_newsvendor.forecasting.smoothing import quotient
 from dro_newsvendor.inventory.decision import Decision
+from dro_newsvendor.inventory.rounding import PACK_TOLERANCE
 from dro_newsvendor.panel.panel import Chunk
 
-_LATELY = 28
-_OFTEN = 0.2
+_NEGLIGIBLE = 1e-6  # An order that moves by less than this share has not been changed.
+_RECENT_PERIODS = 28
+_OFTEN_SOLD_OUT = 0.2
 _UNLIKELY = 0.01
+_FEWEST_IDLE_PERIODS = 3
+_SHORT_HISTORY = (8, 12)  # Two seasons make a history long enough, within these limits.
+_SPANS_COMPARED = 9
+_OUTLIER_FACTOR, _OUTLIER_SHARE = 5, 0.6
+_CHANGE_FACTOR, _CHANGE_ERRORS = 1.5, 4
 
 
 def joined(findings: Iterable[Finding], notes: np.ndarray) -> np.ndarray:
@@ -25,66 +33,99 @@ def joined(findings: Iterable[Finding], notes: np.ndarray) -> np.ndarray:
     return notes
 
 
-def about_zeros(decision: Decision, orders: np.ndarray, budgeted: bool) -> Iterator[Finding]:
-    """Yield the reason for each order of zero."""
-    terms = decision.terms
-    open_cases = (orders == 0) & (terms.fault == "")
-    if not open_cases.any():
-        return
-    wanted, smallest = decision.level, np.maximum(terms.pack_size, terms.minimum_order)
+def about_zeros(decision: Decision, unexplained: np.ndarray) -> Iterator[Finding]:
+    """Yield the reason for each of the marked orders, which are zero."""
+    terms, level = decision.terms, decision.level
+    smallest = np.maximum(terms.pack_size, terms.minimum_order)
     reasons = {
         "no demand is expected": decision.mean == 0,
-        "demand is too rare or uncertain to stock for": (wanted <= 0)
-        | ((wanted < smallest) & (smallest == 1)),
-        "stock on hand and on order is enough": decision.wanted <= 0,
-        "the budget is better spent on other items": budgeted and decision.order() > 0,
-        "the smallest order allowed is too large": True,
+        "demand is too rare or uncertain to stock for": (level <= 0) | ((level < smallest) & (smallest == 1)),
+        "stock on hand and on order is enough": decision.wanted < np.where(smallest == 1, 1, PACK_TOLERANCE),
+        "the smallest order allowed is too large": unexplained,
     }
     for reason, holds in reasons.items():
-        yield open_cases & holds, f"order of zero: {reason}", orders
-        open_cases = open_cases & ~np.asarray(holds)
+        yield unexplained & holds, f"order of zero: {reason}", level
+        unexplained = unexplained & ~holds
+
+
+def about_purchase(purchase: pd.DataFrame, orders: np.ndarray, *, budgeted: bool) -> Iterator[Finding]:
+    """Yield how the budget and the suppliers changed each order, and which offer it takes."""
+    alone, waits = purchase["alone"].to_numpy(), purchase["waits"].to_numpy()
+    has_minimum = (purchase["supplier_minimum"] > 0).to_numpy()
+    # Each wording picks its own fields from the line's record.
+    records = purchase.assign(share_alone=purchase["share_alone"].round(6)).to_records(index=False)
+    yield (
+        waits,
+        "order of zero: it waits, as the supplier's orders reach only {0.share_alone:.0%} of its minimum of "
+        "{0.supplier_minimum:,.10g}, and filling them up would cost more",
+        records,
+    )
+    raised = (orders > alone * (1 + _NEGLIGIBLE)) & has_minimum
+    yield (
+        raised,
+        "raised from {0.alone:.6g} to meet the supplier's minimum of {0.supplier_minimum:,.10g}",
+        records,
+    )
+    cut = (orders < alone * (1 - _NEGLIGIBLE)) & ~waits
+    if budgeted:
+        yield cut & (orders == 0), "order of zero: the budget is better spent on other items", alone
+        yield cut & (orders > 0), "cut by the budget from {:.6g}", alone
+    else:
+        yield cut, "lowered from {:.6g}, as other items meet the supplier's minimum more cheaply", alone
+    is_unpriced = has_minimum & ~(purchase["cost"] > 0).to_numpy()
+    yield is_unpriced & (orders > 0), "not counted towards the supplier's minimum: it has no cost", alone
+    chosen = purchase["has_choice"].to_numpy() & (orders > 0)
+    yield (
+        chosen,
+        "offer: {}",
+        np.array([_offer(row) if named else "" for row, named in zip(records, chosen, strict=True)]),
+    )
+
+
+def _offer(row: np.record) -> str:
+    parts = [
+        str(row.supplier) if pd.notna(row.supplier) else "",
+        f"at {row.cost:.10g} each" if row.cost > 0 else "",
+        f"from {row.minimum_order:.10g} units" if row.minimum_order > 1 else "",
+    ]
+    return " ".join(filter(None, parts)) or "the first in the item table"
 
 
 def about_history(chunk: Chunk, cycle: int, reach: int) -> Iterator[Finding]:
     """Yield what is odd about each item's sales, for an order that must last `reach` periods."""
     sold = chunk.demand > 0
-    alive = np.logical_or.accumulate(sold, axis=1) & ~np.isnan(chunk.demand)
-    sales, age, idle = sold.sum(axis=1), alive.sum(axis=1), sold[:, ::-1].argmax(axis=1)
-    # How likely the closing run of zeros is, at the rate at which the item sold until then.
-    chance = (1 - np.minimum(sales / (np.maximum(age - idle, 1) + 1), 0.9)) ** idle
-    stopped = (sales > 0) & (idle >= 3) & (chance < _UNLIKELY)
+    on_sale = np.logical_or.accumulate(sold, axis=1) & ~np.isnan(chunk.demand)
+    # A period without stock says nothing about whether the item still sells.
+    observed = on_sale if chunk.stockout is None else on_sale & (sold | ~chunk.stockout)
+    since_last_sale = ~np.logical_or.accumulate(sold[:, ::-1], axis=1)[:, ::-1]
+    sales, age, idle = sold.sum(axis=1), on_sale.sum(axis=1), (observed & since_last_sale).sum(axis=1)
+    # This is the chance of the closing run of zeros, at the rate at which the item sold until then.
+    chance = (1 - np.minimum(sales / (np.maximum(observed.sum(axis=1) - idle, 1) + 1), 0.9)) ** idle
+    stopped = (sales > 0) & (idle >= _FEWEST_IDLE_PERIODS) & (chance < _UNLIKELY)
     yield sales == 0, "not selling: never sold", sales
-    yield stopped, "not selling: stopped selling {} periods ago", idle
-    yield (
-        (age > 0) & (age < max(min(max(2 * cycle, 8), 12), 2 * reach)) & ~stopped,
-        "short history: first sold {} period(s) ago",
-        age,
-    )
-    yield from _changes(np.where(alive, chunk.demand, np.nan)[:, -9 * _LATELY :], cycle, ~stopped)
+    yield stopped, "not selling: stopped selling {} periods ago", since_last_sale.sum(axis=1)
+    is_short = (age > 0) & (age < max(np.clip(2 * cycle, *_SHORT_HISTORY), 2 * reach)) & ~stopped
+    yield is_short, "short history: first sold {} period(s) ago", age
+    yield from _changes(np.where(observed, chunk.demand, np.nan), cycle, ~stopped)
     if chunk.stockout is not None:
-        share = chunk.stockout[:, -_LATELY:].sum(axis=1) / age.clip(1, _LATELY)
-        yield share >= _OFTEN, "often sold out: in {:.0%} of recent periods", share.clip(0, 1)
+        share = (chunk.stockout[:, -_RECENT_PERIODS:].sum(axis=1) / age.clip(1, _RECENT_PERIODS)).clip(0, 1)
+        yield share >= _OFTEN_SOLD_OUT, "often sold out: in {:.0%} of recent periods", share
     if chunk.faults is not None:
         yield chunk.faults > 0, "bad values: {} negative (counted as 0) or infinite (left out)", chunk.faults
 
 
 def _changes(demand: np.ndarray, cycle: int, selling: np.ndarray) -> Iterator[Finding]:
+    """Compare the last week or day of a season, or else the last four periods, with the spans before."""
     span = cycle if 5 <= cycle <= 7 or cycle == 24 else 4
-    recent, earlier = np.nan_to_num(demand[:, -span:]), demand[:, -9 * span : -span]
+    recent, earlier = np.nan_to_num(demand[:, -span:]), demand[:, -_SPANS_COMPARED * span : -span]
     count = np.count_nonzero(~np.isnan(earlier), axis=1)
     usual = quotient(np.nansum(earlier, axis=1), count)
     spread = np.sqrt(quotient(np.nansum((earlier - usual[:, None]) ** 2, axis=1), count))
     comparable = selling & (count >= span) & (usual > 0) & ~np.isnan(demand[:, -span:]).any(axis=1)
-    now, peak = recent.mean(axis=1), recent.max(axis=1)
-    freak = (
-        comparable
-        & (peak > 5 * np.nan_to_num(earlier).max(axis=1, initial=0))
-        & (peak > 0.6 * recent.sum(axis=1))
-    )
-    clear = comparable & ~freak & (np.abs(now - usual) > 4 * spread / np.sqrt(span))
-    yield freak, "freak sale of {:g}, mostly ignored", peak
-    yield (
-        clear & ((now > 1.5 * usual) | (now < usual / 1.5)),
-        "sharp change: {:+.0%} on the usual level",
-        quotient(now, usual) - 1,
-    )
+    level, peak = recent.mean(axis=1), recent.max(axis=1)
+    record = np.nan_to_num(earlier).max(axis=1, initial=0)
+    is_outlier = comparable & (peak > _OUTLIER_FACTOR * record) & (peak > _OUTLIER_SHARE * recent.sum(axis=1))
+    is_clear = comparable & ~is_outlier & (np.abs(level - usual) > _CHANGE_ERRORS * spread / np.sqrt(span))
+    is_large = (level > _CHANGE_FACTOR * usual) | (level < usual / _CHANGE_FACTOR)
+    yield is_outlier, "freak sale of {:g}, mostly ignored", peak
+    yield is_clear & is_large, "sharp change: {:+.0%} on the usual level", quotient(level, usual) - 1

@@ -1,72 +1,167 @@
-"""The order list."""
+"""The order list: each line's order, with the user's own columns and the arithmetic behind it."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from dro_newsvendor.inventory.decision import Decision
-from dro_newsvendor.inventory.purchasing import within_budget
-from dro_newsvendor.panel.chunks import Chunks, LocalChunks
-from dro_newsvendor.planning import notes
-from dro_newsvendor.planning.basis import Basis
+from dro_newsvendor.panel.chunks import Chunks
+from dro_newsvendor.planning.basis import Basis, policies_in
+from dro_newsvendor.planning.buying import SHOWN
+from dro_newsvendor.planning.exceptions import Review
+from dro_newsvendor.planning.lines import Lines
+from dro_newsvendor.planning.user_tables import UserTables
+from dro_newsvendor.sales.calendar import Calendar
 
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Lines:
-    """Some lines of a plan, before their orders are fixed."""
-
-    table: pd.DataFrame  # key columns, date and note
-    decision: Decision
-    dates: pd.Index  # the open periods from the plan's start
-    orders: np.ndarray | None = None  # set by a budget
-    shadow_price: float | None = None
-
-    def frame(self) -> pd.DataFrame:
-        decision, terms = self.decision, self.decision.terms
-        orders = decision.order() if self.orders is None else self.orders
-        sound = terms.fault == ""
-        findings = [
-            (~sound, "{}", terms.fault),
-            *notes.about_zeros(decision, orders, self.orders is not None),
-        ]
-        columns = {
-            "order": np.where(sound, orders, terms.forced),
-            "mean": decision.mean,
-            "model": decision.models.tolist(),
-            "worst_case_cost": np.where(sound, decision.worst_case_cost(orders), np.nan),
-            "note": notes.joined(findings, self.table["note"].to_numpy(object)).tolist(),
-        }
-        frame = pd.DataFrame({name: self.table[name] for name in self.table.columns[:-1]} | columns)
-        if self.shadow_price is not None:
-            frame.attrs["shadow_price"] = self.shadow_price
-        return frame
-
-
-def gathered(parts: Chunks[list[Lines]]) -> list[Lines]:
-    """Return all of a plan's lines, in this process."""
-    return [lines for part in parts.gather() for lines in part]
-
-
-def placed(lines: Chunks[list[Lines]], basis: Basis) -> Chunks[list[Lines]]:
-    """Return the lines with the orders that a budget allows."""
-    if basis.options.budget is None:
-        return lines
-    parts = gathered(lines)
-    names = pd.concat([part.table[["item", "date"]] for part in parts], ignore_index=True)
-    ranks = np.argsort(names.astype({"item": str}).sort_values(["item", "date"]).index.to_numpy())
-    orders, price = within_budget([part.decision for part in parts], basis.options.budget, ranks)
-    return LocalChunks(
-        [replace(part, orders=order, shadow_price=price)] for part, order in zip(parts, orders, strict=True)
-    )
+_TEXTS = ("description", "supplier", "supplier_code", "purchase_unit")
+#: The columns that a plan has only if one of these fields is stated.
+_SHOWN_WITH = {
+    **{name: {name} for name in _TEXTS},
+    **dict.fromkeys(("pack_size", "packs"), frozenset({"pack_size", "conversion_factor"})),
+    **dict.fromkeys(("unit_cost", "value"), frozenset({"cost"})),
+    **dict.fromkeys(("reorder_point", "order_up_to"), frozenset({"fixed_cost"})),
+    "worst_case_profit": {"price"},
+}
+#: How many periods ahead a run-out date is still given.
+_FURTHEST_RUN_OUT = {"day": 1000, "period": 1000, "week": 520, "month": 120, "quarter": 40, "year": 10}
 
 
 def order_table(lines: Chunks[list[Lines]], basis: Basis) -> pd.DataFrame:
     """Return the lines as the plan's table."""
-    return basis.panel.chunks.table([lines.map(_order_frame)])
+    layout = _Layout.of(basis)
+    table = basis.panel.chunks.table([lines.map(layout.frame)])
+    if isinstance(table, pd.DataFrame):
+        in_money = not basis.catalogue.names.isdisjoint(("cost", "underage"))
+        table.attrs["at_stake_in"] = "money" if in_money else "units"
+        if layout.tables.remarks:
+            table.attrs["remarks"] = layout.tables.remarks
+    return table
 
 
-def _order_frame(parts: list[Lines]) -> pd.DataFrame:
-    return pd.concat([lines.frame() for lines in parts])
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Layout:
+    """What a worker needs to turn lines into rows. Every chunk gets the same columns."""
+
+    tables: UserTables
+    calendar: Calendar
+    future: pd.Index  # the open periods from the plan's start, further than any order reaches
+    hidden: list[str]
+
+    @classmethod
+    def of(cls, basis: Basis) -> _Layout:
+        names, calendar = basis.catalogue.names, basis.panel.calendar
+        hidden = [column for column, fields in _SHOWN_WITH.items() if names.isdisjoint(fields)]
+        if not any(policy.placed for policy in policies_in(basis.coming)):
+            hidden.append("order_date")
+        count = max(_FURTHEST_RUN_OUT.get(calendar.unit, 0) // calendar.step, len(basis.dates))
+        further = calendar.following(count - len(basis.dates) + 1, basis.dates[-1])[1:]
+        return cls(
+            tables=basis.catalogue.tables,
+            calendar=calendar,
+            future=basis.dates.append(further),
+            hidden=hidden,
+        )
+
+    def frame(self, parts: list[Lines]) -> pd.DataFrame:
+        frames, seen = [], set()
+        for lines in parts:
+            items = lines.table["item"]
+            frames.append(self._rows(lines, is_first=~items.isin(seen).to_numpy()))
+            seen.update(items)
+        frame = pd.concat(frames)
+        if parts[0].shadow_price is not None:
+            frame.attrs["shadow_price"] = parts[0].shadow_price
+        return frame
+
+    def _rows(self, lines: Lines, is_first: np.ndarray) -> pd.DataFrame:
+        decision, terms = lines.decision, lines.decision.terms
+        rounded = decision.order()
+        orders = rounded if lines.orders is None else lines.orders
+        own = self._own_columns(lines)
+        unit_cost = own["cost"].to_numpy(float)
+        review = Review.of(lines, self.tables, own, orders, self.future, is_first)
+        planned = (terms.fault == "") & ~review.lacks_history
+        orders = np.where(terms.fault == "", orders, np.where(review.is_idle, 0, terms.forced))
+        # The terms assume the cheapest offer. A dearer one takes its surcharge from every unit's margin.
+        surcharge = np.nan_to_num(unit_cost - terms.unit_cost)
+        from_prices = ~np.isnan(terms.margin) & ~terms.carries_over
+        placed = np.nan_to_num(orders)
+        cost = decision.worst_case_cost(placed) + from_prices * surcharge * (placed - decision.mean)
+        note, exception, at_stake = review.conclusions()
+        pack = own["conversion_factor"].where(own["conversion_factor"] > 0, own["pack_size"]).to_numpy(float)
+        pack = np.where(pack > 0, pack, np.nan)
+        columns: dict[str, Any] = {
+            "order": orders,
+            "mean": decision.mean,
+            "model": decision.models.tolist(),
+            "worst_case_cost": np.where(planned, cost, np.nan),
+            "note": note.tolist(),
+            **{name: own[name].tolist() for name in _TEXTS[:-1]},
+            **_arithmetic(decision, rounded, orders),
+            "pack_size": pack,
+            "packs": (orders / pack).round(6),
+            "purchase_unit": own["purchase_unit"].tolist(),
+            "unit_cost": unit_cost,
+            "value": (orders * unit_cost).round(6),
+            "order_date": self.future[decision.placed],
+            "arrival": self.future[decision.arrival],
+            "runs_out": self._dates(review.runs_out),
+            "reorder_point": decision.reorder_point,
+            "order_up_to": np.where(terms.fixed_cost > 0, decision.order_up_to, np.nan),
+            "exception": exception.tolist(),
+            "at_stake": at_stake,
+        }
+        if "worst_case_profit" not in self.hidden:
+            profit = decision.worst_case_profit(placed) - surcharge * placed
+            columns["worst_case_profit"] = np.where(planned, profit, np.nan)
+        keys = {name: lines.table[name] for name in lines.table.columns[:-1]}
+        # A key column of the history, such as its supplier, keeps its name.
+        shown = {name: values for name, values in columns.items() if name not in (*self.hidden, *keys)}
+        return pd.DataFrame(keys | shown)
+
+    def _own_columns(self, lines: Lines) -> pd.DataFrame:
+        """Return each line's row of the item table, with the terms of the offer that it takes."""
+        terms = lines.decision.terms
+        own = pd.DataFrame(dict.fromkeys(_TEXTS, "") | {"conversion_factor": np.nan}, range(len(terms)))
+        own = own.assign(discontinued=0.0, cost=terms.unit_cost, pack_size=terms.pack_size)
+        stated = self.tables.items.filter([*_TEXTS, "conversion_factor", "discontinued"])
+        if stated.size:
+            own[stated.columns] = stated.reindex(self.tables.labels(lines.table)).set_axis(own.index)
+        if lines.purchase is not None:
+            own[SHOWN] = lines.purchase[SHOWN].set_axis(own.index)
+        return own.assign(**{name: own[name].where(own[name].notna(), "") for name in _TEXTS})
+
+    def _dates(self, offsets: np.ndarray) -> pd.Index:
+        known = offsets < len(self.future)
+        dates = self.future[np.where(known, offsets, 0).astype(int)]
+        return (dates if isinstance(dates, pd.DatetimeIndex) else dates.astype(float)).where(known)
+
+
+def _arithmetic(decision: Decision, rounded: np.ndarray, orders: np.ndarray) -> dict[str, np.ndarray]:
+    """Return columns that add up: order = max(demand + safety - stock - open orders, 0) + the last two.
+
+    Estimates for goods in whole units are given to two decimals, and `rounding` takes up the difference.
+    """
+    scale = np.where(decision.terms.pack_size >= 1, 1e2, 1e6)
+
+    def tidy(values: np.ndarray) -> np.ndarray:
+        return np.where(decision.terms.fault == "", np.rint(values * scale) / scale + 0, np.nan)
+
+    demand, stock, incoming = map(
+        tidy, (decision.demand, decision.stock_counted, decision.open_orders_counted)
+    )
+    safety = tidy(decision.level - demand)
+    allowed = np.minimum(decision.wanted, decision.room)
+    adjustment = tidy(allowed - (decision.level - decision.position).clip(0) + orders - rounded)
+    return {
+        "demand_to_cover": demand,
+        "safety_stock": safety,
+        "stock_counted": stock,
+        "open_orders_counted": incoming,
+        "rounding": (orders - adjustment - (demand + safety - stock - incoming).clip(0)).round(6) + 0,
+        "adjustment": adjustment,
+    }

@@ -9,9 +9,11 @@ import pandas as pd
 from dro_newsvendor.panel.chunks import Chunks
 from dro_newsvendor.planning.backtesting import Backtest, replay_orders
 from dro_newsvendor.planning.basis import Basis
+from dro_newsvendor.planning.buying import placed
 from dro_newsvendor.planning.comparison import compare_sets
 from dro_newsvendor.planning.deciding import plan_lines
-from dro_newsvendor.planning.order_list import Lines, order_table, placed
+from dro_newsvendor.planning.lines import Lines
+from dro_newsvendor.planning.order_list import order_table
 
 
 class Planner(Basis):

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dro_newsvendor.panel.chunks import stacked
+from dro_newsvendor.panel.chunks import LocalChunks
 from dro_newsvendor.panel.panel import DemandPanel
 from dro_newsvendor.planning.basis import HistoryTooShort
+from dro_newsvendor.planning.lines import Lines, gathered
 from dro_newsvendor.planning.options import Options
-from dro_newsvendor.planning.order_list import Lines, gathered
+from dro_newsvendor.planning.order_list import order_table
 from dro_newsvendor.planning.planner import Planner
 
 RATIOS = (0.5, 0.7, 0.8, 0.9, 0.95, 0.99)
@@ -62,8 +63,9 @@ def gather_content(panel: DemandPanel, options: Options, model: str, test_period
         if test_periods is not None:
             raise
         planner, excuse = Planner(panel, options), str(error)
-    lines = gathered(planner.lines(model))
-    frames = [part.frame() for part in lines]
+    placed, panel = planner.lines(model), planner.panel
+    lines = gathered(placed)
+    frames = [order_table(LocalChunks([[part]]), planner) for part in lines]
     sets = planner.compare([model, *_SETS], critical_ratio=RATIOS)
     names = tuple(sets["model"].unique())
     set_orders = sets.pivot(index="item", columns=["model", "critical_ratio"], values="order")
@@ -95,7 +97,7 @@ def gather_content(panel: DemandPanel, options: Options, model: str, test_period
         for row, item in enumerate(chunk.items)
     }
     return Content(
-        plan=stacked(frames),
+        plan=order_table(placed, planner),
         backtest=replays.table() if replays else None,
         backtest_by_item=replays.table("item") if replays else None,
         untested_because=excuse,

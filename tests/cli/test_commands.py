@@ -27,7 +27,7 @@ def terminal(run, monkeypatch):
 def test_a_pipe_gets_scarfs_order_as_csv_and_messages_go_elsewhere(run, costs):
     result = run(f"plan {SCARF} {costs}")
     assert result.status == 0
-    assert list(result.table()) == ["item", "date", "order", "mean", "model", "worst_case_cost", "note"]
+    assert list(result.table())[:7] == ["item", "date", "order", "mean", "model", "worst_case_cost", "note"]
     assert result.table().set_index("item")["order"].to_dict() == {"00417": 5, "bread": 115}
     assert result.err.startswith("Read 2,940 units of 2 items")
 
