@@ -12,7 +12,7 @@ from pyomo.core.expr.calculus.diff_with_pyomo import DifferentiationException
 from pyomo.core.expr.numvalue import is_fixed, is_potentially_variable, value
 
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.moments.blocks import Floats
+from dro_newsvendor.moments.arrays import Floats
 
 _OPERATIONS: tuple[tuple[type, Callable[..., float]], ...] = (
     (pe.SumExpression, lambda *terms: sum(terms)),

@@ -18,7 +18,7 @@ from pyomo.repn import generate_standard_repn
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.extras import load
 from dro_newsvendor.modeling.derivatives import Derivatives
-from dro_newsvendor.moments.blocks import Floats
+from dro_newsvendor.moments.arrays import Floats
 
 _DEFAULTS = {
     "sb": "yes",
