@@ -42,7 +42,8 @@ def _buy(parts: list[Lines], tables: UserTables, budget: float | None) -> list[L
     least = np.minimum(packs_up(promised, offers.pack_size), offers.largest)
     keeping_targets = replace(offers, minimum_order=np.maximum(offers.minimum_order, least))
     alone = Purchase(np.zeros(len(keys), int), basket.rounded)
-    if (has_choice := offers.is_open[1:].any(axis=0)).any():
+    has_choice = np.count_nonzero(offers.is_open[1:], axis=0) > 0
+    if has_choice.any():
         best = best_purchase(basket.cost, basket.wanted, keeping_targets.without_minimums())
         alone = alone.replacing(has_choice, best.purchase)
     final, price = alone, 0.0
@@ -121,9 +122,8 @@ def _as_offers(rows: pd.DataFrame, basket: Basket, *, budgeted: bool) -> Offers:
     if budgeted:
         usage = np.where(np.isnan(usage), budget_usage(usage[0], sells), usage)
     # Without costs in money, a unit left over is taken to lose its purchase price.
-    in_money, overage = (
-        basket.values(lambda d, name=name: getattr(d.terms, name)) for name in ("in_money", "overage")
-    )
+    in_money = basket.values(lambda decision: decision.terms.in_money)
+    overage = basket.values(lambda decision: decision.overage)
     money = np.where(in_money, 1, overage / np.where(price[0] > 0, price[0], np.inf))
     has_minimum = (rows["supplier_minimum"] > 0) & (rows["cost"] > 0)
     orders = rows.groupby([rows["supplier"].astype(str), "turn", "placed"]).ngroup()

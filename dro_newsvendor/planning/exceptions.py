@@ -134,7 +134,7 @@ class Review:
         if not late.any():
             return np.zeros(len(late))
         supply = decision.stock.supply(decision.arrival, decision.terms.shelf_life)
-        short = sum(moved.unmet for moved in supply.run(decision.means.T, False))
+        short = np.sum([moved.unmet for moved in supply.run(decision.means.T, False)], axis=0)
         return np.where(late & self._is_material(short), short, 0)
 
     @cached_property
@@ -180,16 +180,17 @@ class Review:
         yield "will expire", stake(self._expiring > 0, wasted * worth)
         yield "has expired", stake(self.is_first & (position.expired > 0), position.expired * worth)
         yield "overdue order", stake(self.is_first & (position.overdue > 0), position.overdue * worth)
+        uncovered = (decision.demand - decision.position - self.orders).clip(0)
+        leaves_demand_unmet = self._is_material(uncovered, decision.demand)
         if (purchase := self.lines.purchase) is not None:
             alone, waits = purchase["alone"].to_numpy(), purchase["waits"].to_numpy()
             change = self.orders - alone
             loss = np.where(terms.in_money, purchase["added_cost"], np.abs(change) * worth)
-            is_cut = self._is_material(-change, alone) & ~waits & (self.lines.shadow_price is not None)
+            is_cut = (change < 0) & ((self.orders == 0) | leaves_demand_unmet) & ~waits & (self.lines.shadow_price is not None)
             yield "cut by the budget", stake(is_cut, loss)
             yield "waits for the supplier's minimum", stake(waits, loss)
             yield "raised to the supplier's minimum", stake(self._is_material(change, alone), loss)
-        uncovered = (decision.demand - decision.position - self.orders).clip(0)
-        is_held_back = self._is_limited & self._is_material(uncovered, decision.demand)
+        is_held_back = self._is_limited & leaves_demand_unmet
         yield "held back by the stock limit", stake(is_held_back, uncovered * margin)
         yield "no order", stake((terms.fault != "") & ~self.is_idle, uncovered * worth)
         is_unstocked = (decision.stock.on_hand == 0) & ~self.is_discontinued

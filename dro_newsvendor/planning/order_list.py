@@ -67,7 +67,8 @@ class _Layout:
         )
 
     def frame(self, parts: list[Lines]) -> pd.DataFrame:
-        frames, seen = [], set()
+        frames: list[pd.DataFrame] = []
+        seen: set[Any] = set()
         for lines in parts:
             items = lines.table["item"]
             frames.append(self._rows(lines, is_first=~items.isin(seen).to_numpy()))

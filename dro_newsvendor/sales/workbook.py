@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import re
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import IO, Any
 
@@ -24,6 +25,7 @@ _WIDEST_COLUMN = 50
 _ROWS_MEASURED = 1000
 _HEADING = {"bold": True, "bg_color": "#DDE6F0", "bottom": 1}
 _TOTAL = {"bold": True, "top": 1}
+_LINE_POINTS = 15
 _A4 = 9
 
 
@@ -65,8 +67,11 @@ class _SheetWriter:
         page = self.workbook.add_worksheet(self._unused_name(sheet.name))
         for row, line in enumerate(sheet.heading):
             page.write_string(row, 0, line, self._format({"bold": True, "font_size": 14} if row == 0 else {}))
+        heights: dict[int, int] = {}  # in lines of text, since not every program fits rows to wrapped text
         for position in range(table.shape[1]):
-            self._write_column(page, sheet, top, position)
+            self._write_column(page, sheet, top, position, heights)
+        for row, lines in heights.items():
+            page.set_row(row, lines * _LINE_POINTS)
         page.freeze_panes(top + 1, 1)
         if table.shape[1] and not sheet.heading:
             page.autofilter(top, 0, top + len(table), table.shape[1] - 1)
@@ -74,20 +79,25 @@ class _SheetWriter:
         page.set_landscape()
         page.fit_to_pages(1 if sheet.heading else 0, 0)
         page.repeat_rows(top)
+        page.repeat_columns(0)
         page.set_footer("&L&A&R&P / &N")
 
-    def _write_column(self, page: Any, sheet: Sheet, top: int, position: int) -> None:
+    def _write_column(self, page: Any, sheet: Sheet, top: int, position: int, heights: dict[int, int]) -> None:
         name, column = str(sheet.table.columns[position]), sheet.table.iloc[:, position]
         cells = plain_cells(column)
         shown = _number_format(name, cells[:_ROWS_MEASURED], sheet)
         width = max(
             (_width(cell, shown) for cell in (*cells[:_ROWS_MEASURED], sheet.totals.get(name))), default=0
         )
-        style: dict[str, Any] = {"num_format": shown, "valign": "top"}
+        # The indent keeps a text apart from the number on its left.
+        side = {"align": "right"} if column.dtype.kind in "iufM" else {"align": "left", "indent": min(position, 1)}
+        style: dict[str, Any] = {"num_format": shown, "valign": "top", **side}
         if sheet.heading and width > _WIDEST_COLUMN:
             style["text_wrap"] = True
-        side = {"align": "right"} if column.dtype.kind in "iufM" and sheet.heading else {}
-        page.write_string(top, position, name, self._format(_HEADING | side))
+            for row, cell in enumerate(cells, top + 1):
+                lines = len(textwrap.wrap(str(cell or ""), _WIDEST_COLUMN - 2))
+                heights[row] = max(heights.get(row, 1), lines)
+        page.write_string(top, position, name, self._format(_HEADING | (side if sheet.heading else {})))
         number, text = self._format(style), self._format(style | {"num_format": "@"})
         for row, cell in enumerate(cells, top + 1):
             _write_cell(page, row, position, cell, number, text)
@@ -97,7 +107,7 @@ class _SheetWriter:
             cell = sheet.totals.get(name, "Total" if position == 0 else None)
             _write_cell(page, top + len(cells) + 1, position, cell, total, total)
         page.set_column(
-            position, position, min(max(len(name) + 2 * (not sheet.heading), width), _WIDEST_COLUMN) + 2
+            position, position, min(max(len(name) + 2 * (not sheet.heading), width), _WIDEST_COLUMN) + 3
         )
 
     def _format(self, properties: Mapping[str, Any]) -> Any:

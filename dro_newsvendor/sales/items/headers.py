@@ -84,13 +84,15 @@ def _rank(column: Column, name: str) -> tuple[int, int] | None:
     """Return how well the column fits a field of item_vocabulary.toml, lower being better."""
     says, entry = stock_meaning(column.name), _vocabulary()["fields"][name]
     for position, rule in enumerate(entry["rules"]):
-        needed = set(rule.split())
-        if says.is_plain and needed <= says.concepts <= needed.union(entry["also"].split()):
+        needed, also = set(rule.lstrip("= ").split()), [] if rule.startswith("=") else entry["also"].split()
+        if says.is_plain and needed <= says.concepts <= needed.union(also):
             return (position, len(says.concepts)) if _has_fitting_cells(column, name) else None
     return None
 
 
 def _has_fitting_cells(column: Column, name: str) -> bool:
+    if name == "backorders" and not stock_meaning(column.name).has("allowed") and column.name != name:
+        return not is_numeric(column) and column.mostly(lambda cell: boolean(cell) is not None)
     if name in (*FLAGS, "active"):
         return column.mostly(lambda cell: boolean(cell) is not None)
     if name in DATES:
@@ -140,6 +142,10 @@ def find_fields(table: Table, stated: Mapping[str, str]) -> FieldColumns:
         ranks = {column: rank for column in found.free() if (rank := _rank(column, name))}
         if ranks:
             found.fields[name] = min(ranks, key=ranks.__getitem__)
+    factor = found.fields.get("conversion_factor")
+    is_vague = factor and "conversion_factor" not in stated and stock_meaning(factor.name).concepts == {"factor"}
+    if is_vague and "purchase_unit" not in found.fields:
+        del found.fields["conversion_factor"]
     _find_basic_fields(found)
     _find_fields_in_packs(found)
     _refuse_misspellings(found)
@@ -207,6 +213,8 @@ def _find_basic_fields(found: FieldColumns) -> None:
         fitting = [c for c in table.ranked(name) if c in free and c.meaning.is_plain and is_numeric(c)]
         if name == "pack_size":
             fitting = [c for c in fitting if not c.meaning.has("incoming", "ordered")]
+        if name == "on_hand":  # Beside another column of stock, a "Stock level" may be a target.
+            fitting = [c for c in fitting if not stock_meaning(c.name).has("level")] or fitting
         if name == "on_order" and found.incoming:
             fitting = [c for c in fitting if c.meaning.has("total")]
         if len(fitting) > 1 and fitting[0].meaning.rank(name) == fitting[1].meaning.rank(name):
