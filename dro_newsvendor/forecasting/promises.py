@@ -26,8 +26,9 @@ from dro_newsvendor.panel.periods import Window
 #: Returns the fill rate and the service level [2, item] of a chunk's items, NaN where an item has none.
 Targets = Callable[[Chunk], np.ndarray]
 
-POWERS = (2, 3, 4, 5, 7)
-_POWER_WITHOUT_EVIDENCE = 3
+POWERS = (2, 3, 4, 5, 7, 12, 20)
+#: Without evidence, for a fill rate and for a service level, which low moments bound only loosely.
+_FIRST_POWERS = (3, 12)
 _PAST_ORIGINS = 52
 _EARLIEST_ORIGIN = 8  # Earlier forecasts rest on too few periods to say much about later ones.
 _FEWEST_ORIGINS = 4
@@ -61,7 +62,8 @@ def choose_for_promises(
     The forecast must reach back to `first_origin`.
     """
     periods = len(forecast.panel.calendar.periods)
-    powers = np.full(periods + 1, _POWER_WITHOUT_EVIDENCE)
+    counts = forecast.panel.chunks.total(partial(_count_targets, targets=targets))
+    powers = np.full(periods + 1, _FIRST_POWERS[counts.argmax()])
     origins = np.arange(max(forecast.first, _EARLIEST_ORIGIN), periods - window.end + 1)
     if len(origins) < _FEWEST_ORIGINS:
         return PromiseChoice(powers)
@@ -71,19 +73,19 @@ def choose_for_promises(
         cover=cover or window.length,
         targets=targets,
         origins=origins,
-        share=_MOST_ITEMS / max(forecast.panel.chunks.total(partial(_count_targets, targets=targets)), 1),
+        share=_MOST_ITEMS / max(counts.max(), 1),
         fitter=SetFitter(None, forecast.options.on_history),
     )
     past = forecast.predict([window]).total(record, "Checking past promises")
     for known in range(_FEWEST_ORIGINS, len(origins) + 1):
-        powers[origins[known - 1] + window.end] = _best_power(
-            past[..., max(known - _PAST_ORIGINS, 0) : known]
-        )
+        recent = past[..., max(known - _PAST_ORIGINS, 0) : known]
+        if np.count_nonzero(recent[-1].any(axis=(0, 1))) >= _FEWEST_ORIGINS:
+            powers[origins[known - 1] + window.end] = _best_power(recent)
     return PromiseChoice(powers)
 
 
-def _count_targets(chunk: Chunk, targets: Targets) -> int:
-    return int(np.count_nonzero(~np.isnan(targets(chunk)).all(axis=0)))
+def _count_targets(chunk: Chunk, targets: Targets) -> np.ndarray:
+    return np.count_nonzero(~np.isnan(targets(chunk)), axis=1)
 
 
 def _past_promises(
@@ -127,9 +129,7 @@ def _past_promises(
 def _best_power(past: np.ndarray) -> int:
     """Return the t with the least stock among those that kept the promises, or else the nearest to it."""
     stock, missed, allowed = past
-    if not (total := allowed.sum(axis=-1)).any():
-        return _POWER_WITHOUT_EVIDENCE
-    total = np.where(total > 0, total, np.inf)
+    total = np.where(allowed.any(axis=-1), allowed.sum(axis=-1), np.inf)
     use = missed.sum(axis=-1) / total
     error = np.sqrt(np.square(missed - use[..., None] * allowed).sum(axis=-1)) / total
     risk = (use + _STANDARD_ERRORS * error).max(axis=0)

@@ -98,7 +98,11 @@ class CarriedStock(Policy):
         is_covered = ~is_whole & (np.ptp(earlier, axis=0) <= tolerance)
         # A unit that is sold in the cover's k-th period has been held for k periods.
         cycle_stock = (np.arange(self.cover)[:, None] * means[self.arrival : self.end]).sum(axis=0)
+        if np.isfinite(largest := unit.largest()).any():
+            held = (largest - net.needed[: self.cover]).clip(0).mean(axis=1).sum(axis=0)
+            cycle_stock = np.minimum(cycle_stock, held)
         return {
+            "largest": largest,
             "atoms": path_atoms(to_meet),
             "is_whole": is_whole,
             "is_covered": is_covered,

@@ -37,7 +37,7 @@ class Decision:
     sets: AmbiguitySet  # for the demand that the stock counted and the order must meet, less `consumed`
     models: np.ndarray  # the sets' names
     criterion: Criterion | None  # None where a service target sets the order
-    underage: np.ndarray  # These two and the next eight are described in `Requirement`.
+    underage: np.ndarray  # These two and the next nine are described in `Requirement`.
     overage: np.ndarray
     stock_counted: np.ndarray
     open_orders_counted: np.ndarray
@@ -47,6 +47,7 @@ class Decision:
     short_before: np.ndarray
     expiring: np.ndarray
     saleable: np.ndarray
+    largest: np.ndarray
     level: np.ndarray  # the best position after the order, if orders had no fixed cost
     reorder_point: np.ndarray  # NaN unless they have one
     order_up_to: np.ndarray  # the position to which an order raises the stock
@@ -91,9 +92,10 @@ class Decision:
         useful = np.minimum(order, self.wanted)
         if self.criterion is None:
             return self.underage * self.shortfall(useful) + self.overage * (order - useful)
-        batched = self.terms.fixed_cost > 0
+        batched = (self.terms.fixed_cost > 0) | (self.wanted >= self.largest)
         # Past the level, a larger batch only spreads the fixed cost, at about this much for each unit.
         slope = np.where(self.wanted > 0, self.terms.fixed_cost / 2, self.overage) / self.wanted.clip(1)
+        slope = np.where(self.wanted >= self.largest, self.terms.holding_cost, slope)
         counted = np.where(batched, np.minimum(useful, (self.level - self.position).clip(0)), order)
         cost = value_at(self.criterion, self.sets, self.underage, self._raised_by(counted))
         return cost + batched * slope * np.abs(order - self.wanted) + self._surplus_cost(order)

@@ -58,6 +58,21 @@ class LastUnit:
         held = ratio.clip(high / paths, highest)
         return underage, np.where(held == ratio, overage, underage * (1 - held) / held)
 
+    def largest(self) -> np.ndarray:
+        """Return the order past which even a unit that is sure to sell costs more to hold than it saves.
+
+        It is finite only with lost sales, and a cover so long that its last periods are not worth stocking.
+        """
+        terms, paths = self.terms, self.needed.shape[1]
+        dear = terms.holding_cost * (self.cover - 1) > terms.underage
+        limit = np.full(len(terms), np.inf)
+        if (dear := dear & ~terms.has_target & (not self.backorders)).any():
+            # The q-th unit is held once for each period and path on which less than q is needed.
+            ranked = np.sort(self.needed[: self.cover, :, dear].reshape(self.cover * paths, -1), axis=0)
+            ranks = np.ceil(paths * terms.underage[dear] / terms.holding_cost[dear]).astype(int) - 1
+            limit[dear] = ranked[ranks, np.arange(len(ranks))].clip(0)
+        return limit
+
     def saleable(self) -> np.ndarray:
         """Return the largest order that is expected to sell before it expires."""
         simulated = np.minimum(self.life, len(self.needed)).astype(int)

@@ -70,7 +70,7 @@ class Policy(ABC):
         if criterion is None:
             level = promised_stock(sets, (1 - terms.fill_rate) * need.usual_demand, terms.service_level)
         else:
-            level = criterion.best(sets)[0]
+            level = np.minimum(criterion.best(sets)[0], need.start + need.largest)
         if (unreachable := np.isinf(level)).any():
             terms = replace(terms, fault=np.where(unreachable, _UNREACHABLE, terms.fault))
             level = np.where(unreachable, 0, level)
@@ -139,6 +139,7 @@ class Newsvendor(Policy):
             short_before=short * (self.first == 0),
             expiring=wasted,
             saleable=none + np.inf,
+            largest=none + np.inf,
             variance=none,
         )
 

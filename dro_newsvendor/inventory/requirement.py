@@ -50,6 +50,7 @@ class Requirement:
     short_before: np.ndarray  # the expected units short before the order arrives
     expiring: np.ndarray  # the expected units of the present stock and open orders that expire
     saleable: np.ndarray  # the largest order that is expected to sell before it expires
+    largest: np.ndarray  # the largest order that can pay for its holding
     variance: np.ndarray  # of the demand in one cover
 
     @property

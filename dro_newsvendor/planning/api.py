@@ -257,8 +257,9 @@ def backtest(
     DataFrame
         model, orders (how many), cost, saving with its 95% interval from saving_low to saving_high, waste and
         shortage in units, sellouts, fill_rate, worst_case_cost, estimated (how many orders were scored
-        against estimated demand), average_stock, service_level, the promised fill rate and service level,
-        items_on_target, and the saving against the rival, which is the best simple rule or your own orders.
+        against estimated demand), average_stock, service_level, the promised and achieved fill rate and
+        service level, items_on_target, and the saving against the rival, which is your own orders or else
+        the best simple rule.
         By period: item, model, date, demand, order, cost, worst_case_cost, estimated, bought, level,
         shortage, waste and average_stock.
 

@@ -79,7 +79,12 @@ def replay_orders(basis: Basis, models: str | Sequence[str] | None = None) -> Ba
         replays = predicted.map(partial(_replay_alone, trial=trial, rules=rules), "Replaying the orders")
     else:  # All items compete for the budget in each period, so they are simulated together, in this process.
         replays = LocalChunks(_replay(predicted.gather(), trial, rules))
-    unsimulated = {"periods": options.periods > 1, "start": basis.forecast.gap > 0}
+    unsimulated = {
+        "periods": options.periods > 1,
+        "start": basis.forecast.gap > 0,
+        "supplier_minimum": "supplier_minimum" in basis.catalogue.names,
+        "price_breaks": len(basis.catalogue.tables.offers) > 0,
+    }
     return Backtest(
         panel=panel,
         replays=replays,

@@ -16,7 +16,11 @@ _LEVEL = 0.95
 _ROUNDING = 1e-9
 #: What is added up over orders, and what is then added up over items.
 _BY_ORDER = ("orders", "cost", "costed", "waste", "shortage", "sellouts", "demand", "promised", "estimated")
-_BY_ITEM = ("stock", "fill_demand", "fill_promised", "service_orders", "service_promised", "targets", "met")
+_BY_ITEM = (
+    *("stock", "targets", "met"),
+    *("fill_demand", "fill_promised", "fill_achieved"),
+    *("service_orders", "service_promised", "service_achieved"),
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -49,7 +53,8 @@ class Replay:
         return self._by_item(self._compared).sum(axis=2)
 
     def by_item(self) -> pd.DataFrame:
-        alone = ~self._compared.any(axis=1)  # With none of the user's orders there is no saving to state.
+        alone = np.asarray(~self._compared.any(axis=1))
+        # With none of the user's orders there is no saving to state.
         counted = self._compared | alone[:, None]
         measures, by_item = self._by_order(counted).swapaxes(1, 2), self._by_item(counted).swapaxes(1, 2)
         rhythms, frames = np.unique(~np.isnan(self.periods), axis=0, return_inverse=True), []
@@ -108,8 +113,9 @@ class Replay:
         missed = short > (1 - fill + _ROUNDING) * demand
         missed |= sellouts > (1 - service + _ROUNDING) * orders
         targets = self.terms.has_target & (demand > 0)
-        promises = demand * (fill > 0), demand * fill, orders * (service > 0), orders * service
-        return np.nan_to_num([held / periods.clip(1), *promises, targets, targets & ~missed])
+        fills = (fill > 0) * np.array([demand, demand * fill, demand - short])
+        services = (service > 0) * np.array([orders, orders * service, orders - sellouts])
+        return np.nan_to_num([held / periods.clip(1), targets, targets & ~missed, *fills, *services])
 
 
 def summary(measures: np.ndarray, by_item: np.ndarray, rules: tuple[str, ...]) -> dict[str, np.ndarray]:
@@ -146,7 +152,9 @@ def summary(measures: np.ndarray, by_item: np.ndarray, rules: tuple[str, ...]) -
         "average_stock": sums["stock"],
         "service_level": 1 - share("sellouts", "orders"),
         "promised_fill_rate": share("fill_promised", "fill_demand"),
+        "achieved_fill_rate": share("fill_achieved", "fill_demand"),
         "promised_service_level": share("service_promised", "service_orders"),
+        "achieved_service_level": share("service_achieved", "service_orders"),
         "items_on_target": share("met", "targets"),
         "rival": np.array(rules)[rival, None],
         **savings("rival_saving", costs[np.arange(len(costs)), rival]),

@@ -1,0 +1,101 @@
+"""Orders for a fill rate or a service level."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import dro_newsvendor as dn
+from dro_newsvendor.forecasting.promises import POWERS, _best_power
+
+SCARF = {"model": "scarf", "forecast": "history", "pack_size": 0}
+
+
+@pytest.fixture(scope="module")
+def bread(long_form):
+    """A mean of 100 and a standard deviation of 20."""
+    return long_form([80, 120] * 20)
+
+
+@pytest.mark.parametrize(
+    ("target", "order"),
+    [
+        ({"fill_rate": 0.98}, 100 + 20**2 / (4 * 2) - 2),  # Scarf's bound, solved for a shortfall of 2.
+        ({"service_level": 0.9}, 100 + 20 * 3),  # Cantelli's.
+        ({"fill_rate": 0.98, "service_level": 0.8}, 148),
+        ({"fill_rate": 0.98, "service_level": 0.9}, 160),
+    ],
+)
+@pytest.mark.parametrize("goods", [{}, {"shelf_life": 1}, {"holding_cost": 1}])
+def test_a_target_needs_no_costs(bread, target, order, goods):
+    found = dn.plan_orders(bread, **SCARF, **target, **goods).iloc[0]
+    assert found["order"] == pytest.approx(order) and np.isnan(found["worst_case_cost"])
+
+
+def test_a_target_sets_the_order_and_prices_value_it(bread):
+    items = pd.DataFrame({"item": ["i0"], "price": 3, "cost": 2, "fill_rate": 0.98})
+    found = dn.plan_orders(bread, items=items, **SCARF).iloc[0]
+    assert found["order"] == pytest.approx(148) and found["worst_case_cost"] == pytest.approx(2 + 2 * 50)
+
+
+def test_a_promised_order_is_rounded_up(bread):
+    assert dn.plan_orders(bread, **SCARF | {"pack_size": 70}, fill_rate=0.98)["order"][0] == 210
+
+
+def test_a_fixed_cost_makes_the_order_larger_but_not_earlier(bread):
+    options = SCARF | {"fill_rate": 0.98, "holding_cost": 1, "fixed_cost": 800}
+    stocks = (pd.DataFrame({"item": ["i0"], "on_hand": [stock]}) for stock in (140, 150))
+    orders = [dn.plan_orders(bread, items=items, **options)["order"][0] for items in stocks]
+    assert orders == pytest.approx([8 + 400 - 100, 0])
+
+
+def test_a_target_out_of_reach_gets_a_note(bread):
+    options = {"fill_rate": 0.98, "holding_cost": 1, **SCARF}
+    cramped = pd.DataFrame({"item": ["i0"], "maximum_stock": [90]})
+    assert "out of reach before the delivery" in dn.plan_orders(bread, lead_time=2, **options)["note"][0]
+    assert "maximum_stock has no room" in dn.plan_orders(bread, items=cramped, **options)["note"][0]
+    ball = dn.plan_orders(bread, **options | {"model": "wasserstein:5"}).iloc[0]
+    assert np.isnan(ball["order"]) and "no finite order" in ball["note"]
+
+
+def test_one_items_bad_target_stops_no_other(shop):
+    targets = pd.Series(0.9, shop["item"].unique()).mask(lambda s: s.index == "i3", 90)
+    plan = dn.plan_orders(shop, fill_rate=targets, **SCARF).set_index("item")
+    assert plan.index[plan["order"].isna()].tolist() == ["i3"] and "between 0 and 1" in plan["note"]["i3"]
+
+
+def test_the_least_stock_that_held_is_chosen():
+    past = np.zeros((3, 2, len(POWERS), 10))
+    past[0, 0], past[2, 0] = np.arange(len(POWERS), 0, -1)[:, None], 1
+    past[1, 0] = np.array([0.2, 0.4, 0.6, 1.1, 1.2, 1.3, 1.4])[:, None]
+    assert _best_power(past) == POWERS[2]
+    past[1, 0] += 2
+    assert _best_power(past) == POWERS[0]
+
+
+def test_heavy_tails_get_a_lower_moment_and_the_promise_holds(long_form):
+    rng = np.random.default_rng(0)
+    chosen = []
+    for demand in (rng.gamma(20, 1, (90, 40)), rng.pareto(2.5, (90, 40))):
+        options = {"fill_rate": 0.98, "forecast": "history", "pack_size": 0}
+        chosen.append(float(dn.plan_orders(long_form(demand), **options)["model"][0].removeprefix("power:")))
+        result = dn.backtest(long_form(demand), models="auto", **options).iloc[0]
+        assert result["achieved_fill_rate"] > result["promised_fill_rate"] - 0.005 == pytest.approx(0.975)
+    assert chosen[0] > chosen[1]
+
+
+def test_compare_shows_the_stock_that_each_rule_needs(bread):
+    table = dn.compare(bread, fill_rate=[0.9, 0.98], models="scarf", forecast="history", pack_size=0)
+    found = table.set_index(["fill_rate", "model"])
+    assert found["order"][0.98].to_dict() == pytest.approx(
+        {"scarf": 148, "empirical": 116, "normal": 118.4}, abs=0.05
+    )
+    assert found.loc[0.9, "scarf"][["order", "worst_case_shortfall"]].tolist() == pytest.approx([100, 10])
+
+
+def test_the_curve_of_stock_against_service_rises(shop):
+    targets = [0.8, 0.9, 0.99]
+    curve = dn.compare(shop, fill_rate=targets, by="model", forecast="history", pack_size=0)
+    own = curve.query("model == 'power:3'")
+    assert own["fill_rate"].tolist() == targets and (np.diff(own["stock"]) > 0).all()
+    np.testing.assert_allclose(own["worst_case_fill_rate"], targets)
+    assert (own["expected_fill_rate"] > own["fill_rate"]).all()
