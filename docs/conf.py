@@ -19,7 +19,7 @@ myst_fence_as_directive = ["math"]
 
 default_role = "code"
 autodoc_typehints = "none"
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]  # so that one entry may describe two names
 
 html_theme = "furo"
 html_title = project
@@ -27,5 +27,13 @@ html_extra_path = ["index.html"]
 html_show_copyright = False
 
 
+def skip_foreign(app, what, name, member, skip, options):
+    """Leave out the members that a class inherits from Python or from Pyomo."""
+    function = getattr(member, "fget", None) or getattr(member, "func", member)  # that of a property
+    module = getattr(function, "__module__", None) or ""
+    return skip or not module.startswith(project)
+
+
 def setup(app):
     app.add_lexer("csv", TextLexer)
+    app.connect("autodoc-skip-member", skip_foreign)
