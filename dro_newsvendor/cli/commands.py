@@ -16,7 +16,9 @@ from dro_newsvendor.cli.options import Option, Settings, chosen
 from dro_newsvendor.cli.order_list import closing_lines, for_terminal
 from dro_newsvendor.cli.output import check_destination, emit, printable, say, write
 from dro_newsvendor.planning.comparison import VARIED
-from dro_newsvendor.report.wording import number, verdict
+from dro_newsvendor.report.verdict import verdict
+from dro_newsvendor.report.wording import number
+from dro_newsvendor.sales.options import counted
 
 
 def plan(settings: Settings) -> None:
@@ -81,10 +83,7 @@ def report(settings: Settings) -> None:
     keywords: dict[str, Any] = chosen(settings, *o.COSTS, *o.PLAN, o.TEST_PERIODS, o.TITLE)
     page = dn.build_report(reading, **keywords | item_table(settings, reading))
     page.save(settings["output"])
-    say(
-        f"Wrote {settings['output']}."
-        + ("" if page.backtest is None else f" {verdict(page.backtest).headline}")
-    )
+    say(f"Wrote {settings['output']}. {page.headline}")
 
 
 @dataclass(frozen=True)

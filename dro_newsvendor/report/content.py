@@ -1,146 +1,226 @@
-"""What a report shows: the plan, its backtest, and each item's numbers for the plots."""
+"""Gather a report's numbers from one fitted planner. No other module of the report touches the planner."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections import defaultdict
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dro_newsvendor.panel.chunks import LocalChunks
+from dro_newsvendor.inventory.decision import Decision
+from dro_newsvendor.inventory.terms import TARGETS
 from dro_newsvendor.panel.panel import DemandPanel
+from dro_newsvendor.panel.periods import Window
 from dro_newsvendor.planning.basis import HistoryTooShort
+from dro_newsvendor.planning.exceptions import rank_exceptions
 from dro_newsvendor.planning.lines import Lines, gathered
 from dro_newsvendor.planning.options import Options
 from dro_newsvendor.planning.order_list import order_table
 from dro_newsvendor.planning.planner import Planner
+from dro_newsvendor.report.records import RANGE, BacktestContent, Content, ItemContent
 
-RATIOS = (0.5, 0.7, 0.8, 0.9, 0.95, 0.99)
+_RATIOS = (0.5, 0.7, 0.8, 0.9, 0.95, 0.99)
+_RATIOS_WITH_HOLDING = (0.8, 0.9, 0.95, 0.98, 0.99, 0.995)  # A unit costs less to keep than to throw away.
+_TARGETS = (0.8, 0.9, 0.95, 0.98, 0.99)
 _SETS = ("scarf", "power:5", "exponential")
 _CURVE_POINTS = 21
+_LEAST_EFFECT = 0.01  # An effect below this share of the expected demand is not worth a mention.
 
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class ItemContent:
-    """One item's numbers. Series run over the history's periods, NaN where there is no value."""
-
-    demand: np.ndarray
-    sold_out: np.ndarray
-    past_orders: np.ndarray  # what the plan would have stocked, per period
-    next_stock: np.ndarray  # the same for each of the item's lines in the plan
-    plain: bool  # whether those are the orders themselves: no stock on hand, and one period to an order
-    critical_ratio: float
-    set_orders: np.ndarray  # [set, ratio]
-    order: float
-    cost: float
-    curve: np.ndarray  # orders evenly spaced, and their worst-case costs [2, point]
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Content:
-    """All that the page and the plots draw."""
-
-    plan: pd.DataFrame
-    backtest: pd.DataFrame | None
-    backtest_by_item: pd.DataFrame | None
-    untested_because: str
-    tested: pd.Index  # the periods of the backtest
-    periods: pd.Index
-    period_name: str
-    in_money: bool
-    set_names: tuple[str, ...]
-    items: dict[Any, ItemContent]
+#: Fields of `ItemContent`, each with an entry for every item in the order of the plan.
+Fields = dict[str, Any]
 
 
 def gather_content(panel: DemandPanel, options: Options, model: str, test_periods: int | None) -> Content:
-    """Plan, compare and backtest with one fitted planner."""
-    excuse, periods = "", options.periods
+    """Plan, compare the sets and backtest."""
+    untested_because = ""
     try:
         planner = Planner(panel, options, tested=True, test_periods=test_periods)
     except HistoryTooShort as error:
         if test_periods is not None:
             raise
-        planner, excuse = Planner(panel, options), str(error)
-    placed, panel = planner.lines(model), planner.panel
-    lines = gathered(placed)
-    frames = [order_table(LocalChunks([[part]]), planner) for part in lines]
-    sets = planner.compare([model, *_SETS], critical_ratio=RATIOS)
-    names = tuple(sets["model"].unique())
-    set_orders = sets.pivot(index="item", columns=["model", "critical_ratio"], values="order")
-    set_orders = set_orders[[(name, ratio) for name in names for ratio in RATIOS]]
-    by_set = dict(
-        zip(set_orders.index, set_orders.to_numpy().reshape(-1, len(names), len(RATIOS)), strict=True)
-    )
+        planner, untested_because = Planner(panel, options), str(error)
+    placed = planner.lines(model)
+    plan, parts = order_table(placed, planner), gathered(placed)
+    lines, items = _with_terms(plan, parts), pd.Index(plan["item"].unique())
+    coming = planner.dates[: max(part.decision.arrival + part.decision.cover for part in parts)]
+    first_lines = lines.drop_duplicates("item")
+    levels = _levels(lines)
+    sets = planner.compare([model, *_SETS], "item", **{levels.name: list(levels)})
+    sets[levels.name] = levels[sets.groupby(["item", "model"], observed=True).cumcount()]
+    set_names = tuple(sets["model"].unique())
+    set_orders = sets.pivot(index="item", columns=["model", levels.name], values="order")[list(set_names)]
 
-    calendar, replays = panel.calendar, None if excuse else planner.backtest(model)
-    past, tested = {}, calendar.periods[:0]
-    for replay in replays.replays.gather() if replays else ():
-        tested, span = replay.dates, replay.terms.lead_time + replay.terms.cover
-        for item, orders in zip(replay.keys["item"], replay.orders[0] / span[:, None], strict=True):
-            if not np.isnan(orders).all():
-                past[item] = np.append(np.full(len(calendar.periods) - len(orders), np.nan), orders)
-    if replays and not past:
-        replays, excuse = None, "No item has sales both before and during the test. Give a longer history."
-
-    ahead = _next_orders(lines, frames, periods)
-    items = {
-        item: ItemContent(
-            demand=chunk.demand[row],
-            sold_out=np.zeros(0, int) if chunk.stockout is None else np.flatnonzero(chunk.stockout[row]),
-            past_orders=past.get(item, np.full(len(calendar.periods), np.nan)),
-            set_orders=by_set[item],
-            **ahead[item],
-        )
-        for chunk in panel.chunks.gather()
-        for row, item in enumerate(chunk.items)
+    backtest, past_orders = None, np.full((len(items), len(panel.calendar.periods)), np.nan)
+    if not untested_because and (backtest := _backtest(planner, model, items, past_orders)) is None:
+        untested_because = "No item has sales both before and during the test. Give a longer history."
+    fields = {
+        **_from_the_sales(panel, items),
+        **_from_the_forecast(planner, items, first_lines, coming),
+        **_from_the_orders(parts, lines, items, len(coming)),
+        "past_orders": past_orders,
+        "line": first_lines.to_dict("records"),
+        "set_orders": set_orders.loc[items].to_numpy().reshape(len(items), len(set_names), len(levels)),
     }
+    by_model = sets.groupby([levels.name, "model"], sort=False, as_index=False)
     return Content(
-        plan=order_table(placed, planner),
-        backtest=replays.table() if replays else None,
-        backtest_by_item=replays.table("item") if replays else None,
-        untested_because=excuse,
-        tested=tested,
-        periods=calendar.periods,
-        period_name=calendar.unit if calendar.step == 1 else "period",
-        in_money=any(
-            not np.allclose(found.decision.terms.underage + found.decision.terms.overage, 1)
-            for found in lines
-        ),
-        set_names=names,
-        items=items,
+        plan=plan,
+        lines=lines,
+        exceptions=rank_exceptions(plan),
+        items={
+            item: ItemContent(**{name: values[row] for name, values in fields.items()})
+            for row, item in enumerate(items)
+        },
+        calendar=panel.calendar,
+        coming=coming,
+        holidays=getattr(planner.forecast, "holidays", {}),
+        budget=options.budget,
+        backtest=backtest,
+        untested_because=untested_because,
+        set_names=set_names,
+        levels=levels,
+        service_curve=by_model["stock"].sum() if levels.name in TARGETS else None,
     )
 
 
-def _next_orders(lines: list[Lines], frames: list[pd.DataFrame], periods: int) -> dict[Any, dict[str, Any]]:
-    """Return by item the fields of `ItemContent` that come from its lines. The first gives the curve."""
-    found: dict[Any, dict[str, Any]] = {}
-    for part, frame in zip(lines, frames, strict=True):
-        for item, fields in _describe(part, frame, periods):
-            if found.setdefault(item, fields) is not fields:
-                found[item]["next_stock"] = np.append(found[item]["next_stock"], fields["next_stock"])
-    return found
-
-
-def _describe(lines: Lines, frame: pd.DataFrame, periods: int) -> Iterator[tuple[Any, dict[str, Any]]]:
-    terms = lines.decision.terms
-    order, cost = frame["order"].to_numpy(), frame["worst_case_cost"].to_numpy()
-    span = terms.cover + terms.lead_time * (periods == 1)
-    # Scarf's cost is std * sqrt(underage * overage), so this reaches about two deviations each way.
-    reach = np.maximum(2 * np.nan_to_num(cost) / np.sqrt(terms.underage * terms.overage), 2 * terms.pack_size)
-    middle = np.nan_to_num(order)
-    grid = np.linspace(np.maximum(middle - reach, 0), middle + np.where(reach > 0, reach, 1), _CURVE_POINTS)
-    costs = np.where(np.isnan(cost), np.nan, [lines.decision.worst_case_cost(orders) for orders in grid])
-    for row, item in enumerate(frame["item"]):
-        yield (
-            item,
-            {
-                "next_stock": (lines.decision.position[[row]] + order[row]) / span[row],
-                "plain": bool(lines.decision.position[row] == 0 and span[row] == 1),
-                "critical_ratio": float(terms.ratio[row]) if terms.fault[row] == "" else np.nan,
-                "order": float(order[row]),
-                "cost": float(cost[row]),
-                "curve": np.array([grid[:, row], costs[:, row]]),
-            },
+def _with_terms(plan: pd.DataFrame, parts: list[Lines]) -> pd.DataFrame:
+    """Return the plan with the columns that `Content.lines` describes, and where each line is in `parts`."""
+    frames = []
+    for number, part in enumerate(parts):
+        decision, end = part.decision, part.decision.arrival + part.decision.cover
+        # Stock that carries over must also meet the demand before the line's date.
+        from_the_start = decision.terms.carries_over & (decision.demand > decision.mean * (1 + 1e-6))
+        frames.append(
+            part.table[["item"]].assign(
+                **vars(decision.terms) | {"cover": decision.cover},
+                first=part.table["date"].where(~from_the_start, part.dates[0]),
+                last=part.dates[end - 1],
+                part=number,
+                row=np.arange(len(part.table)),
+            )
         )
+    terms = pd.concat(frames).sort_index(kind="stable").reset_index(drop=True)
+    return plan.assign(**terms.drop(columns=["item", "unit_cost", "pack_size"]))
+
+
+def _levels(lines: pd.DataFrame) -> pd.Index:
+    """Return the targets at which to compare the sets, the plan's own among them, or else critical ratios."""
+    for name in TARGETS:
+        if lines[name].notna().any():
+            return pd.Index(sorted({*_TARGETS, lines[name].mode().iloc[0]}), name=name)
+    return pd.Index(_RATIOS_WITH_HOLDING if lines["holding_cost"].all() else _RATIOS, name="critical_ratio")
+
+
+def _backtest(
+    planner: Planner, model: str, items: pd.Index, past_orders: np.ndarray
+) -> BacktestContent | None:
+    """Return the backtest unless it is empty, and write the plan's past orders [item, period] as it goes."""
+    backtest = planner.backtest(model)
+    for replay in backtest.replays.gather():
+        rows, origins = np.nonzero(~np.isnan(replay.orders[0]))
+        own, lengths = items.get_indexer(replay.keys["item"])[rows], replay.periods[rows, origins]
+        starts = planner.first_tested + replay.dated[rows, origins]
+        for step in range(int(lengths.max(initial=0))):
+            at = lengths > step
+            past_orders[own[at], starts[at] + step] = replay.bought[0, rows[at], origins[at]] / lengths[at]
+    if np.isnan(past_orders).all():
+        return None
+    return BacktestContent(
+        by_model=backtest.table(),
+        by_item=backtest.table("item").drop_duplicates("item").set_index("item").to_dict("index"),
+        periods=backtest.dates,
+        not_simulated=backtest.not_simulated
+        + ("adjustments",) * (getattr(planner.options, "adjustments", None) is not None),
+    )
+
+
+def _from_the_sales(panel: DemandPanel, items: pd.Index) -> Fields:
+    """Return each item's own sales. A history that the planner lends to a new item is not among them."""
+    demand = np.full((len(items), len(panel.calendar.periods)), np.nan)
+    sold_out = np.zeros(demand.shape, bool)
+    for chunk in panel.chunks.gather():
+        own = items.get_indexer(chunk.items)
+        demand[own], sold_out[own] = chunk.demand, False if chunk.stockout is None else chunk.stockout
+    return {"demand": demand, "sold_out": sold_out}
+
+
+def _from_the_forecast(planner: Planner, items: pd.Index, lines: pd.DataFrame, coming: pd.Index) -> Fields:
+    """Return each item's forecast, drivers and effects. `lines` are the items' first lines."""
+    gap, known = planner.forecast.gap, len(planner.panel.calendar.periods)
+    windows, whole = [Window(gap + ahead, 1) for ahead in range(len(coming))], Window(gap, len(coming))
+    periods = np.arange(len(coming))[:, None]
+    covered = (periods >= coming.get_indexer(lines["first"])) & (periods <= coming.get_indexer(lines["last"]))
+    fields: Fields = defaultdict(dict)
+    for forecast in planner.forecast.predict([*windows, whole]).gather():
+        chunk, own = forecast.chunk, items.get_indexer(forecast.chunk.items)
+        rows, origins = np.arange(len(own)), np.full(len(own), known)
+        spread = np.empty((len(own), 3, len(coming)))
+        for ahead, window in enumerate(windows):
+            sample = forecast.distribution(rows, origins, window)
+            ends = np.quantile(sample.values, RANGE, axis=0, weights=sample.weights, method="inverted_cdf")
+            spread[:, :, ahead] = np.transpose([ends[0], sample.mean, ends[1]])
+        effects = {
+            name: (units * covered[:, own]).sum(axis=0)
+            for name, units in (
+                forecast.effects(rows, origins, whole) if hasattr(forecast, "effects") else {}
+            ).items()
+        }
+        least = _LEAST_EFFECT * (spread[:, 1] * covered[:, own].T).sum(axis=1)
+        shown = np.r_[:known, known + gap : known + gap + len(coming)]
+        drivers = {
+            name: np.broadcast_to(values[:, shown], (len(own), len(shown)))
+            for name, values in (getattr(chunk, "drivers", None) or {}).items()
+        }
+        for row, position in enumerate(own):
+            fields["forecast"][position] = spread[row]
+            fields["drivers"][position] = {name: values[row] for name, values in drivers.items()}
+            fields["effects"][position] = {
+                name: float(units[row]) for name, units in effects.items() if abs(units[row]) > least[row]
+            }
+    return fields
+
+
+def _from_the_orders(parts: list[Lines], lines: pd.DataFrame, items: pd.Index, periods: int) -> Fields:
+    """Return each item's deliveries, projected stock and cost curve."""
+    spread, stock, expiring = np.full((3, len(items), periods), np.nan)
+    deliveries, open_orders = np.zeros((2, len(items), periods))
+    curves, seen = np.full((len(items), 2, _CURVE_POINTS), np.nan), np.zeros(len(items), bool)
+    for part, (_, table) in zip(parts, lines.sort_values("row").groupby("part"), strict=True):
+        decision, own = part.decision, items.get_indexer(table["item"])
+        orders, is_first = table["order"].to_numpy(), ~seen[own]
+        start, end = part.dates.get_loc(table["date"].iloc[0]), decision.arrival + decision.cover
+        spread[own, start:end] = orders[:, None] / (end - start)
+        deliveries[own, decision.arrival] += np.nan_to_num(orders)
+        due = decision.stock.arrivals[is_first, :periods]
+        open_orders[own[is_first], : due.shape[1]] = due
+        curves[own[is_first]] = _cost_curves(decision, orders, table["worst_case_cost"].to_numpy())[is_first]
+        # An order of goods that do not keep starts afresh, and has no use for earlier deliveries.
+        counted = (is_first | decision.terms.carries_over)[:, None] | (np.arange(periods) >= decision.arrival)
+        supply = replace(decision.stock, arrivals=(open_orders + deliveries)[own] * counted)
+        moves = supply.supply(end, decision.terms.shelf_life).run(decision.means.T, decision.terms.backorders)
+        for period, moved in enumerate(moves):
+            rows = counted[:, period]
+            stock[own[rows], period], expiring[own[rows], period] = moved.balance[rows], moved.wasted[rows]
+        seen[own] = True
+    return {
+        "next_orders": spread,
+        "deliveries": deliveries,
+        "open_orders": open_orders,
+        "stock": stock,
+        "expiring": expiring,
+        "cost_curve": curves,
+    }
+
+
+def _cost_curves(decision: Decision, orders: np.ndarray, costs: np.ndarray) -> np.ndarray:
+    """Return orders around each line's own, with that one among them, and their costs [line, 2, point]."""
+    # Scarf's cost is std * sqrt(underage * overage), so this reaches about two deviations each way.
+    deviation = np.nan_to_num(costs) / np.sqrt(decision.underage * decision.overage).clip(1e-12)
+    middle = np.nan_to_num(orders)
+    reach = np.maximum(np.minimum(2 * deviation, middle + decision.demand), 2 * decision.terms.pack_size)
+    grid = np.linspace(np.maximum(middle - reach, 0), middle + np.where(reach > 0, reach, 1), _CURVE_POINTS)
+    grid = np.where(reach >= _CURVE_POINTS, grid.round(), grid.round(3))
+    grid[np.abs(grid - middle).argmin(axis=0), np.arange(len(middle))] = middle
+    curve = np.where(np.isnan(costs), np.nan, [decision.worst_case_cost(order) for order in grid])
+    return np.transpose([grid, curve], (2, 0, 1))

@@ -4,25 +4,25 @@ from __future__ import annotations
 
 import base64
 import hashlib
-import json
-import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from typing import Any
 
 import jinja2
-import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
-from dro_newsvendor.report import plots
-from dro_newsvendor.report.content import RATIOS, Content, ItemContent
-from dro_newsvendor.report.wording import RULE_NAMES, number, quantity, verdict
+from dro_newsvendor.report import cards, explanation, tables
+from dro_newsvendor.report.packing import packed
+from dro_newsvendor.report.records import Content
+from dro_newsvendor.report.verdict import verdict
+from dro_newsvendor.report.wording import RULES, dates, rounded, without_direction_marks
 from dro_newsvendor.sales.calendar import period_label
+from dro_newsvendor.sales.options import counted
 
-# The page draws its own plots from numbers, and shows less history as items grow: that keeps it small.
-_HISTORY_VALUES = 260_000
-_FEWEST_PERIODS, _MOST_PERIODS = 26, 120
-_LOOK_EXAMPLES = 8
+_SCRIPTS = ("chart.js", "list.js", "cards.js")
+_EXCEPTIONS_NAMED = 5
+_PAGE_BYTES = 9_500_000  # Many mail servers refuse an attachment of more than 10 MB.
+_DATA_GOES_HERE = "<!-- data -->"
 
 
 def render(content: Content, title: str, reading: str) -> str:
@@ -31,100 +31,71 @@ def render(content: Content, title: str, reading: str) -> str:
     environment = jinja2.Environment(
         loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
-    environment.filters |= {"number": number, "quantity": quantity, "period": period_label}
-    script, style = (loader.get_source(environment, name)[0] for name in ("report.js", "report.css"))
-    rows = _rows(content)
-    return environment.get_template("report.html").render(
+    environment.filters |= {"counted": counted, "rounded": rounded}
+    script = "\n".join(['"use strict";', *(loader.get_source(environment, name)[0] for name in _SCRIPTS)])
+    exceptions, notes = content.exceptions, tables.notes(content)
+    stakes = exceptions.groupby("item", sort=False, observed=True)["at_stake"].sum()
+    named = stakes.sort_values(ascending=False, kind="stable").head(_EXCEPTIONS_NAMED)
+    page = environment.get_template("report.html").render(
         title=title,
-        reading=reading,
         content=content,
-        verdict=None if content.backtest is None else verdict(content.backtest),
-        rules=[] if content.backtest is None else content.backtest.to_dict("records"),
-        rule_names=RULE_NAMES,
-        rows=rows,
-        reasons=_reasons(rows),
-        examples=_LOOK_EXAMPLES,
-        style=Markup(style),
+        summary=explanation.summary(content),
+        basis=explanation.basis(content, reading),
+        **_about_the_backtest(content),
+        exceptions=[content.items[item].line | {"at_stake": stake} for item, stake in named.items()],
+        notes=notes,
+        flagged=len(stakes),
+        stake_unit=" units" * (content.plan.attrs.get("at_stake_in") == "units"),
+        positions={item: position for position, item in enumerate(content.items)},
+        orders=tables.order_list(content),
+        **_filters(content),
+        assumptions=explanation.assumptions(content),
+        file_name=f"orders-{period_label(content.coming[0])}.csv",
+        style=Markup(loader.get_source(environment, "report.css")[0]),
         script=Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        data=Markup(
-            json.dumps(_data(content), separators=(",", ":"), ensure_ascii=False).replace("<", "\\u003c")
-        ),
+    )
+    before, _, after = without_direction_marks(page).rpartition(_DATA_GOES_HERE)
+    room = _PAGE_BYTES - len(page.encode(errors="replace"))
+    return (
+        before
+        + packed(content, [cards.words(content, item, notes[item]) for item in content.items], room)
+        + after
     )
 
 
-def _rows(content: Content) -> list[dict[str, Any]]:
-    """Return a row for each item, with its orders in the order of their dates."""
-    savings = {}
-    if (by_item := content.backtest_by_item) is not None:
-        savings = by_item.drop_duplicates("item").set_index("item")["saving"].to_dict()
-    lines = defaultdict(list)
-    for line in content.plan.to_dict("records"):
-        lines[line["item"]].append(line)
-    return [
-        lines[item][0]
-        | {
-            "orders": [line["order"] for line in lines[item]],
-            "saving": savings.get(item, np.nan),
-            "note": "; ".join(
-                dict.fromkeys(part for line in lines[item] for part in _findings(line["note"]))
-            ),
-        }
-        for item in content.items
+def _about_the_backtest(content: Content) -> dict[str, Any]:
+    if (backtest := content.backtest) is None:
+        return {"verdict": None}
+    return {
+        "verdict": verdict(backtest.by_model, backtest.not_simulated),
+        "tested": dates(backtest.periods[0], backtest.periods[-1], content.calendar.unit),
+        "results": tables.backtest_table(backtest),
+        "rules": [RULES[name] for name in backtest.by_model["model"] if name in RULES],
+    }
+
+
+def _filters(content: Content) -> dict[str, Any]:
+    """Return the choices of the list's filters with their keys, the keys of each row, and their counts.
+
+    A filter's count and the rows that it shows both come from these keys, so they cannot disagree.
+    """
+    plan, exceptions = content.plan, content.exceptions
+    keys: dict[Any, dict[str, None]] = defaultdict(dict)
+    suppliers = plan["supplier"].dropna() if "supplier" in plan else pd.Series()
+    kinds = {kind: f"k{position}" for position, kind in enumerate(exceptions["exception"].unique())}
+    names = {name: f"s{position}" for position, name in enumerate(sorted(set(suppliers) - {""}))}
+    members = [
+        *((item, "order") for item in plan.loc[plan["order"] > 0, "item"]),
+        *((item, "look") for item in exceptions["item"]),
+        *zip(exceptions["item"], exceptions["exception"].map(kinds), strict=True),
+        *((plan.at[row, "item"], names[name]) for row, name in suppliers.items() if name),
     ]
-
-
-def _findings(note: str) -> list[str]:
-    return [part for part in note.split("; ") if part]
-
-
-def _reasons(rows: list[dict[str, Any]]) -> dict[str, list[int]]:
-    """Return the rows under each kind of note, largest expected demand first."""
-    found = defaultdict(list)
-    for position in sorted(range(len(rows)), key=lambda position: -rows[position]["mean"]):
-        kinds = (
-            re.split(r":| of \d", part.lstrip("0123456789 "))[0] for part in _findings(rows[position]["note"])
-        )
-        for kind in dict.fromkeys(kinds):
-            found[kind].append(position)
-    return dict(sorted(found.items(), key=lambda pair: -len(pair[1])))
-
-
-def _data(content: Content) -> dict[str, Any]:
-    shown = int(np.clip(_HISTORY_VALUES // len(content.items), _FEWEST_PERIODS, _MOST_PERIODS))
-    shown = min(shown, len(content.periods))
+    for item, key in members:
+        keys[item][key] = None
     return {
-        "periods": [period_label(period) for period in content.periods[-shown:]],
-        "unit": content.period_name,
-        "ratios": RATIOS,
-        "sets": [
-            {"name": name, "colour": plots.DEMAND_COLOUR, "dashes": plots.RULE_DASHES[name]}
-            if name in plots.RULE_DASHES
-            else {"name": name, "colour": plots.SET_COLOURS[position]}
-            for position, name in enumerate(content.set_names)
-        ],
-        "colours": {"demand": plots.DEMAND_COLOUR, "plan": plots.PLAN_COLOUR, "next": plots.NEXT_COLOUR},
-        "items": [_item_data(numbers, shown) for numbers in content.items.values()],
+        "kinds": kinds,
+        "suppliers": names,
+        "groups": [" ".join(keys[item]) for item in content.items],
+        "counts": Counter(key for own in keys.values() for key in own),
     }
-
-
-def _item_data(numbers: ItemContent, shown: int) -> dict[str, Any]:
-    sold_out = numbers.sold_out - (len(numbers.demand) - shown)
-    return {
-        "sales": _short(numbers.demand[-shown:]),
-        "past": _short(numbers.past_orders[-shown:]),
-        "out": "".join("1" if at in sold_out else "0" for at in range(shown)) if len(sold_out) else "",
-        "next": _short(numbers.next_stock),
-        "plain": int(numbers.plain),
-        "sets": _short(numbers.set_orders.ravel()),
-        "curve": _short(numbers.curve[1]),
-        "at": _short([numbers.critical_ratio, numbers.order, numbers.cost, *numbers.curve[0, [0, -1]]], 7),
-    }
-
-
-def _short(values: Any, digits: int = 4) -> str:
-    """Spell numbers in few characters, with a blank for NaN."""
-    return ",".join(
-        "" if pd.isna(value) else f"{value:.0f}" if abs(value) >= 10**digits else f"{value:.{digits}g}"
-        for value in np.asarray(values).tolist()
-    )

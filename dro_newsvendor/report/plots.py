@@ -1,95 +1,188 @@
-"""The report's plots as Matplotlib figures. They use no pyplot state."""
+"""The report's charts. Each is defined here once, for the page and for the Matplotlib figures alike."""
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable
+from itertools import cycle
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
-from matplotlib.figure import Figure
 
-from dro_newsvendor.report.content import RATIOS, Content
-from dro_newsvendor.report.wording import RULE_NAMES, number, quantity
+from dro_newsvendor.report.chart import Chart, Layer, Series
+from dro_newsvendor.report.records import RANGE, Content, ItemContent
+from dro_newsvendor.report.wording import RULES, percent, rule_name
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
-SET_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7")
-DEMAND_COLOUR, PLAN_COLOUR, NEXT_COLOUR = "#7b8794", SET_COLOURS[0], "#d55e00"
-RULE_DASHES = {"empirical": (4, 2), "normal": (1, 2)}
+# These are Okabe and Ito's colours, which colour-blind readers can tell apart, with greys and tints.
+_BLUE, _ORANGE, _GREEN, _PINK, _RED = "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00"
+_DARK, _GREY, _PALE, _TINT = "#3e4c59", "#7b8794", "#b3bcc6", "#bfe0f3"
+_RULE_DASHES = ((4, 2), (1, 2), (6, 2, 1, 2), (2, 1))
+_UNITS_IN_A_YEAR = {"day": 364, "week": 52, "month": 12, "quarter": 4}  # 364 days keep the weekday.
+_LEVEL_LABELS = {
+    "critical_ratio": "critical ratio",
+    "fill_rate": "share of demand promised",
+    "service_level": "promised chance of not selling out",
+}
 
 
-def history_figure(content: Content, item: Any, periods: int) -> Figure:
-    numbers, shown = content.items[item], slice(-periods, None)
-    figure, axes = _figure(f"{item}: sales and orders", "", f"units per {content.period_name}", width=9)
-    dates, kind = content.periods, "order" if numbers.plain else "stock"
-    axes.plot(
-        dates[shown], numbers.demand[shown], color=DEMAND_COLOUR, linewidth=1, marker=".", label="sales"
+class ItemPlot(NamedTuple):
+    """A chart that all items share, and the function that gives an item's series for it."""
+
+    chart: Chart
+    series: Callable[[ItemContent], Series]
+
+
+def history_plot(content: Content, past: int, ahead: int) -> ItemPlot:
+    """Sales in the last `past` periods with last year's, and the forecast for at most `ahead` periods."""
+    known = len(content.calendar.periods)
+    shown = slice(max(known - past, 0), known + ahead)
+    axis = content.calendar.periods.append(content.coming)[shown]
+    plain = (content.lines["date"] == content.lines["last"]).all()
+    year_ago, each = _a_year_earlier(content, axis), "" if plain else f", per {content.period_name}"
+    drivers = list(dict.fromkeys(name for item in content.items.values() for name in item.drivers))
+    layers = (
+        Layer("sales", "sales", "line", _DARK, width=1.3, outliers=True),
+        Layer("last_year", "a year earlier", "line", _PALE, dashes=(2, 1), width=1, outliers=True),
+        Layer("past_orders", f"orders in the test{each}", "step", _ORANGE, width=1.1, outliers=True),
+        Layer("sold_out", "sold out", "cross", "#000000", width=1, outliers=True),
+        Layer("low", f"{RANGE[1] - RANGE[0]:.0%} range", "band", _TINT, upper="high"),
+        Layer("mean", "forecast", "line", _BLUE, width=2),
+        Layer("next", f"this order{each}", "diamond" if plain else "step", _RED),
+        *(
+            Layer(f"driver {name}", name, "strip", colour)
+            for name, colour in zip(drivers, cycle((_GREEN, _PINK, _BLUE, _RED, _GREY)))
+        ),
     )
-    if not np.isnan(past := numbers.past_orders[shown]).all():
-        placed = ~np.isnan(past)
-        axes.step(
-            dates[shown][placed], past[placed], where="mid", color=PLAN_COLOUR, label=f"{kind}, replayed"
-        )
-    if len(out := numbers.sold_out[numbers.sold_out >= len(dates) - periods]):
-        axes.plot(dates[out], numbers.demand[out], "x", color="black", label="sold out")
-    coming = content.plan.loc[content.plan["item"] == item, "date"]
-    axes.plot(coming, numbers.next_stock, "D", color=NEXT_COLOUR, label=f"next {kind}")
-    if isinstance(dates, pd.DatetimeIndex):
-        axes.xaxis.set_major_locator(locator := AutoDateLocator())
-        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
-    else:
-        axes.set_xlabel("period")
-    return _finished(figure, axes, columns=4)
+    no_past, no_future = np.full(known, np.nan), np.full(len(content.coming), np.nan)
+
+    def series(item: ItemContent) -> Series:
+        before = {
+            "sales": item.demand,
+            "past_orders": item.past_orders,
+            "sold_out": np.where(item.sold_out, item.demand, np.nan),
+        }
+        after = dict(zip(("low", "mean", "high", "next"), (*item.forecast, item.next_orders), strict=True))
+        own = {f"driver {name}": values[shown] for name, values in item.drivers.items()}
+        return {
+            **{name: np.append(values, no_future)[shown] for name, values in before.items()},
+            **{name: np.append(no_past, values)[shown] for name, values in after.items()},
+            **{name: values for name, values in own.items() if np.nan_to_num(values).any()},
+            "last_year": np.where(year_ago >= 0, item.demand[year_ago], np.nan),
+        }
+
+    holidays = {at: content.holidays[period] for at, period in enumerate(axis) if period in content.holidays}
+    title, units = "Sales and forecast", f"units per {content.period_name}"
+    return ItemPlot(Chart(title=title, layers=layers, axis=axis, y_label=units, holidays=holidays), series)
 
 
-def sets_figure(content: Content, item: Any) -> Figure:
-    figure, axes = _figure(f"{item}: the sets side by side", "critical ratio", "order")
-    for position, (name, orders) in enumerate(
-        zip(content.set_names, content.items[item].set_orders, strict=True)
-    ):
-        style: dict[str, Any] = (
-            {"color": DEMAND_COLOUR, "dashes": RULE_DASHES[name]}
-            if name in RULE_DASHES
-            else {"color": SET_COLOURS[position], "marker": "."}
-        )
-        axes.plot([f"{ratio:g}" for ratio in RATIOS], orders, label=name, **style)
-    return _finished(figure, axes, columns=3)
+def _a_year_earlier(content: Content, periods: pd.Index) -> np.ndarray:
+    """Return the position in the history of the period a year before each, or -1 if there is none."""
+    calendar = content.calendar
+    steps, remainder = divmod(_UNITS_IN_A_YEAR.get(calendar.unit, 0), calendar.step)
+    if not steps or remainder:
+        return np.full(len(periods), -1)
+    return pd.Index(calendar.steps(calendar.periods)).get_indexer(calendar.steps(periods) - steps)
 
 
-def cost_figure(content: Content, item: Any) -> Figure:
-    numbers = content.items[item]
-    figure, axes = _figure(f"{item}: worst-case cost of the next order", "order", "worst-case expected cost")
-    orders, costs = np.append(numbers.curve, [[numbers.order], [numbers.cost]], axis=1)
-    axes.plot(np.sort(orders), costs[np.argsort(orders)], color=PLAN_COLOUR, label="worst case over the set")
-    axes.plot(
-        numbers.order, numbers.cost, "D", color=NEXT_COLOUR, label=f"order of {quantity(numbers.order)}"
+def stock_plot(content: Content, ahead: int) -> ItemPlot:
+    """The stock that is left in each of at most `ahead` periods, and the deliveries that raise it."""
+    layers = (
+        Layer("left", f"left after the {content.period_name}'s sales", "column", _TINT),
+        Layer("expiring", "of which thrown away", "column", _PINK),
+        Layer("owed", "owed to customers", "column", _ORANGE),
+        Layer("demand", "expected sales", "line", _BLUE),
+        Layer("open", "already ordered", "diamond", _GREY),
+        Layer("order", "this order arrives", "diamond", _RED),
     )
-    return _finished(figure, axes, columns=2)
+
+    def series(item: ItemContent) -> Series:
+        sparse = {
+            "expiring": item.expiring,
+            "owed": -item.stock,
+            "open": item.open_orders,
+            "order": item.deliveries,
+        }
+        return {
+            "left": item.stock[:ahead].clip(0),
+            "demand": item.forecast[1, :ahead],
+            **{name: np.where(values > 0, values, np.nan)[:ahead] for name, values in sparse.items()},
+        }
+
+    title = "Stock if sales follow the forecast"
+    return ItemPlot(Chart(title=title, layers=layers, axis=content.coming[:ahead], y_label="units"), series)
 
 
-def backtest_figure(backtest: pd.DataFrame) -> Figure:
-    figure, axes = _figure("What each rule would have cost", "lost sales and waste", "", height=2.6)
-    names = [RULE_NAMES.get(name, f"this plan ({name})") for name in backtest["model"]]
-    bars = axes.barh(names, backtest["cost"], color=[PLAN_COLOUR] + [DEMAND_COLOUR] * (len(names) - 1))
-    axes.bar_label(bars, [number(cost) for cost in backtest["cost"]], padding=3)
-    axes.margins(x=0.12)
-    axes.invert_yaxis()
-    return figure
+def effects_plot(content: Content) -> ItemPlot:
+    """What drivers, holidays and adjustments add to the sales expected for the first order."""
+    names = list(dict.fromkeys(name for item in content.items.values() for name in item.effects))
+    layers = (Layer("adds", "adds", "bar", _GREEN), Layer("takes", "takes away", "bar", _RED))
+
+    def series(item: ItemContent) -> Series:
+        units = np.array([item.effects.get(name, np.nan) for name in names])
+        return {"adds": np.where(units > 0, units, np.nan), "takes": np.where(units < 0, units, np.nan)}
+
+    title = "What moves the forecast"
+    return ItemPlot(Chart(title=title, layers=layers, axis=pd.Index(names), x_label="units"), series)
 
 
-def _figure(
-    title: str, across: str, up: str, *, width: float = 6, height: float = 3.8
-) -> tuple[Figure, Axes]:
-    figure = Figure(figsize=(width, height), layout="constrained")
-    axes = figure.subplots()
-    axes.set_title(title, loc="left", parse_math=False)  # an item's name may hold dollar signs
-    axes.set(xlabel=across, ylabel=up)
-    axes.spines[["top", "right"]].set_visible(False)
-    return figure, axes
+def cost_plot() -> ItemPlot:
+    """The worst-case cost of the first order, and of larger and smaller ones."""
+    layers = (
+        Layer("cost", "worst case over the set", "line", _BLUE),
+        Layer("at", "this order", "diamond", _RED),
+    )
+
+    def series(item: ItemContent) -> Series:
+        orders, costs = item.cost_curve
+        return {"x": orders, "cost": costs, "at": np.where(orders == item.line["order"], costs, np.nan)}
+
+    title = "Ordering more or less"
+    return ItemPlot(Chart(title=title, layers=layers, x_label="order", y_label="worst-case cost"), series)
 
 
-def _finished(figure: Figure, axes: Axes, *, columns: int) -> Figure:
-    axes.set_ylim(bottom=0)
-    figure.legend(loc="outside lower center", ncols=columns, frameon=False)
-    return figure
+def sets_plot(content: Content) -> ItemPlot:
+    """The first order under each set, across critical ratios or service targets."""
+    chart = _across_levels(content.set_names, content.levels, "The sets side by side", "order")
+    return ItemPlot(chart, lambda item: dict(zip(content.set_names, item.set_orders, strict=True)))
+
+
+def all_sets_plot(content: Content) -> tuple[Chart, Series]:
+    """The same for all items together."""
+    totals = np.nansum([item.set_orders for item in content.items.values()], axis=0)
+    chart = _across_levels(content.set_names, content.levels, "All items under each set", "units ordered")
+    return chart, dict(zip(content.set_names, totals, strict=True))
+
+
+def service_plot(curve: pd.DataFrame) -> tuple[Chart, Series]:
+    """The stock that all items need for each service target, from a table of ``compare(by="model")``."""
+    target = max(curve.filter(["fill_rate", "service_level"]), key=lambda name: curve[name].nunique())
+    stock = curve.pivot_table("stock", target, "model", sort=False).sort_index()
+    chart = _across_levels(tuple(stock), stock.index, "Stock against service", "units in stock")
+    return chart, {name: stock[name].to_numpy() for name in stock}
+
+
+def _across_levels(names: tuple[str, ...], levels: pd.Index, title: str, y_label: str) -> Chart:
+    """Return a chart with a line for each set or rule. The first is the plan's own, and is the thickest."""
+    colours, dashes = cycle((_BLUE, _ORANGE, _GREEN, _PINK, _RED)), cycle(_RULE_DASHES)
+    layers = tuple(
+        Layer(name, name, "line", _GREY, dashes=next(dashes), width=1.2)
+        if name in RULES
+        else Layer(name, name, "line", next(colours), width=3 if name == names[0] else 1.4)
+        for name in names
+    )
+    axis = levels.map("{:g}".format if levels.name == "critical_ratio" else percent)
+    return Chart(title=title, layers=layers, axis=axis, x_label=_LEVEL_LABELS[levels.name], y_label=y_label)
+
+
+def backtest_plot(backtest: pd.DataFrame) -> tuple[Chart, Series]:
+    """What the plan and each rule would have cost, or the share of demand served if there are no costs."""
+    priced = backtest["cost"].notna().all()
+    values = backtest["cost"].to_numpy() if priced else 100 * backtest["fill_rate"].to_numpy()
+    ours = np.arange(len(values)) == 0
+    chart = Chart(
+        title=f"What each rule would have {'cost' if priced else 'served'}",
+        layers=(Layer("plan", "this plan", "bar", _BLUE), Layer("rules", "other rules", "bar", _PALE)),
+        axis=pd.Index(map(rule_name, backtest["model"])),
+        x_label="cost of too little and too much" if priced else "% of demand",
+    )
+    return chart, {"plan": np.where(ours, values, np.nan), "rules": np.where(ours, np.nan, values)}

@@ -14,9 +14,11 @@ from dro_newsvendor.panel.loading import load_local
 from dro_newsvendor.panel.periods import count_of
 from dro_newsvendor.planning.options import Options
 from dro_newsvendor.report import plots
-from dro_newsvendor.report.content import Content, gather_content
+from dro_newsvendor.report.content import gather_content
 from dro_newsvendor.report.document import render
-from dro_newsvendor.report.wording import verdict
+from dro_newsvendor.report.figures import draw
+from dro_newsvendor.report.records import Content
+from dro_newsvendor.report.verdict import verdict
 from dro_newsvendor.sales import SalesReading, atomic_write, check_output_path
 from dro_newsvendor.sales.options import nearest
 
@@ -40,7 +42,14 @@ class Report:
     @property
     def backtest(self) -> pd.DataFrame | None:
         """What the plan and its rivals would have cost, or None if the history is too short to test."""
-        return self._content.backtest
+        return None if self._content.backtest is None else self._content.backtest.by_model
+
+    @property
+    def headline(self) -> str:
+        """What the backtest shows, in the sentence that heads the page."""
+        if (backtest := self._content.backtest) is None:
+            return "This plan has not been tested on past sales."
+        return verdict(backtest.by_model, backtest.not_simulated).headline
 
     def to_html(self) -> str:
         """Return the page. It needs no other file and no network."""
@@ -52,36 +61,49 @@ class Report:
             file.write(self.to_html().encode(errors="replace"))
 
     def plot_history(self, item: Any, periods: int = 120) -> Figure:
-        """Draw the item's last `periods` of sales, with the orders of the backtest and the next order."""
-        return plots.history_figure(self._content, self._known(item), count_of("periods", periods, 1))
+        """Draw the item's last `periods` of sales with last year's, its forecast, and its orders."""
+        past, ahead = count_of("periods", periods, 1), len(self._content.coming)
+        return self._draw(plots.history_plot(self._content, past, ahead), item, width=10)
+
+    def plot_stock(self, item: Any) -> Figure:
+        """Draw the item's deliveries, and its stock if sales follow the forecast."""
+        return self._draw(plots.stock_plot(self._content, len(self._content.coming)), item)
 
     def plot_sets(self, item: Any) -> Figure:
-        """Draw the item's next order under each set, across critical ratios."""
-        return plots.sets_figure(self._content, self._known(item))
+        """Draw the item's next order under each set, across critical ratios or service targets."""
+        return self._draw(plots.sets_plot(self._content), item)
 
     def plot_cost(self, item: Any) -> Figure:
         """Draw the worst-case cost against the item's next order."""
-        return plots.cost_figure(self._content, self._known(item))
+        return self._draw(plots.cost_plot(), item)
 
     def plot_backtest(self) -> Figure:
         """Draw what the plan and its rivals would have cost."""
         if self.backtest is None:
             raise InputError(f"There is no backtest to draw. {self._content.untested_because}")
-        return plots.backtest_figure(self.backtest)
+        return draw(*plots.backtest_plot(self.backtest))
 
-    def _known(self, item: Any) -> Any:
+    def plot_service(self) -> Figure:
+        """Draw the stock that all items together need for each service target, under each set."""
+        if self._content.service_curve is None:
+            raise InputError(
+                "The plan has no service target. Give build_report a fill_rate or a service_level."
+            )
+        return draw(*plots.service_plot(self._content.service_curve))
+
+    def _draw(self, plot: plots.ItemPlot, item: Any, **options: Any) -> Figure:
         if item not in self._content.items:
             raise InputError(
                 f"There is no item {item!r}. {nearest(str(item), list(map(str, self._content.items)))}"
             )
-        return item
+        return draw(plot.chart, plot.series(self._content.items[item]), item, **options)
 
     def __repr__(self) -> str:
-        result = "No backtest." if self.backtest is None else verdict(self.backtest).headline
-        return f"<Report on {len(self._content.items):,} items. {result}>"
+        return f"<Report on {len(self._content.items):,} items. {self.headline}>"
 
     def _repr_html_(self) -> str:
-        frame = 'sandbox="allow-scripts" style="width: 100%; height: 720px; border: 0"'
+        allowed = 'sandbox="allow-scripts allow-downloads allow-modals" allow="clipboard-write *"'
+        frame = f'{allowed} style="width: 100%; height: 720px; border: 0"'
         return f'<div><iframe title="Report" {frame} srcdoc="{html.escape(self.to_html())}"></iframe></div>'
 
 

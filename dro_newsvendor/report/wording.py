@@ -1,53 +1,36 @@
-"""Results in words and rounded numbers, for people."""
+"""Numbers, dates and rules, spelled for people."""
 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+import re
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import pandas as pd
 
-RULE_NAMES = {
-    "ordered": "your own orders",
-    "empirical": "the empirical quantile",
-    "normal": "the normal fit",
-    "moving_average": "a moving average",
-    "same_weekday": "a same-weekday average",
+_ISO_DATE = re.compile(r"(?<!\S)\d{4}-\d\d-\d\d(?![\w-])")
+_DIRECTION_MARKS = re.compile("[\u061c\u200e\u200f\u202a-\u202e\u2066-\u2069]")
+
+#: What a backtest's rules are called, and what each does.
+RULES = {
+    "ordered": ("your own orders", "These are the orders in your sales file."),
+    "same_weekday": (
+        "a same-weekday average",
+        "It orders the average of the same weekday in recent weeks, plus a safety margin.",
+    ),
+    "moving_average": ("a moving average", "It orders the average of recent sales, plus a safety margin."),
+    "normal": ("the long-run average", "It orders the average of all past sales, plus a safety margin."),
+    "empirical": (
+        "a fixed stock level",
+        "It stocks what would have been enough in a set share of all past periods.",
+    ),
 }
 
 
-class Verdict(NamedTuple):
-    """What a backtest shows. `outcome` is "better", "worse" or "unclear", by the interval on the saving."""
-
-    outcome: str
-    headline: str
-    detail: str
-
-
-def verdict(backtest: pd.DataFrame) -> Verdict:
-    """Say how the first rule of a backtest did against the last, which is the one to beat."""
-    ours, theirs = backtest.iloc[0], backtest.iloc[-1]
-    rival = RULE_NAMES[theirs["model"]]
-    if abs(ours["saving"]) <= 1e-9 * theirs["cost"]:
-        headline = f"This plan would have cost the same as {rival}."
-    else:
-        share = abs(ours["saving"]) / theirs["cost"] if theirs["cost"] > 0 else None
-        size = f"{share:.{0 if share >= 0.1 else 1}%} " if share is not None else ""
-        headline = f"This plan would have cost {size}{'less' if ours['saving'] > 0 else 'more'} than {rival}."
-    low, high = ours["saving_low"], ours["saving_high"]
-    outcome = "better" if low > 0 else "worse" if high < 0 else "unclear"
-    detail = (
-        f"Over {ours['orders']:,} past orders, each made only from the sales before it, lost sales and waste "
-        f"came to {number(ours['cost'])} against {number(theirs['cost'])}. "
-    )
-    if ours["estimated"]:
-        detail += f"In {ours['estimated']:,} of them the item sold out, so its demand is an estimate. "
-    if math.isnan(low):
-        return Verdict(outcome, headline, detail + "The test is too short to tell that from chance.")
-    detail += (
-        f"The saving is {number(ours['saving'])}, with a 95% interval from {number(low)} to {number(high)}"
-    )
-    return Verdict(outcome, headline, detail + (", so it may be chance." if outcome == "unclear" else "."))
+def rule_name(model: str) -> str:
+    """Return what a row of a backtest is called. Any model that is not a rule is the plan's own."""
+    return RULES[model][0] if model in RULES else "this plan"
 
 
 def number(value: float) -> str:
@@ -64,3 +47,96 @@ def number(value: float) -> str:
 def quantity(value: float) -> str:
     """Spell an order. One in packs of 0.25 must not lose its last digits."""
     return f"{value:,.3f}".rstrip("0").rstrip(".") if round(value, 3) == round(value, 9) else number(value)
+
+
+def rounded(value: float) -> str:
+    """Spell an estimate, whose further digits would mean nothing.
+
+    >>> [rounded(value) for value in (1234.5, 27.04, 2.147, 0.0312, -0.0)]
+    ['1,234', '27', '2.1', '0.031', '0']
+    """
+    if math.isnan(value):
+        return ""
+    return f"{value:,.0f}" if abs(value) >= 10 else f"{round(value, 6) + 0.0:.2g}"
+
+
+def money(value: float) -> str:
+    """Spell an amount to be paid, to the cent."""
+    return "" if math.isnan(value) else f"{value:,.2f}"
+
+
+def amount(value: float) -> str:
+    """Spell a price or a cost per unit, which may be a fraction of a cent."""
+    return money(value) if round(value, 2) == round(value, 9) else number(value)
+
+
+def percent(share: float) -> str:
+    """Spell a share, with enough digits that one short of all does not read as 100%.
+
+    >>> [percent(share) for share in (0.98, 0.9364, 0.99996, 1)]
+    ['98%', '93.6%', '99.996%', '100%']
+    """
+    if math.isnan(share):
+        return ""
+    digits = 1 if not 0.999 < share < 1 else math.ceil(-math.log10(1 - share)) - 2
+    return f"{round(100 * share, digits):.12g}%"
+
+
+def spread(values: pd.Series, spell: Callable[[Any], str] = number) -> str:
+    """Spell the one value that items share, or else the least and the greatest."""
+    return " to ".join(dict.fromkeys([spell(values.min()), spell(values.max())]))
+
+
+def listed(parts: Iterable[str]) -> str:
+    *others, last = parts
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def day(period: Any, *, year: bool = True, unit: str = "day") -> str:
+    """Spell a period. A day shows its weekday, and a month or a longer period shows no day.
+
+    >>> day(pd.Timestamp("2026-03-02")), day(pd.Timestamp("2026-03-01"), unit="month"), day(7)
+    ('Mon 2 Mar 2026', 'Mar 2026', 'period 7')
+    """
+    if pd.isna(period):
+        return ""
+    if not isinstance(period, pd.Timestamp):
+        return f"period {period:.0f}"
+    month = period.month_name()[:3]
+    if unit in ("month", "quarter", "year"):
+        return f"{month} {period.year}"
+    time = f" {period:%H:%M}" * (unit == "period")  # Such a period with a date is a part of a day.
+    return f"{period.day_name()[:3]} {period.day} {month}" + f" {period.year}" * year + time
+
+
+def dates(first: Any, last: Any, unit: str) -> str:
+    """Spell a run of periods, so that an order for several is never taken for the order for one.
+
+    >>> dates(pd.Timestamp("2026-03-02"), pd.Timestamp("2026-03-09"), "day")
+    'Mon 2 Mar to Mon 9 Mar 2026'
+    >>> dates(pd.Timestamp("2026-03-02"), pd.Timestamp("2026-03-02"), "week")
+    'the week of Mon 2 Mar 2026'
+    """
+    run = day(last, unit=unit)
+    if first != last:
+        other_year = getattr(first, "year", None) != getattr(last, "year", None)
+        run = f"{day(first, year=other_year, unit=unit)} to {run}"
+    return run if unit in ("day", "month", "period") else f"the {unit}{'s' * (first != last)} of {run}"
+
+
+def with_weekdays(text: str, unit: str) -> str:
+    """Spell the dates in a note as the page spells all others.
+
+    >>> with_weekdays("short until 2026-03-02", "day")
+    'short until Mon 2 Mar 2026'
+    """
+
+    def spelled(found: re.Match[str]) -> str:
+        return day(pd.to_datetime(found[0], format="%Y-%m-%d", errors="coerce"), unit=unit) or found[0]
+
+    return text if unit == "period" else _ISO_DATE.sub(spelled, text)
+
+
+def without_direction_marks(text: str) -> str:
+    """Drop the invisible marks that would reorder the text after them. Letters keep their direction."""
+    return _DIRECTION_MARKS.sub("", text)

@@ -85,7 +85,7 @@ def test_compare_is_side_by_side_on_a_terminal(run, terminal):
 def test_backtest_states_its_verdict(run):
     result = run(f"backtest {SCARF} --underage 4 --overage 1 --test-periods 10")
     assert result.table().set_index("model").loc["empirical", "cost"] == 200
-    assert "more than the empirical quantile" in result.err
+    assert "% more than" in result.err
 
 
 def test_inspect_shows_the_account_and_writes_the_history(run):

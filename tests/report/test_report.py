@@ -1,10 +1,12 @@
+"""What the report says and draws, without a browser."""
+
+import base64
+import gzip
 import html
+import inspect
 import io
 import json
-import os
 import re
-import shutil
-import subprocess
 
 import numpy as np
 import pandas as pd
@@ -12,157 +14,203 @@ import pytest
 from numpy.testing import assert_allclose
 
 import dro_newsvendor as dn
-from dro_newsvendor.report.wording import verdict
-
-HOSTILE = [
-    "</script><script>document.title='hacked'</script>",
-    "<img src=x onerror=alert(1)>",
-    r"$\frac{$ =1+1",
-]
-
-# Runs after the page's own script, and leaves what it saw in the page.
-DRIVER = """<script>
-const texts = (selector) => [...document.querySelectorAll(selector)].map((node) => node.textContent);
-const names = () => texts("#orders tbody td:first-child");
-const seen = { title: document.title, names: names(), images: document.images.length };
-seen.cards = texts("article h3");
-seen.plots = document.querySelectorAll("figure > svg").length;
-seen.broken = [...document.querySelectorAll("path")].filter((p) => /NaN|Infinity/.test(p.outerHTML)).length;
-document.querySelectorAll("#orders th button")[1].click();
-seen.largestFirst = names();
-document.querySelectorAll("#orders th button")[1].click();
-seen.smallestFirst = names();
-document.querySelector("#look [data-item]").click();
-seen.jumped = texts("article h3")[0];
-Object.assign(document.getElementById("search"), { value: "BREAD" }).dispatchEvent(new Event("input"));
-seen.found = [names(), texts("article h3")];
-document.body.append(Object.assign(document.createElement("pre"), { textContent: JSON.stringify(seen) }));
-</script>"""
+from dro_newsvendor.report.verdict import verdict
 
 
-@pytest.fixture(scope="module")
-def sales():
-    rng = np.random.default_rng(0)
-    week = np.tile([1, 1, 1, 1, 2, 3, 1], 12)
-    levels = dict(zip(["bread", "00417", *HOSTILE, "never"], [900, 90, 20, 9, 3, 0], strict=True))
-    days = pd.date_range("2026-03-02", periods=len(week))
-    return pd.concat(
-        pd.DataFrame({"item": item, "date": days, "demand": rng.poisson(level * week)})
-        for item, level in levels.items()
+def words(report):
+    """Return the page's text, without the cards."""
+    text = re.sub(r"<(script|style).*?</\1>|<[^>]*>", " ", report.to_html(), flags=re.DOTALL)
+    return " ".join(html.unescape(text).split())
+
+
+def first_screen(report):
+    return words(report).partition("Order list")[0]
+
+
+def unpacked(report):
+    return json.loads(gzip.decompress(base64.b64decode(re.search(r'gzip">(.*?)<', report.to_html())[1])))
+
+
+def drawn(figure):
+    return {line.get_label(): line.get_ydata() for line in figure.axes[0].lines}
+
+
+def steady(demand, periods=30, **more):
+    days = pd.date_range("2026-03-02", periods=periods)
+    return pd.DataFrame({"item": "tea", "date": days, "demand": np.resize(demand, periods), **more})
+
+
+def test_a_report_takes_every_argument_of_a_plan():
+    ours, plans = (dict(inspect.signature(one).parameters) for one in (dn.build_report, dn.plan_orders))
+    assert {name: ours.get(name) for name in plans} == plans
+
+
+def test_the_page_names_no_other_file(daily_report):
+    assert not re.search(r"<link|<[^>]* (src=\"|href=\"[^#])|url\(|@import", daily_report.to_html())
+
+
+def test_the_tables_are_those_of_the_plan_and_the_backtest(daily_report, weeks):
+    pd.testing.assert_frame_equal(daily_report.plan, dn.plan_orders(weeks, price=10, cost=3))
+    pd.testing.assert_frame_equal(daily_report.backtest, dn.backtest(weeks, price=10, cost=3, models="auto"))
+
+
+def test_the_first_screen_is_in_plain_words_and_names_the_best_rule(daily_report):
+    said, costs = first_screen(daily_report), daily_report.backtest.set_index("model")["cost"]
+    assert costs.drop("auto").idxmin() == "same_weekday"
+    assert f"against {costs['same_weekday']:,.0f} for a same-weekday average" in said
+    assert "for Mon 25 May 2026." in said and "A lost sale costs 7.00 and a unit thrown away 3.00" in said
+    assert not re.search("wasserstein|quantile|critical ratio|worst-case", said)
+
+
+def test_the_headline_is_against_the_users_own_orders():
+    # Ordering 15 for a demand of 10 wastes five a day, and the plan wastes none.
+    report = dn.build_report(steady(10, ordered=15), price=1.0, cost=0.3, test_periods=10)
+    assert report.headline == "On past sales, this plan cost 100% less than your own orders."
+    assert "against 15 for your own orders" in first_screen(report) and "not money" not in words(report)
+
+
+def test_an_order_for_eight_days_is_not_shown_as_one_days():
+    report = dn.build_report(steady(10), critical_ratio=0.9, cover=8)
+    assert "Order 80 units of 1 item for Wed 1 Apr to Wed 8 Apr 2026." in first_screen(report)
+    assert "9 times as much" in first_screen(report) and "not money" in first_screen(report)
+
+
+@pytest.mark.parametrize("periods", [1])
+def test_the_backtest_keeps_to_the_budget(periods):
+    report = dn.build_report(steady(10), price=5, cost=2, budget=12 * periods, periods=periods)
+    assert report.plan["order"].sum() == 6 * periods
+    assert report.backtest["fill_rate"][0] == pytest.approx(0.6)
+    assert (
+        ("simpler version" in report.headline) == ("several periods ahead" in words(report)) == (periods > 1)
     )
 
 
-@pytest.fixture(scope="module")
-def report(sales):
-    return dn.build_report(sales, price=10, cost=3)
+def test_a_promise_stands_beside_what_was_achieved():
+    sales = steady(np.random.default_rng(0).poisson(20, 90), 90)
+    report = dn.build_report(sales, fill_rate=0.93, shelf_life=1)
+    served = f"{100 * report.backtest['fill_rate'][0]:.1f}".removesuffix(".0")
+    assert report.headline == f"On past sales, this plan served {served}% of demand, where 93% was promised."
+    assert f"This plan 93% {served}%" in words(report) and "nan" not in words(report)
+    curve = dn.compare(sales, fill_rate=[0.8, 0.9, 0.93, 0.95, 0.98, 0.99], shelf_life=1, by="model")
+    assert_allclose(drawn(report.plot_service())["auto"], curve.query("model == 'auto'")["stock"])
 
 
-def in_browser(page, tmp_path):
-    browser = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    if browser is None:
-        pytest.skip("Chromium is not installed")
-    path = tmp_path / "report.html"
-    path.write_text(page, encoding="utf-8")
-    flags = ["headless", "disable-gpu", "disable-quic", "no-first-run", "disable-background-networking"]
-    flags += ["disable-component-update", "disable-sync", f"user-data-dir={tmp_path / 'profile'}", "dump-dom"]
-    flags += ["no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    words = [browser, *(f"--{flag}" for flag in flags), path.as_uri()]
-    return subprocess.run(words, capture_output=True, encoding="utf-8", timeout=120, check=True).stdout
+def test_a_card_traces_the_order():
+    # Scarf's level for a mean of 100 and a deviation of 20 is 100 + 10 (2 - 1/2).
+    # A stock of 110 then costs at most 40.9, and the next pack raises that to 41.3.
+    items = pd.DataFrame({"item": ["tea"], "on_hand": 30, "on_order": 20, "pack_size": 12})
+    options = {"underage": 4, "overage": 1, "model": "scarf", "forecast": "history"}
+    assert unpacked(dn.build_report(steady([80, 120]), items=items, **options))["items"][0]["why"] == (
+        "Order 60: about 100 should sell on Wed 1 Apr 2026, plus 15 as safety stock because a lost sale "
+        "(4.00) costs more than a unit left over (1.00), less 30 in stock and 20 on order, "
+        "rounded down to packs of 12."
+    )
 
 
-def test_the_page_draws_under_its_own_security_policy(report, tmp_path):
-    assert in_browser(report.to_html(), tmp_path).count("<figure>") == 18
+def test_stock_is_projected_through_deliveries_and_expiry():
+    lots = pd.DataFrame({"item": ["tea"], "expires": "2026-04-01", "quantity": 25})
+    due = pd.DataFrame({"item": ["tea"], "date": "2026-04-02", "quantity": 14})
+    terms = {"underage": 9, "overage": 1, "shelf_life": 5, "lead_time": 2, "cover": 2}
+    report = dn.build_report(steady(10), lots=lots, open_orders=due, **terms)
+    # Of 25, ten sell and 15 expire. Of the 14 that come next four are left, so 16 more last for two days.
+    series = unpacked(report)["items"][0]["series"]["stock"]
+    assert [series[name] for name in ("left", "expiring", "open", "order")] == [
+        "15,4,10,0",
+        "15",
+        ",14",
+        ",,16",
+    ]
+    assert [bar.get_height() for bar in report.plot_stock("tea").axes[0].containers[0]] == [15, 4, 10, 0]
 
 
-def test_the_page_sorts_searches_and_keeps_text_as_text(report, tmp_path):
-    # Without the policy the driver can run, and so could any name that was not escaped.
-    page = re.sub(r"<meta http-equiv[^>]*>", "", report.to_html()).replace("</body>", DRIVER + "</body>")
-    seen = json.loads(html.unescape(re.search(r"<pre>(.*)</pre>", in_browser(page, tmp_path))[1]))
-    by_size = ["bread", "00417", *HOSTILE, "never"]
-    assert (seen["title"], seen["images"], seen["plots"], seen["broken"]) == ("Order plan", 0, 18, 0)
-    assert seen["names"] == seen["cards"] == report.plan["item"].tolist()
-    assert seen["largestFirst"] == by_size and seen["smallestFirst"] == by_size[::-1]
-    assert seen["jumped"] == "never"
-    assert seen["found"] == [["bread"], ["bread"]]
+def test_the_figures_and_the_page_draw_the_plans_numbers(daily_report, weeks):
+    line = daily_report.plan.set_index("item").loc["bread"]
+    history, sets = drawn(daily_report.plot_history("bread")), drawn(daily_report.plot_sets("bread"))
+    replayed = dn.backtest(weeks, price=10, cost=3, models="auto", by="period")
+    assert_allclose(history["sales"], weeks.query("item == 'bread'")["demand"])
+    assert_allclose(
+        history["orders in the test"], replayed.query("item == 'bread' and model == 'auto'")["order"]
+    )
+    assert history["this order"] == [line["order"]] == sets["auto"][1]  # The critical ratio is 0.7.
+    assert history["forecast"] == pytest.approx([line["mean"]])
+    curve = drawn(daily_report.plot_cost("bread"))["worst case over the set"]
+    assert curve.min() == pytest.approx(line["worst_case_cost"]) and curve.max() > 1.2 * curve.min()
+    bars = daily_report.plot_backtest().axes[0].patches
+    assert [bar.get_width() for bar in bars] == daily_report.backtest["cost"].tolist()
+    page = unpacked(daily_report)["items"][daily_report.plan["item"].tolist().index("bread")]["series"]
+    assert page["history"]["sales"] == ",".join(f"{units:.0f}" for units in history["sales"])
+    assert page["sets"]["scarf"] == ",".join(f"{units:.0f}" for units in sets["scarf"])
 
 
-def test_the_page_names_no_other_file(report):
-    assert not re.search(r"<link|<[^>]* (src|href)=\"|url\(|@import", report.to_html())
+@pytest.mark.parametrize(("frequency", "year"), [("D", 364), ("W", 52), ("ME", 12)])
+def test_last_year_lines_up_with_this_one(frequency, year):
+    dates = pd.date_range("2020-01-01", periods=year + 5, freq=frequency)
+    sales = pd.DataFrame({"item": "tea", "date": dates, "demand": 1000 + np.arange(year + 5)})
+    report = dn.build_report(sales, critical_ratio=0.9, forecast="history", test_periods=2)
+    assert drawn(report.plot_history("tea", 3))["a year earlier"].tolist() == [1002, 1003, 1004, 1005]
 
 
-def test_the_report_shows_the_plan_and_the_backtest(report, sales):
-    pd.testing.assert_frame_equal(report.plan, dn.plan_orders(sales, price=10, cost=3))
-    pd.testing.assert_frame_equal(report.backtest, dn.backtest(sales, price=10, cost=3, models="auto"))
-    share = 1 - report.backtest["cost"].iloc[0] / report.backtest["cost"].iloc[-1]
-    assert f"{share:.0%} less than the empirical quantile" in report.to_html()
+def test_an_outlier_is_cut_off_and_labelled(daily_report):
+    axes = daily_report.plot_history("00417").axes[0]
+    assert axes.get_ylim()[1] < 1000 and "25,000" in [text.get_text() for text in axes.texts]
 
 
-def test_the_figures_draw_those_numbers(report, sales):
-    line = report.plan.set_index("item").loc["00417"]
-    sold, past, coming = report.plot_history("00417").axes[0].lines
-    replayed = dn.backtest(sales, price=10, cost=3, models="auto", by="period")
-    assert_allclose(sold.get_ydata(), sales.query("item == '00417'")["demand"])
-    assert_allclose(past.get_ydata(), replayed.query("item == '00417' and model == 'auto'")["order"])
-    assert coming.get_ydata() == [line["order"]]
-    curve = report.plot_cost("00417").axes[0].lines[0].get_ydata()
-    assert curve.min() == pytest.approx(line["worst_case_cost"], rel=0.01) and curve.max() > 1.2 * curve.min()
-    sets = {drawn.get_label(): drawn.get_ydata() for drawn in report.plot_sets("00417").axes[0].lines}
-    assert sets["auto"][1] == line["order"]  # the critical ratio is 0.7
-    assert [bar.get_width() for bar in report.plot_backtest().axes[0].patches] == report.backtest[
-        "cost"
-    ].tolist()
+def test_odd_items_can_be_drawn(daily_report, names):
+    for plot in (daily_report.plot_history, daily_report.plot_stock, daily_report.plot_cost):
+        for item in (names[5], "never"):
+            plot(item).savefig(picture := io.BytesIO(), format="png", dpi=20)
+            assert picture.getvalue().startswith(b"\x89PNG")
 
 
-@pytest.mark.parametrize("item", [HOSTILE[2], "never"])
-def test_odd_items_can_be_drawn(report, item):
-    for figure in (report.plot_history(item), report.plot_sets(item), report.plot_cost(item)):
-        figure.savefig(picture := io.BytesIO(), format="png", dpi=30)
-        assert picture.getvalue().startswith(b"\x89PNG")
-
-
-def test_an_unknown_item_is_refused(report):
+def test_what_cannot_be_drawn_is_refused(daily_report):
     with pytest.raises(dn.InputError, match="Did you mean 'bread'"):
-        report.plot_cost("bred")
+        daily_report.plot_cost("bred")
+    with pytest.raises(dn.InputError, match="fill_rate"):
+        daily_report.plot_service()
 
 
 def test_a_history_too_short_to_test_says_so():
     report = dn.build_report(pd.DataFrame({"item": ["a"], "date": [1], "demand": [3]}), critical_ratio=0.9)
-    assert report.backtest is None
-    assert "has not been tested" in report.to_html()
+    assert report.backtest is None and "has not been tested" in first_screen(report)
 
 
-def test_stock_several_periods_and_an_item_without_costs(sales):
-    items = pd.DataFrame(
-        {"item": ["bread", "00417"], "price": 5, "cost": 2, "on_hand": 50, "lead_time": [0, 2]}
+def test_items_without_costs_or_sales_have_rows_and_cards(weeks):
+    items = pd.DataFrame({"item": ["bread", "00417", "new"], "price": 5, "cost": 2, "lead_time": [0, 2, 0]})
+    report = dn.build_report(weeks, items=items, periods=3, test_periods=5)
+    cards = dict(zip(report.plan["item"].unique(), unpacked(report)["items"], strict=True))
+    assert len(cards) == 9 and cards["never"]["why"] == "Order nothing at first: see the note."
+    assert "No order (6)" in first_screen(report) and "No sales" in cards["new"]["note"]
+    assert_allclose(
+        drawn(report.plot_history("bread"))["this order"], report.plan.query("item == 'bread'")["order"]
     )
-    report = dn.build_report(sales, items=items, periods=3, budget=3000)
-    first = report.plan.query("item == 'bread'")["order"].to_numpy()
-    assert_allclose(report.plot_history("bread").axes[0].lines[-1].get_ydata(), first + np.array([50, 0, 0]))
-    assert "No order (4)" in report.to_html()
 
 
 @pytest.mark.parametrize(
-    ("saving", "low", "high", "outcome", "words"),
+    ("saving", "low", "high", "outcome", "headline"),
     [
-        (20, 5, 35, "better", "20% less"),
-        (-20, -35, -5, "worse", "20% more"),
-        (5, -5, 15, "unclear", "may be chance"),
+        (20, 5, 35, "better", "cost 20% less than your own orders"),
+        (-20, -35, -5, "worse", "cost 20% more than your own orders"),
+        (5, -5, 15, "unclear", "no clear difference"),
+        (5, np.nan, np.nan, "unclear", "no clear difference"),
     ],
 )
-def test_the_verdict_does_not_flatter(saving, low, high, outcome, words):
-    columns = {"model": ["auto", "ordered"], "orders": 10, "cost": [100 - saving, 100], "saving": [saving, 0]}
-    said = verdict(pd.DataFrame(columns).assign(saving_low=low, saving_high=high, estimated=0))
-    assert said.outcome == outcome
-    assert words in said.headline + said.detail and "your own orders" in said.headline
+def test_the_verdict_does_not_flatter(daily_report, saving, low, high, outcome, headline):
+    table = daily_report.backtest[:2].assign(
+        model=["auto", "ordered"], cost=[100 - saving, 100], rival="ordered"
+    )
+    said = verdict(table.assign(rival_saving=saving, rival_saving_low=low, rival_saving_high=high))
+    assert said.outcome == outcome and headline in said.headline
+    assert ("%" in said.headline) == (outcome != "unclear")
 
 
 def test_five_thousand_items_stay_under_ten_megabytes():
     items = [f"Store {number % 40:02} / Organic wholemeal loaf {number:05}" for number in range(5000)]
     rng = np.random.default_rng(1)
-    demand = rng.gamma(2, 10 ** rng.uniform(-2, 4, (5000, 1)), (5000, 70))
+    demand = rng.gamma(2, 10 ** rng.uniform(-2, 4, (5000, 1)), (5000, 120))
+    days = pd.date_range("2024-01-01", periods=120, freq="W")
     sales = pd.DataFrame(
-        {"item": np.repeat(items, 70), "date": np.tile(np.arange(70), 5000), "demand": demand.ravel()}
+        {"item": np.repeat(items, 120), "date": np.tile(days, 5000), "demand": demand.ravel()}
     )
     sales["stockout"] = rng.random(len(sales)) < 0.3
-    report = dn.build_report(sales, critical_ratio=0.9, model="scarf", forecast="history", test_periods=60)
+    report = dn.build_report(sales, price=5, cost=2, model="scarf", forecast="history", test_periods=10)
     assert len(report.to_html().encode()) < 10_000_000

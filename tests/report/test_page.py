@@ -1,0 +1,177 @@
+"""The page in real browsers, opened from a file under its own security policy."""
+
+import io
+import re
+import time
+
+import pandas as pd
+import pytest
+
+BOTH = pytest.mark.parametrize("browser", ["chromium", "firefox"], indirect=True)
+CONTROL, ENTER, LEFT = "\ue009", "\ue007", "\ue012"
+
+
+@pytest.fixture
+def browser(request):
+    return request.getfixturevalue(request.param)
+
+
+@pytest.fixture(scope="module")
+def daily_page(daily_report):
+    return daily_report.to_html()
+
+
+@pytest.fixture(scope="module")
+def stock_page(stock_report):
+    return stock_report.to_html()
+
+
+def shown(name):
+    return name.replace("\u2069\u202e", "")
+
+
+def pasted(page):
+    """Paste into a text box, as a user would into another program."""
+    page.run("document.body.append(document.createElement('textarea'))")
+    page.find("textarea").send_keys(CONTROL, "v")
+    page.wait("document.querySelector('textarea').value")
+    return page.run("document.querySelector('textarea').value")
+
+
+def test_names_stay_text_and_every_plot_is_drawn(chromium, daily_page, daily_report):
+    # Without the policy, any name that was not escaped could run.
+    chromium.open(re.sub(r"<meta http-equiv[^>]*>", "", daily_page))
+    expected = [shown(name) for name in daily_report.plan["item"]]
+    assert chromium.run("[document.title, document.images.length]") == ["Order plan", 0]
+    assert chromium.names() == chromium.texts("h3 bdi:first-child") == expected
+    assert len(chromium.texts("[data-series=sales]")) == len(chromium.texts("[data-series=scarf]")) - 1 == 8
+    assert not re.search(
+        "NaN|Infinity|undefined|\u202e", chromium.run("document.querySelector('main').outerHTML")
+    )
+
+
+def test_sorting_and_searching(chromium, daily_page, names):
+    chromium.open(daily_page)
+    by_size = [shown(name) for name in names]
+    for expected in (by_size, by_size[::-1]):
+        chromium.find("#orders th:nth-child(2) button").click()
+        assert chromium.names() == expected
+    chromium.find("#search").send_keys("BRULEE creme")
+    assert chromium.names() == chromium.texts("h3 bdi:first-child") == ["Crème brûlée"]
+
+
+def test_filters_agree_with_their_counts_and_the_cards(chromium, stock_page, stock_report):
+    chromium.open(stock_page)
+    plan = stock_report.plan
+    chromium.find("#search").send_keys("muller")
+    assert chromium.names() == plan.query("supplier == 'Müller'")["item"].tolist()
+    kind = chromium.find("#look [data-show]")
+    kind.click()
+    expected = plan.loc[plan["exception"] == "runs out before delivery", "item"].tolist()
+    assert chromium.names() == chromium.texts("h3 bdi:first-child") == expected == ["part 000"]
+    assert kind.text == chromium.texts("#show :checked")[0] == "Runs out before delivery (1)"
+    chromium.find("#clear").click()
+    chromium.find("#show [value=order]").click()
+    chromium.find("#supplier :nth-child(2)").click()
+    acme = plan.query("order > 0 and supplier == 'Acme'")
+    assert chromium.names() == acme["item"].tolist()
+    assert (
+        f"{acme['order'].sum():,.0f} units, worth {acme['value'].sum():,.2f}." in chromium.find("#count").text
+    )
+
+
+def test_focus_follows_an_opened_item_and_back_returns_to_the_list(chromium, stock_page):
+    chromium.open(stock_page)
+    chromium.find("#search").send_keys("acme")
+    link = chromium.find("#orders tr:nth-child(40) a")
+    link.send_keys("")
+    before = link.rect
+    link.send_keys(ENTER)
+    chromium.wait("document.activeElement.matches('#opened h3')")
+    assert chromium.driver.switch_to.active_element.text.startswith("part 079") and not link.is_displayed()
+    chromium.driver.back()
+    chromium.wait("document.activeElement.matches('a')")
+    assert chromium.driver.switch_to.active_element == link and link.rect == before
+    link.click()
+    chromium.wait("document.querySelector('#opened h3')")
+    chromium.find("#next").click()
+    chromium.wait("document.querySelector('#opened h3').textContent.startsWith('part 081')")
+    chromium.find("#back").click()
+    chromium.wait("document.activeElement.textContent === 'part 081' && document.activeElement.matches('a')")
+    assert len(chromium.names()) == 50
+
+
+def test_values_show_on_hover_and_an_outlier_does_not_flatten_the_plot(chromium, daily_page, weeks):
+    from selenium.webdriver import ActionChains
+
+    chromium.open(daily_page)
+    chromium.find("#search").send_keys("00417")
+    area = chromium.find("article .area")
+    chromium.wait("document.querySelector('article .area svg').viewBox.baseVal.width > 480")
+    ActionChains(chromium.driver).move_to_element(chromium.find("article .outlier")).perform()
+    assert chromium.find("article .tip").text.splitlines() == ["Sun 22 Mar 2026", "sales: 25,000"]
+    assert "300" in chromium.texts("article .area:first-of-type text")
+    area.send_keys(LEFT)
+    day_before = weeks.query("item == '00417'")["demand"].iloc[19]
+    assert chromium.find("article .tip").text.splitlines() == ["Sat 21 Mar 2026", f"sales: {day_before}"]
+
+
+@pytest.mark.parametrize("page", ["daily_page", "stock_page"])
+def test_on_a_phone_nothing_is_cut_or_out_of_view(chromium, page, request):
+    phone = {"width": 390, "height": 800, "deviceScaleFactor": 1, "mobile": True}
+    chromium.driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
+    try:
+        chromium.open(request.getfixturevalue(page))
+        chromium.wait("document.querySelector('article .area svg').viewBox.baseVal.width < 390")
+        outside = """[...document.querySelectorAll("td, th, p, li, dd, button, svg text")].filter((node) => {
+            const { left, right } = node.getBoundingClientRect();
+            return left < 0 || right > 390 || (node.matches("td") && node.scrollWidth > node.clientWidth);
+        }).map((node) => node.textContent)"""
+        assert chromium.run(outside) == [] and chromium.run("document.documentElement.scrollWidth") == 390
+    finally:
+        chromium.driver.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
+
+
+@BOTH
+def test_the_list_is_copied_for_a_spreadsheet(browser, daily_page, daily_report):
+    browser.open(daily_page)
+    browser.find("#copy").click()
+    browser.wait("document.getElementById('done').textContent")
+    assert browser.texts("#done") == ["Copied 8 items."]
+    copy, plan = pd.read_csv(io.StringIO(pasted(browser)), sep="\t"), daily_report.plan
+    assert copy["Item"].tolist() == [re.sub("^=", "'=", shown(name)) for name in plan["item"]]
+    assert copy["Order"].tolist() == plan["order"].tolist() and set(copy["Arrives"]) == {"2026-05-25"}
+
+
+@BOTH
+def test_a_selection_is_copied_with_its_names_and_headings(browser, daily_page):
+    browser.open(daily_page)
+    browser.run("getSelection().selectAllChildren(document.getElementById('orders'))")
+    selected = browser.run("getSelection().toString()")
+    assert all(words in selected for words in ("Item", "Order", "Crème brûlée", "00417"))
+
+
+def test_the_download_holds_the_rows_shown(chromium, stock_page, stock_report):
+    chromium.open(stock_page)
+    chromium.find("#search").send_keys("muller")
+    chromium.find("#download").click()
+    path, deadline = chromium.folder / "orders-2026-03-30.csv", time.monotonic() + 30
+    while not path.exists() and time.monotonic() < deadline:
+        time.sleep(0.02)
+    columns = ["item", "supplier", "order", "packs", "value"]
+    expected = stock_report.plan.query("supplier == 'Müller'")[columns]
+    assert (
+        pd.read_csv(path).rename(columns=str.lower)[columns].to_numpy().tolist()
+        == expected.to_numpy().tolist()
+    )
+
+
+@BOTH
+def test_the_list_prints_alone_with_headings_on_every_sheet(browser, stock_page, stock_report):
+    # The print dialogue cannot be driven, so the page's call to it is left out and the driver prints instead.
+    browser.open(re.sub(r"<meta http-equiv[^>]*>", "", stock_page).replace("  print();", ""))
+    browser.find("#print").click()
+    sheets = [" ".join(sheet.split()) for sheet in browser.printed()]
+    assert len(sheets) > 1 and all("Supplier" in sheet and "Note" in sheet for sheet in sheets)
+    assert re.findall(r"part \d{3}", " ".join(sheets)) == stock_report.plan["item"].tolist()
+    assert "Order plan" in sheets[0] and "past sales" not in " ".join(sheets)
