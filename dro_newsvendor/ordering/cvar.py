@@ -21,7 +21,8 @@ from dro_newsvendor.ordering.criteria import Criterion
 
 _SHRINK = 1e-10  # of the search over the split
 _STEP = 1e-5  # of the central difference, as a share of the smaller tail
-_DIGITS = 9  # that the central difference resolves, from the leading digit of the mean
+_DIGITS = 9  # that the central difference resolves, from the leading digit of the spread of demand
+_NEGLIGIBLE = 1e-7  # a smaller order, as a share of the mean, is zero and rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +45,10 @@ class CVaR(Criterion):
             self._average_gain(demand, share) for share in (split - step, split, split + step)
         )
         quantity = demand.mean + (after - before) / (((split + step) - (split - step)) * total)
-        leading = 10 ** np.floor(np.log10(demand.scale(split)))
-        return np.maximum(np.round(quantity / leading * 10**_DIGITS), 0) * leading / 10**_DIGITS, at
+        # Drop the digits that are only the difference's rounding, so that a whole number stays whole.
+        per_digit = 10 ** (_DIGITS - np.floor(np.log10(np.where(at > 0, at / total, 1))))
+        quantity = np.where(at > 0, np.round(quantity * per_digit) / per_digit, quantity)
+        return np.where(quantity > _NEGLIGIBLE * demand.scale(split), quantity, 0), at
 
     def _value(self, demand: Oracle, quantity: Floats) -> Floats:
         if not demand.has_tail_formula and (solvers := demand.solvers(len(self.level))):

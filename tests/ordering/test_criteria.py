@@ -106,6 +106,15 @@ def test_no_nearby_order_is_better(fit, samples, criterion):
     assert quantity[-1] == 0
 
 
+@pytest.mark.parametrize(
+    "demand", [dn.ExponentialMoment.fit([999, 1000, 1002]), dn.PowerMoment.fit(LUMPY, t=20)]
+)
+def test_cvar_holds_where_the_moment_barely_sees_the_lower_tail(demand):
+    criterion = CVaR(np.array([0.01, 0.5, 50]), 1, np.array([[0.7], [0.999]]))
+    quantity, least = criterion.best(demand)
+    assert criterion.value(demand, quantity) == pytest.approx(least, rel=1e-6)
+
+
 def test_cvar_by_hand(mean_ceiling):
     # With equal costs the order is the mean, and the worst law has 10% on each side at std / sqrt(0.2).
     best = dn.robust_order(SCARF, underage=1, overage=1, criterion="cvar", level=0.8)
