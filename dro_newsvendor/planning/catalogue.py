@@ -17,6 +17,7 @@ from dro_newsvendor.inventory.stock import Stock
 from dro_newsvendor.inventory.terms import AMOUNTS, COSTS, DURATIONS, FIELDS, TARGETS, Terms, resolve_terms
 from dro_newsvendor.panel.panel import Chunk, DemandPanel
 from dro_newsvendor.planning.options import Options
+from dro_newsvendor.planning.stock_records import among
 from dro_newsvendor.planning.user_tables import UserTables
 from dro_newsvendor.sales.keys import BETWEEN
 
@@ -84,7 +85,7 @@ class Catalogue:
     def notes(self, chunk: Chunk) -> Iterator[Finding]:
         """Yield where the item table lacks an item, or has to make up for its lack of sales."""
         if len(self.tables.items):
-            unlisted = ~self.tables.labels(chunk.keys).isin(self.tables.items.index)
+            unlisted = ~among(self.tables.labels(chunk.keys), self.tables.items.index)
             yield unlisted, "not in the item table", unlisted
         if self.tables.new_items is not None:
             yield from self.tables.new_items.findings(chunk.items.astype(str))

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -14,11 +13,11 @@ from dro_newsvendor.forecasting.predictive import Finding
 from dro_newsvendor.inventory.rounding import PACK_TOLERANCE
 from dro_newsvendor.planning import notes
 from dro_newsvendor.planning.lines import Lines
-from dro_newsvendor.planning.stock_records import StockPosition
+from dro_newsvendor.planning.projection import Projection
 from dro_newsvendor.planning.user_tables import UserTables
 from dro_newsvendor.sales.calendar import period_label
 
-#: A shortage, waste or cut is an exception once it is this share of the demand or the order in question.
+#: A shortage, waste or cut is an exception once it is this share of the demand or stock in question.
 _MATERIAL_SHARE = 0.2
 _LEAST_UNITS = 0.5  # Less than this of goods in whole units is more likely none than one.
 _NO_SALES = "no sales: it is not in the history. To plan it, give it a sells_like or a demand_rate"
@@ -47,117 +46,77 @@ def rank_exceptions(plan: pd.DataFrame) -> pd.DataFrame:
     return flagged.sort_values("at_stake", ascending=False, kind="stable").reset_index(drop=True)
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
 class Review:
-    """Some lines with their final orders, and what is known about their stock and their purchase."""
+    """Some lines with their final orders, and what is known about their stock and their purchase.
 
-    lines: Lines
-    orders: np.ndarray
-    position: StockPosition
-    future: pd.Index
-    is_first: np.ndarray  # whether the line is its item's first, which has the notes on today's stock
-    unit_cost: np.ndarray
-    is_discontinued: np.ndarray
-    lacks_history: np.ndarray
+    `own` has each line's row of the item table. The notes on today's stock go on an item's first line.
+    """
 
-    @classmethod
-    def of(
-        cls,
+    def __init__(
+        self,
         lines: Lines,
         tables: UserTables,
-        own: pd.DataFrame,
+        own: dict[str, np.ndarray],
         orders: np.ndarray,
-        future: pd.Index,
         is_first: np.ndarray,
-    ) -> Review:
-        new, labels = tables.new_items, pd.Index(lines.table["item"].astype(str))
-        return cls(
-            lines=lines,
-            orders=orders,
-            position=tables.position(lines.table, lines.dates),
-            future=future,
-            is_first=is_first,
-            unit_cost=own["cost"].to_numpy(float),
-            is_discontinued=(own["discontinued"] == 1).to_numpy(),
-            lacks_history=np.zeros(len(orders), bool) if new is None else new.lacks_history(labels),
-        )
-
-    @property
-    def is_idle(self) -> np.ndarray:
-        """Which lines need no order, whatever is wrong with their terms."""
-        return self.is_discontinued | self.lacks_history
-
-    @cached_property
-    def runs_out(self) -> np.ndarray:
-        """The period in which the stock runs out without the order, or infinity if that is not known."""
-        known = self.position.is_stated & self.is_first & ~self.lacks_history
-        return (
-            np.where(known, self.lines.decision.runs_out, np.inf)
-            if known.any()
-            else np.full(len(known), np.inf)
-        )
+    ) -> None:
+        self.lines, self.orders, self.is_first = lines, orders, is_first
+        self.decision, self.terms = decision, terms = lines.decision, lines.decision.terms
+        self.position = tables.position(lines.table, lines.dates)
+        self.is_discontinued = own["discontinued"] == 1
+        self.lacks_history = np.zeros(len(orders), bool)
+        if tables.new_items is not None:
+            self.lacks_history = tables.new_items.lacks_history(pd.Index(lines.table["item"].astype(str)))
+        #: These lines need no order, whatever is wrong with their terms.
+        self.is_idle = self.is_discontinued | self.lacks_history
+        self.is_limited = (terms.fault == "") & ~self.is_idle & (decision.wanted > decision.room)
+        self.projection = Projection.of(decision, self.position.is_stated & is_first & ~self.lacks_history)
+        self.will_run_out = self._is_material(self.projection.short) & ~self.is_discontinued
+        self.will_expire = self._is_material(self.projection.expiring)
+        #: A unit is worth its cost, or else what it costs to be left with it, or else one.
+        self.worth = np.where(own["cost"] > 0, own["cost"], np.where(terms.in_money, terms.overage, 1))
 
     def conclusions(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return each line's note, the heading of its weightiest exception, and what is at stake in it."""
+        """Return each line's note, the heading of its weightiest exception, and what is at stake on it."""
+        earlier = self._earlier_notes()
+        headings, stakes = zip(*self._stakes(), strict=True)
+        weights = np.nan_to_num(stakes, nan=-1)
+        at_stake, heading = weights.max(axis=0), np.array(headings, object)[weights.argmax(axis=0)]
+        is_doubtful = (self.orders > 0) & ~self.is_idle & list(map(_casts_doubt, earlier))
+        heading = np.where(at_stake >= 0, heading, np.where(is_doubtful, "doubtful forecast", ""))
+        at_stake = at_stake.clip(0) + is_doubtful * _DOUBTFUL_SHARE * self.orders * self.worth
+        return notes.joined(self._findings(), earlier), heading, at_stake.round(2)
+
+    def _earlier_notes(self) -> np.ndarray:
+        """Return the notes from the history and the policy, less what is idle or said again."""
         earlier = self.lines.table["note"].to_numpy(object).copy()
         for row in np.flatnonzero(self.is_idle):  # There is no forecast to doubt, and no target to keep.
             kept = [note for note in earlier[row].split("; ") if note.startswith(_ABOUT_THE_TABLE)]
             earlier[row] = "; ".join([_NO_SALES] * (not self.is_discontinued[row]) + kept)
-        headings, stakes = zip(*self._stakes(), strict=True)
-        weights = np.nan_to_num(stakes, nan=-1)
-        at_stake, heading = weights.max(axis=0), np.array(headings, object)[weights.argmax(axis=0)]
-        is_doubtful = (at_stake < 0) & (self.orders > 0) & ~self.is_idle & list(map(_casts_doubt, earlier))
-        heading = np.where(is_doubtful, "doubtful forecast", np.where(at_stake < 0, "", heading))
-        at_stake = np.where(is_doubtful, _DOUBTFUL_SHARE * self.orders * self._worth, at_stake.clip(0))
-        return notes.joined(self._findings(), earlier), heading, at_stake.round(2)
-
-    @cached_property
-    def _worth(self) -> np.ndarray:
-        """What a unit is worth: its cost, or else what it costs to be left with it, or else one."""
-        terms = self.lines.decision.terms
-        return np.where(self.unit_cost > 0, self.unit_cost, np.where(terms.in_money, terms.overage, 1))
+        for row in np.flatnonzero(self.will_run_out):
+            earlier[row] = re.sub(r"(?<=target out of reach before the delivery):[^;]*", "", earlier[row])
+        return earlier
 
     def _is_material(self, amount: np.ndarray, whole: np.ndarray | float = 0) -> np.ndarray:
-        unit = self.lines.decision.terms.pack_size.clip(PACK_TOLERANCE, 1)
+        unit = self.terms.pack_size.clip(PACK_TOLERANCE, 1)
         return (amount > _LEAST_UNITS * unit) & (amount >= _MATERIAL_SHARE * whole)
 
-    @cached_property
-    def _is_limited(self) -> np.ndarray:
-        decision = self.lines.decision
-        return (decision.terms.fault == "") & ~self.is_idle & (decision.wanted > decision.room)
-
-    @cached_property
-    def _short(self) -> np.ndarray:
-        """The units that are expected to be short before the delivery, where the stock will run out."""
-        decision = self.lines.decision
-        late = (self.runs_out < decision.arrival) & ~self.is_discontinued
-        if not late.any():
-            return np.zeros(len(late))
-        supply = decision.stock.supply(decision.arrival, decision.terms.shelf_life)
-        short = np.sum([moved.unmet for moved in supply.run(decision.means.T, False)], axis=0)
-        return np.where(late & self._is_material(short), short, 0)
-
-    @cached_property
-    def _expiring(self) -> np.ndarray:
-        decision = self.lines.decision
-        return np.where(self.is_first & self._is_material(decision.expiring), decision.expiring, 0)
-
     def _findings(self) -> Iterator[Finding]:
-        decision, terms, purchase = self.lines.decision, self.lines.decision.terms, self.lines.purchase
-        sound, sentences = terms.fault == "", np.full(len(terms), "", object)
-        for row in np.flatnonzero(self._short):
-            day, delivery = (
-                period_label(self.future[int(at)]) for at in (self.runs_out[row], decision.arrival)
-            )
-            sentences[row] = f"on {day}, about {_about(self._short[row])} short until {delivery}"
-        yield self._short > 0, "runs out before delivery: {}", sentences
-        yield self._expiring > 0, "will expire: about {} will not sell in time", _each_about(self._expiring)
+        decision, projection, purchase = self.decision, self.projection, self.lines.purchase
+        sound, words = self.terms.fault == "", np.full((2, len(decision)), "", object)
+        days = [period_label(day) for day in self.lines.dates[: decision.arrival + 1]]
+        for row in np.flatnonzero(self.will_run_out):
+            day = days[int(projection.runs_out[row])]
+            words[0, row] = f"on {day}, about {_about(projection.short[row])} short until {days[-1]}"
+        words[1, self.will_expire] = list(map(_about, projection.expiring[self.will_expire]))
+        yield self.will_run_out, "runs out before delivery: {}", words[0]
+        yield self.will_expire, "will expire: about {} will not sell in time", words[1]
         for found, wording, numbers in self.position.findings():
             yield found & self.is_first, wording, numbers
-        yield ~sound & ~self.is_idle, "{}", terms.fault
+        yield ~sound & ~self.is_idle, "{}", self.terms.fault
         yield self.is_discontinued, "discontinued: no more is bought for stock", self.orders
-        yield self._is_limited, "stock limit: it leaves room for {:.4g}", decision.room
-        explained = self.is_idle | self._is_limited
+        yield self.is_limited, "stock limit: it leaves room for {:.6g}", decision.room.round(2)
+        explained = self.is_idle | self.is_limited
         if purchase is not None:
             yield from notes.about_purchase(
                 purchase, self.orders, budgeted=self.lines.shadow_price is not None
@@ -167,37 +126,35 @@ class Review:
 
     def _stakes(self) -> Iterator[tuple[str, np.ndarray]]:
         """Yield each exception's heading, and what is at stake on the lines that have it, else NaN."""
-        decision, terms, position = self.lines.decision, self.lines.decision.terms, self.position
-        worth = self._worth
+        decision, terms, position, worth = self.decision, self.terms, self.position, self.worth
+        short, expiring = self.projection.short, self.projection.expiring
         margin = np.where(terms.in_money, terms.underage, worth)
+        uncovered = (decision.demand - decision.position - self.orders).clip(0)
+        leaves_demand_unmet = self._is_material(uncovered, decision.demand)
 
         def stake(found: np.ndarray, amount: np.ndarray) -> np.ndarray:
             return np.where(found, amount, np.nan)
 
-        waited = decision.means[:, : decision.arrival].sum(axis=1)
-        yield "runs out before delivery", stake(self._is_material(self._short, waited), self._short * margin)
-        wasted = self._expiring + position.expired * self.is_first
-        yield "will expire", stake(self._expiring > 0, wasted * worth)
+        runs_out = self.will_run_out & self._is_material(
+            short, decision.means[:, : decision.arrival].sum(axis=1)
+        )
+        yield "runs out before delivery", stake(runs_out, short * margin)
+        is_waste = self._is_material(expiring, decision.stock.on_hand) | (expiring > decision.rate)
+        yield "will expire", stake(self.will_expire & is_waste, (expiring + position.expired) * worth)
         yield "has expired", stake(self.is_first & (position.expired > 0), position.expired * worth)
         yield "overdue order", stake(self.is_first & (position.overdue > 0), position.overdue * worth)
-        uncovered = (decision.demand - decision.position - self.orders).clip(0)
-        leaves_demand_unmet = self._is_material(uncovered, decision.demand)
         if (purchase := self.lines.purchase) is not None:
             alone, waits = purchase["alone"].to_numpy(), purchase["waits"].to_numpy()
             change = self.orders - alone
             loss = np.where(terms.in_money, purchase["added_cost"], np.abs(change) * worth)
-            is_cut = (change < 0) & ((self.orders == 0) | leaves_demand_unmet) & ~waits & (self.lines.shadow_price is not None)
-            yield "cut by the budget", stake(is_cut, loss)
+            is_cut = (change < 0) & ((self.orders == 0) | leaves_demand_unmet) & ~waits
+            yield "cut by the budget", stake(is_cut & (self.lines.shadow_price is not None), loss)
             yield "waits for the supplier's minimum", stake(waits, loss)
             yield "raised to the supplier's minimum", stake(self._is_material(change, alone), loss)
-        is_held_back = self._is_limited & leaves_demand_unmet
-        yield "held back by the stock limit", stake(is_held_back, uncovered * margin)
+        yield "held back by the stock limit", stake(self.is_limited & leaves_demand_unmet, uncovered * margin)
         yield "no order", stake((terms.fault != "") & ~self.is_idle, uncovered * worth)
-        is_unstocked = (decision.stock.on_hand == 0) & ~self.is_discontinued
-        yield (
-            "no sales",
-            stake(self.lacks_history & self.is_first & is_unstocked, decision.stock.owed * worth),
-        )
+        is_unstocked = self.is_first & (decision.stock.on_hand == 0) & ~self.is_discontinued
+        yield "no sales", stake(self.lacks_history & is_unstocked, decision.stock.owed * worth)
 
 
 def _casts_doubt(notes: str) -> bool:
@@ -206,7 +163,3 @@ def _casts_doubt(notes: str) -> bool:
 
 def _about(amount: float) -> str:
     return f"{amount:,.0f}" if amount >= 10 else f"{amount:.2g}"
-
-
-def _each_about(amounts: np.ndarray) -> np.ndarray:
-    return np.array([_about(amount) if amount else "0" for amount in amounts.tolist()], object)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ import pandas as pd
 from dro_newsvendor.forecasting.predictive import Finding
 from dro_newsvendor.panel.loading import joined_keys
 from dro_newsvendor.panel.panel import Chunk, DemandPanel
+from dro_newsvendor.planning.stock_records import among
 from dro_newsvendor.sales.calendar import Calendar
 from dro_newsvendor.sales.keys import BETWEEN
 
@@ -42,7 +43,7 @@ class NewItems:
         names = list(join or ("item",))
         table = table.reindex(columns=[*join, "sells_like", "demand_rate", "demand_rate_unit"])
         listed, texts = joined_keys(sold[names]), sold.astype(str)
-        absent = table[~table.index.isin(listed)]
+        absent = table[~among(table.index, listed.unique())]
         added = absent[list(join)].assign(item=absent.index).reset_index(drop=True)
         # A table by product alone does not say which stores get a new one. They are those of its like.
         others = [name for name in sold.columns if name not in (*names, "item")]
@@ -52,12 +53,13 @@ class NewItems:
             added = likes.merge(stores, how="left", on="like").drop(columns="like").fillna("")
         if join:
             added["item"] = joined_keys(added[[name for name in sold.columns if name != "item"]])
+            added["item"] = added["item"].str.removeprefix(BETWEEN).str.removesuffix(BETWEEN)
         added, unnamed = _typed_like(added.reindex(columns=sold.columns, fill_value=""), sold)
         added.index += sold.index.max() + 1
         everything = pd.concat([texts, added.astype(str)], ignore_index=True)
         terms = table.reindex(joined_keys(everything[names])).set_axis(everything["item"])
         donors = _donors(everything, terms["sells_like"], names[-1])
-        known = donors.isin(texts["item"])
+        known = among(pd.Index(donors), pd.Index(texts["item"]))
         rates = _per_period(terms.iloc[len(sold) :].dropna(subset="demand_rate"), calendar)
         return cls(
             keys=added,
@@ -68,6 +70,10 @@ class NewItems:
             unnamed=unnamed,
         )
 
+    @cached_property
+    def labels(self) -> pd.Index:
+        return pd.Index(self.keys["item"].astype(str))
+
     def added_to(self, panel: DemandPanel) -> DemandPanel:
         """Return the panel with the new rows and the borrowed demand."""
         if self.keys.empty and self.donors.empty:
@@ -77,12 +83,12 @@ class NewItems:
 
     def is_borrowed(self, items: pd.Index) -> np.ndarray:
         """Return which of the labels have a history that is not, or not all, their own."""
-        return items.isin(self.donors.index) | items.isin(self.keys["item"].astype(str))
+        return among(items, self.donors.index) | among(items, self.labels)
 
     def lacks_history(self, items: pd.Index) -> np.ndarray:
         """Return which of the labels have no sales, and nothing that stands in for them."""
-        has_stand_in = items.isin(self.donors.index) | items.isin(self.rates.index)
-        return items.isin(self.keys["item"].astype(str)) & ~has_stand_in
+        has_stand_in = among(items, self.donors.index) | among(items, self.rates.index)
+        return among(items, self.labels) & ~has_stand_in
 
     def findings(self, items: pd.Index) -> Iterator[Finding]:
         """Yield on what each of the labels is planned, if not on its own sales."""
@@ -92,16 +98,16 @@ class NewItems:
             (self.unknown_donors, "sells_like is not used: there are no sales of {!r}"),
         ):
             if len(values):
-                yield items.isin(values.index), wording, values.reindex(items).to_numpy()
+                yield among(items, values.index), wording, values.reindex(items).to_numpy()
 
     def _extend(self, chunk: Chunk, lent: pd.DataFrame) -> Chunk:
         if self.host in chunk.items.astype(str) and len(self.keys):
             chunk = _with_empty_rows(chunk, self.keys)
         labels, demand = chunk.items.astype(str), chunk.demand.copy()
-        rows = np.flatnonzero(labels.isin(self.donors.index))
+        rows = np.flatnonzero(among(labels, self.donors.index))
         on_sale = np.logical_or.accumulate(demand[rows] > 0, axis=1)
         demand[rows] = np.where(on_sale, demand[rows], lent.loc[self.donors[labels[rows]]])
-        rows = np.flatnonzero(labels.isin(self.rates.index))
+        rows = np.flatnonzero(among(labels, self.rates.index))
         if len(rows):
             demand[rows] = history_at_rate(self.rates[labels[rows]].to_numpy(), demand.shape[1])
         return replace(chunk, demand=demand)

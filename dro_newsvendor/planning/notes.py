@@ -57,7 +57,7 @@ def about_purchase(purchase: pd.DataFrame, orders: np.ndarray, *, budgeted: bool
     yield (
         waits,
         "order of zero: it waits, as the supplier's orders reach only {0.share_alone:.0%} of its minimum of "
-        "{0.supplier_minimum:,.10g}, and filling them up would cost more",
+        "{0.supplier_minimum:,.10g}, and filling them up would cost more" + " or break the budget" * budgeted,
         records,
     )
     raised = (orders > alone * (1 + _NEGLIGIBLE)) & has_minimum

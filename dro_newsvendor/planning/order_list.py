@@ -15,9 +15,9 @@ from dro_newsvendor.planning.buying import SHOWN
 from dro_newsvendor.planning.exceptions import Review
 from dro_newsvendor.planning.lines import Lines
 from dro_newsvendor.planning.user_tables import UserTables
-from dro_newsvendor.sales.calendar import Calendar
 
 _TEXTS = ("description", "supplier", "supplier_code", "purchase_unit")
+_OWN = (*_TEXTS, "conversion_factor", "discontinued")
 #: The columns that a plan has only if one of these fields is stated.
 _SHOWN_WITH = {
     **{name: {name} for name in _TEXTS},
@@ -26,8 +26,6 @@ _SHOWN_WITH = {
     **dict.fromkeys(("reorder_point", "order_up_to"), frozenset({"fixed_cost"})),
     "worst_case_profit": {"price"},
 }
-#: How many periods ahead a run-out date is still given.
-_FURTHEST_RUN_OUT = {"day": 1000, "period": 1000, "week": 520, "month": 120, "quarter": 40, "year": 10}
 
 
 def order_table(lines: Chunks[list[Lines]], basis: Basis) -> pd.DataFrame:
@@ -47,31 +45,22 @@ class _Layout:
     """What a worker needs to turn lines into rows. Every chunk gets the same columns."""
 
     tables: UserTables
-    calendar: Calendar
-    future: pd.Index  # the open periods from the plan's start, further than any order reaches
     hidden: list[str]
 
     @classmethod
     def of(cls, basis: Basis) -> _Layout:
-        names, calendar = basis.catalogue.names, basis.panel.calendar
+        names = basis.catalogue.names
         hidden = [column for column, fields in _SHOWN_WITH.items() if names.isdisjoint(fields)]
         if not any(policy.placed for policy in policies_in(basis.coming)):
             hidden.append("order_date")
-        count = max(_FURTHEST_RUN_OUT.get(calendar.unit, 0) // calendar.step, len(basis.dates))
-        further = calendar.following(count - len(basis.dates) + 1, basis.dates[-1])[1:]
-        return cls(
-            tables=basis.catalogue.tables,
-            calendar=calendar,
-            future=basis.dates.append(further),
-            hidden=hidden,
-        )
+        return cls(tables=basis.catalogue.tables, hidden=hidden)
 
     def frame(self, parts: list[Lines]) -> pd.DataFrame:
         frames: list[pd.DataFrame] = []
         seen: set[Any] = set()
         for lines in parts:
-            items = lines.table["item"]
-            frames.append(self._rows(lines, is_first=~items.isin(seen).to_numpy()))
+            items = lines.table["item"].tolist()
+            frames.append(self._rows(lines, is_first=np.array([item not in seen for item in items])))
             seen.update(items)
         frame = pd.concat(frames)
         if parts[0].shadow_price is not None:
@@ -83,8 +72,8 @@ class _Layout:
         rounded = decision.order()
         orders = rounded if lines.orders is None else lines.orders
         own = self._own_columns(lines)
-        unit_cost = own["cost"].to_numpy(float)
-        review = Review.of(lines, self.tables, own, orders, self.future, is_first)
+        unit_cost = own["cost"]
+        review = Review(lines, self.tables, own, orders, is_first)
         planned = (terms.fault == "") & ~review.lacks_history
         orders = np.where(terms.fault == "", orders, np.where(review.is_idle, 0, terms.forced))
         # The terms assume the cheapest offer. A dearer one takes its surcharge from every unit's margin.
@@ -93,7 +82,7 @@ class _Layout:
         placed = np.nan_to_num(orders)
         cost = decision.worst_case_cost(placed) + from_prices * surcharge * (placed - decision.mean)
         note, exception, at_stake = review.conclusions()
-        pack = own["conversion_factor"].where(own["conversion_factor"] > 0, own["pack_size"]).to_numpy(float)
+        pack = np.where(own["conversion_factor"] > 0, own["conversion_factor"], own["pack_size"])
         pack = np.where(pack > 0, pack, np.nan)
         columns: dict[str, Any] = {
             "order": orders,
@@ -108,9 +97,9 @@ class _Layout:
             "purchase_unit": own["purchase_unit"].tolist(),
             "unit_cost": unit_cost,
             "value": (orders * unit_cost).round(6),
-            "order_date": self.future[decision.placed],
-            "arrival": self.future[decision.arrival],
-            "runs_out": self._dates(review.runs_out),
+            "order_date": lines.dates[decision.placed],
+            "arrival": lines.dates[decision.arrival],
+            "runs_out": _dates_at(lines.dates, review.projection.runs_out),
             "reorder_point": decision.reorder_point,
             "order_up_to": np.where(terms.fixed_cost > 0, decision.order_up_to, np.nan),
             "exception": exception.tolist(),
@@ -124,22 +113,25 @@ class _Layout:
         shown = {name: values for name, values in columns.items() if name not in (*self.hidden, *keys)}
         return pd.DataFrame(keys | shown)
 
-    def _own_columns(self, lines: Lines) -> pd.DataFrame:
+    def _own_columns(self, lines: Lines) -> dict[str, np.ndarray]:
         """Return each line's row of the item table, with the terms of the offer that it takes."""
-        terms = lines.decision.terms
-        own = pd.DataFrame(dict.fromkeys(_TEXTS, "") | {"conversion_factor": np.nan}, range(len(terms)))
-        own = own.assign(discontinued=0.0, cost=terms.unit_cost, pack_size=terms.pack_size)
-        stated = self.tables.items.filter([*_TEXTS, "conversion_factor", "discontinued"])
-        if stated.size:
-            own[stated.columns] = stated.reindex(self.tables.labels(lines.table)).set_axis(own.index)
+        terms, items = lines.decision.terms, self.tables.items
+        own = {name: np.full(len(terms), np.nan) for name in _OWN}
+        own |= {"cost": terms.unit_cost, "pack_size": terms.pack_size}
+        if stated := [name for name in _OWN if name in items]:
+            rows = items.index.get_indexer(self.tables.labels(lines.table))
+            own |= {name: np.asarray(items[name].array.take(rows, allow_fill=True)) for name in stated}
         if lines.purchase is not None:
-            own[SHOWN] = lines.purchase[SHOWN].set_axis(own.index)
-        return own.assign(**{name: own[name].where(own[name].notna(), "") for name in _TEXTS})
+            own |= {name: lines.purchase[name].to_numpy() for name in SHOWN}
+        texts = {name: np.where(pd.isna(own[name]), "", own[name].astype(object)) for name in _TEXTS}
+        return {name: values.astype(float) for name, values in own.items() if name not in texts} | texts
 
-    def _dates(self, offsets: np.ndarray) -> pd.Index:
-        known = offsets < len(self.future)
-        dates = self.future[np.where(known, offsets, 0).astype(int)]
-        return (dates if isinstance(dates, pd.DatetimeIndex) else dates.astype(float)).where(known)
+
+def _dates_at(dates: pd.Index, offsets: np.ndarray) -> pd.Index:
+    """Return the dates at the offsets, with a missing value for any that lies beyond them."""
+    known = offsets < len(dates)
+    dates = dates[np.where(known, offsets, 0).astype(int)]
+    return (dates if isinstance(dates, pd.DatetimeIndex) else dates.astype(float)).where(known)
 
 
 def _arithmetic(decision: Decision, rounded: np.ndarray, orders: np.ndarray) -> dict[str, np.ndarray]:

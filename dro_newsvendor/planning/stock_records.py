@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,11 @@ from dro_newsvendor.sales.calendar import Calendar
 from dro_newsvendor.sales.items.conventions import DUE_PREFIX
 
 _AMOUNTS = ["on_hand", "reserved", "backlog", "on_order"]
+
+
+def among(labels: pd.Index, index: pd.Index) -> np.ndarray:
+    """Return which labels are in an index without repeats. Unlike `isin`, this reuses its hash table."""
+    return index.get_indexer(labels) >= 0 if len(index) else np.zeros(len(labels), bool)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +43,18 @@ class DatedAmounts:
 
     def join(self, labels: pd.Index) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the position among `labels`, the step and the quantity of each row that has one."""
-        positions = pd.DataFrame({"position": np.arange(len(labels))}, labels)
-        rows = positions.join(self.rows, how="inner") if len(self.rows) else self.rows.assign(position=0)
-        return rows["position"].to_numpy(int), rows["step"].to_numpy(float), rows["quantity"].to_numpy(float)
+        if not len(self.rows):
+            return np.zeros(0, int), np.zeros(0), np.zeros(0)
+        codes, names = self._numbered
+        found, positions = names.get_indexer(labels), np.full(len(names), -1)
+        positions[found[found >= 0]] = np.flatnonzero(found >= 0)
+        kept = positions[codes] >= 0
+        steps, quantities = self.rows.to_numpy(float)[kept].T
+        return positions[codes][kept], steps, quantities
+
+    @cached_property
+    def _numbered(self) -> tuple[np.ndarray, pd.Index]:
+        return self.rows.index.factorize()
 
 
 def orders_by_period(items: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
@@ -67,6 +82,8 @@ class StockRecords:
 
     def position(self, listed: pd.Index, labels: pd.Index, dates: pd.Index) -> StockPosition:
         """Return the stock at the first of `dates`, for items with these labels in the table and sales."""
+        if self.amounts.empty and self.open_orders.rows.empty and self.lots.rows.empty:
+            return StockPosition.unknown(len(labels))
         amounts = self.amounts.reindex(index=listed, columns=_AMOUNTS)
         on_hand, reserved, backlog, on_order = amounts.to_numpy(float).T
         steps, count = self.calendar.steps(dates), len(labels)
@@ -104,7 +121,7 @@ class StockRecords:
             stock=Stock(on_hand=free.clip(0), owed=(-free).clip(0), arrivals=arrivals, expiring=expiring),
             is_stated=~np.isnan(on_hand)
             | (in_lots > 0)
-            | (listed.isin(self.amounts.index) & ("on_hand" in self.amounts)),
+            | (among(listed, self.amounts.index) & ("on_hand" in self.amounts)),
             expired=expired,
             overdue=overdue,
             negative=np.nan_to_num(on_hand).clip(None, 0),
@@ -122,6 +139,11 @@ class StockPosition:
     overdue: np.ndarray
     negative: np.ndarray
     unmatched_orders: np.ndarray  # by how much the item table's total exceeds the dated orders
+
+    @classmethod
+    def unknown(cls, items: int) -> StockPosition:
+        zeros = dict.fromkeys(("expired", "overdue", "negative", "unmatched_orders"), np.zeros(items))
+        return cls(stock=Stock.empty(items), is_stated=np.zeros(items, bool), **zeros)
 
     def findings(self) -> Iterator[Finding]:
         unmatched = self.unmatched_orders.round(6)

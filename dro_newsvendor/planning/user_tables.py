@@ -17,7 +17,13 @@ from dro_newsvendor.panel.loading import joined_keys
 from dro_newsvendor.panel.panel import DemandPanel
 from dro_newsvendor.planning.new_items import NewItems
 from dro_newsvendor.planning.options import Options
-from dro_newsvendor.planning.stock_records import DatedAmounts, StockPosition, StockRecords, orders_by_period
+from dro_newsvendor.planning.stock_records import (
+    DatedAmounts,
+    StockPosition,
+    StockRecords,
+    among,
+    orders_by_period,
+)
 from dro_newsvendor.sales.calendar import Calendar
 from dro_newsvendor.sales.items import parse_weekdays, read_items, read_lots, read_open_orders
 from dro_newsvendor.sales.items.account import idle_fields
@@ -49,6 +55,7 @@ class UserTables:
             warnings.warn(problem, stacklevel=2)
         export = StockExport.of(_with_holding_cost(table, given))
         items = _without_costs_of_zero(export.items, given)
+        items.index = items.index.astype(object)  # Many small look-ups are far faster in Python strings.
         orders = _dated(read_open_orders, options.open_orders, "open_orders", panel, sold)
         lots = _dated(read_lots, options.lots, "lots", panel, sold)
         own_orders = [export.open_orders, orders_by_period(items, panel.calendar)]
@@ -71,10 +78,14 @@ class UserTables:
 
     def labels(self, keys: pd.DataFrame) -> pd.Index:
         """Return the labels under which the item table lists the items with these keys."""
-        return joined_keys(keys[list(self.join or ("item",))])
+        return (joined_keys(keys[list(self.join)]) if self.join else _labels(keys)).astype(object)
 
     def position(self, keys: pd.DataFrame, dates: pd.Index) -> StockPosition:
-        return self.records.position(self.labels(keys), pd.Index(keys["item"].astype(str)), dates)
+        return self.records.position(self.labels(keys), _labels(keys), dates)
+
+
+def _labels(keys: pd.DataFrame) -> pd.Index:
+    return pd.Index([str(item) for item in keys["item"].tolist()], dtype=object)
 
 
 def _read(
@@ -96,6 +107,11 @@ def _dated(
     if join not in ((), panel.keys):
         missing = listing(key for key in panel.keys if key not in join)
         raise InputError(f"{name} has no column {missing}, so its quantities cannot be placed. Add it.")
+    if len(table):
+        try:
+            DatedAmounts.of(table.iloc[:, -2:], panel.calendar)
+        except InputError as error:
+            raise InputError(f"The dates in {name} do not fit the sales. {error}") from error
     return table
 
 
@@ -130,7 +146,7 @@ def _new_items(
     sold: pd.DataFrame,
     panel: DemandPanel,
 ) -> NewItems:
-    has_sales = items.index.isin(joined_keys(sold[list(join or ("item",))]))
+    has_sales = among(items.index, joined_keys(sold[list(join or ("item",))]).unique())
     if len(items) and not has_sales.any() and not items.filter(["sells_like", "demand_rate"]).count().any():
         raise InputError(
             f"No item in the item table (such as {items.index[0]!r}) is in the sales. "
@@ -178,10 +194,11 @@ def _without_costs_of_zero(items: pd.DataFrame, given: Mapping[str, Any]) -> pd.
     if given.keys().isdisjoint(COSTS):
         return items
     costs = items.reindex(columns=list(COSTS))
-    unset = costs[["price", "cost", "underage", "overage"]] == 0
+    unset = items.reindex(columns=["price", "cost", "underage", "overage", "holding_cost"]) == 0
     unset["cost"] &= ~(costs["salvage"] < 0)
     unset["price"] &= ~(costs["cost"] > 0) | ("price" in given)
     unset["overage"] &= "holding_cost" not in {*given, *items}
+    unset["holding_cost"] &= unset["underage"]
     return items.assign(**{name: items[name].mask(unset[name]) for name in unset if name in items})
 
 

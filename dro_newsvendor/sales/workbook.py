@@ -82,7 +82,9 @@ class _SheetWriter:
         page.repeat_columns(0)
         page.set_footer("&L&A&R&P / &N")
 
-    def _write_column(self, page: Any, sheet: Sheet, top: int, position: int, heights: dict[int, int]) -> None:
+    def _write_column(
+        self, page: Any, sheet: Sheet, top: int, position: int, heights: dict[int, int]
+    ) -> None:
         name, column = str(sheet.table.columns[position]), sheet.table.iloc[:, position]
         cells = plain_cells(column)
         shown = _number_format(name, cells[:_ROWS_MEASURED], sheet)
@@ -90,7 +92,11 @@ class _SheetWriter:
             (_width(cell, shown) for cell in (*cells[:_ROWS_MEASURED], sheet.totals.get(name))), default=0
         )
         # The indent keeps a text apart from the number on its left.
-        side = {"align": "right"} if column.dtype.kind in "iufM" else {"align": "left", "indent": min(position, 1)}
+        side = (
+            {"align": "right"}
+            if column.dtype.kind in "iufM"
+            else {"align": "left", "indent": min(position, 1)}
+        )
         style: dict[str, Any] = {"num_format": shown, "valign": "top", **side}
         if sheet.heading and width > _WIDEST_COLUMN:
             style["text_wrap"] = True

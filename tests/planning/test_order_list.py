@@ -142,6 +142,12 @@ def test_exceptions_are_ranked_by_money_and_ample_stock_is_none():
     assert ranked[["item", "at_stake"]].to_numpy().tolist() == [["Nut", 80 * 20], ["Bolt", 200]]
 
 
+def test_a_lot_that_outlasts_the_order_is_still_seen_to_expire():
+    line = plan("Item,Expiry,Stock,Cost\nBolt,2026-04-20,1500,2\nBolt,2027-01-01,300,2").loc["Bolt"]
+    assert (line["exception"], line["at_stake"]) == ("will expire", 2 * (1500 - 10 * 100))
+    assert (line["runs_out"] - START).days == 13
+
+
 def test_days_without_stock_are_not_days_without_demand():
     sales = SALES[:40].assign(stockout=np.arange(40) >= 30)
     note = plan(sales=sales.assign(demand=sales["demand"].mask(sales["stockout"], 0)))["note"].item()

@@ -91,7 +91,10 @@ def _settle_free_stock(items: pd.DataFrame, found: FieldColumns) -> None:
     if "on_hand" not in items:
         items["on_hand"] = items["available"]
         if "reserved" in items:  # What is available is net of them, and below zero if they exceed the stock.
-            items["on_hand"], items["reserved"] = items["available"].clip(lower=0), (-items["available"]).clip(lower=0)
+            items["on_hand"], items["reserved"] = (
+                items["available"].clip(lower=0),
+                (-items["available"]).clip(lower=0),
+            )
         found.fields["on_hand"] = found.fields["available"]
     elif items["available"].dropna().isin([0, 1]).all() and items["on_hand"].max() > 1 and len(items) > 2:
         del found.fields["available"]  # This one says whether the item is for sale.

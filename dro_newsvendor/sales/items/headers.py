@@ -143,7 +143,9 @@ def find_fields(table: Table, stated: Mapping[str, str]) -> FieldColumns:
         if ranks:
             found.fields[name] = min(ranks, key=ranks.__getitem__)
     factor = found.fields.get("conversion_factor")
-    is_vague = factor and "conversion_factor" not in stated and stock_meaning(factor.name).concepts == {"factor"}
+    is_vague = (
+        factor and "conversion_factor" not in stated and stock_meaning(factor.name).concepts == {"factor"}
+    )
     if is_vague and "purchase_unit" not in found.fields:
         del found.fields["conversion_factor"]
     _find_basic_fields(found)
