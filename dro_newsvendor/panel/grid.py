@@ -17,6 +17,7 @@ from dro_newsvendor.sales import limits
 from dro_newsvendor.sales.calendar import Calendar
 
 VALUES = ("demand", "stockout", "ordered")
+ROWS_AT_ONCE = 2**21  # bounds the temporary arrays of a long history
 _ROUNDING = 1e-9  # sales and returns such as 0.1 + 0.2 - 0.3 leave less than this
 
 Batch = tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]  # each row's item, period and values

@@ -13,7 +13,7 @@ import pyarrow as pa
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.panel.chunks import Chunks, LocalChunks
 from dro_newsvendor.panel.clock import Clock
-from dro_newsvendor.panel.grid import VALUES, Batch, RawChunk, add_up, calendar_of, fill_gaps
+from dro_newsvendor.panel.grid import ROWS_AT_ONCE, VALUES, Batch, RawChunk, add_up, calendar_of, fill_gaps
 from dro_newsvendor.panel.panel import DemandPanel
 from dro_newsvendor.panel.reading import is_settled, read_sales
 from dro_newsvendor.sales.calendar import Calendar, day_numbers, period_label, to_periods
@@ -26,7 +26,6 @@ from dro_newsvendor.sales.limits import QUANTITY
 from dro_newsvendor.sales.options import ReadOptions
 from dro_newsvendor.sales.vocabulary import meaning
 
-_ROWS_AT_ONCE = 2**21  # bounds the temporary arrays of a long history
 _CLEAN_HEADERS = ({"item", "date", "demand"}, {"unique_id", "ds", "y"})
 _ROLES_IN_CLEANING = ("status", "cancelled", "returns", "stockout", "stock")
 
@@ -175,8 +174,8 @@ def raw_chunk(frame: pd.DataFrame, calendar: Calendar, keys: tuple[str, ...] = (
 
 
 def _batches(frame: pd.DataFrame, items: np.ndarray, calendar: Calendar) -> Iterator[Batch]:
-    for first in range(0, len(frame), _ROWS_AT_ONCE):
-        part = slice(first, first + _ROWS_AT_ONCE)
+    for first in range(0, len(frame), ROWS_AT_ONCE):
+        part = slice(first, first + ROWS_AT_ONCE)
         codes, dates = pd.factorize(frame["date"].iloc[part])
         columns = _columns_of(dates, calendar)[codes]
         kept = columns >= 0
@@ -196,8 +195,8 @@ def _number_items(items: pd.Series) -> tuple[np.ndarray, np.ndarray]:
     """Number each row's item in order of appearance (-1 if missing), and find each item's first row."""
     numbers, first_rows = np.empty(len(items), np.int32), []
     seen: dict[Any, int] = {}
-    for first in range(0, len(items), _ROWS_AT_ONCE):
-        codes, names = pd.factorize(items.iloc[first : first + _ROWS_AT_ONCE])
+    for first in range(0, len(items), ROWS_AT_ONCE):
+        codes, names = pd.factorize(items.iloc[first : first + ROWS_AT_ONCE])
         count = len(seen)
         known = np.array([seen.setdefault(name, len(seen)) for name in names.tolist()] + [-1])
         numbers[first : first + len(codes)] = known[codes]

@@ -11,7 +11,7 @@ import pandas as pd
 from dro_newsvendor.panel.availability import with_stockouts
 from dro_newsvendor.panel.chunks import LocalChunks
 from dro_newsvendor.panel.clock import Clock
-from dro_newsvendor.panel.grid import RawChunk, add_up, arrays_of, calendar_of, fill_gaps
+from dro_newsvendor.panel.grid import ROWS_AT_ONCE, RawChunk, add_up, arrays_of, calendar_of, fill_gaps
 from dro_newsvendor.panel.last_period import warn_if_low, without_part_day
 from dro_newsvendor.panel.panel import Chunk
 from dro_newsvendor.panel.resampling import period_starts, resampled
@@ -151,7 +151,10 @@ def _grid(lines: Lines, times: pd.Index | None, log: Log) -> tuple[RawChunk, Cal
     stated = {name: cells[kept] for name, cells in values.items() if cells is not None}
     stated = {name: cells for name, cells in stated.items() if not np.isnan(cells).all()}
     keys = pd.DataFrame({name: texts.tolist() for name, texts in labels.items()})
-    raw, _ = add_up(keys, len(distinct), [(np.argsort(order)[lines.item.codes[kept]], columns, stated)])
+    items = np.argsort(order).astype(np.int32)[lines.item.codes[kept]]
+    parts = (slice(first, first + ROWS_AT_ONCE) for first in range(0, len(items), ROWS_AT_ONCE))
+    batches = ((items[part], columns[part], {name: stated[name][part] for name in stated}) for part in parts)
+    raw, _ = add_up(keys, len(distinct), batches)
     demand = raw.chunk.demand
     if (negative := demand < 0).any():
         item, period = np.argwhere(negative)[0]

@@ -51,7 +51,9 @@ class ReadOptions:
     drop: tuple[str, ...] | None = _option("further statuses or items that are not demand", tuple)
     negate: bool = _option("sales are written as negative quantities", bool)
     duplicates: str | None = _option("add repeated rows up, or keep the last copy", choices=("sum", "last"))
-    blanks: str | None = _option("a blank quantity is zero, or its line is skipped", choices=("zero", "skip"))
+    blanks: str | None = _option(
+        "a blank quantity is zero, or is skipped as unknown", choices=("zero", "skip")
+    )
     gaps: str | None = _option("a date with no line is closed, or sold zero", choices=("closed", "zero"))
     late_items: str | None = _option(
         "an item that first appears late is new, or sold zero until then", choices=("new", "zero")

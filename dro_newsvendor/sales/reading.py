@@ -25,8 +25,11 @@ def read_lines(tables: list[Table], options: ReadOptions, log: Log) -> Lines:
     """Return the lines of demand in the tables, and log what was understood and what was left out."""
     parts: list[tuple[Lines, Log]] = []
     skipped: list[tuple[Table, NotSales]] = []
-    groups = _by_headers(tables)
-    for group in groups:
+    groups = defaultdict(list)
+    for table in tables:
+        # Dates without a year take it from the title, so tables titled with different years stay apart.
+        groups[tuple(map(fold, table.headers)), table.kind, table.stated_year].append(table)
+    for group in groups.values():
         table = _stacked(group)
         own = Log(sources=[", ".join([part.name, *part.details]) for part in group])
         own.assumptions += [text for part in group for text in part.assumptions]
@@ -48,14 +51,6 @@ def read_lines(tables: list[Table], options: ReadOptions, log: Log) -> Lines:
     for _, own in parts:
         log.add(own)
     return parts[0][0] if len(parts) == 1 else _combined([lines for lines, _ in parts], options, log)
-
-
-def _by_headers(tables: list[Table]) -> list[list[Table]]:
-    groups = defaultdict(list)
-    for table in tables:
-        # Dates without a year take it from the title, so tables titled with different years stay apart.
-        groups[tuple(map(fold, table.headers)), table.kind, table.stated_year].append(table)
-    return list(groups.values())
 
 
 def _stacked(tables: list[Table]) -> Table:
@@ -146,12 +141,7 @@ def _combined(parts: list[Lines], options: ReadOptions, log: Log) -> Lines:
 
 
 def _optional(parts: list[Lines], name: str, absent: Any) -> Any:
-    arrays = [getattr(lines, name) for lines in parts]
-    if all(array is None for array in arrays):
+    if all(getattr(lines, name) is None for lines in parts):
         return None
-    return np.concatenate(
-        [
-            np.full(len(lines.periods), absent) if array is None else array
-            for lines, array in zip(parts, arrays, strict=True)
-        ]
-    )
+    arrays = [absent if (array := getattr(lines, name)) is None else array for lines in parts]
+    return np.concatenate([np.broadcast_to(a, len(p.periods)) for a, p in zip(arrays, parts, strict=True)])

@@ -53,7 +53,7 @@ def narrow(codes: np.ndarray, count: int) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """Row i holds ``values[codes[i]]``. Values are distinct texts ("" is blank), floats or dates."""
+    """Row i holds ``values[codes[i]]``. Values are distinct texts ("" is blank), or floats, or dates."""
 
     name: str
     codes: np.ndarray
@@ -85,25 +85,21 @@ class Column:
             series = series.dt.to_timestamp()
         if isinstance(series.dtype, pd.ArrowDtype) and series.dtype.kind == "M":
             series = pa.array(series).to_pandas(date_as_object=False)
-        if series.dtype.kind == "f":
-            rows = np.arange(len(series), dtype=np.int32)
-            return cls(name, rows, series.to_numpy(float, na_value=np.nan))
+        if series.dtype.kind in "fM":
+            typed = series.astype(float) if series.dtype.kind == "f" else series.dt.tz_localize(None)
+            return cls(name, np.arange(len(series), dtype=np.int32), typed.to_numpy())
         try:
             codes, distinct = series.factorize()
         except (TypeError, NotImplementedError):  # lists and other cells that cannot be hashed
             return cls.of_cells(name, series.tolist())
         # Missing cells have the code -1, which picks the blank that is appended.
-        missing = int(codes.min(initial=0) < 0)
-        if isinstance(distinct, pd.DatetimeIndex):
-            dates = distinct.tz_localize(None).to_numpy()
-            dates = np.append(dates, np.full(missing, "NaT", dates.dtype))
-            return cls(name, narrow(np.arange(len(dates)), len(dates))[codes], dates)
-        return cls.of_texts(name, codes, [*map(cell_text, distinct.tolist()), *[""] * missing])
+        blank = [""] * int(codes.min(initial=0) < 0)
+        return cls.of_texts(name, codes, [*map(cell_text, distinct.tolist()), *blank])
 
     @classmethod
     def stack(cls, name: str, columns: Sequence[Column]) -> Column:
         """Put columns one below the other."""
-        if all(column.values.dtype.kind == "f" for column in columns):
+        if {column.values.dtype.kind for column in columns} in ({"f"}, {"M"}):
             values = np.concatenate([column.values[column.codes] for column in columns])
             return cls(name, np.arange(len(values), dtype=np.int32), values)
         texts = [column.text for column in columns]
@@ -128,11 +124,8 @@ class Column:
     @cached_property
     def groups(self) -> np.ndarray:
         """A code for each row that is the same for equal cells, without spelling out numbers or dates."""
-        return (
-            self.codes
-            if self.values.dtype == object
-            else pd.factorize(self.values, use_na_sentinel=False)[0][self.codes]
-        )
+        typed = self.values.dtype != object
+        return pd.factorize(self.values, use_na_sentinel=False)[0][self.codes] if typed else self.codes
 
     @cached_property
     def days(self) -> Column:
@@ -254,10 +247,8 @@ class Table:
 
     @property
     def name(self) -> str:
-        names = self.source.values
-        return (
-            "the table" if not len(names) else names[0] + f" (and {len(names) - 1} more)" * (len(names) > 1)
-        )
+        first, *others = self.source.values.tolist() or ["the table"]
+        return first + f" (and {len(others)} more)" * bool(others)
 
     @property
     def stated_year(self) -> int | None:
@@ -286,15 +277,11 @@ class Table:
 
     def find(self, name: str) -> Column | None:
         """Return the column of this name, forgiving case, accents and punctuation."""
-        for same in (str, fold):
-            for column in [*self.columns, self.source]:
-                if same(column.name) == same(name):
-                    return column
-        return None
+        columns = [*self.columns, self.source]
+        return next((c for same in (str, fold) for c in columns if same(c.name) == same(name)), None)
 
     def named(self, name: str) -> Column:
-        column = self.find(name)
-        if column is None:
+        if (column := self.find(name)) is None:
             raise InputError(f"There is no column {name!r} in {self.name}. {nearest(name, self.headers)}")
         return column
 

@@ -129,13 +129,8 @@ def _defused(cell: Any) -> Any:
 
 def _csv_column(column: pd.Series) -> pd.Series:
     if column.dtype.kind == "f":
-        numbers = column.to_numpy(float, na_value=np.nan)
-        known = numbers[~np.isnan(numbers)]
-        return (
-            column.astype("Int64")
-            if (known == known.round()).all() and (abs(known) < 2**53).all()
-            else column
-        )
+        known = column.dropna()
+        return column.astype("Int64") if ((known == known.round()) & (known.abs() < 2**53)).all() else column
     return column if column.dtype.kind in "iubM" else column.astype(object).map(_defused)
 
 
@@ -158,14 +153,6 @@ def _write_csv(frame: pd.DataFrame, file: IO[bytes]) -> None:
     file.write(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
 
 
-def _write_gzip(frame: pd.DataFrame, file: IO[bytes]) -> None:
-    file.write(gzip.compress(csv_text(frame).encode(), compresslevel=6, mtime=0))
-
-
-def _write_parquet(frame: pd.DataFrame, file: IO[bytes]) -> None:
-    frame.to_parquet(file, index=False)
-
-
 def _write_json(frame: pd.DataFrame, file: IO[bytes]) -> None:
     finite = frame.replace([np.inf, -np.inf], np.nan)
     rows = zip(*(plain_cells(finite.iloc[:, position]) for position in range(frame.shape[1])), strict=True)
@@ -176,10 +163,10 @@ def _write_json(frame: pd.DataFrame, file: IO[bytes]) -> None:
     file.write(("[\n" + ",\n".join(records) + "\n]\n").encode())
 
 
-_WRITERS: dict[str, Callable[[pd.DataFrame, IO[bytes]], None]] = {
+_WRITERS: dict[str, Callable[[pd.DataFrame, IO[bytes]], object]] = {
     ".csv": _write_csv,
-    ".csv.gz": _write_gzip,
+    ".csv.gz": lambda frame, file: file.write(gzip.compress(csv_text(frame).encode(), 6, mtime=0)),
     ".xlsx": write_workbook,
-    ".parquet": _write_parquet,
+    ".parquet": lambda frame, file: frame.to_parquet(file, index=False),
     ".json": _write_json,
 }

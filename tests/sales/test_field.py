@@ -70,7 +70,7 @@ def test_quantity_times_price_is_the_amount_in_any_language(header, quantities, 
     assert demand(table(header, rows)) == {"kahvi": list(quantities), "leipä": [q + 1 for q in quantities]}
 
 
-@pytest.mark.parametrize("header", ["日期,销售额,利润", "Data,Przychód,Zysk"])
+@pytest.mark.parametrize("header", ["日期,销售额,利润", "Data,Przychód,Zysk", "Tarih,Ciro,Kâr"])
 def test_money_in_an_unknown_language_is_refused(header, inspect):
     with pytest.raises(dn.InputError, match="no quantity column"):
         inspect(table(header, [(day, 1000 + 50 * n, 200 + 10 * n) for n, day in enumerate(DAYS)]))
@@ -186,6 +186,27 @@ def test_the_parts_of_a_date_can_be_named(demand):
     }
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "rye,2025,3,13,3\nbun,2025,3,13,1\nrye,2025,3,14,2\nbun,2025,3,14,5",
+        "13,3,2025,rye,3\n13,3,2025,bun,1\n14,3,2025,rye,2\n14,3,2025,bun,5",
+        "Receipt,Date,rye,bun\n1,2025-03-13,3,\n2,2025-03-13,,1\n3,2025-03-14,2,\n4,2025-03-14,,5",
+    ],
+)
+def test_dates_in_parts_and_numbered_receipts(text, demand):
+    assert demand(text) == {"bun": [1, 5], "rye": [3, 2]}
+
+
+def test_codes_beside_weeks_under_unknown_headers(demand):
+    assert demand("Varenr,Uge,Antal\nP1,W1,3\nP2,W1,1\nP1,W2,2\nP2,W2,5") == {"P1": [3, 2], "P2": [1, 5]}
+
+
+def test_thirteen_periods_a_year_are_four_weeks_each(inspect):
+    text = table("Year,Period,Qty", [(year, n, 5) for year in (2023, 2024) for n in range(1, 14)])
+    assert str(inspect(text).calendar) == "26 4-week periods from 2023-01-02 to 2024-12-02"
+
+
 WEATHER = "Date,Rye,Rain jacket,Max temp (C),is_holiday\n2026-03-02,3,1,11.5,0\n2026-03-03,2,4,12,0\n"
 WEATHER += "2026-03-04,,,9,1"
 
@@ -228,6 +249,7 @@ REFUSED = {
     "negative order": ("date,demand,ordered\n1,3,-2", 3),
     "unknown language": ("日付,品名,個数,売上\n2025-03-03,茶,3,900\n2025-03-03,米,2,1600", 5),
     "unknown items across": ("日付,緑茶,石鹸\n2025-03-03,300,900\n2025-03-04,200,160", 1560),
+    "one large column": ("Tarih,Adet\n2025-03-03,300\n2025-03-04,200", 500),
     "money across": ("Item,Jan 2026,Feb 2026\nRye,$12,$8", 20),
     "samples with a label": ("Item,Qty\nRye,3\nRye,2", 5),
 }

@@ -77,6 +77,9 @@ def _header_position(top: list[list[str]]) -> int | None:
     if scores[best] < 0 or all(number(cell) or is_missing(cell) for cell in cells):
         blank_corner = len(top) > best + 1 and not top[best][0] and top[best + 1][0]
         return best if blank_corner and scores[best] >= 0 else None
+    below = top[best + 1] if best + 1 < len(top) else []
+    if any(_YEAR.fullmatch(cell) and cell == under for cell, under in zip(top[best], below, strict=False)):
+        return None  # a column of years, in data without a header
     # A lone title above rows of data is not their header.
     return None if len(cells) == 1 and width > 2 and not meaning(cells[0]).is_plain else best
 

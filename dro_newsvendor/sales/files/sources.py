@@ -77,7 +77,7 @@ def expanded(path: str | os.PathLike[str]) -> Path:
 
 def _from_path(text: str, options: ReadOptions) -> list[Table]:
     if text == "-":
-        stream: Any = getattr(sys.stdin, "buffer", sys.stdin)
+        stream: Any = getattr(sys.stdin, "buffer", sys.stdin) or io.BytesIO()
         return _from_bytes(_read_limited(stream, "standard input"), "standard input", options)
     path = expanded(text)
     try:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import fnmatch
 import io
 import re
 import zipfile
@@ -29,8 +30,11 @@ def read_workbook(data: bytes, name: str, options: ReadOptions) -> list[Table]:
     import fastexcel
 
     try:
-        if data.startswith(b"PK"):
-            _check_extents(zipfile.ZipFile(io.BytesIO(data)), name, options)
+        if data.startswith(b"PK"):  # The parser ends the process if it cannot allocate a sheet.
+            archive = zipfile.ZipFile(io.BytesIO(data))
+            for part in fnmatch.filter(archive.namelist(), "xl/worksheets/*.xml"):
+                extent = _extent(archive.read(part))
+                limits.check_size(f"A sheet of {name}", extent, limits.WORKBOOK_CELLS, "cells", _STRAY)
         book = fastexcel.read_excel(data)
         sheets = [_sheet_name(sheet, book.sheet_names, name) for sheet in options.sheet or ()]
         sheets = sheets or [s for s in book.sheet_names if book.load_sheet(s, n_rows=0).visible == "visible"]
@@ -76,14 +80,6 @@ def _sheet_name(wanted: str, names: list[str], workbook: str) -> str:
     if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
         return names[int(wanted) - 1]
     raise InputError(f"{workbook} has no sheet {wanted!r}. {nearest(wanted, names)}")
-
-
-def _check_extents(archive: zipfile.ZipFile, name: str, options: ReadOptions) -> None:
-    """Refuse an xlsx sheet so large that the parser would end the process while allocating it."""
-    for part in archive.namelist():
-        if re.fullmatch(r"xl/worksheets/[^/]+\.xml", part):
-            extent = _extent(archive.read(part))
-            limits.check_size(f"A sheet of {name}", extent, limits.WORKBOOK_CELLS, "cells", _STRAY)
 
 
 def _extent(xml: bytes) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 
 from dro_newsvendor.sales.cells.numbers import is_numeric
 from dro_newsvendor.sales.cells.spellings import is_date, is_period, spelling
-from dro_newsvendor.sales.layout.roles import NoDates, NotSales
+from dro_newsvendor.sales.layout.roles import PERIOD_OR_CODE, NoDates, NotSales
 from dro_newsvendor.sales.options import ReadOptions, cure, listing
 from dro_newsvendor.sales.table import Column, Table, joined
 from dro_newsvendor.sales.vocabulary import mentions
@@ -36,7 +36,8 @@ def _holds_periods(column: Column) -> bool:
 
 def _preference(column: Column) -> tuple[bool, ...]:
     """A date of printing is the same on every line; one of payment or delivery comes after the demand."""
-    return len(set(column.sample)) == 1, column.meaning.has("late"), not column.mostly(is_date, 0.3)
+    vague = not column.mostly(is_date, 0.3), column.mostly(PERIOD_OR_CODE.fullmatch)
+    return len(set(column.sample)) == 1, column.meaning.has("late"), *vague
 
 
 def _may_number_periods(column: Column) -> bool:
@@ -74,6 +75,8 @@ def _with_year(table: Table, column: Column) -> Column:
         return in_month(column, month, year)
     if year is None or (says.has("day") and column.mostly(str.isdecimal)):
         return column
+    if says.has("period") and set(column.text.values) == set(map(str, range(1, 14))):  # of four weeks each
+        return in_year(column.map(lambda cell: str(4 * int(cell) - 3)), "week", year)
     unit = "week" if says.has("week") else "quarter" if mentions(column.name, "quarter") else ""
     return in_year(column, unit, year)
 

@@ -104,6 +104,8 @@ def guess_item(table: Table, date: Column, quantity: Column | None) -> Column | 
         return None
     # A name or a category comes before other text, text before numbers, and a finer column before a coarser.
     candidates.sort(key=lambda c: (not c.meaning.has("name", "category"), is_numeric(c), -len(set(c.sample))))
+    if not is_numeric(candidates[0]) and group_codes(days, candidates[0].groups).max() + 1 == len(table):
+        candidates = [column for column in candidates if not is_numeric(column)]  # amounts can repeat too
     codes = [column.text.codes for column in candidates]
     if group_codes(*codes).max() > group_codes(codes[0]).max():
         raise InputError(

@@ -15,7 +15,7 @@ from dro_newsvendor.sales.cells.numbers import (
     number,
     read_numbers,
 )
-from dro_newsvendor.sales.layout.roles import NotSales, is_row_number, is_sales_log
+from dro_newsvendor.sales.layout.roles import NotSales, is_foreign, is_row_number, is_sales_log
 from dro_newsvendor.sales.options import cure, listing
 from dro_newsvendor.sales.table import Column, Table, group_codes
 from dro_newsvendor.sales.vocabulary import fold, meaning, mentions
@@ -62,7 +62,9 @@ def guess_quantity(table: Table, date: Column, keys: Sequence[Column]) -> Column
     counts = [column for column in unnamed if not looks_like_money(column)]
     money = [c for c in numeric if c.meaning.fits("money") or (c in unnamed and c not in counts)]
     logged = is_sales_log(table, date)
-    if len(counts) == 1 and not (logged and table.has_header):
+    sizes = {c.name: np.median(np.nan_to_num(read_numbers(table, c, None, guess=True))) for c in counts}
+    doubtful = logged or (is_foreign(table, date) and max(sizes.values(), default=0) > LARGE)
+    if len(counts) == 1 and not (doubtful and table.has_header):
         return counts[0]
     # Rows are counted only if they repeat, and if no other column might hold a quantity.
     unclear = [c for c in numeric if c not in money and c.meaning.unknown and not c.meaning.has(*_LABELS)]
@@ -73,14 +75,17 @@ def guess_quantity(table: Table, date: Column, keys: Sequence[Column]) -> Column
         if singly or not money:
             return None
     held = f" {listing(column.name for column in money)} holds money, which is not demand." if money else ""
-    sizes = {c.name: np.median(np.nan_to_num(read_numbers(table, c, None, guess=True))) for c in counts}
-    least = min((name for name in sizes if sizes[name] < LARGE), key=sizes.__getitem__, default="NAME")
+    least = min(
+        (name for name in sizes if sizes[name] < LARGE or len(sizes) == 1),
+        key=sizes.__getitem__,
+        default="NAME",
+    )
     wide = f" If each column is an item, not money, state {cure('layout', 'items-across')}." * (
         len(counts) > 1
     )
     raise NotSales(
         f"There is no quantity column in {table.name}, whose columns are {listing(table.headers)}.{held} "
-        "Export the quantities sold, or name their column, as in "
+        "Export the quantities sold, or name a column that holds units and not money, as in "
         f"{cure('demand_column', least)}.{wide} "
         f"If each row is one unit sold, state {cure('layout', 'one-per-sale')}."
     )

@@ -11,6 +11,8 @@ from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales.cells.spellings import CLOCK
 from dro_newsvendor.sales.table import Column, Table
 
+PERIOD_OR_CODE = re.compile(r"[PMTS][-_ ]?\d+", re.IGNORECASE)  # P1 may be a period or a product
+
 
 class NotSales(InputError):
     """The table lacks a column that sales need, so in a workbook it may be just another sheet."""
@@ -74,3 +76,8 @@ def is_row_number(column: Column) -> bool:
     if re.fullmatch(r"unnamed: 0|index|row", column.name.lower()):
         return True
     return column.name in ("", "column 1") and sample[:3] in (["0", "1", "2"], ["1", "2", "3"])
+
+
+def is_foreign(table: Table, date: Column) -> bool:
+    """Whether a file's headers are in a language that is not known, going by the header of its dates."""
+    return table.kind != "frame" and not date.meaning.concepts and not date.name.startswith("column ")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
-from itertools import permutations
+from itertools import permutations, product
 
 import numpy as np
 
@@ -47,19 +47,18 @@ def _unknown_numbers(table: Table) -> dict[Column, np.ndarray]:
 
 def date_parts(table: Table) -> dict[Column, str]:
     """Find a year with its week or month beside it, and then perhaps the day."""
-    numbers = _unknown_numbers(table)
-    columns, top = list(numbers), [np.nanmax(values, initial=0) for values in numbers.values()]
-    varied = [len(column.text.values) for column in columns]
-    for year in (i for i, c in enumerate(columns) if c.mostly(_YEAR.fullmatch, 0.99)):
-        for near, far in ((year + 1, year + 2), (year - 1, year - 2)):
-            if near in range(len(columns)) and top[near] <= 53 and varied[near] > max(varied[year], 2):
-                parts = {columns[year]: "year", columns[near]: "month" if top[near] <= 12 else "week"}
-                # The last column is the quantity, however small its numbers are.
-                if far in range(len(columns) - 1) and top[near] <= 12 < top[far] <= 31:
-                    parts[columns[far]] = "day"
-                return {
-                    c: "index" for c, count in zip(columns[:-1], varied, strict=False) if count == 1
-                } | parts
+    numbers = dict(list(_unknown_numbers(table).items())[:-1])  # the last column is the quantity
+    at = {table.columns.index(column): column for column in numbers}
+    top = {position: numbers[column].max() for position, column in at.items()}
+    constant = {column: "index" for column in numbers if len(column.text.values) == 1}
+    for year, step in product(at, (1, -1)):
+        is_year = at[year].mostly(_YEAR.fullmatch, 0.99) and 2 * len(at[year].text.values) <= len(table)
+        if is_year and (highest := top.get(year + step, np.inf)) <= 53:
+            parts = {at[year]: "year", at[year + step]: "month" if highest <= 12 else "week"}
+            if highest <= 12 < top.get(year + 2 * step, 0) <= 31:
+                parts[at[year + 2 * step]] = "day"
+            if parts.keys() - constant:
+                return constant | parts
     return {}
 
 
@@ -78,8 +77,8 @@ def priced_lines(table: Table, options: ReadOptions, log: Log) -> dict[Column, s
         if fixed == [True, False] or (fixed[0] == fixed[1] and (a % 1 > 0).any() and not (b % 1 > 0).any()):
             quantity, price = price, quantity
         if not options.demand_column:
-            product = f"times {price.name!r} it is {amount.name!r}"
-            log.guess(f"{quantity.name!r} was taken for the quantity, as {product}", "demand_column", "NAME")
+            proof = f"times {price.name!r} it is {amount.name!r}"
+            log.guess(f"{quantity.name!r} was taken for the quantity, as {proof}", "demand_column", "NAME")
         items = [] if options.keys or table.ranked("code") else [x for x in texts if not splits(price, x)][:1]
         return {quantity: "quantity", price: "price", amount: "amount"} | dict.fromkeys(items, "item")
     return {}
@@ -95,6 +94,7 @@ def customer_numbers(table: Table, date: Column, log: Log) -> dict[Column, str]:
         return {}
     ((column, values),) = numbers.items()
     repeats = len(table) > 1.05 * (group_codes(date.days.codes, *(c.text.codes for c in texts)).max() + 1)
+    repeats |= not table.has_header and column is table.columns[0]  # a quantity follows its date and item
     varied = len(column.text.values) > min(len(c.text.values) for c in texts)
     if not (
         repeats

@@ -17,14 +17,20 @@ from dro_newsvendor.sales.cells.spellings import is_period, spelling
 from dro_newsvendor.sales.layout.date_column import in_month, in_year, part_of_date
 from dro_newsvendor.sales.layout.item_column import find_labels
 from dro_newsvendor.sales.layout.quantity_column import LARGE
-from dro_newsvendor.sales.layout.roles import Labels, Layout, NotSales, is_row_number
+from dro_newsvendor.sales.layout.roles import (
+    PERIOD_OR_CODE,
+    Labels,
+    Layout,
+    NotSales,
+    is_foreign,
+    is_row_number,
+)
 from dro_newsvendor.sales.layout.unknown_headers import DRIVER
 from dro_newsvendor.sales.options import NONE, ReadOptions, cure, listing
 from dro_newsvendor.sales.table import Column, Table, group_codes, narrow
 from dro_newsvendor.sales.vocabulary import fold, known, meaning, mentions
 
 _LETTERS = re.compile(r"[^\W\d_]{2,}")
-_CODE = re.compile(r"[PMTS][-_ ]?\d+", re.IGNORECASE)
 _PADDED = re.compile(r"0\d{3,}")
 _SENTENCE = re.compile(r"[:*]|\b20\d\d\b|^\W+$|(\S+ ){5}")
 _COMPARED = 8  # the columns compared for a fixed ratio, and the fewest rows that show one
@@ -75,7 +81,7 @@ def _are_periods(labels: list[str], unit: str, others: list[Column], date: Colum
         return has_side or unit not in ("bare", "period")
     if date.meaning.concepts - {"year"} == {"month"} and labels[:28] == list(map(str, range(1, 29))):
         return True
-    if not date.meaning.fits("date") and unit != "bare" and date.mostly(_CODE.fullmatch):
+    if not date.meaning.fits("date") and unit != "bare" and date.mostly(PERIOD_OR_CODE.fullmatch):
         return True  # P1, P2 and P3 down the side of W1, W2 and W3 are products
     if unit in ("bare", "period"):
         return date.meaning.concepts == {"year"}
@@ -182,12 +188,19 @@ def item_headers(table: Table, date: Column, kept: Sequence[str], *, stated: boo
         raise NotSales(f"{table.name} has no columns of numbers beside {date.name!r}.")
     if not stated:
         named = [(p in items, c.meaning) for p, c in others.items() if not (lettered and len(c.name) == 1)]
+        columns = [table.columns[position] for position in items]
+        # A code is on every line, but a receipt with a column per item leaves most of them blank or zero.
+        sparse = sum(c.where(("", "0").__contains__).mean() > 0.2 for c in columns[:_COMPARED])
+        receipts = sparse >= max(2, len(columns[:_COMPARED]) / 2) and not any(
+            c.meaning.has(*_MEASURES) for c in columns
+        )
         for numeric, says in named:
-            counts = says.is_plain and says.fits("quantity", "order") and not says.has("total")
+            counts = (
+                says.is_plain and says.fits("quantity", *["order"] * (not receipts)) and not says.has("total")
+            )
             if counts or (says.fits("code", "name") and (says.is_plain or not numeric)):
                 return {}
-        columns = [table.columns[position] for position in items]
-        if len(items) < 2 or not table.has_header or _may_be_long(table, date, columns):
+        if len(items) < 2 or not table.has_header or (not receipts and _may_be_long(table, date, columns)):
             return {}
         if _may_be_money(table, date, columns):
             return {}
@@ -204,7 +217,7 @@ def item_headers(table: Table, date: Column, kept: Sequence[str], *, stated: boo
 def _may_be_item(column: Column) -> bool:
     says = column.meaning
     if says.is_plain:
-        return not (says.has(*_NO_ITEMS, "party", "forecast") or says.fits("money"))
+        return not (says.has(*_NO_ITEMS, "party", "forecast") or says.fits("money", "order"))
     return not (says.has("money") or (says.fits("money") and looks_like_money(column)))
 
 
@@ -213,24 +226,23 @@ def _may_be_long(table: Table, date: Column, numeric: list[Column]) -> bool:
     stores = [column.text.codes for column in [*table.ranked("store"), table.source]]
     dates = group_codes(date.days.codes, *stores).max() + 1
     one_quantity = sum(column.meaning.has("quantity", "sold", "demand") for column in numeric) == 1
-    # A code is on every line, but a receipt with a column per item leaves most of them blank or zero.
-    sparse = sum(column.where(("", "0").__contains__).mean() > 0.2 for column in numeric)
-    if not one_quantity and sparse >= max(2, len(numeric) / 2):
-        return False
     coded = any(_PADDED.fullmatch(cell) for column in numeric for cell in column.sample)
     return bool(dates < len(table) * (1 if one_quantity else 0.7) or (coded and one_quantity))
 
 
 def _may_be_money(table: Table, date: Column, numeric: list[Column]) -> bool:
-    """Large numbers may be money if the language is unknown, or if two columns keep a fixed ratio."""
+    """Large numbers may be money if their language is unknown, or they have cents or a fixed ratio."""
     values = np.array([read_numbers(table, column, None, guess=True) for column in numeric[:_COMPARED]])
     large = (values > LARGE).mean(axis=1).max() > 0.5
-    if not date.meaning.concepts and not date.name.isascii():
+    cents = any(map(looks_like_money, numeric))
+    if is_foreign(table, date):
         named = any(c is not date and not c.meaning.concepts and not is_numeric(c) for c in table.columns)
-        return bool(large or named or any(map(looks_like_money, numeric)))
+        return bool(large or named or cents)
+    if not large or table.kind == "frame":
+        return False
     logs = np.log(values[:, (values > 0).all(axis=0)])
-    pairs = combinations(logs, 2) if large and logs.shape[1] >= _COMPARED and table.kind != "frame" else ()
-    return any(np.std(a - b) < np.std(a) / 20 and (a != b).all() for a, b in pairs)
+    pairs = combinations(logs, 2) if logs.shape[1] >= _COMPARED else ()
+    return cents or any(np.std(a - b) < np.std(a) / 20 and (a != b).all() for a, b in pairs)
 
 
 def items_across(table: Table, date: Column, items: dict[int, str], options: ReadOptions, log: Log) -> Layout:
