@@ -93,7 +93,7 @@ def total_cost(cost, offers, purchase):
 
 def main(cases):
     print("lines budget minimums breaks  worst excess  seconds  peer's seconds")
-    for lines in (5, 40, 600):
+    for lines in (5, 40, 300):
         for budget, minimums, breaks in ((1, 0, 0), (0, 1, 0), (1, 1, 0), (1, 1, 1)):
             excess, ours, theirs = [], 0, 0
             for seed in range(cases if lines < 100 else 1):

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from dro_newsvendor.cli.options import COSTS, ITEM_COLUMN, READING, TARGETS, Settings, chosen
+from dro_newsvendor.cli.options import COSTS, ITEM_READING, READING, TARGETS, Settings, chosen
 from dro_newsvendor.cli.output import check_destination, say
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.panel.loading import key_columns
@@ -20,7 +20,6 @@ from dro_newsvendor.sales.options import counted
 
 Run = Callable[..., pd.DataFrame]
 
-_ABOUT_THE_ITEM_TABLE = ("item_column", "item_sheet", "item_key")
 _DATED_TABLES = {"open_orders": (read_open_orders, "open order"), "lots": (read_lots, "lot")}
 
 
@@ -39,36 +38,39 @@ def item_table(settings: Settings, reading: SalesReading) -> Settings:
     """Read the item table, the open orders and the lots, as far as they are given, and say what was read."""
     history, tables = reading.history, {}
     keys = list(key_columns(history)) or None
+    # The tables are joined on the header that names the items in the sales, if they have it too.
+    sales_header = reading.columns.get("item", "").strip("'") or None
     shared = {"sold": history["item"].unique().astype(str), "date_order": settings.get("item_date_order")}
     if "items" in settings:
         tables["items"] = items = read_items(
             settings["items"],
-            keys=_item_key(settings, keys),
-            columns=dict(pair.partition("=")[::2] for pair in settings.get("item_column", ())),
+            keys=keys or sales_header,
+            columns=_stated_headers(settings, keys),
             sheet=settings.get("item_sheet"),
             **shared,
         )
         for line in (summary(items), *items.attrs["remarks"], *idle_fields(items, settings)):
             say(line)
     else:
-        for name in settings.keys() & set(_ABOUT_THE_ITEM_TABLE) - {"item_column"}:
+        for name in settings.keys() & {"item_sheet", "item_key"}:
             raise InputError(f"--{name.replace('_', '-')} is about the item table. Give one with --items.")
     for name, (reader, noun) in _DATED_TABLES.items():
         if name in settings:
-            tables[name] = reader(settings[name], keys=keys, **shared)
+            tables[name] = reader(settings[name], keys=keys or sales_header, **shared)
             say(f"Read {counted(len(tables[name]), noun)}.")
     return tables
 
 
-def _item_key(settings: Settings, keys: list[str] | None) -> list[str] | None:
+def _stated_headers(settings: Settings, keys: list[str] | None) -> dict[str, str]:
+    headers = dict(pair.partition("=")[::2] for pair in settings.get("item_column", ()))
     if "item_key" not in settings:
-        return keys
+        return headers
     if keys:
         raise InputError(
             f"--item-key names one column, but the sales are keyed by {' and '.join(keys)}. "
             "Give the item table's columns those headers."
         )
-    return [settings["item_key"]]
+    return headers | {"item": settings["item_key"]}
 
 
 def require_costs(settings: Settings) -> None:
@@ -90,7 +92,7 @@ def open_sales(settings: Settings) -> Iterator[Run]:
         from dro_newsvendor.cli.cluster import on_cluster
 
         with on_cluster(
-            settings["scheduler"], sources(settings), chosen(settings, *READING, ITEM_COLUMN)
+            settings["scheduler"], sources(settings), chosen(settings, *READING, *ITEM_READING)
         ) as run:
             yield run
         return

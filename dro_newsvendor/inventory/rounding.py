@@ -10,6 +10,7 @@ import numpy as np
 PACK_TOLERANCE = 1e-9  # An amount within this share of a pack from whole packs counts as whole packs.
 _EQUAL_COSTS = 1e-10  # Of two orders whose costs differ by less than this share, the smaller is placed.
 _STRAY_FRACTIONS = 0.05  # Up to this share of fractional sales are taken for slips or half loaves.
+_FEWEST_SALES = 5  # So is a single one, among at least this many.
 
 
 class Packing(Protocol):
@@ -26,7 +27,8 @@ def sells_whole_units(demand: np.ndarray) -> np.ndarray:
     """Return [item, origin]: whether nearly all of the sales before the origin were whole numbers."""
     before = ((0, 0), (1, 0))
     fractional = np.pad(np.cumsum(np.floor(demand) < demand, axis=1), before)
-    return fractional <= _STRAY_FRACTIONS * np.pad(np.cumsum(demand > 0, axis=1), before)
+    sales = np.pad(np.cumsum(demand > 0, axis=1), before)
+    return fractional <= np.maximum(_STRAY_FRACTIONS * sales, sales >= _FEWEST_SALES)
 
 
 def packs_down(amount: np.ndarray, pack_size: np.ndarray) -> np.ndarray:

@@ -47,8 +47,10 @@ def _buy(parts: list[Lines], tables: UserTables, budget: float | None) -> list[L
         best = best_purchase(basket.cost, basket.wanted, keeping_targets.without_minimums())
         alone = alone.replacing(has_choice, best.purchase)
     final, price = alone, 0.0
-    if len(offers.below_minimum(alone)):
-        final = best_purchase(basket.cost, basket.wanted, keeping_targets).purchase
+    if len(short := offers.below_minimum(alone)):
+        # Only a choice of suppliers can carry a change over to the lines of other suppliers.
+        involved = np.isin(offers.supplier[0], short) | has_choice.any()
+        final = alone.replacing(involved, best_purchase(basket.cost, basket.wanted, keeping_targets).purchase)
     if budget is not None and not offers.fits(final, budget):
         best = best_purchase(basket.cost, basket.wanted, offers, budget)
         final, price = best.purchase, best.shadow_price

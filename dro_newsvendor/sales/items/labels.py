@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
@@ -16,12 +17,13 @@ from dro_newsvendor.sales.table import Column, Table
 from dro_newsvendor.sales.vocabulary import fold, known, meaning
 
 
-def only_table(tables: list[Table], option: str = 'sheet="NAME"') -> Table:
-    """Return the one table of a source, or say how to choose among its sheets."""
+def only_table(tables: list[Table], flag: str = "") -> Table:
+    """Return the one table of a source, or say how to choose among its sheets, with a command's `flag`."""
     if len(tables) > 1:
+        sheet = tables[0].name.partition(" [")[2].removesuffix("]") or "NAME"
         raise InputError(
-            f"Any of {listing(table.name for table in tables)} could be the table. "
-            f"Give a single file, and choose its sheet with {option}."
+            f"Any of {listing(table.name for table in tables)} could be the table. Give a single file, and "
+            f'choose its sheet, as in sheet="{sheet}"' + (f" ({flag} {shlex.quote(sheet)})." if flag else ".")
         )
     return tables[0]
 

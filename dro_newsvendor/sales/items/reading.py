@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -53,7 +53,7 @@ def read_items(
         The history's key columns. Those that the table has are kept as text columns, and joined in the index.
     columns
         The header of any field that is not recognised, as in ``{"price": "List"}``. ``"none"`` leaves a
-        field out.
+        field out, and ``"item"`` names the column of items.
     unit
         A unit such as "day". If it is given, a lead time or cover stated in another unit is refused.
     sold
@@ -71,18 +71,21 @@ def read_items(
     00417    4.2   1.5
     """
     settings = ReadOptions.from_keywords({**options, "keys": keys})
-    for name in (columns or {}).keys() - FIELDS:
+    for name in (columns or {}).keys() - {"item", *FIELDS}:
         raise InputError(f"An item table has no field {name!r}. {nearest(name, list(FIELDS))}")
     tables = load(_with_labels(source), settings)
     tables = [table for table in tables if any(map(table.ranked, BASIC))] or tables
-    table = only_table(tables, 'read_items(..., sheet="NAME") (--item-sheet NAME)')
-    found = find_fields(table, columns or {})
+    table = only_table(tables, "--item-sheet")
+    columns = dict(columns or {})
+    if "item" in columns:
+        settings, sold = replace(settings, keys=(table.named(columns.pop("item")).name,)), None
+    found = find_fields(table, columns)
     labels = _labels(found, settings, sold)
     label = item_label(labels, len(table))
     numeric = [column for name, column in found.fields.items() if name in NUMBERS] + found.incoming
     rows = described_rows(table, label, numeric)
     index = pd.Index(label.values[label.codes[rows]].tolist(), name="item")
-    reader = _FieldReader(found, table.take(rows), settings, columns or {}, strict=not index.is_unique)
+    reader = _FieldReader(found, table.take(rows), settings, columns, strict=not index.is_unique)
     items = conventions.in_standard_terms(reader.frame(), found, reader.remarks)
     _check_unit(items, found, unit)
     check_repeats(items.set_axis(index), reader.table)
