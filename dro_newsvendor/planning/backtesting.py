@@ -72,7 +72,7 @@ def replay_orders(basis: Basis, models: str | Sequence[str] | None = None) -> Ba
         calendar=panel.calendar,
         by_day=basis.schedule.by_day,
         first=first,
-        budget=options.budget,
+        budget=None if options.budget is None else options.budget / options.periods,
     )
     predicted = basis.predict(policies, 0)
     if options.budget is None:
