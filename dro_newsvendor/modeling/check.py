@@ -1,4 +1,4 @@
-"""Distrust the formulas: solve the same problem with general solvers, and compare."""
+"""Checks of the formulas: general solvers solve the same problem, and the values are compared."""
 
 from __future__ import annotations
 

@@ -33,7 +33,7 @@ def crossing(curve: Curve, log_ratio: Floats, odds: Floats) -> tuple[Floats, Flo
     else:
         q, below, done = _first_pass(curve, log_ratio, odds)
     if not done.all():
-        # Each problem takes the same path alone or in company, so no result depends on its neighbours.
+        # Only the unfinished problems go on, so no result depends on the others in the array.
         rest = np.flatnonzero(~done)
         q[rest], below[rest] = _finish(type(curve)(curve.parameter[rest]), log_ratio[rest], odds[rest])
     return q, below

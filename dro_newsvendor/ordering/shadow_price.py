@@ -48,7 +48,7 @@ class _Orders(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class _Items:
-    """Some of a claim's items, flat. `places` says which."""
+    """Some of a claim's items as flat arrays. `places` holds their positions in the claim."""
 
     demand: Oracle
     places: np.ndarray
@@ -118,7 +118,7 @@ class PriceResponse:
         if not moving.all():
             self.bracket = self.bracket.take(np.flatnonzero(moving))
 
-    def ask(self, price: float) -> float:
+    def usage_at(self, price: float) -> float:
         """Return how much of the resource is used at a price inside the bracket."""
         self.last = self.bracket.dear._replace(price=price)
         if self.last.quantity.size:
@@ -137,8 +137,8 @@ class PriceResponse:
             now = now.take(np.flatnonzero(~done))
         self.bracket = now
 
-    def settle(self, price: float, discount: float) -> None:
-        """Interpolate at ``price - discount``, a difference that float64 could not hold."""
+    def interpolate(self, price: float, discount: float) -> None:
+        """Set the orders at ``price - discount``. The two come apart because their difference would round."""
         for part in (*self.finished, self.bracket):
             share, cheap, dear = part.share(price, discount), part.cheap, part.dear
             self.quantity.ravel()[part.items.places] = dear.quantity + share * (
@@ -150,14 +150,14 @@ class PriceResponse:
 def _respond(bracket: _Bracket, price: float, mean_is_fixed: np.ndarray) -> _Orders:
     """Return the best orders at a price. Only the items whose mean may vary need a search."""
     if mean_is_fixed.all() or not mean_is_fixed.any():
-        return (_shifted if mean_is_fixed[0] else _searched)(bracket, price)
+        return (_with_shifted_costs if mean_is_fixed[0] else _by_search)(bracket, price)
     quantity, cost = np.empty((2, len(mean_is_fixed)))
-    for solve, chosen in ((_shifted, mean_is_fixed), (_searched, ~mean_is_fixed)):
+    for solve, chosen in ((_with_shifted_costs, mean_is_fixed), (_by_search, ~mean_is_fixed)):
         _, quantity[chosen], cost[chosen], _ = solve(bracket.take(np.flatnonzero(chosen)), price)
     return bracket.items.orders(price, quantity, cost)
 
 
-def _shifted(bracket: _Bracket, price: float) -> _Orders:
+def _with_shifted_costs(bracket: _Bracket, price: float) -> _Orders:
     """With a fixed mean, a charge for each unit only moves cost from the underage to the overage."""
     items, dear = bracket.items, bracket.dear
     charge = price * items.usage
@@ -169,7 +169,8 @@ def _shifted(bracket: _Bracket, price: float) -> _Orders:
     return items.orders(price, np.where(above, quantity, dear.quantity), np.where(above, cost, dear.cost))
 
 
-def _searched(bracket: _Bracket, price: float) -> _Orders:
+def _by_search(bracket: _Bracket, price: float) -> _Orders:
+    """Minimise the cost plus the charge, between the orders at the two ends of the bracket."""
     items, low, high = bracket.items, bracket.dear.quantity, bracket.cheap.quantity
     charge = price * items.usage
     widest = float(np.max((high - low) / np.maximum(high, np.finfo(float).tiny)))
@@ -191,26 +192,26 @@ def find_shadow_price(responses: list[PriceResponse], limit: float) -> float:
     over, under = sum(response.free.used for response in responses) - limit, -limit
     if over <= 0:
         return 0.0
-    low, (felt, high) = 0.0, _price_range(responses)
+    low, (least_cost, high) = 0.0, _price_range(responses)
     for response in responses:
         response.open(high)
-    trail = [(low, over)]
-    while high - low > 2 * (least_step := _PRICE_TOLERANCE * (high + _EDGE * felt)):
-        price = _secant(trail)
+    history = [(low, over)]
+    while high - low > 2 * (least_step := _PRICE_TOLERANCE * (high + _EDGE * least_cost)):
+        price = _secant(history)
         if not low <= price <= high:
             price = _chord([response.bracket for response in responses], low, high)
         price = min(max(price, low + least_step), high - least_step)
-        excess = sum(response.ask(price) for response in responses) - limit
+        excess = sum(response.usage_at(price) for response in responses) - limit
         if excess > 0:
             low, over = price, excess
         else:
             high, under = price, excess
         for response in responses:
             response.narrow(excess > 0)
-        trail.append((price, excess))
+        history.append((price, excess))
     discount = (high - low) * under / (under - over)
     for response in responses:
-        response.settle(high, discount)
+        response.interpolate(high, discount)
     return high - discount
 
 
@@ -224,15 +225,16 @@ def _price_range(responses: list[PriceResponse]) -> tuple[float, float]:
     return float(lowest), float(highest)
 
 
-def _secant(trail: list[tuple[float, float]]) -> float:
+def _secant(history: list[tuple[float, float]]) -> float:
     """Return the secant step from the last two (price, excess) pairs, or NaN if the last gained little."""
-    if len(trail) < 2 or not abs(trail[-1][1]) < 0.7 * min(abs(past) for _, past in trail[:-1]):
+    if len(history) < 2 or not abs(history[-1][1]) < 0.7 * min(abs(past) for _, past in history[:-1]):
         return np.nan
-    (before, earlier), (price, excess) = trail[-2:]
+    (before, earlier), (price, excess) = history[-2:]
     return price - excess * (price - before) / (excess - earlier)
 
 
 def _chord(brackets: list[_Bracket], low: float, high: float) -> float:
+    """Return the cost saved per unit of the resource between the bracket's ends, as the next price."""
     saved = sum(float(np.sum(part.dear.cost - part.cheap.cost)) for part in brackets)
     used = sum(part.cheap.used - part.dear.used for part in brackets)
     margin = _EDGE * (high - low)

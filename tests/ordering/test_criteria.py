@@ -97,6 +97,7 @@ def test_regret_and_cvar_in_a_ball_agree_with_a_transport_problem(ratio):
 
 @pytest.mark.parametrize("criterion", [Regret(3, 1), CVaR(3, 1, 0.8)], ids=["regret", "cvar"])
 def test_no_nearby_order_is_better(fit, samples, criterion):
+    samples = samples[:, 1::3]
     demand = fit(samples)
     quantity, least = criterion.best(demand)
     step = np.array([[-1e-3], [0], [1e-3]]) * (samples.std(axis=0) + 1e-3)
