@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.moments.blocks import Floats
+from dro_newsvendor.moments.arrays import Floats
 
 LogFunction = Callable[[Floats], Floats]
 

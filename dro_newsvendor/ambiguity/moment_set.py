@@ -14,7 +14,7 @@ from dro_newsvendor.ambiguity.moment_newsvendor import MomentNewsvendor
 from dro_newsvendor.ambiguity.samples import Samples, read_sample
 from dro_newsvendor.ambiguity.statement import MomentStatement, demand_symbol
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.moments.blocks import Floats
+from dro_newsvendor.moments.arrays import Floats
 from dro_newsvendor.moments.general import Moment, MomentBound
 from dro_newsvendor.moments.general.arithmetic import dot, working_precision
 from dro_newsvendor.moments.general.inputs import read_number

@@ -34,9 +34,12 @@ from dro_newsvendor.moments.general.verification import verify
 def solve(statement: Statement) -> MomentBound:
     if not statement.has_mode_range:
         return _solve(statement, _explain_conflict)
-    # Most modes of a search are infeasible, and explaining why would take longer than the search.
-    bound = search_modes(statement, lambda one: _solve(one, Statement.describe_laws), solve)
-    return replace(bound, _laws=statement.describe_laws())
+    return replace(search_modes(statement, solve_briefly, solve), _laws=statement.describe_laws())
+
+
+def solve_briefly(statement: Statement) -> MomentBound:
+    """Solve one of many problems. If its moments conflict, take no time to say which of them do."""
+    return _solve(statement, Statement.describe_laws)
 
 
 def _solve(statement: Statement, explain: Callable[[Statement], str]) -> MomentBound:

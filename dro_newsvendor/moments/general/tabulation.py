@@ -7,7 +7,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from dro_newsvendor.moments.blocks import Floats
+from dro_newsvendor.moments.arrays import Floats
 from dro_newsvendor.moments.general.arithmetic import INFINITY, NAN, dot, working_precision
 from dro_newsvendor.moments.general.components import components_at
 from dro_newsvendor.moments.general.problem import Problem, prepare
