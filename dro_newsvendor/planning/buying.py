@@ -16,10 +16,12 @@ from dro_newsvendor.inventory.suppliers import best_purchase
 from dro_newsvendor.panel.chunks import Chunks, LocalChunks
 from dro_newsvendor.planning.basis import Basis
 from dro_newsvendor.planning.lines import Lines, gathered
+from dro_newsvendor.planning.stock_records import among
 from dro_newsvendor.planning.user_tables import UserTables, whole_purchase_units
 
 #: The columns of an offer that the order list shows.
 SHOWN = ["supplier", "supplier_code", "purchase_unit", "conversion_factor", "pack_size", "cost"]
+_JUST_BELOW = 1 - 1e-6
 _DAYS_IN = {"week": 7, "month": 30}
 
 
@@ -42,7 +44,7 @@ def _buy(parts: list[Lines], tables: UserTables, budget: float | None) -> list[L
     least = np.minimum(packs_up(promised, offers.pack_size), offers.largest)
     keeping_targets = replace(offers, minimum_order=np.maximum(offers.minimum_order, least))
     alone = Purchase(np.zeros(len(keys), int), basket.rounded)
-    has_choice = np.count_nonzero(offers.is_open[1:], axis=0) > 0
+    has_choice = among(tables.labels(keys), tables.offers.index[tables.offers.index.duplicated()].unique())
     if has_choice.any():
         best = best_purchase(basket.cost, basket.wanted, keeping_targets.without_minimums())
         alone = alone.replacing(has_choice, best.purchase)
@@ -73,7 +75,6 @@ def _offer_rows(basket: Basket, keys: pd.DataFrame, tables: UserTables) -> pd.Da
         line=np.arange(len(keys)),
         cost=basket.values(lambda decision: decision.terms.unit_cost),
         pack_size=basket.values(lambda decision: decision.terms.pack_size),
-        minimum_order=basket.values(lambda decision: decision.terms.minimum_order),
     )
     rows = first.reset_index(drop=True)
     if len(others := _further_offers(tables.offers)):
@@ -81,18 +82,18 @@ def _offer_rows(basket: Basket, keys: pd.DataFrame, tables: UserTables) -> pd.Da
         for name in ("cost", "pack_size"):
             others[name] = others[name].fillna(rows[name].iloc[others["line"]].set_axis(others.index))
         rows = pd.concat([rows, others.astype(rows.dtypes)], ignore_index=True)
-    # A supplier's minimum may stand on any of its rows, and holds for each of the successive orders.
-    stated = pd.concat(
-        [
-            table.reindex(columns=columns)[["supplier", "supplier_minimum"]].astype(object)
-            for table in (tables.items, tables.offers)
-        ]
-    )
-    minimums = stated["supplier_minimum"].astype(float).groupby(stated["supplier"]).max()
-    rows["supplier_minimum"] = rows["supplier"].map(minimums).fillna(rows["supplier_minimum"])
+    rows["supplier"] = rows["supplier"].astype(object).where(rows["supplier"].notna(), "")
+    rows["supplier_minimum"] = rows["supplier"].map(_minimums(tables)).fillna(rows["supplier_minimum"])
     rows["turn"] = keys.groupby("item").cumcount().to_numpy()[rows["line"]]
     rows["placed"] = basket.values(lambda decision: decision.placed)[rows["line"]]
     return rows.set_index([rows.groupby("line").cumcount().rename("offer"), "line"])
+
+
+def _minimums(tables: UserTables) -> dict[str, float]:
+    """Return each supplier's minimum, which may stand on any of its rows."""
+    columns = ["supplier_minimum", "supplier"]
+    stated = [table.reindex(columns=columns).dropna().to_numpy() for table in (tables.items, tables.offers)]
+    return {supplier: minimum for minimum, supplier in sorted(map(tuple, np.concatenate(stated)))}
 
 
 def _further_offers(offers: pd.DataFrame) -> pd.DataFrame:
@@ -128,7 +129,8 @@ def _as_offers(rows: pd.DataFrame, basket: Basket, *, budgeted: bool) -> Offers:
     overage = basket.values(lambda decision: decision.overage)
     money = np.where(in_money, 1, overage / np.where(price[0] > 0, price[0], np.inf))
     has_minimum = (rows["supplier_minimum"] > 0) & (rows["cost"] > 0)
-    orders = rows.groupby([rows["supplier"].astype(str), "turn", "placed"]).ngroup()
+    # A minimum holds for each of a supplier's successive orders.
+    orders = rows.groupby(["supplier", "turn", "placed"]).ngroup()
     return Offers(
         pack_size=pack_size,
         minimum_order=np.nan_to_num(grid(rows["minimum_order"], 0.0)),
@@ -145,9 +147,9 @@ def _next_break(rows: pd.DataFrame) -> np.ndarray:
     """Return the largest order to which each row's price applies, just below its supplier's next break."""
     breaks = rows[["supplier", "minimum_order"]].reset_index().fillna({"minimum_order": 0})
     ascending = breaks.sort_values("minimum_order", kind="stable")
-    following = ascending.groupby(["line", ascending["supplier"].astype(str)])["minimum_order"].shift(-1)
-    return following.where(following > ascending["minimum_order"], np.inf).sort_index().to_numpy() * (
-        1 - 1e-6
+    following = ascending.groupby(["line", "supplier"])["minimum_order"].shift(-1)
+    return (
+        _JUST_BELOW * following.where(following > ascending["minimum_order"], np.inf).sort_index().to_numpy()
     )
 
 

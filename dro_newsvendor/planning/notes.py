@@ -84,7 +84,7 @@ def about_purchase(purchase: pd.DataFrame, orders: np.ndarray, *, budgeted: bool
 
 def _offer(row: np.record) -> str:
     parts = [
-        str(row.supplier) if pd.notna(row.supplier) else "",
+        row.supplier,
         f"at {row.cost:.10g} each" if row.cost > 0 else "",
         f"from {row.minimum_order:.10g} units" if row.minimum_order > 1 else "",
     ]

@@ -69,7 +69,7 @@ class UserTables:
         return cls(
             join=join,
             items=items,
-            terms=_as_terms(items, panel.calendar),
+            terms=_as_terms(items, export.offers, panel.calendar),
             offers=export.offers,
             records=records,
             new_items=None if sold is None else _new_items(items, join, [orders, lots], sold, panel),
@@ -202,7 +202,7 @@ def _without_costs_of_zero(items: pd.DataFrame, given: Mapping[str, Any]) -> pd.
     return items.assign(**{name: items[name].mask(unset[name]) for name in unset if name in items})
 
 
-def _as_terms(items: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
+def _as_terms(items: pd.DataFrame, offers: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
     terms = items.filter(FIELDS).copy()
     # Numbered periods have no length, so a duration counts them whatever its header says.
     is_numbered = not isinstance(calendar.periods, pd.DatetimeIndex)
@@ -211,6 +211,8 @@ def _as_terms(items: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
     if "order_days" in terms:
         masks = {days: weekday_mask(parse_weekdays(days)) for days in terms["order_days"].dropna().unique()}
         terms["order_days"] = terms["order_days"].map(masks)
+    if "minimum_order" in offers and len(offers):  # A price break does not rule out smaller orders.
+        terms.update(offers["minimum_order"].fillna(0).groupby(level=0).min())
     if "conversion_factor" in items:
         terms["pack_size"] = whole_purchase_units(items)
     if "discontinued" in items:

@@ -112,6 +112,16 @@ def test_a_suppliers_minimum_is_met_at_the_least_cost_or_the_order_waits(minimum
     assert lines["note"].str.contains("raised").any() == (minimum in (400, 500))
 
 
+def test_a_minimum_without_suppliers_holds_for_the_whole_list():
+    assert 400 <= plan("Item,Minimum order value,Cost\nBolt,400,2\nNut,400,1")["value"].sum() <= 401
+
+
+def test_a_slower_or_unpreferred_supplier_is_not_used():
+    text = "Item,Vendor,MOQ,Cost,Lead time,Preferred\nBolt,A,900,1,0,\nBolt,B,1,2,5,\n"
+    lines = plan(text + "Nut,A,1,1,0,no\nNut,B,1,2,0,yes")
+    assert lines.loc["Bolt", "order"] == 0 and lines.loc["Nut", "supplier"] == "B"
+
+
 def test_an_item_without_sales_gets_a_row_and_can_borrow_a_history():
     text = "Item,Sells like,Expected sales per week\nBolt,,\nScrew,Bolt,\nPin,,70\nWasher,,\nClip,Nail,"
     lines = plan(text, forecast="auto")
