@@ -4,6 +4,7 @@ import contextlib
 import signal
 import sys
 import threading
+import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -34,7 +35,9 @@ def _run(arguments: Sequence[str]) -> int:
 
     try:
         name, settings = parse(arguments)
-        return COMMANDS[name].run(settings) or 0
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+            return COMMANDS[name].run(settings) or 0
     except (InputError, MissingDependency) as error:
         say(f"error: {error}")
     except MemoryError:

@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+import warnings
 
 import pytest
 
@@ -53,3 +54,10 @@ def test_a_signal_leaves_no_draft(number, status, plan, tmp_path, monkeypatch):
         sys.exit(main([*plan, "-o", str(tmp_path / "plan.csv")]))
     assert stopped.value.code == status
     assert [path.name for path in tmp_path.iterdir()] == ["sales.csv"]
+
+
+@pytest.mark.filterwarnings("default")
+def test_a_warning_is_one_plain_line(plan, monkeypatch, capsys):
+    monkeypatch.setattr(os, "fsync", lambda _: warnings.warn("Look here.", stacklevel=1))
+    assert main([*plan, "-o", plan[1].replace("sales.csv", "plan.csv")]) == 0
+    assert "warning: Look here." in capsys.readouterr().err.splitlines()
