@@ -125,25 +125,31 @@ class _Rule:
     def _prepare(self, component: pyo.Block) -> None:
         keys = list(component.index_set())
         index = pd.Index(keys)
-        demand = MixedSet(_groups(self.demand, index), index)
+        demand = MixedSet(_groups(self.demand, index))
         listed = {name: entries(name, value, component) for name, value in self.terms.items()}
-        present: dict[str, Any] = {name: numbers(name, values) for name, values in listed.items()}
+        present: Any = {name: numbers(name, values) for name, values in listed.items()}
+        # The checks get labels for their messages, which name no item in a block without an index.
+        named = demand.with_labels(index) if component.is_indexed() else demand[0]
+        present = {name: values.reshape(named.shape) for name, values in present.items()}
         targets = {name: present.pop(name) for name in TARGETS if name in present}
-        unit = unit_costs(present, Oracle(demand).labels, demand.shape) if present or not targets else None  # type: ignore[arg-type]
-        least = {
-            name: robust_order(demand, **{name: share}).quantity.to_numpy() for name, share in targets.items()
-        }
-        if any(map(may_change, listed.get("service_level", ()))):
-            warn_read_once("A service level")
-        start = np.max([np.zeros(len(keys)), *least.values()], axis=0)
-        if "fill_rate" in least:  # where it may change, a limit on the shortfall keeps it
-            least["fill_rate"] = np.where(list(map(may_change, listed["fill_rate"])), 0, least["fill_rate"])
-        lasting = np.max([np.zeros(len(keys)), *least.values()], axis=0).tolist()
+        costs = None
+        if present or not targets:
+            unit = unit_costs(present, Oracle(named).labels, named.shape)
+            costs = np.ravel(unit.underage), np.ravel(unit.overage)
+
+        start, least = np.zeros((2, len(keys)))
+        for name, target in targets.items():
+            orders = np.ravel(robust_order(named, **{name: target}).quantity)
+            changing = np.array([may_change(entry) for entry in listed[name]])
+            if name == "service_level" and changing.any():
+                warn_read_once("A service level")
+            # A fill rate that may change is kept by a limit on the shortfall, not on the order.
+            lasting = np.where(changing & (name == "fill_rate"), 0, orders)
+            start, least = np.maximum(start, orders), np.maximum(least, lasting)
 
         terms = [{name: values[k] for name, values in listed.items()} for k in range(len(keys))]
-        costs = None if unit is None else (unit.underage, unit.overage)
-        items = prepare_items(Oracle(demand.with_labels(None)), terms, costs, start, self.tolerance)
-        self.waiting = dict(zip(keys, zip(items, lasting, strict=True), strict=True))
+        items = prepare_items(Oracle(demand), terms, costs, start, self.tolerance)
+        self.waiting = dict(zip(keys, zip(items, least.tolist(), strict=True), strict=True))
 
 
 def _groups(demand: Demand, index: pd.Index) -> list[tuple[np.ndarray, AmbiguitySet]]:

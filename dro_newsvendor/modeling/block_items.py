@@ -28,6 +28,7 @@ TARGETS = ("fill_rate", "service_level")
 _LEAST_RATIO = 1e-3
 #: The shortfall's tolerance over the cost's. At 1, its long tail would make the block four times as large.
 _SHORTFALL_FACTOR = 10
+_LEAST_CHANGING_COST = 1e-9  # the steps are not scaled for costs that may change
 _SLACK = 1e-9  # of a target's limit on the shortfall, as a share of it
 
 
@@ -69,6 +70,12 @@ class BlockItem:
         """State the cost with the model's own parameters, so that it follows them."""
         assert self.costs is not None
         underage, overage = reduce_costs({k: v for k, v in self.terms.items() if k not in TARGETS})
+        if min(self.costs) < _LEAST_CHANGING_COST:
+            warnings.warn(
+                f"{block.name} has a unit cost of {min(self.costs):g}, which a solver may take for zero. "
+                "State the mutable costs in a smaller unit of money.",
+                stacklevel=2,
+            )
         unit, size = float(Oracle(self.demand).scale()), sum(self.costs)
         if self.chords is None:
             block.scaling_factor[block.worst_case_cost] = 1 / (unit * size)

@@ -23,6 +23,10 @@ def entries(name: str, value: Any, block: pyo.Block) -> list[Any]:
     if isinstance(value, pd.DataFrame):
         value = value.stack()
     if isinstance(value, IndexedComponent) and value.is_indexed():
+        if not block.is_indexed():
+            raise InputError(
+                f"{name} has an index, but the block has none. Give one entry, as in {value.name}[item]."
+            )
         return [value[key] for key in _matching_keys(name, value, list(value.index_set()), block)]
     if isinstance(value, Mapping | pd.Series):
         given = list(value.keys())

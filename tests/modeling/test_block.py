@@ -244,3 +244,15 @@ def test_a_model_survives_pickling(formulation, demand):
     assert solve(model, formulation) == pytest.approx(
         np.sum(dn.robust_order(demand, **COSTS).worst_case_cost)
     )
+
+
+def test_a_block_without_an_index_names_no_item_and_warns_of_a_tiny_mutable_cost():
+    model = pyo.ConcreteModel()
+    model.small, model.listed = pyo.Param(initialize=1e-11, mutable=True), pyo.Param([1, 2], initialize=4)
+    options = {"demand": SHOP["tea"], "overage": 1, "tolerance": 0.1}
+    with pytest.raises(dn.InputError, match=r"^underage is -1"):
+        model.negative = dn.RobustNewsvendorBlock(underage=-1, **options)
+    with pytest.raises(dn.InputError, match="the block has none"):
+        model.indexed = dn.RobustNewsvendorBlock(underage=model.listed, **options)
+    with pytest.warns(UserWarning, match="may take for zero"):
+        model.tiny = dn.RobustNewsvendorBlock(underage=model.small, **options)
