@@ -15,10 +15,13 @@ from dro_newsvendor.cli.inputs import item_table, open_sales, read, require_cost
 from dro_newsvendor.cli.options import Option, Settings, chosen
 from dro_newsvendor.cli.order_list import closing_lines, for_terminal
 from dro_newsvendor.cli.output import check_destination, emit, printable, say, write
+from dro_newsvendor.errors import InputError
 from dro_newsvendor.planning.comparison import VARIED
 from dro_newsvendor.report.verdict import verdict
 from dro_newsvendor.report.wording import number
-from dro_newsvendor.sales.options import counted
+from dro_newsvendor.sales import atomic_write, check_output_path
+
+_PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 
 
 def plan(settings: Settings) -> None:
@@ -37,11 +40,22 @@ def plan(settings: Settings) -> None:
 
 
 def compare(settings: Settings) -> None:
+    if "plot" in settings:
+        targets = max(map(len, chosen(settings, *o.TARGET_LISTS).values()), default=0)
+        if targets < 2 or settings.get("by") != "model":
+            raise InputError("--plot draws stock against service. Add --by model --fill-rate 0.9 0.95 0.99.")
+        check_destination(settings | {"output": settings["plot"]}, _PICTURE_SUFFIXES)
     with open_sales(settings) as run:
         table = run(
             dn.compare, **chosen(settings, *o.COSTS, o.MODELS, *o.SHARED, *o.STOCK, o.START, o.BY_ITEM)
         )
     emit(table, settings, _side_by_side(table) if "item" in table else table)
+    if "plot" in settings:
+        from dro_newsvendor.report.figures import draw
+        from dro_newsvendor.report.plots import service_plot
+
+        with atomic_write(target := check_output_path(settings["plot"], _PICTURE_SUFFIXES)) as file:
+            draw(*service_plot(table)).savefig(file, format=target.suffix[1:])
 
 
 def _side_by_side(table: pd.DataFrame) -> pd.DataFrame:
@@ -55,7 +69,7 @@ def _side_by_side(table: pd.DataFrame) -> pd.DataFrame:
 
 def backtest(settings: Settings) -> None:
     keywords = chosen(settings, *o.COSTS, o.MODELS, *o.SHARED, o.BUDGET, o.TEST_PERIODS, o.BY)
-    if "model" in settings:  # the plan's own model comes first, and the verdict is on it
+    if "model" in settings:  # The plan's own model comes first, and the verdict is on it.
         keywords["models"] = [settings["model"], *keywords.get("models", ())]
     with open_sales(settings) as run:
         table = run(dn.backtest, **keywords)
@@ -126,7 +140,7 @@ COMMANDS = {
             _COSTS: (o.CRITICAL_RATIOS, *o.UNIT_COSTS, *o.PRICES),
             _GOAL: (*o.TARGET_LISTS, *o.CRITERION),
             "orders": (o.MODELS, *o.ORDERING, o.START),
-            "running": (o.BY_ITEM, o.OUTPUT),
+            "running": (o.BY_ITEM, o.CURVE, o.OUTPUT),
             **_READING_BOTH,
         },
     ),

@@ -8,11 +8,19 @@ from pathlib import Path
 from typing import Any
 
 from dro_newsvendor.cli.commands import COMMANDS
-from dro_newsvendor.cli.options import COST_FORMS, Option, Settings, chosen
+from dro_newsvendor.cli.options import (
+    COST_FORMS,
+    CRITERION,
+    CRITICAL_RATIO,
+    TARGETS,
+    Option,
+    Settings,
+    chosen,
+)
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales.options import nearest
 
-_PATHS = ("sales", "items", "output", "forecast", "open_orders", "lots", "drivers", "adjustments")
+_PATHS = ("sales", "items", "output", "forecast", "open_orders", "lots", "drivers", "adjustments", "plot")
 _NOT_PATHS = {("sales", "-"), ("forecast", "auto"), ("forecast", "history")}
 
 
@@ -32,8 +40,8 @@ def read_config(path: Path, command: str) -> Settings:
     }
     if command != "plan":
         shared.pop("output", None)  # Otherwise a backtest would overwrite the order list.
-    if command == "compare":
-        shared.pop("by", None)  # At the top of the file it is the backtest's, which has other choices.
+    if command == "compare":  # At the top of the file these two are meant for other commands.
+        shared = {name: value for name, value in shared.items() if name not in ("by", "plot")}
     options = COMMANDS[command].options
     return overridden(_read(shared, options, path), _read(own.get(command, {}), options, path))
 
@@ -42,6 +50,10 @@ def overridden(settings: Settings, by: Settings) -> Settings:
     """Merge settings. Costs stated one way replace those stated another, since the two cannot be mixed."""
     stated = [form for form in COST_FORMS if chosen(by, *form)]
     replaced = {option.name for form in COST_FORMS if stated and form not in stated for option in form}
+    if chosen(by, CRITICAL_RATIO, *TARGETS, CRITERION[0]):  # Each of these says what sets the order.
+        replaced |= {option.name for option in TARGETS}
+    if chosen(by, *TARGETS, CRITERION[0]) and by.get("criterion") != "cvar":
+        replaced |= {option.name for option in CRITERION}
     return {name: value for name, value in settings.items() if name not in replaced} | by
 
 

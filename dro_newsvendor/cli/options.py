@@ -165,6 +165,7 @@ PLAN = (MODEL, *SHARED, *STOCK, START, PERIODS, BUDGET)
 TEST_PERIODS = Option("test_periods", "how many periods to replay (default: a third, at most 100)", int, "N")
 BY = Option("by", "a row per model (the default), item or period", choices=("model", "item", "period"))
 BY_ITEM = Option("by", "a row per item (the default), or totals per model", choices=("item", "model"))
+CURVE = Option("plot", "with --by model and several targets, draw stock against service", metavar="FILE")
 SCHEDULER = Option(
     "scheduler", "run on this Dask scheduler; FILE is then a Parquet folder", metavar="ADDRESS"
 )

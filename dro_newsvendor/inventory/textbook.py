@@ -86,8 +86,21 @@ def recent_moments(demand: np.ndarray, periods: int) -> np.ndarray:
     return np.array([mean, (squares - total * mean).clip(0) / np.maximum(count - 1, 1)])
 
 
-def order_up_to(level: np.ndarray, position: np.ndarray | float, terms: Terms) -> np.ndarray:
-    """Return the allowed order nearest to the gap from position to level. A target rounds up."""
-    wanted = np.maximum(level - position, 0)
+def batch_size(rate: np.ndarray, terms: Terms) -> np.ndarray:
+    """Return the economic order quantity at a rate of demand, but no more than sells in the shelf life."""
+    keeps = terms.carries_over & (terms.fixed_cost > 0) & (rate > 0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        economic = np.sqrt(2 * terms.fixed_cost * rate / terms.holding_cost)
+        return np.where(keeps, np.minimum(economic, rate * (terms.shelf_life - 1)), 0)
+
+
+def order_up_to(
+    level: np.ndarray, position: np.ndarray | float, terms: Terms, batch: np.ndarray | float = 0
+) -> np.ndarray:
+    """Return the allowed order nearest to the gap from position to level, or to `batch` if that is more.
+
+    A target rounds up.
+    """
+    wanted = np.where(level > position, np.maximum(level - position, batch), 0)
     below, above = neighbours(wanted, terms, terms.maximum_stock - position)
     return np.where((wanted - below < above - wanted) & ~terms.has_target, below, above)

@@ -193,10 +193,12 @@ def compare(
     arguments = dict(locals())
     stated: dict[str, Any] = {**arguments, **costs}
     varied = {name: list(stated[name]) for name in VARIED if _is_list(stated.get(name))}
-    if len(varied) > 1:
-        raise InputError(f"{' and '.join(varied)} are both lists. Vary one of them at a time.")
     for name, values in varied.items():
         (arguments if name in arguments else arguments["costs"])[name] = values[0]
+    if len(setting := [name for name in VARIED if stated.get(name) is not None]) > 1:
+        varied = {name: values for name, values in varied.items() if len(values) > 1}
+        if varied:
+            raise InputError(f"{' and '.join(setting)} are both given. To try several values, give only one.")
     planner = Planner(load_local(sales, keys, start, progress), Options.from_call(arguments))
     return planner.compare(models, by, **varied)
 

@@ -16,7 +16,13 @@ from dro_newsvendor.forecasting.predictive import ChunkForecast
 from dro_newsvendor.inventory.decision import Decision
 from dro_newsvendor.inventory.policy import Policy
 from dro_newsvendor.inventory.terms import COSTS, TARGETS
-from dro_newsvendor.inventory.textbook import history_levels, order_up_to, set_names, textbook_ratio
+from dro_newsvendor.inventory.textbook import (
+    batch_size,
+    history_levels,
+    order_up_to,
+    set_names,
+    textbook_ratio,
+)
 from dro_newsvendor.panel.chunks import stacked
 from dro_newsvendor.planning.basis import Basis, Timetable, policies_in
 from dro_newsvendor.planning.catalogue import Catalogue
@@ -125,7 +131,7 @@ def _simple_orders(
     # Stock that is sold before the rules' periods begin does not count.
     position = decision.position - (decision.demand - decision.mean) * bool(policy.counts_from)
     for name, level in history_levels(history, textbook_ratio(terms, policy.cover), missed).items():
-        yield name, order_up_to(level, position, terms)
+        yield name, order_up_to(level, position, terms, batch_size(decision.rate, terms))
 
 
 def _totals(table: pd.DataFrame) -> pd.DataFrame:

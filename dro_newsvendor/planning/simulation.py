@@ -20,7 +20,7 @@ from dro_newsvendor.inventory.purchasing import within_budget
 from dro_newsvendor.inventory.rounding import neighbours
 from dro_newsvendor.inventory.stock import Stock
 from dro_newsvendor.inventory.terms import Terms
-from dro_newsvendor.inventory.textbook import order_up_to
+from dro_newsvendor.inventory.textbook import batch_size, order_up_to
 from dro_newsvendor.panel.periods import FURTHEST
 from dro_newsvendor.planning.basis import Timetable
 from dro_newsvendor.planning.catalogue import Catalogue, terms_at
@@ -82,10 +82,10 @@ class Shop:
         self.terms = trial.catalogue.terms(self.chunk)
         self.demand = forecast.demand[:, trial.first :]
         self.rounds = list(self._rounds())
-        self._simple = SimpleRules(self.chunk, trial.calendar, trial.by_day)
+        self.simple = SimpleRules(self.chunk, trial.calendar, trial.by_day)
         self._levels: dict[str, np.ndarray] = defaultdict(self.blank)
         for policy, rows, origins, terms in self._batches(self.rounds, self.chunk.demand.shape[1]):
-            for name, level in self._simple.levels(rows, origins, policy, terms).items():
+            for name, level in self.simple.levels(rows, origins, policy, terms).items():
                 self._levels[name][rows, origins - trial.first] = level
 
     def blank(self) -> np.ndarray:
@@ -99,7 +99,7 @@ class Shop:
         for turn in self.rounds:
             if turn.keeps and (new := ~opened[turn.rows]).any():
                 rows, opened[turn.rows] = turn.rows[new], True
-                usual = self._simple.recent[0, rows, self.trial.first + turn.period]
+                usual = self.simple.recent[0, rows, self.trial.first + turn.period]
                 arrival = turn.period + turn.policy.arrival
                 due = np.arange(turn.policy.arrival + 1)[:, None] * usual
                 due = np.diff(np.where(turn.terms.pack_size[new] >= 1, due.round(), due), axis=0)
@@ -131,10 +131,11 @@ class Shop:
         return levels, costs
 
     def _rounds(self) -> Iterator[Round]:
-        """Yield the rounds in order of time, for the sound items that have a history by then."""
+        """Yield the rounds in order of time, for the items that are stocked and have a history by then."""
         chunk, trial = self.chunk, self.trial
         begun = np.logical_or.accumulate(~np.isnan(chunk.demand), axis=1)[:, trial.first - 1 :]
-        begun &= ((self.terms.fault == "") & ~trial.catalogue.is_borrowed(chunk))[:, None]
+        stocked = (self.terms.fault == "") & (self.terms.maximum_stock > 0)
+        begun &= (stocked & ~trial.catalogue.is_borrowed(chunk))[:, None]
         shared = defaultdict(list)
         for routine, rows in routines(self.terms).items():
             for turn, policy in trial.timetable[routine]:
@@ -193,14 +194,15 @@ class _Runner:
         stock = self.ledger.stock(turn.rows) if turn.keeps else Stock.empty(len(turn.rows))
         position = stock.on_hand - stock.owed + stock.arrivals.sum(axis=1)
         level = self.levels[turn.rows, turn.period]
-        if not np.isnan(level).any():
-            is_order = self.rule in self.shop.trial.choices and not turn.keeps
-            return _Wish(
-                self, turn, position, level if is_order else order_up_to(level, position, turn.terms), None
-            )
-        origins = np.full(len(turn.rows), self.shop.trial.first + turn.period)
-        decision = self.shop.decide(self.rule, turn.policy, turn.rows, origins, stock, turn.terms)
-        return _Wish(self, turn, position, decision.order(), decision)
+        origin = self.shop.trial.first + turn.period
+        if np.isnan(level).any():
+            origins = np.full(len(turn.rows), origin)
+            decision = self.shop.decide(self.rule, turn.policy, turn.rows, origins, stock, turn.terms)
+            return _Wish(self, turn, position, decision.order(), decision)
+        if self.rule in self.shop.trial.choices and not turn.keeps:
+            return _Wish(self, turn, position, level, None)
+        batch = batch_size(self.shop.simple.recent[0, turn.rows, origin], turn.terms) * turn.keeps
+        return _Wish(self, turn, position, order_up_to(level, position, turn.terms, batch), None)
 
     def place(self, wish: _Wish, order: np.ndarray) -> None:
         turn, run = wish.turn, self.run

@@ -113,3 +113,10 @@ def test_lost_sales_cost_little_more_than_zipkins_optimum(long_form):
     result = dn.backtest(sales, **options).set_index("model")
     average = result["cost"] / result["orders"]
     assert average["auto"] == pytest.approx(10.61, rel=0.04) and average["empirical"] > 1.25 * 10.61
+
+
+def test_a_simple_rule_orders_the_economic_quantity_and_discontinued_items_are_left_out(long_form):
+    items = pd.DataFrame({"item": ["i0", "i1"], "discontinued": [False, True]})
+    options = {"underage": 9, "holding_cost": 1, "fixed_cost": 80, "forecast": "history", "test_periods": 8}
+    result = dn.backtest(long_form([[10, 10]] * 30), items=items, by="period", **options)
+    assert result.query("model == 'moving_average'")["order"].tolist() == [40, 0, 0, 0] * 2
