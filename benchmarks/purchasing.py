@@ -82,7 +82,7 @@ def enumerated(cost, wanted, offers, budget):
             LinearConstraint(taken - served[offers.supplier.ravel()], -np.inf, 0),
         ]
     objective = np.concatenate([extra, np.zeros(suppliers)])
-    options = {"mip_rel_gap": 1e-4, "time_limit": 60}
+    options = {"mip_rel_gap": 5e-4, "time_limit": 600}
     solved = milp(objective, constraints=constraints, integrality=1, bounds=(0, 1), options=options)
     return nothing.sum() + solved.mip_dual_bound
 
@@ -93,7 +93,7 @@ def total_cost(cost, offers, purchase):
 
 def main(cases):
     print("lines budget minimums breaks  worst excess  seconds  peer's seconds")
-    for lines in (5, 40, 300):
+    for lines in (5, 40, 200):
         for budget, minimums, breaks in ((1, 0, 0), (0, 1, 0), (1, 1, 0), (1, 1, 1)):
             excess, ours, theirs = [], 0, 0
             for seed in range(cases if lines < 100 else 1):

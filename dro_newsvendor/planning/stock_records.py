@@ -113,7 +113,9 @@ class StockRecords:
         expiring = by_period(rows[dated], periods, quantities[dated])
         # Negative stock on hand is a booking error more often than a debt to a customer.
         usable = np.maximum(np.nan_to_num(on_hand), in_lots) - expired
-        promised = np.nan_to_num(reserved) + np.nan_to_num(backlog)
+        promised = np.nan_to_num(reserved) * ("on_hand" in self.amounts or in_lots > 0) + np.nan_to_num(
+            backlog
+        )
         # Those who are waiting get the oldest units.
         expiring = np.diff((expiring.cumsum(axis=1) - promised[:, None]).clip(0), axis=1, prepend=0)
         free = usable - promised

@@ -65,7 +65,7 @@ class UserTables:
             open_orders=_on_calendar(own_orders, orders, panel.calendar, sold, join),
             lots=_on_calendar([export.lots], lots, panel.calendar, sold, join),
         )
-        stated = [*given, *["budget"] * (options.budget is not None)]
+        stated = [*given, *(name for name in ("budget", "lots") if getattr(options, name) is not None)]
         return cls(
             join=join,
             items=items,

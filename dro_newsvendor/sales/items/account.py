@@ -19,6 +19,7 @@ _NEEDS = {
     "usage": (["budget"],),
     "backorders": (["holding_cost"], ["shelf_life"]),
     "due_date": (["on_order"],),
+    "reserved": (["on_hand"], ["lots"]),
     "expires": (["on_hand"],),
     "supplier_minimum": (["cost"],),
     "preferred": (["supplier"],),

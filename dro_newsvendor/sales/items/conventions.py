@@ -5,12 +5,14 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from dro_newsvendor.sales.items.headers import FieldColumns, cell_words, period_ahead, stock_meaning
+from dro_newsvendor.sales.items.headers import FieldColumns, period_ahead
+from dro_newsvendor.sales.items.words import cell_words, stock_meaning
 from dro_newsvendor.sales.options import listing
 from dro_newsvendor.sales.vocabulary import fold, words
 
 #: ``on_order_week_2`` is the part of ``on_order`` that is on the shelf in the second coming week.
 DUE_PREFIX = "on_order_"
+_SIZE_IN_UNIT = r"^\D*?(\d+)\W*(?:pcs?|pieces|units|ea|stk)?\W*$"  # as in "Box of 12", but not "25 kg sack"
 _COST_PAIRS = (["price", "cost"], ["underage", "overage"])
 
 
@@ -18,6 +20,7 @@ def in_standard_terms(items: pd.DataFrame, found: FieldColumns, remarks: list[st
     """Return the table in the standard fields. Any choice that this takes is added to `remarks`."""
     _drop_costs_of_zero(items, found, remarks)
     _add_up_incoming(items, found, remarks)
+    _settle_price_list(items, found, remarks)
     _convert_packs(items, found, remarks)
     _settle_free_stock(items, found)
     _settle_status(items)
@@ -59,6 +62,20 @@ def _add_up_incoming(items: pd.DataFrame, found: FieldColumns, remarks: list[str
         if ahead := period_ahead(column):
             due = "{}{}_{}".format(DUE_PREFIX, *ahead)
             items[due] = items.get(due, 0) + parts[name].fillna(0)
+
+
+def _settle_price_list(items: pd.DataFrame, found: FieldColumns, remarks: list[str]) -> None:
+    """A price that changes with the supplier or the quantity is what the supplier asks."""
+    is_price_list = "price" in items and "cost" not in items and {"supplier", "price_break"} & set(items)
+    if is_price_list and (items["price"].groupby(level=0).nunique() > 1).any():
+        items["cost"], found.fields["cost"] = items.pop("price"), found.fields.pop("price")
+        remarks.append(
+            f"{found.fields['cost'].name!r} differs between an item's offers, so it is read as the cost."
+        )
+    if "purchase_unit" in items and not {"conversion_factor", "pack_size"} & set(items):
+        sizes = items["purchase_unit"].str.extract(_SIZE_IN_UNIT)[0].astype(float)
+        if sizes.notna().any():
+            items["conversion_factor"] = sizes
 
 
 def _convert_packs(items: pd.DataFrame, found: FieldColumns, remarks: list[str]) -> None:

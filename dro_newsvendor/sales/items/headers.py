@@ -4,25 +4,18 @@ from __future__ import annotations
 
 import difflib
 import re
-import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cache, lru_cache
-from importlib.resources import files
-from itertools import groupby
-from typing import Any
 
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.sales.cells.numbers import boolean, is_numeric
-from dro_newsvendor.sales.cells.spellings import is_date
-from dro_newsvendor.sales.items.fields import BASIC, DATES, FIELDS, FLAGS, TEXTS
+from dro_newsvendor.sales.cells.numbers import is_numeric
+from dro_newsvendor.sales.items.fields import BASIC, FIELDS, ORDER_ROW, STOCK_ROW
+from dro_newsvendor.sales.items.words import field_rank, has_fitting_cells, stock_meaning, worded_fields
+from dro_newsvendor.sales.layout.item_column import find_labels
 from dro_newsvendor.sales.options import NONE, listing
-from dro_newsvendor.sales.table import Column, Table
-from dro_newsvendor.sales.vocabulary import Meaning, fold, meaning, words
+from dro_newsvendor.sales.table import Column, Table, group_codes
+from dro_newsvendor.sales.vocabulary import Meaning
 
-_LONGEST_PHRASE = 4
-_CAMEL = re.compile(r"(?<=[a-z])(?=[A-Z])")
-_UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
 _PERIOD_AHEAD = re.compile(
     r"(?<![a-z])(week|wk|w|day|d|month|m|period|t)[ _+]*(\d{1,2})(?!\d)", re.IGNORECASE
 )
@@ -30,78 +23,6 @@ _UNIT_BY_INITIAL = {"w": "week", "d": "day", "m": "month", "p": "period", "t": "
 # "Holding cost" is the overage and "Service level" the critical ratio, and "Backorders" is a quantity.
 _ONLY_AS_SPELLED = ("holding_cost", "service_level", "backorders")
 _COUNTED_IN_PACKS = ("cost", "minimum_order", "on_hand", "on_order")
-
-
-@cache
-def _vocabulary() -> dict[str, Any]:
-    return tomllib.loads(files("dro_newsvendor.sales").joinpath("item_vocabulary.toml").read_text("utf-8"))
-
-
-def _spellings(listed: str) -> frozenset[str]:
-    return frozenset(
-        fold(form) for entry in listed.split(", ") for form in (entry, entry.translate(_UMLAUTS))
-    )
-
-
-@cache
-def cell_words(kind: str) -> frozenset[str]:
-    """Return the folded cell words of one kind."""
-    return _spellings(_vocabulary()["cells"][kind])
-
-
-@cache
-def _phrases() -> dict[str, list[str]]:
-    entries = _vocabulary()["words"].items()
-    return {phrase: concepts.split() for concepts, listed in entries for phrase in _spellings(listed)}
-
-
-@lru_cache(maxsize=2**12)
-def stock_meaning(header: str) -> Meaning:
-    """Return what a header says, with the words of a stock export taking precedence.
-
-    >>> sorted(stock_meaning("Qty reserved").concepts)
-    ['quantity', 'reserved']
-    """
-    tokens = words(_CAMEL.sub(" ", header))
-    parts: list[str | list[str]] = []
-    while tokens:
-        lengths = range(min(_LONGEST_PHRASE, len(tokens)), 0, -1)
-        length = next((n for n in lengths if "".join(tokens[:n]) in _phrases()), 1)
-        parts.append(_phrases().get("".join(tokens[:length]), tokens[0]))
-        tokens = tokens[length:]
-    concepts: set[str] = set()
-    unknown = 0
-    for is_general, run in groupby(parts, key=lambda part: isinstance(part, str)):
-        if is_general:
-            general = meaning(" ".join(map(str, run)))
-            concepts, unknown = concepts | general.concepts, unknown + general.unknown
-        else:
-            concepts = concepts.union(*run)
-    return Meaning(frozenset(concepts), unknown)
-
-
-def _rank(column: Column, name: str) -> tuple[int, int] | None:
-    """Return how well the column fits a field of item_vocabulary.toml, lower being better."""
-    says, entry = stock_meaning(column.name), _vocabulary()["fields"][name]
-    for position, rule in enumerate(entry["rules"]):
-        needed, also = set(rule.lstrip("= ").split()), [] if rule.startswith("=") else entry["also"].split()
-        if says.is_plain and needed <= says.concepts <= needed.union(also):
-            return (position, len(says.concepts)) if _has_fitting_cells(column, name) else None
-    return None
-
-
-def _has_fitting_cells(column: Column, name: str) -> bool:
-    if name == "backorders" and not stock_meaning(column.name).has("allowed") and column.name != name:
-        return not is_numeric(column) and column.mostly(lambda cell: boolean(cell) is not None)
-    if name in (*FLAGS, "active"):
-        return column.mostly(lambda cell: boolean(cell) is not None)
-    if name in DATES:
-        return column.mostly(is_date, 0) or column.name == name or stock_meaning(column.name).has("date")
-    if name in ("status", "purchase_unit", "order_days"):
-        return not is_numeric(column)
-    if name in ("purchase_order", "lot"):
-        return not column.blank.all()
-    return name in TEXTS or is_numeric(column)
 
 
 @dataclass(eq=False)
@@ -138,8 +59,8 @@ def find_fields(table: Table, stated: Mapping[str, str]) -> FieldColumns:
     _find_limits(found)
     if "on_order" not in stated:
         _find_incoming(found)
-    for name in filter(found.lacks, _vocabulary()["fields"]):
-        ranks = {column: rank for column in found.free() if (rank := _rank(column, name))}
+    for name in filter(found.lacks, worded_fields()):
+        ranks = {column: rank for column in found.free() if (rank := field_rank(column, name))}
         if ranks:
             found.fields[name] = min(ranks, key=ranks.__getitem__)
     factor = found.fields.get("conversion_factor")
@@ -149,6 +70,7 @@ def find_fields(table: Table, stated: Mapping[str, str]) -> FieldColumns:
     if is_vague and "purchase_unit" not in found.fields:
         del found.fields["conversion_factor"]
     _find_basic_fields(found)
+    _find_by_context(found)
     _find_fields_in_packs(found)
     _refuse_misspellings(found)
     return found
@@ -164,7 +86,7 @@ def _is_own_name(column: Column, name: str) -> bool:
     if name in BASIC or column.name == name:
         return True
     # "Description" is settled with the keys, because it may be the only label.
-    return name not in (*_ONLY_AS_SPELLED, "description") and _has_fitting_cells(column, name)
+    return name not in (*_ONLY_AS_SPELLED, "description") and has_fitting_cells(column, name)
 
 
 def _find_limits(found: FieldColumns) -> None:
@@ -175,7 +97,7 @@ def _find_limits(found: FieldColumns) -> None:
     )
     has_suppliers = any(said == {"supplier"} for said in concepts.values()) or "supplier" in found.fields
     has_stock = "on_hand" in found.fields or bool(found.table.ranked("on_hand"))
-    bounds_a_price = has_maximum and has_suppliers and not has_stock
+    bounds_a_price = has_maximum and ((has_suppliers and not has_stock) or _has_repeated_items(found))
     if bounds_a_price and {"minimum"} in concepts.values():  # "Min qty" and "Max qty" of a price list
         found.ignored.add("maximum_stock")
     for column, said in concepts.items():
@@ -192,7 +114,13 @@ def _find_incoming(found: FieldColumns) -> None:
     def is_incoming(column: Column) -> bool:
         says = stock_meaning(re.sub(r"\d+", " ", _PERIOD_AHEAD.sub(" ", column.name)))
         allowed = {"incoming", "quantity", "stock", "stage", "late", "expected", "purchase"}
-        return says.is_plain and says.has("incoming") and says.concepts <= allowed and is_numeric(column)
+        names_goods = says.has("incoming") or (says.has("arrival", "due") and bool(period_ahead(column)))
+        return (
+            says.is_plain
+            and names_goods
+            and says.concepts <= {*allowed, "arrival", "due"}
+            and is_numeric(column)
+        )
 
     columns = list(filter(is_incoming, found.free()))
     total = found.fields.get("on_order")
@@ -226,6 +154,34 @@ def _find_basic_fields(found: FieldColumns) -> None:
             )
         if fitting:
             found.fields[name] = fitting[0]
+
+
+def _find_by_context(found: FieldColumns) -> None:
+    """Find "Physical stock", and give a bare "Quantity" the meaning that the other columns suggest."""
+    fields = found.fields
+    for column in filter(is_numeric, found.free()):
+        says = stock_meaning(column.name)
+        if says.is_plain and {"physical"} <= says.concepts <= {"physical", "stock", "quantity", "total"}:
+            meanings = ["on_hand"]
+        elif says.is_plain and says.concepts == {"quantity"}:
+            meanings = ["on_hand"] * ("lot" in fields or "expires" in fields) + ["on_order"] * (
+                "due_date" in fields
+            )
+            meanings += ["price_break"] * ("supplier" in fields and _has_repeated_items(found))
+        else:
+            continue
+        if name := next(filter(found.lacks, meanings), None):
+            fields[name] = column
+
+
+def _has_repeated_items(found: FieldColumns) -> bool:
+    """Whether an item has several rows that no supplier, lot or place of storage explains."""
+    table = found.table
+    places = [c for c in table.columns if any(field_rank(c, name) for name in (*STOCK_ROW, *ORDER_ROW))]
+    keys = find_labels(table, None, found.taken).keys
+    keys = [*keys, *(c for c in table.columns if field_rank(c, "supplier"))] if keys else []
+    is_repeated = bool(keys) and group_codes(*(key.text.codes for key in keys)).max() + 1 < len(table)
+    return is_repeated and not places and not table.ranked("store")
 
 
 def _find_fields_in_packs(found: FieldColumns) -> None:

@@ -86,15 +86,15 @@ def read_items(
     rows = described_rows(table, label, numeric)
     index = pd.Index(label.values[label.codes[rows]].tolist(), name="item")
     reader = _FieldReader(found, table.take(rows), settings, columns, strict=not index.is_unique)
-    items = conventions.in_standard_terms(reader.frame(), found, reader.remarks)
+    items = conventions.in_standard_terms(reader.frame().set_axis(index), found, reader.remarks)
     _check_unit(items, found, unit)
-    check_repeats(items.set_axis(index), reader.table)
+    check_repeats(items, reader.table)
     if "price_break" in items:
         items["minimum_order"] = items.filter(["minimum_order", "price_break"]).max(axis=1)
     texts = {name: text[rows].tolist() for name, text in key_texts(labels, settings.keys).items()}
     parts = [name for name in items if name.startswith(conventions.DUE_PREFIX)]
     kept = [name for name in (*FIELDS, *UNITS, *parts) if name in items and name not in texts]
-    items = pd.DataFrame(texts, index=items.index).join(items[kept]).set_axis(index)
+    items = pd.DataFrame(texts | {name: items[name].array for name in kept}, index=index)
     items.attrs = reader.account(source)
     return items
 
