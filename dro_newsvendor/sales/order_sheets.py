@@ -16,6 +16,8 @@ _ESTIMATES = (
     "mean",
     "demand_to_cover",
     "safety_stock",
+    "stock_counted",
+    "open_orders_counted",
     "rounding",
     "adjustment",
     "reorder_point",

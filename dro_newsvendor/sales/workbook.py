@@ -98,12 +98,13 @@ class _SheetWriter:
             else {"align": "left", "indent": min(position, 1)}
         )
         style: dict[str, Any] = {"num_format": shown, "valign": "top", **side}
-        if sheet.heading and width > _WIDEST_COLUMN:
+        if sheet.formats and width > _WIDEST_COLUMN:
             style["text_wrap"] = True
             for row, cell in enumerate(cells, top + 1):
                 lines = len(textwrap.wrap(str(cell or ""), _WIDEST_COLUMN - 2))
                 heights[row] = max(heights.get(row, 1), lines)
-        page.write_string(top, position, name, self._format(_HEADING | (side if sheet.heading else {})))
+        beside_filter = {"indent": 2} if side["align"] == "right" and not sheet.heading else {}
+        page.write_string(top, position, name, self._format(_HEADING | side | beside_filter))
         number, text = self._format(style), self._format(style | {"num_format": "@"})
         for row, cell in enumerate(cells, top + 1):
             _write_cell(page, row, position, cell, number, text)
