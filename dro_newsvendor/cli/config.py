@@ -20,7 +20,18 @@ from dro_newsvendor.cli.options import (
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales.options import nearest
 
-_PATHS = ("sales", "items", "output", "forecast", "open_orders", "lots", "drivers", "adjustments", "plot")
+_PATHS = (
+    "sales",
+    "items",
+    "output",
+    "forecast",
+    "open_orders",
+    "lots",
+    "drivers",
+    "adjustments",
+    "plot",
+    "in_stock",
+)
 _NOT_PATHS = {("sales", "-"), ("forecast", "auto"), ("forecast", "history")}
 
 

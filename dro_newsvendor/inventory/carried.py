@@ -103,6 +103,7 @@ class CarriedStock(Policy):
             cycle_stock = np.minimum(cycle_stock, held)
         return {
             "largest": largest,
+            "later_mean": means[self.arrival :].mean(axis=0) * self.cover,
             "atoms": path_atoms(to_meet),
             "is_whole": is_whole,
             "is_covered": is_covered,

@@ -10,7 +10,7 @@ import numpy as np
 from dro_newsvendor.ambiguity.base import AmbiguitySet
 from dro_newsvendor.ambiguity.oracle import Oracle
 from dro_newsvendor.inventory.rounding import round_order
-from dro_newsvendor.inventory.stock import Stock, Supply
+from dro_newsvendor.inventory.stock import Movement, Stock
 from dro_newsvendor.inventory.terms import Terms
 from dro_newsvendor.ordering.criteria import Cost, Criterion
 from dro_newsvendor.ordering.registry import make_criterion
@@ -123,37 +123,26 @@ class Decision:
         """The largest order that keeps the stock expected at its delivery within the maximum."""
         if np.isinf(self.terms.maximum_stock).all():
             return self.terms.maximum_stock
-        *_, last = self._supply.run(self._demand_before_arrival(), self.terms.backorders)
-        return (self.terms.maximum_stock - last.balance).clip(0)
+        until_arrival = np.vstack([self.means.T[: self.arrival], np.zeros(len(self))])
+        return (self.terms.maximum_stock - self._moves(self.stock, until_arrival)[-1].balance).clip(0)
 
     @cached_property
     def runs_out(self) -> np.ndarray:
         """The first period whose expected demand is not met without the order, or infinity."""
-        moves = list(self._supply.run(self.means.T, self.terms.backorders))
+        moves = self._moves(self.stock, self.means.T)
         short = np.array([(moved.unmet > 0) | (moved.balance < 0) for moved in moves])
-        with np.errstate(divide="ignore", invalid="ignore"):
-            lasts = np.floor((moves[-1].balance - moves[-1].wasted) / self.means.mean(axis=1))
-        later = len(moves) + np.minimum(
-            np.nan_to_num(lasts, nan=np.inf, posinf=np.inf), self.terms.shelf_life
-        )
-        return np.where(
-            short.any(axis=0), short.argmax(axis=0), np.where(self.means.any(axis=1), later, np.inf)
-        )
+        rate = self.means.mean(axis=1)
+        lasts = np.floor((moves[-1].balance - moves[-1].wasted) / np.where(rate > 0, rate, 1))
+        later = np.where(rate > 0, len(moves) + np.minimum(lasts, self.terms.shelf_life), np.inf)
+        return np.where(short.any(axis=0), short.argmax(axis=0), later)
 
     def projected(self, order: np.ndarray) -> np.ndarray:
         """Return the stock [item, period] at the end of each period if demand is as expected."""
-        stock = self.stock.with_delivery(self.arrival, np.nan_to_num(order))
-        moves = stock.supply(self.means.shape[1], self.terms.shelf_life).run(
-            self.means.T, self.terms.backorders
-        )
+        moves = self._moves(self.stock.with_delivery(self.arrival, np.nan_to_num(order)), self.means.T)
         return np.array([moved.balance - moved.wasted for moved in moves]).T
 
-    @property
-    def _supply(self) -> Supply:
-        return self.stock.supply(self.means.shape[1], self.terms.shelf_life)
-
-    def _demand_before_arrival(self) -> np.ndarray:
-        return np.vstack([self.means.T[: self.arrival], np.zeros(len(self))])
+    def _moves(self, stock: Stock, demand: np.ndarray) -> list[Movement]:
+        return list(stock.supply(len(demand), self.terms.shelf_life).run(demand, self.terms.backorders))
 
     def _raised_by(self, order: np.ndarray) -> np.ndarray:
         return self.position - self.consumed + order

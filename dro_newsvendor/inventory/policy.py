@@ -101,7 +101,7 @@ class Policy(ABC):
         """Return the stock at or below which to order, and the level to order up to."""
         if self.goal is None:  # The promise sets the point, and the fixed cost only makes the order larger.
             batch = reorder.economic_quantity(need, terms, self.cover) * self.lasts
-            return level, level + (batch - need.usual_demand).clip(0)
+            return level, level + (batch - need.later_mean).clip(0)
         cost = partial(value_at, Cost(need.underage, need.overage), sets, need.underage)
         if self.lasts:
             return reorder.reorder_levels(cost, level, need, terms, self.cover)
@@ -140,6 +140,7 @@ class Newsvendor(Policy):
             expiring=wasted,
             saleable=none + np.inf,
             largest=none + np.inf,
+            later_mean=sample.mean,
             variance=none,
         )
 

@@ -25,7 +25,7 @@ _LEAST_MOVE = 1e-9  # the least chance that a cover's demand moves the stock to 
 def economic_quantity(need: Requirement, terms: Terms, cover: int) -> np.ndarray:
     """Return Harris's economic order quantity, but no more than will sell before it expires."""
     holding = np.where(terms.holding_cost > 0, terms.holding_cost * cover, need.overage / _GRID_POINTS)
-    return np.minimum(np.sqrt(2 * terms.fixed_cost * need.usual_demand / holding), need.saleable)
+    return np.minimum(np.sqrt(2 * terms.fixed_cost * need.later_mean / holding), need.saleable)
 
 
 def reorder_levels(
@@ -35,12 +35,12 @@ def reorder_levels(
     quantity = economic_quantity(need, terms, cover)
     reach = np.minimum(terms.fixed_cost, quantity * need.overage) + cost(level)
     below = reach / need.underage + need.sample.std
-    step = (below + 1.5 * quantity + need.usual_demand + need.sample.std) / (_GRID_POINTS - 2)
+    step = (below + 1.5 * quantity + need.later_mean + need.sample.std) / (_GRID_POINTS - 2)
     step = np.where(step > 0, step, 1)
     step = np.where(terms.pack_size == 1, np.ceil(step), step)
     grid = level + step * (np.arange(_GRID_POINTS)[:, None] - np.ceil(below / step))
     costs = cost(grid)
-    visits = _renewal_density(need.usual_demand / step, need.variance / step**2)
+    visits = _renewal_density(need.later_mean / step, need.variance / step**2)
     # A cover that holds more than it sells has been charged `overage` on the rest. Any expiry comes on top.
     surplus = grid - np.maximum(level, need.start + need.saleable)
     ordering = np.where(grid >= level, terms.fixed_cost + terms.overage * surplus.clip(0), np.inf)

@@ -51,7 +51,8 @@ class Requirement:
     expiring: np.ndarray  # the expected units of the present stock and open orders that expire
     saleable: np.ndarray  # the largest order that is expected to sell before it expires
     largest: np.ndarray  # the largest order that can pay for its holding
-    variance: np.ndarray  # of the demand in one cover
+    later_mean: np.ndarray  # of the demand in a cover, on average over this one and those soon after
+    variance: np.ndarray  # of the demand in this cover
 
     @property
     def start(self) -> np.ndarray:

@@ -68,6 +68,17 @@ def test_orders_do_not_depend_on_the_partitions(client, sales, arrange, partitio
     assert orders == pytest.approx(dn.plan_orders(sales, **options).set_index("item")["order"].to_dict())
 
 
+@pytest.mark.parametrize("goal", [{"underage": 4}, {"fill_rate": 0.9}])
+def test_carried_stock_agrees(in_process, sales, goal):
+    options = {"holding_cost": 0.2, "shelf_life": 3, "lead_time": 1, "pack_size": 0, **goal}
+    spread, due = (
+        dd.from_pandas(sales, 3),
+        pd.DataFrame({"item": ["i9"], "date": "2024-05-20", "quantity": 90}),
+    )
+    assert_same(*(dn.plan_orders(rows, open_orders=due, **options) for rows in (spread, sales)))
+    assert_same(*(dn.backtest(rows, test_periods=4, **options) for rows in (spread, sales)))
+
+
 @pytest.mark.parametrize("by", ["model", "item", "period"])
 def test_backtests_agree(client, sales, by):
     options = {"critical_ratio": 0.8, "test_periods": 10, "models": ["auto", "scarf"], "by": by}
