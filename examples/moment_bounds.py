@@ -19,6 +19,9 @@ moments = [dn.Moment(x, 0), dn.Moment(x**2, 1), dn.Moment(x**4, 3)]
 tail = dn.moment_bound(x >= 0, moments, support=LINE)
 print(tail)
 print(f"He, Zhang and Zhang's closed form gives {1 - (2 * math.sqrt(3) - 3) / 3:.10g}.")
+k = sympy.Symbol("k", positive=True)
+derived = dn.derive_bound(x >= 0, [*moments[:2], dn.Moment(x**4, k)], LINE, at={k: 3})
+print(f"For any kurtosis k with {derived.valid_where}, the bound is {derived.formula}.")
 dn.plot_bound(tail).savefig("tail_bound.png", dpi=120)
 
 # The law and the dual vector are a proof, and any such pair can be checked on its own.

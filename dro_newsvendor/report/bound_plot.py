@@ -53,7 +53,7 @@ def plot_bound(bound: MomentBound) -> Figure:
         bottom.annotate(f"{mass:.3g}", (atom, mass), (0, 3), textcoords="offset points", ha="center")
     bottom.set(ylim=(0, 1.3), yticks=(0, 0.5, 1), ylabel="probability")
     kind = "triangular" if "convex" in (statement.density or "") else "uniform"
-    modes = " or ".join(f"{mode:.6g}" for mode in np.unique(bound.modes))
+    modes = " or ".join(f"{mode:.6g}" for mode in np.unique(bound.modes) if np.isfinite(mode))
     bottom.set_xlabel(f"x, the far end of a {kind} law from {modes}" if statement.has_density else "x")
     for axes in (top, bottom):
         axes.spines[["top", "right"]].set_visible(False)

@@ -190,7 +190,8 @@ class Algebra:
 
         An unknown that the rows leave free is None, and the others are solved as if it were zero.
         """
-        waiting, solved = [list(row) for row in rows], {}
+        waiting = [list(row) for row in rows]
+        solved: dict[int, list[Expr]] = {}
         for column in range(len(rows[0]) - 1):
             usable = [row for row in waiting if not self.is_zero(row[column])]
             if not usable:

@@ -85,9 +85,8 @@ class Structure:
     def _is_tight(self, vector: Sequence[Decimal]) -> bool:
         terms = [weight * entry for weight, entry in zip(self._weights, vector, strict=True)]
         floor = _ZERO_SHARE * self._space.sizes[-1] * vector[0]
-        return all(map(Decimal.is_finite, terms)) and abs(sum(terms)) <= _ZERO_SHARE * max(
-            floor, *map(abs, terms)
-        )
+        largest = max([floor, *map(abs, terms)])
+        return all(map(Decimal.is_finite, terms)) and abs(sum(terms, ZERO)) <= _ZERO_SHARE * largest
 
     def _atom(self, piece: Piece, x: Expr, free: bool = False) -> Atom:
         vector = tuple(f.xreplace({self.support.x: x}) for f in piece.vector)

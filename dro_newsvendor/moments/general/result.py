@@ -29,6 +29,7 @@ class MomentBound:
         law that is highest at that entry.
     modes
         The mode of the law that each point stands for. Without such a shape, the points themselves.
+        NaN marks the uniform part of a convex and monotone density on a bounded support.
     dual
         z, in the order of the moments after z[0]. ``z[0] + z[1] h1(x) + ...`` lies above the objective
         for a maximum and below it for a minimum, and its expectation is the bound.

@@ -145,20 +145,19 @@ def _ends(problem: Problem, x: Decimal) -> tuple[Decimal, Decimal | None]:
     if not problem.components:
         return x, None
     part = components_at(problem.components, x)
-    return x - part.shift, part.mode
+    is_floor = part.power < problem.components[0].power  # the uniform part of a convex, monotone density
+    return x - part.shift, NAN if is_floor else part.mode
 
 
 def _law(problem: Problem, atoms: dict[Column, Decimal]) -> np.ndarray:
     """Return the points, the modes and the probabilities, as three rows."""
-    masses: dict[tuple[float, float, bool], Decimal] = defaultdict(Decimal)
+    masses: dict[tuple[float, float], Decimal] = defaultdict(Decimal)
     for column, mass in atoms.items():
         point, mode = _ends(problem, column.x)
         images = [point] if problem.centre is None else [point, 2 * problem.centre - point]
         for x in images:
-            masses[float(x) + 0.0, float(x if mode is None else mode) + 0.0, point != column.x] += mass / len(
-                images
-            )
-    return np.reshape([(*key[:2], float(masses[key])) for key in sorted(masses)], (-1, 3)).T
+            masses[float(x) + 0.0, float(x if mode is None else mode) + 0.0] += mass / len(images)
+    return np.reshape([(*key, float(masses[key])) for key in sorted(masses)], (-1, 3)).T
 
 
 def _explain_conflict(statement: Statement) -> str:
