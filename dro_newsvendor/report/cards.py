@@ -35,13 +35,15 @@ def why(item: ItemContent, content: Content) -> str:
     line, order = item.line, item.line["order"]
     opening = f"Order {quantity(order) if order > 0 else 'nothing'}"
     if len(content.lines) > len(content.items):
-        opening += " at first"
+        opening = f"For the first delivery, {opening.lower()}"
     if math.isnan(order) or math.isnan(line["demand_to_cover"]):
         return f"{opening}: see the note."
     is_one_day = content.calendar.unit == "day" and line["first"] == line["last"]
     when = dates(line["first"], line["last"], content.calendar.unit)
     preposition = "on" if is_one_day else "from" if " to " in when and not when.startswith("the") else "in"
     sales = f"about {rounded(line['demand_to_cover'])} should sell {preposition} {when}"
+    if not line["demand_to_cover"]:
+        sales = f"no sales are expected {preposition} {when}"
     if effects := [f"{'+' * (units > 0)}{rounded(units)} for {name}" for name, units in item.effects.items()]:
         sales += f" (including {listed(effects)})"
     return f"{opening}: {', '.join([sales, *_arithmetic(line, content.period_name)])}."

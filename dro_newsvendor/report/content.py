@@ -76,6 +76,7 @@ def gather_content(panel: DemandPanel, options: Options, model: str, test_period
         coming=coming,
         holidays=getattr(planner.forecast, "holidays", {}),
         budget=options.budget,
+        criterion=options.criterion,
         backtest=backtest,
         untested_because=untested_because,
         set_names=set_names,

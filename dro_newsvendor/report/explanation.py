@@ -22,6 +22,11 @@ from dro_newsvendor.report.wording import (
 )
 from dro_newsvendor.sales.options import counted
 
+_AIMS = {
+    "profit": "The highest profit that can be counted on.",
+    "regret": "The least regret, which is the cost of not knowing how demand varies.",
+    "cvar": "The lowest cost in bad periods, not on average.",
+}
 _ASSUMPTIONS = {
     "wasserstein": "Demand is close to the forecast in its whole shape, and may be shifted from it a little.",
     "scarf": "Only the forecast's average and its standard deviation are trusted.",
@@ -57,6 +62,7 @@ def basis(content: Content, reading: str) -> dict[str, str]:
     said = {
         "Target": _targets(lines),
         "Costs": _costs(lines[lines["has_costs"].astype(bool)], content.period_name),
+        "Aim": [_AIMS[content.criterion]] if content.criterion in _AIMS else [],
         "Stock": _carrying(lines, content.period_name),
         "Dates": _timing(lines, content),
         "Budget": [] if content.budget is None else [f"At most {quantity(content.budget)} in all."],
@@ -95,8 +101,9 @@ def _costs(lines: pd.DataFrame, period: str) -> Iterator[str]:
         yield f"{listed(parts).capitalize()}{_for_some(priced, lines)}."
     if len(weighed := lines.drop(priced.index)):
         times = spread(weighed["underage"] / weighed["overage"], number)
+        left = f"keeping a unit for a {period}" if weighed["holding_cost"].all() else "a unit left over"
         yield (
-            f"A lost sale counts {times} times as much as a unit left over{_for_some(weighed, lines)}. "
+            f"A lost sale counts {times} times as much as {left}{_for_some(weighed, lines)}. "
             "Those costs are points, not money."
         )
 

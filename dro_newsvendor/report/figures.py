@@ -37,6 +37,8 @@ def draw(chart: Chart, series: Series, name: Any = None, *, width: float = 7) ->
             _draw_bars(axes, chart, layers, series)
         elif layers:
             _draw_along_the_axis(axes, chart, layers, series)
+        else:
+            axes.text(0.5, 0.5, f"There is no {chart.y_label} to draw.", ha="center")
     return figure
 
 
@@ -84,7 +86,7 @@ def _draw_along_the_axis(axes: Axes, chart: Chart, layers: list[Layer], series: 
     axes.set_ylim(-_STRIP_HEIGHT * top * len(strips), top)
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: _tick(value) if value >= 0 else ""))
     _label_the_axis(axes, chart.axis, at, spacing)
-    axes.figure.legend(handles=handles, loc="outside lower center", ncols=4, frameon=False, fontsize=9)
+    axes.figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False, fontsize=9)
 
 
 def _draw_line(axes: Axes, layer: Layer, x: np.ndarray, values: np.ndarray) -> list[Any]:
@@ -118,7 +120,7 @@ def _label_the_axis(axes: Axes, axis: pd.Index | None, at: np.ndarray, spacing: 
     elif axis.dtype.kind == "i":
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     elif axis.dtype.kind == "M" and len(axis) <= _MOST_NAMED_DAYS:
-        axes.set_xticks(at, [day(period, year=False) for period in axis])
+        axes.set_xticks(at, [day(period, year=False).replace(" ", "\n", 1) for period in axis])
         axes.set_xlim(at[0] - spacing, at[-1] + spacing)
     elif axis.dtype.kind == "M":
         axes.xaxis.set_major_locator(locator := AutoDateLocator())

@@ -64,6 +64,7 @@ class Content:
     coming: pd.Index  # the periods from the start of the plan to the end of its last cover
     holidays: dict[Any, str]  # by period
     budget: float | None
+    criterion: str
     backtest: BacktestContent | None
     untested_because: str
     set_names: tuple[str, ...]

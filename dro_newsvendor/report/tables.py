@@ -85,7 +85,7 @@ def order_list(content: Content) -> list[Column]:
         *([] if several else unless_zero("Safety stock", "safety_stock")),
         *unless_zero("In stock", "stock_counted"),
         *unless_zero("On order", "open_orders_counted"),
-        _periods("Stock runs out", first["runs_out"], content),
+        _periods("Present stock runs out", first["runs_out"], content),
         _column("Note", "t note", notes(content).values()),
     ]
     return [column for column in columns if any(column.cells) or "o" in column.kind.split()]

@@ -85,7 +85,7 @@ def _on_service(ours: pd.Series, theirs: pd.Series, plan: str) -> Verdict:
         ("average_stock", "left in stock on average") if ours["average_stock"] else ("waste", "thrown away")
     )
     detail = (
-        f"{percent(ours['items_on_target'])} of the items met their target. {rounded(ours[excess])} units "
+        f"{percent(ours['items_on_target'])} of the items with a target met it. {rounded(ours[excess])} units "
         f"were {measure}, against {rounded(theirs[excess])} for {_rival(theirs)}, which {rivals}."
     )
     return Verdict("better" if kept else "worse", f"On past sales, {plan} {', and '.join(said)}.", detail)

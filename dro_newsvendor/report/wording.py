@@ -121,7 +121,8 @@ def dates(first: Any, last: Any, unit: str) -> str:
     if first != last:
         other_year = getattr(first, "year", None) != getattr(last, "year", None)
         run = f"{day(first, year=other_year, unit=unit)} to {run}"
-    return run if unit in ("day", "month", "period") else f"the {unit}{'s' * (first != last)} of {run}"
+    names_itself = unit in ("day", "month") or not isinstance(last, pd.Timestamp)
+    return run if names_itself else f"the {unit}{'s' * (first != last)} of {run}"
 
 
 def with_weekdays(text: str, unit: str) -> str:

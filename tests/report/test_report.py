@@ -178,7 +178,7 @@ def test_items_without_costs_or_sales_have_rows_and_cards(weeks):
     items = pd.DataFrame({"item": ["bread", "00417", "new"], "price": 5, "cost": 2, "lead_time": [0, 2, 0]})
     report = dn.build_report(weeks, items=items, periods=3, test_periods=5)
     cards = dict(zip(report.plan["item"].unique(), unpacked(report)["items"], strict=True))
-    assert len(cards) == 9 and cards["never"]["why"] == "Order nothing at first: see the note."
+    assert len(cards) == 9 and cards["never"]["why"] == "For the first delivery, order nothing: see the note."
     assert "No order (6)" in first_screen(report) and "No sales" in cards["new"]["note"]
     assert_allclose(
         drawn(report.plot_history("bread"))["this order"], report.plan.query("item == 'bread'")["order"]
