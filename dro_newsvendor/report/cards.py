@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from dro_newsvendor.report.records import Content, ItemContent
-from dro_newsvendor.report.verdict import promises
+from dro_newsvendor.report.verdict import promises, what_was_tested
 from dro_newsvendor.report.wording import amount, dates, listed, percent, quantity, rounded, rule_name
 
 #: A part of an order's arithmetic is not mentioned if it is less than this share of the demand to cover.
@@ -121,4 +121,4 @@ def _tested(line: Line, content: Content) -> str:
         doubt = "" if row["rival_saving_low"] > 0 or row["rival_saving_high"] < 0 else ", which may be chance"
         gap = f"{rounded(abs(saving))} {'less' if saving > 0 else 'more'} than" if saving else "the same as"
         said.append(f"cost {gap} {rule_name(row['rival'])}{doubt * bool(saving)}")
-    return f"On past sales the plan {listed(said)}. {chosen}"
+    return f"On past sales, {what_was_tested(content.backtest.not_simulated)} {listed(said)}. {chosen}"

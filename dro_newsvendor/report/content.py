@@ -25,6 +25,7 @@ _RATIOS = (0.5, 0.7, 0.8, 0.9, 0.95, 0.99)
 _RATIOS_WITH_HOLDING = (0.8, 0.9, 0.95, 0.98, 0.99, 0.995)  # A unit costs less to keep than to throw away.
 _TARGETS = (0.8, 0.9, 0.95, 0.98, 0.99)
 _SETS = ("scarf", "power:5", "exponential")
+_MANY_ITEMS = 1000  # Each set costs a plan at each level, so with more items every other level is left out.
 _CURVE_POINTS = 21
 _LEAST_EFFECT = 0.01  # An effect below this share of the expected demand is not worth a mention.
 
@@ -107,10 +108,12 @@ def _with_terms(plan: pd.DataFrame, parts: list[Lines]) -> pd.DataFrame:
 
 def _levels(lines: pd.DataFrame) -> pd.Index:
     """Return the targets at which to compare the sets, the plan's own among them, or else critical ratios."""
+    every = 2 if lines["item"].nunique() > _MANY_ITEMS else 1
     for name in TARGETS:
         if lines[name].notna().any():
-            return pd.Index(sorted({*_TARGETS, lines[name].mode().iloc[0]}), name=name)
-    return pd.Index(_RATIOS_WITH_HOLDING if lines["holding_cost"].all() else _RATIOS, name="critical_ratio")
+            return pd.Index(sorted({*_TARGETS[::every], lines[name].mode().iloc[0]}), name=name)
+    ratios = _RATIOS_WITH_HOLDING if lines["holding_cost"].all() else _RATIOS
+    return pd.Index(ratios[every - 1 :: every], name="critical_ratio")
 
 
 def _backtest(

@@ -14,7 +14,7 @@ from markupsafe import Markup
 from dro_newsvendor.report import cards, explanation, tables
 from dro_newsvendor.report.packing import packed
 from dro_newsvendor.report.records import Content
-from dro_newsvendor.report.verdict import verdict
+from dro_newsvendor.report.verdict import verdict, what_was_tested
 from dro_newsvendor.report.wording import RULES, dates, rounded, without_direction_marks
 from dro_newsvendor.sales.calendar import period_label
 from dro_newsvendor.sales.options import counted
@@ -69,6 +69,7 @@ def _about_the_backtest(content: Content) -> dict[str, Any]:
         return {"verdict": None}
     return {
         "verdict": verdict(backtest.by_model, backtest.not_simulated),
+        "plan": what_was_tested(backtest.not_simulated),
         "tested": dates(backtest.periods[0], backtest.periods[-1], content.calendar.unit),
         "results": tables.backtest_table(backtest),
         "rules": [RULES[name] for name in backtest.by_model["model"] if name in RULES],

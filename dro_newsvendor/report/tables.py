@@ -128,31 +128,27 @@ def notes(content: Content) -> dict[Any, str]:
 
 def backtest_table(backtest: BacktestContent) -> list[Column]:
     """Return a row for the plan and for each rule, with any promise beside what was achieved."""
-    table, stock = backtest.by_model, {"average_stock": "Average stock", "waste": "Units thrown away"}
-    columns = [
+    table = backtest.by_model.copy()
+    if np.allclose(table["achieved_fill_rate"], table["fill_rate"]):
+        table["fill_rate"] = np.nan  # Every item has the target, so the two columns would be the same.
+    shown = {
+        "cost": ("Cost", number),
+        "fill_rate": ("Demand served", percent),
+        "promised_fill_rate": ("Promised to serve", percent),
+        "achieved_fill_rate": ("Served", percent),
+        "promised_service_level": ("Promised to have enough", percent),
+        "achieved_service_level": ("Had enough", percent),
+        "items_on_target": ("Items on target", percent),
+        "average_stock": ("Average stock", rounded),
+        "waste": ("Units thrown away", rounded),
+        "shortage": ("Units short", rounded),
+        "sellouts": ("Sell-outs", rounded),
+    }
+    return [
         _column("Rule", "t", table["model"], lambda model: rule_name(model).capitalize()),
-        _column("Cost", "n", table["cost"], number),
-        _column("Demand served", "n", table["fill_rate"], percent),
-    ]
-    for name, heading in (("fill_rate", "Share served"), ("service_level", "Times with enough")):
-        if table[f"promised_{name}"].notna().any():
-            columns += [
-                _column(f"{heading}: promised", "n", table[f"promised_{name}"], percent),
-                _column(f"{heading}: achieved", "n", table.get(f"achieved_{name}", table[name]), percent),
-            ]
-    if (
-        np.allclose(table.get("achieved_fill_rate", table["fill_rate"]), table["fill_rate"])
-        and table["promised_fill_rate"].notna().any()
-    ):
-        del columns[2]  # Every item has a target, so the share achieved is the share served.
-    columns += [
-        _column("Items on target", "n", table["items_on_target"], percent),
         *(
-            _column(heading, "n", table[name], rounded)
-            for name, heading in stock.items()
+            _column(title, "n", table[name], spell)
+            for name, (title, spell) in shown.items()
             if table[name].any()
         ),
-        _column("Units short", "n", table["shortage"], rounded),
-        _column("Sell-outs", "n", table["sellouts"], "{:,}".format),
     ]
-    return [column for column in columns if any(column.cells)]

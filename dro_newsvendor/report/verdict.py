@@ -31,8 +31,7 @@ def verdict(backtest: pd.DataFrame, not_simulated: tuple[str, ...] = ()) -> Verd
 
     The rival is the user's own orders, or the best of the simple rules.
     """
-    ours = backtest.iloc[0]
-    plan = "a simpler version of this plan" if not_simulated else "this plan"
+    ours, plan = backtest.iloc[0], what_was_tested(not_simulated)
     if promises(ours):
         outcome, headline, detail = _on_service(ours, _service_rival(backtest), plan)
     elif math.isnan(ours["cost"]):
@@ -48,10 +47,14 @@ def verdict(backtest: pd.DataFrame, not_simulated: tuple[str, ...] = ()) -> Verd
     return Verdict(outcome, headline, detail)
 
 
+def what_was_tested(not_simulated: tuple[str, ...]) -> str:
+    return "a simpler version of this plan" if not_simulated else "this plan"
+
+
 def promises(row: Any) -> list[tuple[str, float, float]]:
     """Return for each service target of a backtest's row what it measures, the promise and the result."""
     return [
-        (wording, row[f"promised_{name}"], row.get(f"achieved_{name}", row[name]))
+        (wording, row[f"promised_{name}"], row[f"achieved_{name}"])
         for name, wording in (
             ("fill_rate", "served {} of demand"),
             ("service_level", "had enough {} of the time"),
@@ -85,8 +88,8 @@ def _on_service(ours: pd.Series, theirs: pd.Series, plan: str) -> Verdict:
         ("average_stock", "left in stock on average") if ours["average_stock"] else ("waste", "thrown away")
     )
     detail = (
-        f"{percent(ours['items_on_target'])} of the items with a target met it. {rounded(ours[excess])} units "
-        f"were {measure}, against {rounded(theirs[excess])} for {_rival(theirs)}, which {rivals}."
+        f"{percent(ours['items_on_target'])} of the items with a target met it. {rounded(ours[excess])} "
+        f"units were {measure}, against {rounded(theirs[excess])} for {_rival(theirs)}, which {rivals}."
     )
     return Verdict("better" if kept else "worse", f"On past sales, {plan} {', and '.join(said)}.", detail)
 

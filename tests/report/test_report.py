@@ -75,7 +75,7 @@ def test_an_order_for_eight_days_is_not_shown_as_one_days():
     assert "9 times as much" in first_screen(report) and "not money" in first_screen(report)
 
 
-@pytest.mark.parametrize("periods", [1])
+@pytest.mark.parametrize("periods", [1, 3])
 def test_the_backtest_keeps_to_the_budget(periods):
     report = dn.build_report(steady(10), price=5, cost=2, budget=12 * periods, periods=periods)
     assert report.plan["order"].sum() == 6 * periods
