@@ -18,7 +18,7 @@ MAY_IMPORT = {
     "modeling": {"ordering", "ambiguity", "moments"},
     "panel": {"sales"},
     "forecasting": {"panel", "sales", "ambiguity", "ordering"},
-    "inventory": {"ordering", "ambiguity", "moments"},
+    "inventory": {"sales", "ordering", "ambiguity", "moments"},
     "planning": {"inventory", "forecasting", "panel", "sales", "ordering", "ambiguity", "moments"},
     "report": {"planning", "inventory", "forecasting", "panel", "sales", "ordering", "ambiguity", "moments"},
 }

@@ -11,11 +11,11 @@ import pandas as pd
 from dro_newsvendor.cli.options import COSTS, ITEM_READING, READING, TARGETS, Settings, chosen
 from dro_newsvendor.cli.output import check_destination, say
 from dro_newsvendor.errors import InputError
+from dro_newsvendor.inventory.items import read_items, read_lots, read_open_orders
+from dro_newsvendor.inventory.items.account import idle_fields, summary
 from dro_newsvendor.panel.loading import key_columns
 from dro_newsvendor.panel.reading import inspect_sales
 from dro_newsvendor.sales import SalesReading
-from dro_newsvendor.sales.items import read_items, read_lots, read_open_orders
-from dro_newsvendor.sales.items.account import idle_fields, summary
 from dro_newsvendor.sales.options import counted
 
 Run = Callable[..., pd.DataFrame]

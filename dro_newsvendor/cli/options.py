@@ -8,9 +8,9 @@ from typing import Any
 
 from dro_newsvendor.ambiguity.registry import FAMILIES
 from dro_newsvendor.errors import InputError
+from dro_newsvendor.inventory.items import parse_duration
 from dro_newsvendor.ordering.registry import CRITERIA
 from dro_newsvendor.sales import ReadOptions
-from dro_newsvendor.sales.items import parse_duration
 
 Settings = dict[str, Any]
 

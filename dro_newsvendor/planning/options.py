@@ -14,10 +14,10 @@ from dro_newsvendor.ambiguity.costs import CostArguments, require_cost_names, un
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.forecasting.options import ForecastOptions
 from dro_newsvendor.inventory.goals import Goal
+from dro_newsvendor.inventory.items import parse_duration, parse_weekdays
 from dro_newsvendor.inventory.terms import DURATIONS, TARGETS, TIME_UNITS, weekday_mask
 from dro_newsvendor.ordering.registry import check_criterion
 from dro_newsvendor.panel.periods import count_of
-from dro_newsvendor.sales.items import parse_duration, parse_weekdays
 
 #: Values that pass the check of a cost form, in the place of values by item.
 _SOUND_COSTS = {"critical_ratio": 0.5, "underage": 1, "overage": 1, "price": 2, "cost": 1}

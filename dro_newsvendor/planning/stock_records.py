@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from dro_newsvendor.forecasting.predictive import Finding
+from dro_newsvendor.inventory.items.conventions import DUE_PREFIX
 from dro_newsvendor.inventory.stock import Stock
 from dro_newsvendor.sales.calendar import Calendar
-from dro_newsvendor.sales.items.conventions import DUE_PREFIX
 
 _AMOUNTS = ["on_hand", "reserved", "backlog", "on_order"]
 

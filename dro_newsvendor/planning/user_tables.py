@@ -12,6 +12,9 @@ import numpy as np
 import pandas as pd
 
 from dro_newsvendor.errors import InputError
+from dro_newsvendor.inventory.items import parse_weekdays, read_items, read_lots, read_open_orders
+from dro_newsvendor.inventory.items.account import idle_fields
+from dro_newsvendor.inventory.items.rows import StockExport
 from dro_newsvendor.inventory.terms import COSTS, FIELDS, TIME_UNITS, UNITS, weekday_mask
 from dro_newsvendor.panel.loading import joined_keys
 from dro_newsvendor.panel.panel import DemandPanel
@@ -25,9 +28,6 @@ from dro_newsvendor.planning.stock_records import (
     orders_by_period,
 )
 from dro_newsvendor.sales.calendar import Calendar
-from dro_newsvendor.sales.items import parse_weekdays, read_items, read_lots, read_open_orders
-from dro_newsvendor.sales.items.account import idle_fields
-from dro_newsvendor.sales.items.rows import StockExport
 from dro_newsvendor.sales.options import listing
 
 

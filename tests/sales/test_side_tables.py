@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from dro_newsvendor.errors import InputError
+from dro_newsvendor.inventory.items.fields import NUMBERS as ITEM_FIELDS
 from dro_newsvendor.sales import read_forecasts, read_items
-from dro_newsvendor.sales.item_table import ITEM_FIELDS
 
 
 def items(text, **options):

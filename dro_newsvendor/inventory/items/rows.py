@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.sales.items.conventions import DUE_PREFIX
-from dro_newsvendor.sales.items.fields import OFFER_ROW, ORDER_ROW, STOCK_ROW
+from dro_newsvendor.inventory.items.conventions import DUE_PREFIX
+from dro_newsvendor.inventory.items.fields import OFFER_ROW, ORDER_ROW, STOCK_ROW
 from dro_newsvendor.sales.table import Table
 
 #: The terms that may differ from one supplier or price break to the next.

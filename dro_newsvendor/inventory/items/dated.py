@@ -8,12 +8,13 @@ from typing import Any
 import pandas as pd
 
 from dro_newsvendor.errors import InputError
+from dro_newsvendor.inventory.items import cells
+from dro_newsvendor.inventory.items.headers import find_fields
+from dro_newsvendor.inventory.items.labels import described_rows, key_texts, matching_keys
+from dro_newsvendor.inventory.items.words import stock_meaning
 from dro_newsvendor.sales.cells.numbers import is_numeric
 from dro_newsvendor.sales.files.sources import load
-from dro_newsvendor.sales.items import cells
-from dro_newsvendor.sales.items.headers import find_fields
-from dro_newsvendor.sales.items.labels import described_rows, key_texts, matching_keys, only_table
-from dro_newsvendor.sales.items.words import stock_meaning
+from dro_newsvendor.sales.item_table import only_table
 from dro_newsvendor.sales.keys import item_label
 from dro_newsvendor.sales.options import ReadOptions, listing
 from dro_newsvendor.sales.table import Column, Table

@@ -1,22 +1,9 @@
 """The fields of an item table, by kind."""
 
-#: The numeric fields that vocabulary.toml recognises. item_vocabulary.toml has the words for the others.
-BASIC = (
-    "price",
-    "cost",
-    "salvage",
-    "goodwill",
-    "underage",
-    "overage",
-    "critical_ratio",
-    "pack_size",
-    "minimum_order",
-    "on_hand",
-    "on_order",
-    "lead_time",
-    "cover",
-    "usage",
-)
+from dro_newsvendor.sales.item_table import ITEM_FIELDS
+
+#: The sales' vocabulary recognises these. item_vocabulary.toml has the words for the others.
+BASIC = ITEM_FIELDS
 NUMBERS = (
     *BASIC,
     "holding_cost",

@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from dro_newsvendor.errors import InputError
+from dro_newsvendor.inventory.items.fields import SHARES, SIGNED
+from dro_newsvendor.inventory.items.words import cell_words
 from dro_newsvendor.sales.calendar import WEEKDAYS, to_periods
 from dro_newsvendor.sales.cells.dates import read_periods
 from dro_newsvendor.sales.cells.numbers import boolean, check_numbers, read_numbers, unit_of
 from dro_newsvendor.sales.cells.spellings import NO_PERIOD
-from dro_newsvendor.sales.items.fields import SHARES, SIGNED
-from dro_newsvendor.sales.items.words import cell_words
 from dro_newsvendor.sales.options import ReadOptions
 from dro_newsvendor.sales.table import Column, Table
 from dro_newsvendor.sales.vocabulary import fold, is_missing, meaning, words

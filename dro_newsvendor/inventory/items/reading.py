@@ -10,19 +10,19 @@ import numpy as np
 import pandas as pd
 
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.sales.cells.numbers import is_numeric
-from dro_newsvendor.sales.files.sources import load
-from dro_newsvendor.sales.items import cells, conventions
-from dro_newsvendor.sales.items.fields import BASIC, DATES, FIELDS, FLAGS, NUMBERS, TEXTS, TIMED, UNITS
-from dro_newsvendor.sales.items.headers import FieldColumns, find_fields, nothing_known
-from dro_newsvendor.sales.items.labels import (
+from dro_newsvendor.inventory.items import cells, conventions
+from dro_newsvendor.inventory.items.fields import BASIC, DATES, FIELDS, FLAGS, NUMBERS, TEXTS, TIMED, UNITS
+from dro_newsvendor.inventory.items.headers import FieldColumns, find_fields, nothing_known
+from dro_newsvendor.inventory.items.labels import (
     described_rows,
     find_description,
     key_texts,
     matching_keys,
-    only_table,
 )
-from dro_newsvendor.sales.items.rows import check_repeats
+from dro_newsvendor.inventory.items.rows import check_repeats
+from dro_newsvendor.sales.cells.numbers import is_numeric
+from dro_newsvendor.sales.files.sources import load
+from dro_newsvendor.sales.item_table import only_table
 from dro_newsvendor.sales.keys import item_label
 from dro_newsvendor.sales.options import ReadOptions, nearest
 from dro_newsvendor.sales.table import Column, Table

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from dro_newsvendor.sales.items.headers import FieldColumns, period_ahead
-from dro_newsvendor.sales.items.words import cell_words, stock_meaning
+from dro_newsvendor.inventory.items.headers import FieldColumns, period_ahead
+from dro_newsvendor.inventory.items.words import cell_words, stock_meaning
 from dro_newsvendor.sales.options import listing
 from dro_newsvendor.sales.vocabulary import fold, words
 

@@ -8,9 +8,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from dro_newsvendor.errors import InputError
+from dro_newsvendor.inventory.items.fields import BASIC, FIELDS, ORDER_ROW, STOCK_ROW
+from dro_newsvendor.inventory.items.words import field_rank, has_fitting_cells, stock_meaning, worded_fields
 from dro_newsvendor.sales.cells.numbers import is_numeric
-from dro_newsvendor.sales.items.fields import BASIC, FIELDS, ORDER_ROW, STOCK_ROW
-from dro_newsvendor.sales.items.words import field_rank, has_fitting_cells, stock_meaning, worded_fields
 from dro_newsvendor.sales.layout.item_column import find_labels
 from dro_newsvendor.sales.options import NONE, listing
 from dro_newsvendor.sales.table import Column, Table, group_codes

@@ -5,8 +5,14 @@ import pandas as pd
 import pytest
 
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.sales.items import parse_duration, parse_weekdays, read_items, read_lots, read_open_orders
-from dro_newsvendor.sales.items.rows import StockExport
+from dro_newsvendor.inventory.items import (
+    parse_duration,
+    parse_weekdays,
+    read_items,
+    read_lots,
+    read_open_orders,
+)
+from dro_newsvendor.inventory.items.rows import StockExport
 
 
 def items(text, **options):

@@ -9,9 +9,9 @@ from importlib.resources import files
 from itertools import groupby
 from typing import Any
 
+from dro_newsvendor.inventory.items.fields import DATES, FLAGS, TEXTS
 from dro_newsvendor.sales.cells.numbers import boolean, is_numeric
 from dro_newsvendor.sales.cells.spellings import is_date
-from dro_newsvendor.sales.items.fields import DATES, FLAGS, TEXTS
 from dro_newsvendor.sales.table import Column
 from dro_newsvendor.sales.vocabulary import Meaning, fold, meaning, words
 
@@ -22,7 +22,7 @@ _UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
 
 @cache
 def _vocabulary() -> dict[str, Any]:
-    return tomllib.loads(files("dro_newsvendor.sales").joinpath("item_vocabulary.toml").read_text("utf-8"))
+    return tomllib.loads(files(__package__).joinpath("item_vocabulary.toml").read_text("utf-8"))
 
 
 def _spellings(listed: str) -> frozenset[str]:

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 
 import pandas as pd
 
-from dro_newsvendor.sales.items.fields import FIELDS
+from dro_newsvendor.inventory.items.fields import FIELDS
 from dro_newsvendor.sales.options import counted, listing
 
 # Each field has an effect only together with all the fields of one of its groups.
