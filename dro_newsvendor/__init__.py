@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from dro_newsvendor.ambiguity.absolute_deviation import MeanAbsoluteDeviation
     from dro_newsvendor.ambiguity.base import AmbiguitySet, WorstCase
     from dro_newsvendor.ambiguity.exponential import ExponentialMoment
+    from dro_newsvendor.ambiguity.joint import JointWasserstein, MeanCovariance
     from dro_newsvendor.ambiguity.mixed import MixedSet
     from dro_newsvendor.ambiguity.moment_set import MomentSet
     from dro_newsvendor.ambiguity.power import PowerMoment
@@ -21,6 +22,9 @@ if TYPE_CHECKING:
     from dro_newsvendor.ambiguity.variance import MeanVariance
     from dro_newsvendor.ambiguity.wasserstein import Wasserstein
     from dro_newsvendor.datasets import load_dataset
+    from dro_newsvendor.forecasting.demand_forecast import DemandForecast, forecast_demand
+    from dro_newsvendor.forecasting.supplied import Forecaster
+    from dro_newsvendor.inventory.items import read_items, read_lots, read_open_orders
     from dro_newsvendor.modeling import (
         RobustNewsvendorBlock,
         atom_model,
@@ -29,24 +33,41 @@ if TYPE_CHECKING:
         grid_model,
         solve_with_ipopt,
     )
-    from dro_newsvendor.moments.general import Moment, MomentBound, check_optimality, moment_bound
+    from dro_newsvendor.moments.derivation import DerivedBound, derive_bound
+    from dro_newsvendor.moments.general import (
+        Moment,
+        MomentBound,
+        RiskBound,
+        check_optimality,
+        cvar_bound,
+        moment_bound,
+        value_at_risk_bound,
+    )
     from dro_newsvendor.moments.partial_moment import partial_moment_bound
     from dro_newsvendor.ordering.allocate import Allocation, allocate
+    from dro_newsvendor.ordering.joint import JointOrder, joint_order
     from dro_newsvendor.ordering.order import RobustOrder, robust_order
     from dro_newsvendor.ordering.risk import risk_averse_order
     from dro_newsvendor.panel.reading import inspect_sales, read_sales
     from dro_newsvendor.planning import backtest, compare, plan_orders
+    from dro_newsvendor.planning.exceptions import rank_exceptions
     from dro_newsvendor.report.bound_plot import plot_bound
     from dro_newsvendor.report.report import Report, build_report
-    from dro_newsvendor.sales import SalesReading, read_items, write_table
+    from dro_newsvendor.sales import SalesReading, write_table
 
 __all__ = [
     "Allocation",
     "AmbiguitySet",
+    "DemandForecast",
+    "DerivedBound",
     "ExponentialMoment",
+    "Forecaster",
     "InfeasibleMoments",
     "InputError",
+    "JointOrder",
+    "JointWasserstein",
     "MeanAbsoluteDeviation",
+    "MeanCovariance",
     "MeanSemivariance",
     "MeanVariance",
     "MissingDependency",
@@ -56,6 +77,7 @@ __all__ = [
     "MomentSet",
     "PowerMoment",
     "Report",
+    "RiskBound",
     "RobustNewsvendorBlock",
     "RobustOrder",
     "SalesReading",
@@ -68,19 +90,27 @@ __all__ = [
     "check_optimality",
     "compare",
     "cross_check",
+    "cvar_bound",
     "das_bounds",
+    "derive_bound",
+    "forecast_demand",
     "grid_model",
     "inspect_sales",
+    "joint_order",
     "load_dataset",
     "moment_bound",
     "partial_moment_bound",
     "plan_orders",
     "plot_bound",
+    "rank_exceptions",
     "read_items",
+    "read_lots",
+    "read_open_orders",
     "read_sales",
     "risk_averse_order",
     "robust_order",
     "solve_with_ipopt",
+    "value_at_risk_bound",
     "write_table",
 ]
 
@@ -97,19 +127,24 @@ _LAZY = {
     "ambiguity.variance": "MeanVariance",
     "ambiguity.wasserstein": "Wasserstein",
     "datasets": "load_dataset",
+    "forecasting.demand_forecast": "DemandForecast forecast_demand",
+    "forecasting.supplied": "Forecaster",
     "modeling": "RobustNewsvendorBlock atom_model cross_check das_bounds grid_model solve_with_ipopt",
     "moments.derivation": "DerivedBound derive_bound",
-    "moments.general": "Moment MomentBound check_optimality cvar_bound moment_bound value_at_risk_bound",
+    "moments.general": "Moment MomentBound check_optimality moment_bound",
+    "moments.general.risk": "RiskBound cvar_bound value_at_risk_bound",
     "moments.partial_moment": "partial_moment_bound",
     "ordering.allocate": "Allocation allocate",
     "ordering.joint": "JointOrder joint_order",
     "ordering.order": "RobustOrder robust_order",
     "ordering.risk": "risk_averse_order",
     "planning": "backtest compare plan_orders",
+    "planning.exceptions": "rank_exceptions",
     "report.bound_plot": "plot_bound",
     "report.report": "Report build_report",
     "panel.reading": "inspect_sales read_sales",
-    "sales": "SalesReading read_items write_table",
+    "sales": "SalesReading write_table",
+    "inventory.items": "read_items read_lots read_open_orders",
 }
 
 if not TYPE_CHECKING:  # or a type checker would accept any misspelt name

@@ -1,7 +1,9 @@
 import ast
+import graphlib
 import pydoc
 import subprocess
 import sys
+from importlib.util import resolve_name
 
 import pandas as pd
 import pytest
@@ -17,11 +19,12 @@ MAY_IMPORT = {
     "ordering": {"ambiguity", "moments"},
     "modeling": {"ordering", "ambiguity", "moments"},
     "panel": {"sales"},
-    "forecasting": {"panel", "sales", "ambiguity", "ordering"},
+    "charts": set(),
+    "forecasting": {"panel", "sales", "ambiguity", "ordering", "charts"},
     "inventory": {"sales", "ordering", "ambiguity", "moments"},
     "planning": {"inventory", "forecasting", "panel", "sales", "ordering", "ambiguity", "moments"},
-    "report": {"planning", "inventory", "forecasting", "panel", "sales", "ordering", "ambiguity", "moments"},
 }
+MAY_IMPORT["report"] = {"planning", "charts", *MAY_IMPORT["planning"]}
 
 
 def test_importing_and_ordering_load_no_heavy_library():
@@ -32,15 +35,59 @@ def test_importing_and_ordering_load_no_heavy_library():
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "[]\n"
 
 
-@pytest.mark.parametrize("folder", MAY_IMPORT)
-def test_a_folder_imports_only_those_below_it(project_root, folder):
-    imported = {
-        node.module.split(".")[1]
-        for path in (project_root / "dro_newsvendor" / folder).rglob("*.py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-        if isinstance(node, ast.ImportFrom) and node.module.startswith("dro_newsvendor.")
+def imports_in(source, package):
+    """Yield every dotted name that the source imports: at any depth, relatively, or by `import_module`."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith(
+            ("import_module", "__import__", "load")
+        ):
+            yield from (name.value for name in node.args[:1] if isinstance(name, ast.Constant))
+
+
+@pytest.fixture(scope="module")
+def imports(project_root):
+    """Return, for each module of the package, the package's modules that it imports."""
+    paths = {
+        ".".join(path.relative_to(project_root).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in (project_root / "dro_newsvendor").rglob("*.py")
     }
-    assert imported - {folder, "errors", "extras", "display"} <= MAY_IMPORT[folder]
+
+    def module_of(name):
+        return name if name in paths or not name else module_of(name.rpartition(".")[0])
+
+    found = {}
+    for module, path in paths.items():
+        package = ".".join(path.parent.relative_to(project_root).parts)
+        found[module] = set(map(module_of, imports_in(path.read_text(encoding="utf-8"), package))) - {
+            "",
+            module,
+        }
+    # It only forwards, on request, names that the first release let programs import from there.
+    found["dro_newsvendor.sales"].remove("dro_newsvendor")
+    return found
+
+
+def test_every_kind_of_import_is_seen():
+    source = (
+        "import a.b\nfrom a import c\nfrom .. import d\ndef f():\n  from .e import g\n  import_module('a.h')"
+    )
+    assert set(imports_in(source, "a.x")) == {"a.b", "a.c", "a.d", "a.x.e.g", "a.h"}
+
+
+@pytest.mark.parametrize("folder", MAY_IMPORT)
+def test_a_folder_imports_only_those_below_it(imports, folder):
+    inside = [module for module in imports if f"{module}.".startswith(f"dro_newsvendor.{folder}.")]
+    imported = {[*name.split("."), "the package itself"][1] for module in inside for name in imports[module]}
+    assert inside and imported - {folder, "errors", "extras", "display"} <= MAY_IMPORT[folder]
+
+
+def test_no_modules_import_each_other_in_a_circle(imports):
+    assert len(list(graphlib.TopologicalSorter(imports).static_order())) == len(imports)
 
 
 def test_every_public_name_loads_and_is_documented():

@@ -8,9 +8,11 @@ from tqdm import tqdm
 import dro_newsvendor as dn
 from dro_newsvendor.ambiguity.registry import FAMILIES, Model
 from dro_newsvendor.cli.inputs import read
-from dro_newsvendor.cli.options import COSTS, MOMENTS, Settings, chosen
+from dro_newsvendor.cli.options import COSTS, FORECASTING, MOMENTS, START, SUMMED, Settings, chosen
 from dro_newsvendor.cli.output import check_destination, emit, say
 from dro_newsvendor.errors import InputError
+from dro_newsvendor.panel.periods import count_of
+from dro_newsvendor.sales import SalesReading
 from dro_newsvendor.sales.options import counted, nearest
 
 DISAGREEMENT = 1
@@ -66,7 +68,7 @@ def _given(model: Model | None, moments: Settings) -> dict[tuple[str, str], dn.A
 def _fitted(
     settings: Settings, model: Model | None, parameters: Settings
 ) -> dict[tuple[str, str], dn.AmbiguitySet]:
-    """Fit each item's raw history."""
+    """Fit each item's raw history, or with --planned its forecast."""
     reading = read(settings)
     say(reading.headline)
     samples = dict(iter(reading.history.groupby("item", sort=False)["demand"]))
@@ -78,4 +80,17 @@ def _fitted(
     items = settings.get("item", list(samples))
     for item in set(items) - samples.keys():
         raise InputError(f"There is no item {item!r} in the sales. {nearest(item, list(samples))}")
+    if settings.get("planned"):
+        return _planned(settings, reading, items, list(map(str, models)) if model or parameters else ["auto"])
+    for name in chosen(settings, START, SUMMED, *FORECASTING):
+        say(f"--{name} is not used, since the sets are fitted to the raw history. To use it, add --planned.")
     return {(item, str(one)): one.fit(samples[item]) for item in items for one in models}
+
+
+def _planned(
+    settings: Settings, reading: SalesReading, items: list[str], models: list[str]
+) -> dict[tuple[str, str], dn.AmbiguitySet]:
+    cover = count_of("cover", settings.get("cover", 1), 1)
+    forecast = dn.forecast_demand(reading, horizon=cover, **chosen(settings, START, *FORECASTING))
+    sets = {model: forecast.sets(model, cover=cover, **chosen(settings, *COSTS)) for model in models}
+    return {(item, model): sets[model][item] for item in items for model in models}

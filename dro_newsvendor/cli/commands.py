@@ -9,19 +9,18 @@ from typing import Any
 import pandas as pd
 
 import dro_newsvendor as dn
+from dro_newsvendor.charts.labels import number
 from dro_newsvendor.cli import options as o
 from dro_newsvendor.cli.check import check
+from dro_newsvendor.cli.forecast import forecast
 from dro_newsvendor.cli.inputs import item_table, open_sales, read, require_costs
 from dro_newsvendor.cli.options import Option, Settings, chosen
 from dro_newsvendor.cli.order_list import closing_lines, for_terminal
 from dro_newsvendor.cli.output import check_destination, emit, printable, say, write
+from dro_newsvendor.cli.pictures import check_picture, save_picture
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.planning.comparison import VARIED
 from dro_newsvendor.report.verdict import verdict
-from dro_newsvendor.report.wording import number
-from dro_newsvendor.sales import atomic_write, check_output_path
-
-_PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 
 
 def plan(settings: Settings) -> None:
@@ -44,18 +43,17 @@ def compare(settings: Settings) -> None:
         targets = max(map(len, chosen(settings, *o.TARGET_LISTS).values()), default=0)
         if targets < 2 or settings.get("by") != "model":
             raise InputError("--plot draws stock against service. Add --by model --fill-rate 0.9 0.95 0.99.")
-        check_destination(settings | {"output": settings["plot"]}, _PICTURE_SUFFIXES)
+        check_picture(settings)
     with open_sales(settings) as run:
         table = run(
             dn.compare, **chosen(settings, *o.COSTS, o.MODELS, *o.SHARED, *o.STOCK, o.START, o.BY_ITEM)
         )
     emit(table, settings, _side_by_side(table) if "item" in table else table)
     if "plot" in settings:
-        from dro_newsvendor.report.figures import draw
+        from dro_newsvendor.charts.figures import draw
         from dro_newsvendor.report.plots import service_plot
 
-        with atomic_write(target := check_output_path(settings["plot"], _PICTURE_SUFFIXES)) as file:
-            draw(*service_plot(table)).savefig(file, format=target.suffix[1:])
+        save_picture(draw(*service_plot(table)), settings)
 
 
 def _side_by_side(table: pd.DataFrame) -> pd.DataFrame:
@@ -160,6 +158,15 @@ COMMANDS = {
         "Write the plan, its backtest and each item's plots as one HTML file.",
         {**_PLANNING, "running": (o.TEST_PERIODS, o.TITLE, o.PAGE), **_READING_BOTH},
     ),
+    "forecast": Command(
+        forecast,
+        "List the mean and quantiles of each item's coming demand, and what each driver adds.",
+        {
+            "the forecast": (o.HORIZON, o.START, o.SUMMED, o.QUANTILES, *o.FORECASTING),
+            "running": (o.OUTPUT, *o.PICTURE, o.SCHEDULER),
+            **_READING,
+        },
+    ),
     "inspect": Command(
         inspect,
         "Show how a file is understood. With --output, also write the clean history.",
@@ -171,6 +178,7 @@ COMMANDS = {
         {
             "a set given by its moments, in place of FILE": o.MOMENTS,
             "costs, to check the best order": o.COSTS,
+            "the plan's own sets": (o.PLANNED, o.START, o.SUMMED, *o.FORECASTING),
             "running": (*o.CHECK, o.OUTPUT),
             **_READING,
         },

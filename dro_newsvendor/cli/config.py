@@ -44,7 +44,7 @@ def read_config(path: Path, command: str) -> Settings:
     tables = {name: document.pop(name) for name in COMMANDS if isinstance(document.get(name), dict)}
     every = {name: option for known in COMMANDS.values() for name, option in known.options.items()}
     shared = _checked_keys(document, [*every, *COMMANDS], path, "")
-    for name in shared.keys() & COMMANDS.keys():
+    for name in shared.keys() & COMMANDS.keys() - every.keys():
         raise InputError(f"In {path}, {name} is a command. Write [{name}] on a line above its own options.")
     own = {
         name: _checked_keys(table, list(COMMANDS[name].options), path, name) for name, table in tables.items()

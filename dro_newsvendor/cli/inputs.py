@@ -83,10 +83,11 @@ def require_costs(settings: Settings) -> None:
 
 
 @contextmanager
-def open_sales(settings: Settings) -> Iterator[Run]:
+def open_sales(settings: Settings, *, needs_costs: bool = True) -> Iterator[Run]:
     """Check the settings, and yield a function that runs a planning function on the sales."""
     sources(settings)
-    require_costs(settings)
+    if needs_costs:
+        require_costs(settings)
     check_destination(settings)
     if "scheduler" in settings:
         from dro_newsvendor.cli.cluster import on_cluster
@@ -100,6 +101,6 @@ def open_sales(settings: Settings) -> Iterator[Run]:
     say(reading.headline)
 
     def run_here(function: Run, **keywords: Any) -> pd.DataFrame:
-        return function(reading.history, **keywords | item_table(settings, reading))
+        return function(reading, **keywords | item_table(settings, reading))
 
     yield run_here

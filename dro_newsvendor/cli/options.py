@@ -119,10 +119,13 @@ MODEL = Option(
 MODELS = Option(
     "models", "the sets to show, such as scarf power:3", metavar="NAME", several=True, listed=True
 )
+COVER = Option(
+    "cover", 'how long an order must last, in periods or as "2 weeks" (default: 1)', duration, "TIME"
+)
 ORDERING = (
     Option("items", "a table of each item's prices, pack size, minimum order and stock", metavar="FILE"),
     Option("pack_size", "order multiples of this; 0 is no rounding", float, "UNITS"),
-    Option("cover", 'how long an order must last, in periods or as "2 weeks" (default: 1)', duration, "TIME"),
+    COVER,
     Option("lead_time", "how long it takes to arrive (default: 0)", duration, "TIME"),
     Option("order_days", "the weekdays on which orders are placed, such as Mon,Thu", metavar="DAYS"),
     Option("once", "buy once, for the cover that begins after the lead time", bool),
@@ -169,6 +172,17 @@ CURVE = Option("plot", "with --by model and several targets, draw stock against 
 SCHEDULER = Option(
     "scheduler", "run on this Dask scheduler; FILE is then a Parquet folder", metavar="ADDRESS"
 )
+
+SUMMED = replace(COVER, help="add up so many periods at a time (default: 1)", metavar="N")
+HORIZON = Option("horizon", "how many periods to forecast (default: 14, or one cover)", int, "N")
+QUANTILES = Option(
+    "quantiles", "the quantiles to list (default: 0.1 0.9)", ratio, "LEVEL", several=True, listed=True
+)
+PICTURE = (
+    Option("plot", "also draw sales and forecast in a .png, .svg or .pdf file", metavar="FILE"),
+    Option("item", "draw this item, not the best sellers; may be repeated", metavar="NAME", several=True),
+)
+PLANNED = Option("planned", "check the sets that a plan fits to the forecast, not to the raw history", bool)
 
 MOMENTS = (
     Option("mean", "E X", float, "X"),

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from dro_newsvendor.charts.labels import number
 from dro_newsvendor.planning.exceptions import rank_exceptions
-from dro_newsvendor.report.wording import number
 from dro_newsvendor.sales.options import counted
 
 _MOST_EXCEPTIONS = 10

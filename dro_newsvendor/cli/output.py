@@ -11,9 +11,10 @@ import unicodedata
 
 import pandas as pd
 
+from dro_newsvendor.charts.labels import number
 from dro_newsvendor.cli.options import Settings
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.report.wording import number, quantity
+from dro_newsvendor.report.wording import quantity
 from dro_newsvendor.sales import check_output_path, csv_text, write_table
 from dro_newsvendor.sales.calendar import period_label
 from dro_newsvendor.sales.files.sources import expanded, is_read_with

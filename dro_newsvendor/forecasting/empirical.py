@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dro_newsvendor.ambiguity.samples import Sample, read_sample
-from dro_newsvendor.forecasting.predictive import Finding, latin_hypercube
+from dro_newsvendor.forecasting.notes import Finding
+from dro_newsvendor.forecasting.paths import path_levels
 from dro_newsvendor.panel.panel import Chunk
 from dro_newsvendor.panel.periods import Window
 
@@ -42,7 +43,8 @@ class EmpiricalForecast:
         return values
 
     def means(self, rows: np.ndarray, origins: np.ndarray, window: Window) -> np.ndarray:
-        return np.tile(np.nanmean(self.past_totals(rows, origins, 1), axis=1), (window.length, 1))
+        total = np.nanmean(self.past_totals(rows, origins, window.length), axis=1)
+        return np.tile(total / window.length, (window.length, 1))
 
     def distribution(self, rows: np.ndarray, origins: np.ndarray, window: Window) -> Sample:
         values = self.past_totals(rows, origins, window.length).T
@@ -51,12 +53,18 @@ class EmpiricalForecast:
 
     def paths(self, rows: np.ndarray, origins: np.ndarray, window: Window, count: int) -> np.ndarray:
         ordered = np.sort(self.past_totals(rows, origins, 1), axis=1)  # NaN comes last.
-        ranks = latin_hypercube(window.length, count)[..., None] * np.count_nonzero(
-            ~np.isnan(ordered), axis=1
-        )
+        ranks = path_levels(window.length, count)[..., None] * np.count_nonzero(~np.isnan(ordered), axis=1)
         return ordered[np.arange(len(rows)), ranks.astype(int)]
 
-    def notes(self, window: Window) -> Iterator[Finding]:
+    def effects(self, rows: np.ndarray, origins: np.ndarray, window: Window) -> dict[str, np.ndarray]:
+        return {}
+
+    def errors(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
+        rows, now = np.arange(len(self.demand)), np.full(len(self.demand), self.demand.shape[1])
+        errors = window.totals(self.demand) - self.distribution(rows, now, window).mean[:, None]
+        return errors, errors
+
+    def doubts(self, window: Window) -> Iterator[Finding]:
         return iter(())
 
 

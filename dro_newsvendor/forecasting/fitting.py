@@ -2,23 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from dro_newsvendor.ambiguity.labels import NO_LABELS
-from dro_newsvendor.ambiguity.samples import Sample
+from dro_newsvendor.errors import InputError
+from dro_newsvendor.forecasting.combination import BANDS
+from dro_newsvendor.forecasting.cycles import calendar_cycle, cycle_evidence, likeliest_cycle
+from dro_newsvendor.forecasting.distributions import ModelDistributions
 from dro_newsvendor.forecasting.empirical import EmpiricalForecast
+from dro_newsvendor.forecasting.model import ChunkModel
 from dro_newsvendor.forecasting.options import ForecastOptions
-from dro_newsvendor.forecasting.predictive import ChunkForecast, Finding, latin_hypercube
-from dro_newsvendor.forecasting.regressions import Outlook, outlooks
-from dro_newsvendor.forecasting.residuals import MASSES, Shapes, count_errors, shapes_from, standards
-from dro_newsvendor.forecasting.series import survey
-from dro_newsvendor.forecasting.smoothing import lagged
-from dro_newsvendor.forecasting.supplied import UserForecasts
-from dro_newsvendor.forecasting.timeline import Timeline, calendar_cycle, cycle_evidence, likeliest_cycle
+from dro_newsvendor.forecasting.pooling import Pool, name_hashes, sample_of_items
+from dro_newsvendor.forecasting.predictive import ChunkForecast, Distributions
+from dro_newsvendor.forecasting.settings import Settings
+from dro_newsvendor.forecasting.special_days import holiday_drivers, holidays_around
+from dro_newsvendor.forecasting.supplied import SuppliedSource, supplied_source
+from dro_newsvendor.forecasting.timeline import Timeline
+from dro_newsvendor.panel.adjustments import AdjustmentTable
 from dro_newsvendor.panel.chunks import Chunks
+from dro_newsvendor.panel.drivers import DriverTable, driver_tables
 from dro_newsvendor.panel.panel import Chunk, DemandPanel
 from dro_newsvendor.panel.periods import Window, coming_periods
 
@@ -34,119 +39,106 @@ class FittedForecast:
         How many of them come before the start, which is the offset of a window that begins there.
     cycle
         The number of periods in a season, or 1 if there is none.
+    holidays
+        The names of the public holidays by period, if a region was given.
     """
 
     def __init__(self, panel: DemandPanel, options: ForecastOptions, horizon: int, first: int) -> None:
         self.panel, self.options, self.first = panel, options, first
-        self.future, self.gap = coming_periods(panel.calendar, options.start, horizon)
-        calendar, cycle = panel.calendar, calendar_cycle(panel.calendar)
-        if cycle is None:
-            steps = calendar.steps(calendar.periods[:first])
-            cycle = likeliest_cycle(panel.chunks.total(partial(_find_the_season, steps=steps)))
-        self.cycle = cycle
-        if not options.on_history:
-            auto = isinstance(options.forecast, str) and options.forecast == "auto"
-            self._supplied = None if auto else UserForecasts.of(options.forecast, panel, self.future)
-            self._survey = survey(panel.chunks, Timeline.of(calendar, self.future, cycle))
+        calendar = panel.calendar
+        self.future, self.gap = coming_periods(calendar, options.start, horizon)
+        if options.on_history and any(
+            one is not None for one in (options.drivers, panel.drivers, options.holidays)
+        ):
+            raise InputError(
+                "forecast='history' uses the raw sales alone, so drivers and holidays would have no effect. "
+                "Leave them out, or leave out forecast='history'."
+            )
+        settings = options.forecast if isinstance(options.forecast, Settings) else Settings()
+        sample, self._whole = sample_of_items(panel, settings.pooled_items)
+        self.cycle = calendar_cycle(calendar) or likeliest_cycle(
+            cycle_evidence(sample.demand[:, :first], calendar.steps(calendar.periods[:first]))
+        )
+        # The weights of a band are learnt in its own window, which may reach past the horizon.
+        beyond = self.future.append(calendar.following(BANDS[-1].end + 1, self.future[-1])[1:])
+        periods = calendar.periods.append(beyond)
+        days = holidays_around(options.holidays, calendar, periods)
+        self.holidays, counts = holiday_drivers(days, calendar, periods)
+        drivers = driver_tables(None if options.driver_columns else options.drivers, panel, periods)
+        self._predictor = _Predictor(
+            pool=Pool(Timeline.of(calendar, beyond, self.cycle, days), settings),
+            first=first,
+            on_history=options.on_history,
+            holidays=counts,
+            drivers=drivers,
+            adjustments=AdjustmentTable.of(options.adjustments, options.closed, panel, periods),
+            supplied=supplied_source(options.forecast, panel, periods, first, len(self.future)),
+        )
+        self._hashes = name_hashes(sample)
+        self._sample = None if options.on_history else self._predictor.model(self._predictor.prepared(sample))
+        self._predicted: dict[frozenset[Window], Chunks[ChunkForecast]] = {}
 
-    def predict(self, windows: Iterable[Window], *, paths: bool = False) -> Chunks[ChunkForecast]:
-        """Return each chunk's forecasts of the windows. With `paths`, they can draw paths in them too."""
-        if self.options.on_history:
-            return self.panel.chunks.map(EmpiricalForecast)
-        wanted = set(windows)
-        if paths:
-            wanted |= {Window(ahead, 1) for window in wanted for ahead in range(window.offset, window.end)}
-        parts = []
-        for window in sorted(wanted):
-            found = outlooks(*self._survey, window, self._supplied)
-            counts = found.total(count_errors, "Measuring past errors")
-            shapes = shapes_from(counts, len(self.panel.calendar.periods) + 1, window.end, self.first)
-            parts.append(found.map(partial(_WindowForecast, shapes=shapes, first=self.first)))
-        return parts[0].zip(parts[1:]).map(_ModelForecast)
+    def predict(self, windows: Iterable[Window]) -> Chunks[ChunkForecast]:
+        """Return each chunk's forecasts of the windows."""
+        wanted = frozenset(windows)
+        for known, predicted in self._predicted.items():
+            if wanted <= known:
+                return predicted
+        # The sample goes first, and learns what the chunks then look up.
+        found = None if self._sample is None else self._sample.distributions(wanted)
+        ready = (self._hashes, found) if self._whole and found is not None else None
+        predicted = self.panel.chunks.map(
+            partial(self._predictor.predict, windows=wanted, ready=ready), "Forecasting"
+        )
+        self._predicted = {wanted: predicted}
+        return predicted
+
+    def require_drivers(self, window: Window) -> None:
+        """Refuse to go on if a driver has no value for a period of this window after the history."""
+        now = len(self.panel.calendar.periods)
+        wanted = np.arange(now + window.offset, now + window.end)
+        if (adjustments := self._predictor.adjustments) is not None:
+            wanted = wanted[~adjustments.closed[wanted]]
+        for table in self._predictor.drivers:
+            table.require(wanted)
 
 
-def _find_the_season(chunk: Chunk, steps: np.ndarray) -> np.ndarray:
-    return cycle_evidence(chunk.demand[:, : len(steps)], steps)
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Predictor:
+    """All that a worker needs to forecast a chunk."""
 
+    pool: Pool
+    first: int
+    on_history: bool
+    holidays: dict[str, np.ndarray]
+    drivers: list[DriverTable]
+    adjustments: AdjustmentTable | None
+    supplied: SuppliedSource | None
 
-class _WindowForecast:
-    def __init__(self, outlook: Outlook, shapes: Shapes, first: int) -> None:
-        series = outlook.series
-        self.chunk, self.window = series.chunk, outlook.window
-        self._shapes, self._first = shapes, first
-        self._mean, self._scale, self._group = (values[:, first:].copy() for values in standards(outlook))
-        self._count = lagged(series.known.cumsum(axis=1))[:, first:].copy()
-        self._grain = _grain(self.chunk.demand, first)
-        self.given, self.checked = outlook.given[:, -1], (outlook.given & outlook.scored).any(axis=1)
-        self.restored = None if self.chunk.stockout is None else series.drawn
+    def prepared(self, chunk: Chunk) -> Chunk:
+        """Return the chunk with its drivers, and with the periods that were closed as unknown."""
+        demand = chunk.demand
+        if self.adjustments is not None and (closed := self.adjustments.closed[: demand.shape[1]]).any():
+            demand = np.where(closed, np.nan, demand)
+        stated = {name: values for table in self.drivers for name, values in table.of_items(chunk).items()}
+        return replace(chunk, demand=demand, drivers=self.holidays | stated)
 
-    def sample(self, rows: np.ndarray, origins: np.ndarray) -> Sample:
-        at = rows, origins - self._first
-        values = self._shapes.laws(self._mean[at], self._scale[at], self._group[at], origins)
-        grain = self._grain[at]
-        values = np.where(grain > 0, np.rint(values / np.where(grain > 0, grain, 1)) * grain, values)
-        size = np.minimum(self._count[at], 65).astype(float)
-        return Sample(values, np.broadcast_to(MASSES[:, None], values.shape), NO_LABELS, size)
-
-
-class _ModelForecast:
-    atoms = len(MASSES)
-
-    def __init__(self, parts: tuple[_WindowForecast, ...]) -> None:
-        self.chunk, self._restored = parts[0].chunk, parts[0].restored
-        self._parts = {part.window: part for part in parts}
-
-    @property
-    def demand(self) -> np.ndarray:
-        demand = self.chunk.demand
-        return demand if self._restored is None else np.maximum(demand, self._restored[:, :-1])
-
-    def means(self, rows: np.ndarray, origins: np.ndarray, window: Window) -> np.ndarray:
-        if all(Window(ahead, 1) in self._parts for ahead in range(window.offset, window.end)):
-            steps = range(window.offset, window.end)
-            return np.array([self.distribution(rows, origins, Window(ahead, 1)).mean for ahead in steps])
-        return np.tile(self.distribution(rows, origins, window).mean / window.length, (window.length, 1))
-
-    def distribution(self, rows: np.ndarray, origins: np.ndarray, window: Window) -> Sample:
-        return self._parts[window].sample(rows, origins)
-
-    def paths(self, rows: np.ndarray, origins: np.ndarray, window: Window, count: int) -> np.ndarray:
-        atoms = np.searchsorted(MASSES.cumsum()[:-1], latin_hypercube(window.length, count))
-        steps = range(window.offset, window.end)
-        return np.array(
-            [
-                self.distribution(rows, origins, Window(h, 1)).values[at]
-                for h, at in zip(steps, atoms, strict=True)
-            ]
+    def model(self, chunk: Chunk) -> ChunkModel:
+        return ChunkModel(
+            chunk, self.pool, self.first, None if self.supplied is None else self.supplied(chunk)
         )
 
-    def notes(self, window: Window) -> Iterator[Finding]:
-        part = self._parts[window]
-        if part.given.any() or part.checked.any():
-            yield ~part.given, "no forecast given: planned from the history", part.given
-            yield part.given & ~part.checked, "no past forecasts: spread taken from the history", part.given
-
-
-def _grain(demand: np.ndarray, first: int) -> np.ndarray:
-    """Return [item, origin from `first`] the least sale so far, if all sales are multiples of it, else zero.
-
-    Counts get a law on whole numbers that way, whatever their unit. It takes several sizes of sale, or
-    several sales of one size, to tell a grain from chance.
-    """
-    sold = np.pad(np.where(demand > 0, demand, np.inf), ((0, 0), (1, 0)), constant_values=np.inf)
-    least, grain = (
-        np.minimum.accumulate(sold, axis=1)[:, first:],
-        np.zeros((len(sold), sold.shape[1] - first)),
-    )
-    pending = np.isfinite(least)
-    while len(rows := np.flatnonzero(pending.any(axis=1))):
-        unit = least[rows, pending[rows].argmax(axis=1)][:, None]
-        multiples = np.where(np.isfinite(sold[rows]), sold[rows], 0) / unit
-        even = np.logical_and.accumulate(np.abs(multiples - np.rint(multiples)) < 1e-9, axis=1)
-        # A few equal sales with no zero between them are steady demand, not single units.
-        sparse = np.logical_or.accumulate(
-            (np.isinf(sold[rows]) & (multiples.cumsum(axis=1) > 0)) | (multiples > 1.5), axis=1
-        )
-        grain[rows] += unit * ((even & sparse)[:, first:] & (least[rows] == unit))
-        pending[rows] &= least[rows] != unit
-    return grain
+    def predict(
+        self, chunk: Chunk, windows: frozenset[Window], ready: tuple[np.ndarray, ModelDistributions] | None
+    ) -> ChunkForecast:
+        """Return the chunk's forecast. If the sample held all items, their distributions are `ready`."""
+        chunk = self.prepared(chunk)
+        inner: Distributions
+        if self.on_history:
+            inner = EmpiricalForecast(chunk)
+        elif ready is not None:
+            inner = ready[1][np.searchsorted(ready[0], name_hashes(chunk))]
+        else:
+            inner = self.model(chunk).distributions(windows)
+        adjustments = None if self.adjustments is None else self.adjustments.of_items(chunk)
+        return ChunkForecast(chunk=chunk, timeline=self.pool.timeline, inner=inner, adjustments=adjustments)

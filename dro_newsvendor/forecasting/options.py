@@ -12,6 +12,16 @@ class ForecastOptions:
 
     forecast: Any = "auto"
     start: Any = None
+    drivers: Any = None
+    holidays: str | None = None
+    closed: Any = None
+    adjustments: Any = None
+
+    @property
+    def driver_columns(self) -> list[str] | None:
+        """The columns of the sales that `drivers` names, unless it is a table."""
+        named = isinstance(self.drivers, list | tuple) and all(isinstance(name, str) for name in self.drivers)
+        return list(self.drivers) if named else None
 
     @property
     def on_history(self) -> bool:

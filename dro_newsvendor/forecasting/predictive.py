@@ -6,24 +6,27 @@ A *cell* is an item at an origin. Cells are given as two arrays, of rows and of 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
+from dro_newsvendor.ambiguity.labels import NO_LABELS
 from dro_newsvendor.ambiguity.samples import Sample
+from dro_newsvendor.forecasting.notes import Finding
+from dro_newsvendor.forecasting.plausibility import far_from_the_past
+from dro_newsvendor.forecasting.smoothing import quotient
+from dro_newsvendor.forecasting.timeline import Timeline
+from dro_newsvendor.panel.adjustments import Adjustments
 from dro_newsvendor.panel.panel import Chunk
 from dro_newsvendor.panel.periods import Window
 
 _VALUES_AT_ONCE = 2**18
-
-#: Which items a note is for, its wording, and a value for each item to put into the wording.
-Finding = tuple[np.ndarray, str, np.ndarray]
+_STALE_PERIODS = 4  # A gap before the start is noted if it is this long, and longer than two cycles.
 
 
-class ChunkForecast(Protocol):
-    """A chunk's forecasts, for the origins and the windows that were asked for."""
-
-    chunk: Chunk
+class Distributions(Protocol):
+    """What a forecaster gives for a chunk, at the origins and for the windows that were asked for."""
 
     @property
     def atoms(self) -> int:
@@ -45,8 +48,96 @@ class ChunkForecast(Protocol):
         A cell's paths depend on its forecast alone, so they repeat exactly however the items are arranged.
         """
 
-    def notes(self, window: Window) -> Iterator[Finding]:
-        """Yield the reasons to doubt the items' forecasts from the last origin."""
+    def effects(self, rows: np.ndarray, origins: np.ndarray, window: Window) -> dict[str, np.ndarray]:
+        """Return by name the units [period, cell] that each driver, and recurring dates, add to the means."""
+
+    def errors(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
+        """Return the errors [item, origin] at the latest origins, and the same over their expected size."""
+
+    def doubts(self, window: Window) -> Iterator[Finding]:
+        """Yield the forecaster's own reasons to doubt its forecasts from the last origin."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ChunkForecast:
+    """A forecaster's distributions with the user's closures and adjustments. It has the same methods."""
+
+    chunk: Chunk
+    timeline: Timeline
+    inner: Distributions
+    adjustments: Adjustments | None = None  # of this chunk's items
+
+    @property
+    def atoms(self) -> int:
+        return self.inner.atoms
+
+    @property
+    def demand(self) -> np.ndarray:
+        return self.inner.demand
+
+    def means(self, rows: np.ndarray, origins: np.ndarray, window: Window) -> np.ndarray:
+        means = self.inner.means(rows, origins, window)
+        if self.adjustments is None:
+            return means
+        factor, added = self.adjustments.at(rows, origins, window)
+        return np.maximum(means * factor + added, 0)
+
+    def distribution(self, rows: np.ndarray, origins: np.ndarray, window: Window) -> Sample:
+        sample = self.inner.distribution(rows, origins, window)
+        if self.adjustments is None:
+            return sample
+        factor, added = self.adjustments.at(rows, origins, window)
+        if not (changed := ((factor != 1) | (added != 0)).any(axis=0)).any():
+            return sample
+        # The periods' errors are about independent, so a total's spread follows their root sum of squares.
+        before, mean = self.inner.means(rows, origins, window), self.means(rows, origins, window).sum(axis=0)
+        stretch = np.sqrt(quotient(np.square(before * factor).sum(axis=0), np.square(before).sum(axis=0)))
+        values = np.maximum(mean + (sample.values - sample.mean) * stretch, 0)
+        values *= quotient(mean, sample.average(values))
+        return Sample(np.where(changed, values, sample.values), sample.weights, NO_LABELS, sample.size)
+
+    def paths(self, rows: np.ndarray, origins: np.ndarray, window: Window, count: int) -> np.ndarray:
+        paths = self.inner.paths(rows, origins, window, count)
+        if self.adjustments is None:
+            return paths
+        factor, added = self.adjustments.at(rows, origins, window)
+        return np.maximum(paths * factor[:, None] + added[:, None], 0)
+
+    def effects(self, rows: np.ndarray, origins: np.ndarray, window: Window) -> dict[str, np.ndarray]:
+        effects = self.inner.effects(rows, origins, window)
+        if self.adjustments is not None:
+            change = self.means(rows, origins, window) - self.inner.means(rows, origins, window)
+            closed = self.adjustments.closed[origins + np.arange(window.offset, window.end)[:, None]]
+            for name, units in (("closures", change * closed), ("adjustments", change * ~closed)):
+                effects[name] = units
+        return effects
+
+    @property
+    def now(self) -> tuple[np.ndarray, np.ndarray]:
+        """The cells of all items at the last origin."""
+        items, periods = self.chunk.demand.shape
+        return np.arange(items), np.full(items, periods)
+
+    def notes(self, window: Window, stock: np.ndarray | None = None) -> Iterator[Finding]:
+        """Yield the reasons to doubt the items' forecasts from the last origin.
+
+        `stock` is what the orders provide for the window, by item, and NaN where that is not known.
+        """
+        (rows, origins), now = self.now, self.chunk.demand.shape[1]
+        steps, everyone = self.timeline.steps, rows >= 0
+        gap = steps[now + window.offset] - steps[now - 1] - 1
+        if gap - window.offset > max(2 * min(self.timeline.cycle, 7), _STALE_PERIODS):
+            yield everyone, "old history: it ends {} periods before the order", np.full(len(rows), gap)
+        yield from self.inner.doubts(window)
+        effects = {name: units.sum(axis=0) for name, units in self.effects(rows, origins, window).items()}
+        mean = self.means(rows, origins, window).sum(axis=0)
+        if (
+            self.adjustments is not None
+            and self.adjustments.closed[now + window.offset : now + window.end].all()
+        ):
+            yield everyone, "closed", mean
+        else:
+            yield far_from_the_past(self.chunk.demand, self.timeline, window, mean, stock, effects)
 
 
 def cells(wanted: np.ndarray, origins: np.ndarray, width: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -55,9 +146,3 @@ def cells(wanted: np.ndarray, origins: np.ndarray, width: int) -> Iterator[tuple
     size = max(_VALUES_AT_ONCE // width, 1)
     for first in range(0, len(rows), size):
         yield rows[first : first + size], origins[columns[first : first + size]]
-
-
-def latin_hypercube(periods: int, count: int) -> np.ndarray:
-    """Return fixed levels [period, path]. Each period's cover (0, 1) evenly, in an order of their own."""
-    levels = (np.arange(count) + 0.5) / count
-    return np.array([np.random.default_rng(period).permutation(levels) for period in range(periods)])

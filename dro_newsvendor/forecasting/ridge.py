@@ -1,17 +1,13 @@
-"""Ridge regression pooled over items and refitted as the history grows."""
+"""Ridge regression that is pooled over items and fitted again as the history grows."""
 
 from __future__ import annotations
 
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg.lapack import dposv
 
-from dro_newsvendor.forecasting.smoothing import discounted, lagged
-
-_MEMORY = 0.99  # from one epoch to the next
-_RIDGE = 15.0  # observations' worth of belief that a correction is zero
-_RELATIVE_RIDGE = 0.02  # items move together, so many of them are less evidence than they seem
+from dro_newsvendor.forecasting.settings import Settings
+from dro_newsvendor.forecasting.smoothing import discounted, lagged, quotient
 
 
 @lru_cache(maxsize=8)
@@ -35,11 +31,11 @@ def before_each_epoch(sums: np.ndarray, memory: float) -> np.ndarray:
 
 
 def epoch_in_force(origins: int, delay: int) -> np.ndarray:
-    """Return for each origin the latest epoch all of whose forerunners have a known outcome."""
+    """Return for each origin the epoch whose estimates apply, if outcomes come `delay` periods late."""
     return epochs(origins)[np.maximum(np.arange(origins) + 1 - delay, 0)]
 
 
-def cross_products(features: np.ndarray, outcome: np.ndarray, weight: np.ndarray) -> np.ndarray:
+def _cross_products(features: np.ndarray, outcome: np.ndarray, weight: np.ndarray) -> np.ndarray:
     """Return by epoch the weighted Gram matrix of features [feature, item, origin] and the outcome."""
     count, items, origins = features.shape
     root = np.sqrt(weight)
@@ -56,18 +52,46 @@ def cross_products(features: np.ndarray, outcome: np.ndarray, weight: np.ndarray
     return np.concatenate([*products, np.zeros((1, count + 1, count + 1))])  # no origin uses the last
 
 
-def coefficients(products: np.ndarray, origins: int, delay: int, last_prior: float = 0) -> np.ndarray:
-    """Return the coefficients [feature, origin] learnt from outcomes known at each origin.
+def coefficients(
+    features: np.ndarray, outcome: np.ndarray, weight: np.ndarray, delay: int, settings: Settings
+) -> np.ndarray:
+    """Return the coefficients [feature, origin], each learnt from the outcomes known at its origin."""
+    # Rows with unusual features count for less, so that a few of them cannot set a coefficient.
+    leverage = 1 + np.einsum("kit,kit->it", features, features) / (2 * len(features))
+    products = _cross_products(features, outcome, weight / leverage)
+    gram, diagonal = before_each_epoch(products, settings.epoch_decay).copy(), np.arange(len(features))
+    gram[:, diagonal, diagonal] = gram[:, diagonal, diagonal] * (1 + settings.relative_ridge) + settings.ridge
+    solved = np.linalg.solve(gram[:, :-1, :-1], gram[:, :-1, -1:])[..., 0]
+    return np.ascontiguousarray(solved[epoch_in_force(outcome.shape[1], delay)].T)
 
-    They are shrunk towards zero, but for the last one, which is shrunk towards `last_prior`.
-    """
-    gram = before_each_epoch(products, _MEMORY).copy()
-    diagonal = np.arange(gram.shape[1] - 1)
-    gram[:, diagonal, diagonal] = gram[:, diagonal, diagonal] * (1 + _RELATIVE_RIDGE) + _RIDGE
-    gram[:, -2, -1] += _RIDGE * last_prior
-    # For many small systems, LAPACK's Cholesky solver called directly beats NumPy's stacked one.
-    solved = np.array([dposv(matrix[:-1, :-1], matrix[:-1, -1])[1] for matrix in gram])
-    return np.ascontiguousarray(solved[epoch_in_force(origins, delay)].T)
+
+def trusted_coefficients(
+    features: np.ndarray, outcome: np.ndarray, weight: np.ndarray, delay: int, settings: Settings
+) -> np.ndarray:
+    """Return the coefficients, scaled by the share of their past predictions that would have lost least."""
+    found = coefficients(features, outcome, weight, delay, settings)
+    prediction = predicted(features, found)
+    agreed, squares, periods = (
+        lagged(discounted(sums, settings.loss_decay), delay)
+        for sums in track_record(prediction, outcome, weight)
+    )
+    return found * trust(agreed, squares, periods, delay, settings)
+
+
+def track_record(prediction: np.ndarray, outcome: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """Return by origin the sums that `trust` needs."""
+    weighted = weight * prediction
+    return np.array(
+        [(weighted * outcome).sum(axis=0), (weighted * prediction).sum(axis=0), weighted.any(axis=0)]
+    )
+
+
+def trust(
+    agreed: np.ndarray, squares: np.ndarray, periods: np.ndarray, delay: int, settings: Settings
+) -> np.ndarray:
+    """Return the least-squares weight of a correction, from 0 to 1. It starts at a half."""
+    evidence, prior = periods / delay**0.7, settings.correction_periods  # Late outcomes overlap.
+    return (quotient(agreed, squares).clip(0, 1) * evidence + prior / 2) / (evidence + prior)
 
 
 def predicted(features: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -57,7 +58,7 @@ class SetFitter:
             if marked.any():
                 sets, names[marked] = self._fit(model, select(sample, marked))
                 parts.append((np.flatnonzero(marked), sets))
-        return FittedSets(MixedSet(parts) if len(parts) > 1 else parts[0][1], names)
+        return FittedSets(MixedSet(parts, sample.labels.items) if len(parts) > 1 else parts[0][1], names)
 
     def _fit(self, model: Model, sample: Sample) -> FittedSets:
         options: dict[str, Any] = {} if self.confidence is None else {"confidence": self.confidence}
@@ -71,6 +72,11 @@ class SetFitter:
         if model == Model("wasserstein") and not self.on_history and self.confidence is None:
             options["radius"] = _RADIUS_IN_STANDARD_ERRORS * sample.std / np.sqrt(sample.size)
         return FittedSets(model.fit(sample, **options), names)
+
+
+def quantiles_of(sample: Sample, levels: Sequence[float]) -> np.ndarray:
+    """Return [level, column] the least value that is not exceeded with each probability."""
+    return np.quantile(sample.values, levels, axis=0, weights=sample.weights, method="inverted_cdf")
 
 
 def select(sample: Sample, marked: np.ndarray) -> Sample:

@@ -1,7 +1,7 @@
-"""Causal running sums over arrays with a row per item and a column per period.
+"""Running sums over arrays with a row per item and a column per period.
 
-Column t of a result depends on that item's columns up to t alone, to the last bit. So one sweep serves
-every origin of a backtest, and the way items are split into chunks changes nothing.
+Column t of a result depends on that item's columns up to t alone, to the last bit, unless a function
+says otherwise. So one sweep serves every origin of a backtest.
 """
 
 from __future__ import annotations
@@ -10,8 +10,8 @@ from functools import lru_cache
 
 import numpy as np
 
-TINY = 1e-100  # keeps 0 / 0 at 0, far below any demand
-_LARGEST_EXPONENT = 400.0  # exp(400) leaves room for any demand below the largest float
+TINY = 1e-100  # It keeps 0 / 0 at 0, and is far below any demand.
+_LARGEST_EXPONENT = 400.0  # exp(400) leaves room for any demand below the largest float.
 
 
 def discounted(values: np.ndarray, decay: float) -> np.ndarray:
@@ -65,8 +65,39 @@ def fading_peak(values: np.ndarray, decay: float) -> np.ndarray:
 
 
 def window_sums(values: np.ndarray, offset: int, length: int) -> np.ndarray:
-    """Return at t the sum of `length` values from t + `offset` on, counting those past the end as zero."""
-    sums = np.zeros(values.shape)
-    for ahead in range(offset, min(offset + length, values.shape[-1])):
-        sums[..., : values.shape[-1] - ahead] += values[..., ahead:]
+    """Return at t the sum of `length` values from t + `offset` on. Those beyond either end count as zero.
+
+    >>> window_sums(np.array([1.0, 2.0, 4.0]), -1, 2)
+    array([1., 3., 6.])
+    """
+    count = values.shape[-1]
+    before, after = max(-offset, 0), max(offset + length, 0)
+    runs = np.zeros((*values.shape[:-1], before + count + after))
+    runs[..., before : before + count] = values
+    # Runs of 1, 2, 4, ... values are added up. Differences of a cumulative sum would lose small values.
+    sums, first, size = np.zeros(values.shape), before + offset, 1
+    while size <= length:
+        if length & size:
+            sums += runs[..., first : first + count]
+            first += size
+        if 2 * size <= length:
+            runs = runs[..., :-size] + runs[..., size:]
+        size *= 2
     return sums
+
+
+def trailing_mean(values: np.ndarray, weights: np.ndarray, length: int) -> np.ndarray:
+    """Return at t the weighted mean of the `length` columns up to t."""
+    return quotient(*(window_sums(part, 1 - length, length) for part in (values * weights, weights)))
+
+
+def running_mean(values: np.ndarray, weights: np.ndarray, decay: float) -> np.ndarray:
+    """Return at t the weighted and discounted mean of the columns up to t."""
+    return quotient(discounted(values * weights, decay), discounted(weights, decay))
+
+
+def columns(values: np.ndarray, positions: np.ndarray, missing: float = 0.0) -> np.ndarray:
+    """Return the columns at `positions`, and `missing` where a position is -1."""
+    taken = values.take(positions, axis=-1)
+    taken[..., positions < 0] = missing
+    return taken

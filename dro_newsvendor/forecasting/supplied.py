@@ -1,97 +1,156 @@
-"""The user's own forecasts, laid out on the history's calendar."""
+"""The user's own forecasts, from a table or from a forecaster, by item, origin and step."""
 
 from __future__ import annotations
 
-import re
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.panel.clock import Clock
+from dro_newsvendor.forecasting.notes import Finding
+from dro_newsvendor.forecasting.residuals import LEVELS, MASSES
+from dro_newsvendor.forecasting.settings import Settings
+from dro_newsvendor.forecasting.smoothing import discounted, lagged, quotient
+from dro_newsvendor.panel.forecasts import ForecastTable, at_levels
 from dro_newsvendor.panel.panel import Chunk, DemandPanel
 from dro_newsvendor.panel.periods import Window
-from dro_newsvendor.sales import read_forecasts
-from dro_newsvendor.sales.calendar import period_label
-from dro_newsvendor.sales.files.sources import expanded
 
-_NOT_A_FORECAST = re.compile(
-    r"item|date|cutoff|y|demand|actual|sales|.*-(lo|hi)-[\d.]+|.*_(lower|upper)", re.IGNORECASE
-)
+_PAST_ORIGINS = 100  # A forecaster is asked for so many scored origins, to learn its errors from.
+_WIDTH_DECAY = 0.98
 
 
-@dataclass(frozen=True, eq=False)
-class UserForecasts:
-    """Forecasts [item, period] of the history's periods and the future ones, with a last row of NaN."""
+@runtime_checkable
+class Forecaster(Protocol):
+    """A forecaster of your own, to pass as ``forecast=``. Its errors are learnt from its past forecasts.
 
-    items: pd.Index
-    values: np.ndarray
+    Examples
+    --------
+    >>> class SameWeekday:
+    ...     def predict(self, history, origins, horizon):
+    ...         week = [history.iloc[max(origin - 7, 0) : origin] for origin in origins]
+    ...         return [days.iloc[np.arange(horizon) % len(days)] for days in week]
+    >>> isinstance(SameWeekday(), Forecaster)
+    True
+    """
 
-    @classmethod
-    def of(cls, source: Any, history: DemandPanel, future: pd.Index) -> UserForecasts:
-        if isinstance(source, str) and not expanded(source).exists():
-            raise InputError(
-                f"forecast is {source!r}, and there is no such file. Give 'auto', 'history', "
-                "or a table of item, date and forecast."
-            )
-        if isinstance(history.calendar, Clock):
-            raise InputError(
-                "Forecasts are read by the day or by period number. Number the periods in both tables."
-            )
-        table = _one_forecast(read_forecasts(source, keys=list(history.keys) or None))
-        calendar = history.calendar
-        steps = pd.Index(calendar.steps(calendar.periods.append(future)))
-        columns = steps.get_indexer(calendar.steps(table["date"]))
-        if not (kept := columns >= 0).any():
-            ends = table["date"].min(), table["date"].max(), calendar.periods[0], future[-1]
-            first, last, begin, end = map(period_label, ends)
-            raise InputError(
-                f"The forecasts run from {first} to {last}, but the history and plan "
-                f"from {begin} to {end}. "
-                "Give forecasts for the periods ordered for, and for earlier ones to learn their errors from."
-            )
-        rows, items = pd.factorize(table["item"].astype(str))
-        values = np.full((len(items) + 1, len(steps)), np.nan)
-        values[rows[kept], columns[kept]] = table["forecast"].to_numpy(float)[kept]
-        values[np.isinf(values)] = np.nan
-        found = cls(pd.Index(items), values.clip(0))
-        if not history.chunks.total(found._matches):
-            raise InputError(
-                f"No item in the forecasts (such as {items[0]!r}) is in the sales. Name them alike in both."
-            )
-        return found
+    def predict(self, history: pd.DataFrame, origins: Sequence[int], horizon: int) -> ArrayLike:
+        """Return the mean demand [origin, step, item] of the `horizon` periods from each origin on.
 
-    def __call__(self, chunk: Chunk, window: Window) -> np.ndarray:
-        """Return [item, origin] the total over each origin's window, NaN unless all of it is forecast."""
-        return window.totals(self.values[self._rows(chunk)])[:, : chunk.demand.shape[1] + 1]
-
-    def _rows(self, chunk: Chunk) -> np.ndarray:
-        return self.items.get_indexer(chunk.items.astype(str))
-
-    def _matches(self, chunk: Chunk) -> np.ndarray:
-        return np.asarray((self._rows(chunk) >= 0).sum())
+        `history` has a row per open period and a column per item, with NaN where demand is unknown. It may
+        hold only some of the items. The forecasts from an origin must use ``history.iloc[:origin]`` alone,
+        and the last origin is ``len(history)``. All origins come at once, so that a costly model can be
+        fitted rarely. Where the result is NaN, the built-in forecast is used.
+        """
 
 
-def _one_forecast(table: pd.DataFrame) -> pd.DataFrame:
-    """Return item, date and forecast. Of several for a period, keep the latest that was made before it."""
-    names = (
-        ["forecast"]
-        if "forecast" in table
-        else [name for name in table if not _NOT_A_FORECAST.fullmatch(name)]
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SuppliedQuantiles:
+    """The user's quantiles for a chunk, at the origins from `first` on."""
+
+    table: ForecastTable
+    codes: np.ndarray  # each item's number in the table
+    first: int
+    width: np.ndarray  # [item, origin from `first`]: the factor on their spread that past errors call for
+
+    def values(self, ahead: int, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Return the atoms [level, cell] of the period `ahead`, NaN where the table has no forecast."""
+        quantiles = self.table.quantiles[self.table.lines(self.codes[rows], columns + self.first, ahead)]
+        values = at_levels(quantiles, self.table.levels, LEVELS).T
+        median = values[np.searchsorted(LEVELS, 0.5)]
+        return np.maximum(median + (values - median) * self.width[rows, columns], 0)
+
+    def __getitem__(self, rows: np.ndarray) -> SuppliedQuantiles:
+        return replace(self, codes=self.codes[rows], width=self.width[rows])
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Supplied:
+    """The user's forecasts for one chunk."""
+
+    #: Returns the means [item, origin] of the period so many steps ahead, NaN where there is none.
+    means: Callable[[int], np.ndarray]
+    demand: np.ndarray
+    table: ForecastTable | None = None
+    codes: np.ndarray | None = None
+
+    def quantiles_from(self, first: int) -> SuppliedQuantiles | None:
+        """Return the table's quantiles, if it has any, widened or narrowed as far as their errors prove."""
+        if self.table is None or self.codes is None or not len(self.table.levels):
+            return None
+        origins = np.arange(self.demand.shape[1] + 1)
+        lines = self.table.lines(self.codes[:, None], origins, 0)
+        values = at_levels(self.table.quantiles[lines], self.table.levels, LEVELS)
+        median = values[..., np.searchsorted(LEVELS, 0.5)]
+        expected = np.abs(values - median[..., None]) @ MASSES
+        excess = np.abs(np.pad(self.demand, ((0, 0), (0, 1)), constant_values=np.nan) - median) - expected
+        expected, excess = np.where(np.isnan(excess), 0, expected), np.nan_to_num(excess)
+        total, squares = discounted(excess, _WIDTH_DECAY), discounted(excess**2, _WIDTH_DECAY**2)
+        proven = np.sqrt(quotient(np.maximum(total**2 - 3 * squares, 0), total**2))
+        width = 1 + lagged(proven * quotient(total, discounted(expected, _WIDTH_DECAY)).clip(-0.8, 20))
+        return SuppliedQuantiles(table=self.table, codes=self.codes, first=first, width=width[:, first:])
+
+    def doubts(self, window: Window, known: np.ndarray) -> Iterator[Finding]:
+        """Yield where the forecasts for a window from the last origin fall short."""
+        steps = range(window.offset, window.end)
+        given = ~np.isnan([self.means(ahead)[:, -1] for ahead in steps]).max(axis=0)
+        checked = (~np.isnan(self.means(0)) & known).any(axis=1)
+        has_quantiles = self.table is not None and len(self.table.levels) > 0
+        source = "your quantiles are used unchecked" if has_quantiles else "spread taken from the history"
+        yield ~given, "no forecast given: planned from the history", given
+        yield given & ~checked, f"no past forecasts: {source}", given
+        if self.table is not None and not self.table.has_cutoffs and window.end > 1:
+            wording = "no cutoff: your past forecasts are taken to be made {} periods ahead"
+            yield given & checked, wording, np.full(len(given), window.end)
+
+
+SuppliedSource = Callable[[Chunk], Supplied]
+
+
+def supplied_source(
+    forecast: Any, panel: DemandPanel, periods: pd.Index, first: int, horizon: int
+) -> SuppliedSource | None:
+    """Return what gives a chunk's part of the user's forecasts, or None if `forecast` is a built-in one."""
+    if isinstance(forecast, Settings) or (isinstance(forecast, str) and forecast in ("auto", "history")):
+        return None
+    if isinstance(forecast, Forecaster) and not isinstance(forecast, pd.DataFrame):
+        origins = range(max(first - horizon - _PAST_ORIGINS, 1), len(panel.calendar.periods) + 1)
+        return partial(_from_forecaster, forecast, panel.calendar.periods, origins, horizon)
+    return partial(_from_table, ForecastTable.of(forecast, panel, periods, horizon))
+
+
+def _from_table(table: ForecastTable, chunk: Chunk) -> Supplied:
+    codes, origins = table.codes(chunk), np.arange(chunk.demand.shape[1] + 1)
+
+    def means(ahead: int) -> np.ndarray:
+        return table.means[table.lines(codes[:, None], origins, ahead)]
+
+    return Supplied(means=means, demand=chunk.demand, table=table, codes=codes)
+
+
+def _from_forecaster(
+    forecaster: Forecaster, dates: pd.Index, origins: range, horizon: int, chunk: Chunk
+) -> Supplied:
+    history = pd.DataFrame(chunk.demand.T, index=dates.rename("date"), columns=chunk.items, copy=True)
+    found, shape = (
+        np.asarray(forecaster.predict(history, origins, horizon), float),
+        (len(origins), horizon, len(chunk.keys)),
     )
-    if len(names) != 1:
+    if found.shape != shape:
         raise InputError(
-            f"Cannot tell which of the columns {', '.join(table)} is the forecast. Name that one 'forecast'."
+            f"{type(forecaster).__name__}.predict returned the shape {found.shape}. "
+            f"Return [origin, step, item], which is {shape} here."
         )
-    if "cutoff" in table:
-        # statsforecast gives no cutoff with its forecasts of the future, which are the latest of all.
-        table = table[~(table["cutoff"] >= table["date"])].sort_values("cutoff", na_position="last")
-        table = table.drop_duplicates(["item", "date"], keep="last")
-    if table.empty:
-        raise InputError("No forecast was made before its period. Check that cutoff is the last period seen.")
-    if len(twice := table[table.duplicated(["item", "date"])]):
-        item, date = twice["item"].iloc[0], period_label(twice["date"].iloc[0])
-        raise InputError(f"The item {item!r} has two forecasts for {date}. Keep one, or add a cutoff column.")
-    return table[["item", "date"]].assign(forecast=table[names[0]])
+    found = np.where(np.isfinite(found), found.clip(0), np.nan)
+
+    def means(ahead: int) -> np.ndarray:
+        every = np.full((len(chunk.keys), len(dates) + 1), np.nan)
+        if ahead < horizon:
+            every[:, origins.start :] = found[:, ahead].T
+        return every
+
+    return Supplied(means=means, demand=chunk.demand)

@@ -1,4 +1,4 @@
-"""Where each period lies in the season, and which earlier periods are like it."""
+"""Where each period lies in its seasons, and which periods of earlier years are like it."""
 
 from __future__ import annotations
 
@@ -7,129 +7,126 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from dateutil.easter import easter
 
-from dro_newsvendor.forecasting.smoothing import discounted, lagged, quotient
+from dro_newsvendor.forecasting.smoothing import discounted
+from dro_newsvendor.forecasting.special_days import like_days
 from dro_newsvendor.panel.clock import Clock
-from dro_newsvendor.panel.periods import Window
 from dro_newsvendor.sales.calendar import Calendar, day_numbers
 
-_UNITS_IN_CYCLE = {"day": 7, "week": 52, "month": 12, "quarter": 4, "year": 1}
-# Quarters, working weeks, weeks, months, four-week periods, hours, half hours, weeks, quarter hours.
-_LIKELY_CYCLES = (4, 5, 6, 7, 12, 13, 24, 48, 52, 96)
-_MULTIPLES = 4
-_STEPS_SEARCHED = 1500
-_LONGER_CYCLES = {7: (365, 364), 12: (), 24: (168,), 48: (336,), 96: (672,)}
-# Carnival, the weeks around Easter, Ascension and Whitsun, in days from Easter Sunday.
-_MOVABLE_DAYS = np.r_[-48:-45, -7:8, 38:41, 49:52]
-_ANALOGUE_DEPTH = 4
+_YEARS_BACK = 4
+_WEEKS_IN_YEAR, _DAYS_IN_YEAR = 52, 365
+_PARTS_OF_A_DAY = (24, 48, 96)
+
+
+@dataclass(frozen=True, eq=False)
+class Season:
+    """A short cycle, such as the week. Each period has a phase in it, such as its weekday."""
+
+    phases: np.ndarray  # of the history's periods and of the coming ones
+    origins: int
+
+    @cached_property
+    def length(self) -> int:
+        """The open periods in one cycle."""
+        repeated = pd.Index(self.phases).duplicated()
+        return int(repeated.argmax()) if repeated.any() else len(repeated)
+
+    def discounted(self, values: np.ndarray, decay: float) -> np.ndarray:
+        """Return at t the sum of `values` over the periods of t's phase up to t, discounted by cycle."""
+        cycles = self._cycles.max() + 1
+        table = np.zeros((len(values), (self.phases.max() + 1) * cycles))
+        places = self.phases[: self.origins] * cycles + self._cycles
+        table[:, places] = values
+        sums = discounted(table.reshape(len(values), -1, cycles), decay)
+        return sums.reshape(len(values), -1).take(places, axis=1)
+
+    def latest(self, ahead: int = 0) -> np.ndarray:
+        """Return by origin the last known period in the phase of the one `ahead`, or -1 at first."""
+        return self._latest[self.phases[ahead : ahead + self.origins], np.arange(self.origins)]
+
+    @cached_property
+    def _cycles(self) -> np.ndarray:
+        phases = pd.Series(self.phases[: self.origins])
+        return phases.groupby(phases).cumcount().to_numpy()
+
+    @cached_property
+    def _latest(self) -> np.ndarray:
+        latest = np.full((self.phases.max() + 1, self.origins), -1, np.int32)
+        periods = np.arange(self.origins - 1)
+        latest[self.phases[periods], periods + 1] = periods
+        latest = np.maximum.accumulate(latest, axis=1)
+        latest[:, : self.length] = -1
+        return latest
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Timeline:
-    """The open periods of a history and of its near future.
+    """The open periods of a history and of its future.
 
-    Arrays on a timeline have a column per *origin*. At origin t the periods before t are known, so
+    Most arrays on a timeline have a column per *origin*. At origin t the periods before t are known, so
     there is one more origin than there are periods of history.
     """
 
     steps: np.ndarray  # positions on the regular grid, on which closed periods count
     origins: int
-    cycle: int  # steps in a season; 1 for none
-    forerunners: tuple[np.ndarray, ...]  # for each kind of likeness, the last like period, or -1
+    cycle: int  # steps in the main season, or 1 if there is none
+    seasons: tuple[Season, ...]
+    year: int  # steps in a year of days or weeks, or 0 for other periods
+    #: For each way in which a date can recur, the like periods [years back, period] of the history, or -1.
+    recurrences: tuple[np.ndarray, ...]
+    holiday: np.ndarray  # by period, whether it has a public holiday
 
     @classmethod
-    def of(cls, calendar: Calendar, future: pd.Index, cycle: int) -> Timeline:
-        periods = calendar.periods.append(future)
-        steps = calendar.steps(periods)
-        if isinstance(calendar, Clock):
-            earlier = [steps - 7 * cycle]
+    def of(cls, calendar: Calendar, future: pd.Index, cycle: int, holidays: dict[int, str]) -> Timeline:
+        """Lay out the calendar's periods and the `future` ones. `holidays` has names by day number."""
+        periods, origins = calendar.periods.append(future), len(calendar.periods) + 1
+        steps, holiday = calendar.steps(periods), np.zeros(len(periods), bool)
+        lengths = [] if cycle in (1, _WEEKS_IN_YEAR) else [cycle]
+        year, earlier = 0, []
+        if isinstance(calendar, Clock) or (calendar.unit == "period" and cycle in _PARTS_OF_A_DAY):
+            lengths.append(7 * cycle)
         elif calendar.unit == "period":
-            earlier = [steps - lag for lag in _LONGER_CYCLES.get(cycle, (52,))]
+            # Numbered periods with no season of their own may well be weeks.
+            year = {1: _WEEKS_IN_YEAR, _WEEKS_IN_YEAR: _WEEKS_IN_YEAR, 7: _DAYS_IN_YEAR}.get(cycle, 0)
+            earlier = [steps - year] if year else []
         elif calendar.step == 1 and calendar.unit in ("day", "week"):
-            earlier = _like_dates(periods, 1 if calendar.unit == "day" else 7)
-        else:
-            earlier = []
-        forerunners = tuple(pd.Index(steps).get_indexer(like) for like in earlier)
-        return cls(steps=steps, origins=len(calendar.periods) + 1, cycle=cycle, forerunners=forerunners)
+            span = 1 if calendar.unit == "day" else 7
+            year, days = _DAYS_IN_YEAR // span, day_numbers(periods)
+            earlier = [
+                np.rint((like - days[0]) / span).astype(int) for like in like_days(days, span, holidays)
+            ]
+            holiday = np.isin(days, list(holidays)) & (span == 1)
+        return cls(
+            steps=steps,
+            origins=origins,
+            cycle=cycle,
+            seasons=tuple(Season(steps % length, origins) for length in lengths),
+            year=year,
+            recurrences=tuple(_chain(pd.Index(steps).get_indexer(like), origins) for like in earlier),
+            holiday=holiday,
+        )
 
-    def by_phase(self, values: np.ndarray, decay: float) -> np.ndarray:
-        """Return sums of `values` discounted from cycle to cycle, for `at_phase` to read."""
-        cycles = self._seats[1].max() + 2
-        table = np.zeros((len(values), self.cycle * cycles))
-        table[:, self._seats[0] * cycles + self._seats[1] + 1] = values
-        return discounted(table.reshape(len(values), self.cycle, cycles), decay)
-
-    def at_phase(self, table: np.ndarray, ahead: int = 0, delay: int = 1) -> np.ndarray:
-        """Return at t the entry for the phase of period t + `ahead`, from columns up to t - `delay`."""
-        phase = self.steps[ahead : ahead + self.origins] % self.cycle
-        latest = lagged(self.steps[: self.origins] + 1, delay) - 1
-        seats = phase * table.shape[2] + (latest - phase) // self.cycle + 1
-        return table.reshape(len(table), -1).take(seats, axis=1)
-
-    def analogues(self, window: Window) -> list[np.ndarray]:
-        """Return for each kind the earlier origins [depth, origin] whose window is like this one, or -1."""
-        origin = np.arange(self.origins)
-        kinds = []
-        for forerunner in self.forerunners:
-            chain = [forerunner[origin + window.offset]]
-            while len(chain) < _ANALOGUE_DEPTH:
-                chain.append(np.where(chain[-1] < 0, -1, forerunner[chain[-1]]))
-            like = np.array(chain) - window.offset
-            like[(like < 0) | (like > origin - window.end)] = -1
-            kinds.append(like[(like >= 0).any(axis=1)])
-        return kinds
+    @property
+    def weekly(self) -> bool:
+        return self.year == _WEEKS_IN_YEAR
 
     @cached_property
-    def _seats(self) -> tuple[np.ndarray, np.ndarray]:
-        cycles, phases = np.divmod(self.steps[: self.origins], self.cycle)
-        return phases, cycles
+    def year_before(self) -> np.ndarray:
+        """By period, the first open one that is at most a year earlier, or -1 in the first year."""
+        nearest = np.searchsorted(self.steps, self.steps - self.year)
+        return np.where((self.steps >= self.year) & (nearest < np.arange(len(nearest))), nearest, -1)
+
+    @cached_property
+    def years_before(self) -> np.ndarray:
+        """The history's periods [years back, period] that are whole years earlier, or -1."""
+        return _chain(self.year_before, self.origins)
 
 
-def _like_dates(dates: pd.DatetimeIndex, days_per_step: int) -> list[np.ndarray]:
-    """The steps of the same feast or date last year, of the same weekday then, and of a month earlier."""
-    days = day_numbers(dates)
-    years = np.arange(dates.year.min() - 1, dates.year.max() + 1)
-    easters = np.array([easter(year) for year in years], dtype="datetime64[D]").astype(np.int64)
-    this, last = easters[dates.year - years[0]], easters[dates.year - years[0] - 1]
-    same_date = day_numbers(dates - pd.DateOffset(years=1))
-    ordinary = np.where(np.isin(same_date - last, _MOVABLE_DAYS), days[0] - 7, same_date)
-    like = [np.where(np.isin(days - this, _MOVABLE_DAYS), days - this + last, ordinary)]
-    if days_per_step == 1:
-        like += [days - 364, day_numbers(dates - pd.DateOffset(months=1))]
-    return [np.rint((earlier - days[0]) / days_per_step).astype(np.int64) for earlier in like]
-
-
-def calendar_cycle(calendar: Calendar) -> int | None:
-    """Return the periods in a season, or None for period numbers, which do not say."""
-    if isinstance(calendar, Clock):
-        return calendar.per_day
-    if calendar.unit == "period":
-        return None
-    cycle, rest = divmod(_UNITS_IN_CYCLE[calendar.unit], calendar.step)
-    return 1 if rest else cycle
-
-
-def cycle_evidence(demand: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    """Return [2, likely cycle, step]: summed products of changes whole cycles apart, and their number."""
-    recent = steps > steps[-1] - _STEPS_SEARCHED
-    grid = np.full((len(demand), np.ptp(steps[recent]) + 1), np.nan)
-    grid[:, steps[recent] - steps[recent][0]] = np.sqrt(demand[:, recent].clip(0))
-    change = np.nan_to_num(np.diff(grid))
-    size = np.sqrt(np.square(change).sum(axis=1, keepdims=True) / max(change.shape[1], 1))
-    change = quotient(change, size)
-    evidence = np.zeros((2, len(_LIKELY_CYCLES), change.shape[1]))
-    for position, cycle in enumerate(_LIKELY_CYCLES):
-        for lag in range(cycle, min(_MULTIPLES * cycle + 1, change.shape[1] - 3), cycle):
-            evidence[0, position, lag:] += np.einsum("it,it->t", change[:, lag:], change[:, :-lag])
-            evidence[1, position, lag:] += np.count_nonzero(size)
-    return evidence
-
-
-def likeliest_cycle(evidence: np.ndarray) -> int:
-    """Return the shortest cycle that explains nearly as much as the best, or 1 if none explains anything."""
-    products, counts = evidence.sum(axis=-1)
-    # Items share their shocks, so it is the periods that count as independent evidence.
-    certainty = quotient(products**2, products**2 + 9 * np.square(evidence[0]).sum(axis=-1))
-    score = quotient(products, counts) * certainty
-    return _LIKELY_CYCLES[int(np.argmax(score >= 0.75 * score.max()))] if score.max() > 0.005 else 1
+def _chain(previous: np.ndarray, origins: int) -> np.ndarray:
+    """Follow each period's link to the year before, and keep the periods that lie in the history."""
+    chain = [previous]
+    while len(chain) < _YEARS_BACK:
+        chain.append(np.where(chain[-1] < 0, -1, previous[chain[-1]]))
+    like = np.array(chain)
+    like[like >= origins - 1] = -1
+    return like[: np.flatnonzero((like >= 0).any(axis=1)).max(initial=-1) + 1]

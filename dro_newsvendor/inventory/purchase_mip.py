@@ -114,7 +114,7 @@ class _PurchaseProgram:
         self.cost_unit = np.abs(curves.cheapest(price)[1][lines]).mean() or 1.0
         self.budget_unit = budget if 0 < budget < np.inf else 1.0
         self.budget_row = program.row(-np.inf, (1 - margin) * budget / self.budget_unit)
-        self.line_rows = {line: program.row(0, 1) for line in np.flatnonzero(lines)}
+        self.line_rows = {line: program.row(0, 1) for line in np.flatnonzero(lines).tolist()}
         self.value_rows = {supplier: program.row(0, np.inf) for supplier in suppliers}
         self.supplier_entries = {supplier: {row: -1 - margin} for supplier, row in self.value_rows.items()}
         open_offers = np.argwhere((curves.is_open & lines).T)

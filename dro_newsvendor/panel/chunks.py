@@ -27,9 +27,6 @@ class Chunks(Protocol[Held]):
     def total(self, function: Callable[[Held], Any], label: str = "") -> Any:
         """Return the sum of the function's values, such as arrays of one shape."""
 
-    def zip(self, others: Sequence[Chunks[Any]]) -> Chunks[tuple[Any, ...]]:
-        """Return each chunk's value together with its values in other collections of the same chunks."""
-
     def gather(self) -> Sequence[Held]:
         """Return the values themselves. Ask this only of results, never of histories."""
 
@@ -49,11 +46,6 @@ class LocalChunks(Chunks[Held]):
 
     def total(self, function: Callable[[Held], Any], label: str = "") -> Any:
         return reduce(operator.add, self._apply(function, label))
-
-    def zip(self, others: Sequence[Chunks[Any]]) -> Chunks[tuple[Any, ...]]:
-        return LocalChunks(
-            zip(self.values, *(other.gather() for other in others), strict=True), self._progress
-        )
 
     def gather(self) -> Sequence[Held]:
         return self.values

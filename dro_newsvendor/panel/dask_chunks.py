@@ -46,11 +46,6 @@ class DaskChunks(Chunks[Held]):
         self._follow(sums, label)
         return reduced(_sum, list(sums)).compute()
 
-    def zip(self, others: Sequence[Chunks[Any]]) -> Chunks[tuple[Any, ...]]:
-        parts = [other._parts for other in others if isinstance(other, DaskChunks)]
-        zipped = [delayed(_zip)(*alike) for alike in zip(self._parts, *parts, strict=True)]
-        return DaskChunks(zipped, self._progress)
-
     def gather(self) -> Sequence[Held]:
         return [value for part in dask.compute(*self._parts) for value in part.values]
 
@@ -105,10 +100,6 @@ def _add_up(function: Callable, part: Part) -> Any:
 
 def _sum(values: Iterable[Any]) -> Any:
     return reduce(operator.add, values)
-
-
-def _zip(*parts: Part) -> Part:
-    return Part(list(zip(*(part.values for part in parts), strict=True)))
 
 
 def _stack(*parts: Part) -> pd.DataFrame:

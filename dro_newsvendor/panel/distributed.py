@@ -72,6 +72,15 @@ def load_distributed(sales: Any, keys: list[str] | None, start: Any, progress: b
     return completed(DaskChunks(parts, progress), calendar, tuple(items.columns[1:]))
 
 
+def without_drivers(sales: Any, keys: list[str] | None, drivers: list[str]) -> tuple[Any, pd.DataFrame]:
+    """Return the sales up to their last figure, and the columns that are `drivers`, in this process."""
+    needed = [*(keys or ["item"]), "date", *drivers]
+    if missing := [name for name in (*needed, "demand") if name not in sales.columns]:
+        raise InputError(f"The sales have no column {missing[0]!r}. Add it, or give the drivers as a table.")
+    table, last = dask.compute(sales[needed], sales["date"][sales["demand"].notnull()].max())
+    return sales[sales["date"] <= last].drop(columns=drivers), table
+
+
 def in_long_form(sales: Any, options: ReadOptions) -> Any:
     """Return the columns that matter, under the names that they have in a history."""
     heads = (part.map_partitions(_head).compute() for part in sales.partitions)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -39,7 +40,7 @@ def add_up(keys: pd.DataFrame, periods: int, batches: Iterable[Batch]) -> tuple[
     shape = len(keys), periods
     limits.check_history(len(keys) * periods)
     present, placed = np.zeros(shape, bool), 0
-    arrays: dict[str, np.ndarray] = {}
+    arrays: dict[str, Any] = {}
     for items, columns, values in batches:
         cells = items * np.int64(periods) + columns
         present.ravel()[cells] = True
@@ -60,7 +61,7 @@ def add_up(keys: pd.DataFrame, periods: int, batches: Iterable[Batch]) -> tuple[
     return RawChunk(Chunk(keys=keys, **arrays), present), bool(repeated)
 
 
-def arrays_of(chunk: Chunk) -> dict[str, np.ndarray]:
+def arrays_of(chunk: Chunk) -> dict[str, Any]:
     """Return demand, and the stockouts and past orders if there are any."""
     return {name: values for name in VALUES if (values := getattr(chunk, name)) is not None}
 

@@ -15,7 +15,8 @@ from dro_newsvendor.panel.chunks import Chunks, LocalChunks
 from dro_newsvendor.panel.clock import Clock
 from dro_newsvendor.panel.grid import ROWS_AT_ONCE, VALUES, Batch, RawChunk, add_up, calendar_of, fill_gaps
 from dro_newsvendor.panel.panel import DemandPanel
-from dro_newsvendor.panel.reading import is_settled, read_sales
+from dro_newsvendor.panel.reading import inspect_sales, is_settled
+from dro_newsvendor.sales import SalesReading
 from dro_newsvendor.sales.calendar import Calendar, day_numbers, period_label, to_periods
 from dro_newsvendor.sales.cells.dates import read_periods
 from dro_newsvendor.sales.cells.spellings import NO_PERIOD
@@ -30,31 +31,47 @@ _CLEAN_HEADERS = ({"item", "date", "demand"}, {"unique_id", "ds", "y"})
 _ROLES_IN_CLEANING = ("status", "cancelled", "returns", "stockout", "stock")
 
 
-def load_panel(sales: Any, keys: list[str] | None, start: Any, progress: bool | None) -> DemandPanel:
-    """Return the history before `start`, on Dask's workers if that is where the sales are."""
-    if not (hasattr(sales, "__dask_graph__") and hasattr(sales, "columns")):
-        return load_local(sales, keys, start, progress)
-    from dro_newsvendor.panel.distributed import load_distributed
+def load_panel(
+    sales: Any, keys: list[str] | None, start: Any, progress: bool | None, drivers: list[str] | None = None
+) -> DemandPanel:
+    """Return the history before `start`, on Dask's workers if that is where the sales are.
 
-    return load_distributed(sales, keys, start, progress)
+    `drivers` names columns of the sales.
+    """
+    if not (hasattr(sales, "__dask_graph__") and hasattr(sales, "columns")):
+        return load_local(sales, keys, start, progress, drivers)
+    from dro_newsvendor.panel.distributed import load_distributed, without_drivers
+
+    sales, table = without_drivers(sales, keys, drivers) if drivers else (sales, None)
+    return replace(load_distributed(sales, keys, start, progress), drivers=table)
 
 
 def load_local(
-    sales: Any, keys: list[str] | None, start: Any = None, progress: bool | None = None
+    sales: Any,
+    keys: list[str] | None,
+    start: Any = None,
+    progress: bool | None = None,
+    drivers: list[str] | None = None,
 ) -> DemandPanel:
     """Return the history before `start`. A clean long frame is used as it is, and the rest is read first."""
-    raw = None
-    if _looks_clean(sales, keys):
+    raw, table = None, None
+    if isinstance(sales, SalesReading):
+        if drivers and (sales.drivers is None or not set(drivers) <= set(sales.drivers)):
+            raise InputError(
+                "These sales are read already. Name their drivers in inspect_sales(driver_columns=)."
+            )
+        sales, table, drivers = sales.history, sales.drivers, None
+    if not drivers and _looks_clean(sales, keys):
         raw, calendar = _raw_history(sales, start)
     if raw is None:
         # In the columns of a history, a missing value is unknown whichever library holds the frame.
         plain = any(names <= set(map(str, getattr(sales, "columns", ()))) for names in _CLEAN_HEADERS)
-        sales = read_sales(sales, keys=keys, blanks="skip" if plain else None)
+        reading = inspect_sales(sales, keys=keys, blanks="skip" if plain else None, driver_columns=drivers)
+        sales, table = reading.history, reading.drivers if drivers else table
         raw, calendar = _raw_history(sales, start)
         assert raw is not None, "the reader names every item, and lists it once a period"
-    return completed(
-        LocalChunks(raw.split(), progress), calendar, key_columns(sales), settled=is_settled(sales)
-    )
+    chunks = LocalChunks(raw.split(), progress)
+    return replace(completed(chunks, calendar, key_columns(sales), settled=is_settled(sales)), drivers=table)
 
 
 def _raw_history(sales: pd.DataFrame, start: Any) -> tuple[RawChunk | None, Calendar]:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,7 @@ import pandas as pd
 from dro_newsvendor.panel.chunks import Chunks
 from dro_newsvendor.sales.calendar import Calendar
 
+_ARRAYS = ("demand", "stockout", "ordered", "faults")
 _CELLS_IN_CHUNK = 2**16  # With this many, a chunk's arrays stay in the processor's cache.
 
 
@@ -22,6 +25,8 @@ class Chunk:
     stockout: np.ndarray | None = None
     ordered: np.ndarray | None = None  # the user's own past orders, NaN where unknown
     faults: np.ndarray | None = None  # by item, how many values were negative or infinite
+    #: By name, arrays [item or 1, period] that go on past the history, as far as the forecast reaches.
+    drivers: dict[str, np.ndarray] = field(default_factory=dict)
 
     @property
     def items(self) -> pd.Index:
@@ -32,8 +37,19 @@ class Chunk:
         size = max(_CELLS_IN_CHUNK // self.demand.shape[1], 8)
         return [slice(first, first + size) for first in range(0, len(self.keys), size)]
 
-    def __getitem__(self, rows: slice) -> Chunk:
-        return Chunk(**{name: value[rows] for name, value in vars(self).items() if value is not None})
+    def __getitem__(self, rows: slice | np.ndarray) -> Chunk:
+        arrays = {name: values[rows] for name in _ARRAYS if (values := getattr(self, name)) is not None}
+        drivers = {name: values[rows] if len(values) > 1 else values for name, values in self.drivers.items()}
+        return Chunk(keys=self.keys.iloc[rows], drivers=drivers, **arrays)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Chunk]) -> Chunk:
+        """Return one chunk with the parts' items, and without their drivers."""
+        held = [name for name in _ARRAYS if all(getattr(part, name) is not None for part in parts)]
+        arrays: dict[str, Any] = {
+            name: np.concatenate([getattr(part, name) for part in parts]) for name in held
+        }
+        return cls(keys=pd.concat([part.keys for part in parts if len(part.keys)]), **arrays)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -43,3 +59,4 @@ class DemandPanel:
     calendar: Calendar
     keys: tuple[str, ...]  # the key columns besides `item`
     chunks: Chunks[Chunk]
+    drivers: pd.DataFrame | None = None  # the columns of the sales that were named as drivers

@@ -39,12 +39,10 @@ class Window:
         )
 
 
-def count_of(name: str, value: Any, least: int) -> int:
+def count_of(name: str, value: Any, least: int, noun: str = "periods") -> int:
     """Return a whole number of periods, or refuse it."""
     if not (isinstance(value, Real) and least <= float(value) <= FURTHEST and float(value).is_integer()):
-        raise InputError(
-            f"{name} is {value!r}. Give a whole number of periods, from {least} to {FURTHEST:,}."
-        )
+        raise InputError(f"{name} is {value!r}. Give a whole number of {noun}, from {least} to {FURTHEST:,}.")
     return int(float(value))
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -36,7 +37,7 @@ def resampled(chunk: Chunk, calendar: Calendar, options: ReadOptions, log: Log) 
     def sums(values: np.ndarray) -> np.ndarray:
         return np.add.reduceat(values, edges, axis=1)[:, whole]
 
-    arrays = {name: sums(values) for name, values in arrays_of(chunk).items()}
+    arrays: dict[str, Any] = {name: sums(values) for name, values in arrays_of(chunk).items()}
     if chunk.stockout is not None:
         arrays["stockout"] = arrays["stockout"] > 0
     if chunk.ordered is not None:

@@ -128,7 +128,7 @@ def plan_orders(
     0  bread    21  115.0  100.0  scarf             40.0
     """
     options = Options.from_call(locals())
-    return Planner(load_panel(sales, keys, start, progress), options).plan(model)
+    return Planner(load_panel(sales, keys, start, progress, options.driver_columns), options).plan(model)
 
 
 def compare(
@@ -199,7 +199,8 @@ def compare(
         varied = {name: values for name, values in varied.items() if len(values) > 1}
         if varied:
             raise InputError(f"{' and '.join(setting)} are both given. To try several values, give only one.")
-    planner = Planner(load_local(sales, keys, start, progress), Options.from_call(arguments))
+    options = Options.from_call(arguments)
+    planner = Planner(load_local(sales, keys, start, progress, options.driver_columns), options)
     return planner.compare(models, by, **varied)
 
 
@@ -276,7 +277,7 @@ def backtest(
     """
     options = Options.from_call(locals())
     check_view(by)
-    panel = load_panel(sales, keys, None, progress)
+    panel = load_panel(sales, keys, None, progress, options.driver_columns)
     return Planner(panel, options, tested=True, test_periods=test_periods).backtest(models).table(by)
 
 

@@ -13,7 +13,6 @@ from dro_newsvendor.forecasting.fitting import FittedForecast
 from dro_newsvendor.forecasting.predictive import ChunkForecast
 from dro_newsvendor.forecasting.promises import choose_for_promises, first_origin
 from dro_newsvendor.forecasting.sets import SetFitter
-from dro_newsvendor.inventory.carried import CarriedStock
 from dro_newsvendor.inventory.policy import Policy
 from dro_newsvendor.panel.chunks import Chunks
 from dro_newsvendor.panel.panel import Chunk, DemandPanel
@@ -78,8 +77,7 @@ class Basis:
 
     def predict(self, policies: set[Policy], gap: int) -> Chunks[ChunkForecast]:
         """Return each chunk's forecasts for these policies, which start `gap` periods after the origin."""
-        paths = any(isinstance(policy, CarriedStock) for policy in policies)
-        return self.forecast.predict(windows_of(policies, gap), paths=paths)
+        return self.forecast.predict(windows_of(policies, gap))
 
     def choice(
         self, model: str, policies: Iterable[Policy], gap: int, catalogue: Catalogue | None = None

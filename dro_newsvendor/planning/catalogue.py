@@ -11,7 +11,7 @@ import pandas as pd
 
 from dro_newsvendor.ambiguity.labels import as_floats
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.forecasting.predictive import Finding
+from dro_newsvendor.forecasting.notes import Finding
 from dro_newsvendor.inventory.rounding import sells_whole_units
 from dro_newsvendor.inventory.stock import Stock
 from dro_newsvendor.inventory.terms import AMOUNTS, COSTS, DURATIONS, FIELDS, TARGETS, Terms, resolve_terms

@@ -5,18 +5,20 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
 
-from dro_newsvendor.forecasting.predictive import ChunkForecast, Finding
+from dro_newsvendor.forecasting.notes import Finding, about_history, joined
+from dro_newsvendor.forecasting.predictive import ChunkForecast
+from dro_newsvendor.inventory.carried import OneTimeBuy
 from dro_newsvendor.inventory.decision import Decision
 from dro_newsvendor.inventory.policy import Newsvendor, Policy
 from dro_newsvendor.inventory.stock import Stock
 from dro_newsvendor.inventory.terms import Terms
 from dro_newsvendor.panel.chunks import Chunks
 from dro_newsvendor.panel.periods import Window
-from dro_newsvendor.planning import notes
 from dro_newsvendor.planning.basis import Basis, Timetable, policies_in
 from dro_newsvendor.planning.catalogue import Catalogue, terms_at
 from dro_newsvendor.planning.demand import CellDemand, SetChoice
@@ -39,6 +41,7 @@ class Decider:
     @classmethod
     def of(cls, basis: Basis, model: str, timetable: Timetable, catalogue: Catalogue) -> Decider:
         gap = basis.forecast.gap
+        basis.forecast.require_drivers(Window(gap, max(policy.end for policy in policies_in(timetable))))
         return cls(
             timetable=timetable,
             catalogue=catalogue,
@@ -83,15 +86,20 @@ class Decider:
         chunk, found = forecast.chunk, []
         terms = self.catalogue.terms(chunk)
         about_items = [*self.catalogue.notes(chunk), *self._about_terms(terms)]
-        about_history: dict[int, list[Finding]] = {}
+        about_sales = cache(lambda reach: list(about_history(chunk, self.cycle, reach)))
         for policy, rows, decision in self.decisions(forecast):
             first = self.timetable[next(iter(routines(terms[rows[:1]])))][0][1]
-            if first.end not in about_history:
-                about_history[first.end] = list(notes.about_history(chunk, self.cycle, first.end))
-            window = Window(self.gap + policy.first, policy.end - policy.first)
-            findings = [*about_history[first.end], *about_items, *forecast.notes(window)]
+            window, stock = (
+                Window(self.gap + policy.first, policy.end - policy.first),
+                np.full(len(terms), np.nan),
+            )
+            if isinstance(
+                policy, Newsvendor | OneTimeBuy
+            ):  # Other orders also serve earlier or later periods.
+                stock[rows] = decision.level - decision.consumed
+            findings = [*about_sales(first.end), *about_items, *forecast.notes(window, stock)]
             own = [(marked[rows], wording, values[rows]) for marked, wording, values in findings]
-            note = notes.joined([*own, *_about_targets(decision)], np.full(len(rows), "", object))
+            note = joined([*own, *_about_targets(decision)], np.full(len(rows), "", object))
             table = chunk.keys.iloc[rows].assign(date=self.dates[policy.first], note=note)
             found.append(Lines(table=table, decision=decision, dates=self.dates))
         return found

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.forecasting.predictive import Finding
+from dro_newsvendor.forecasting.notes import Finding, joined
 from dro_newsvendor.inventory.rounding import PACK_TOLERANCE
 from dro_newsvendor.planning import notes
 from dro_newsvendor.planning.lines import Lines
@@ -85,7 +85,7 @@ class Review:
         is_doubtful = (self.orders > 0) & ~self.is_idle & list(map(_casts_doubt, earlier))
         heading = np.where(at_stake >= 0, heading, np.where(is_doubtful, "doubtful forecast", ""))
         at_stake = at_stake.clip(0) + is_doubtful * _DOUBTFUL_SHARE * self.orders * self.worth
-        return notes.joined(self._findings(), earlier), heading, at_stake.round(2)
+        return joined(self._findings(), earlier), heading, at_stake.round(2)
 
     def _earlier_notes(self) -> np.ndarray:
         """Return the notes from the history and the policy, less what is idle or said again."""

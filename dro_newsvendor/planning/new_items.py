@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dro_newsvendor.forecasting.predictive import Finding
+from dro_newsvendor.forecasting.notes import Finding
 from dro_newsvendor.panel.loading import joined_keys
 from dro_newsvendor.panel.panel import Chunk, DemandPanel
 from dro_newsvendor.planning.stock_records import among
@@ -170,5 +171,7 @@ def _with_empty_rows(chunk: Chunk, keys: pd.DataFrame) -> Chunk:
         blank = np.nan if values.dtype.kind == "f" else 0
         return np.concatenate([values, np.full((len(keys), *values.shape[1:]), blank, values.dtype)])
 
-    arrays = {name: padded(values) for name, values in vars(chunk).items() if isinstance(values, np.ndarray)}
+    arrays: dict[str, Any] = {
+        name: padded(values) for name, values in vars(chunk).items() if isinstance(values, np.ndarray)
+    }
     return replace(chunk, keys=pd.concat([chunk.keys, keys]), **arrays)

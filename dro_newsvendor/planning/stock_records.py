@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from dro_newsvendor.forecasting.predictive import Finding
+from dro_newsvendor.forecasting.notes import Finding
 from dro_newsvendor.inventory.items.conventions import DUE_PREFIX
 from dro_newsvendor.inventory.stock import Stock
 from dro_newsvendor.sales.calendar import Calendar

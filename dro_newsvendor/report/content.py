@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dro_newsvendor.forecasting.plot import mean_and_range, shown_drivers
 from dro_newsvendor.inventory.decision import Decision
 from dro_newsvendor.inventory.terms import TARGETS
 from dro_newsvendor.panel.panel import DemandPanel
@@ -19,7 +20,7 @@ from dro_newsvendor.planning.lines import Lines, gathered
 from dro_newsvendor.planning.options import Options
 from dro_newsvendor.planning.order_list import order_table
 from dro_newsvendor.planning.planner import Planner
-from dro_newsvendor.report.records import RANGE, BacktestContent, Content, ItemContent
+from dro_newsvendor.report.records import BacktestContent, Content, ItemContent
 
 _RATIOS = (0.5, 0.7, 0.8, 0.9, 0.95, 0.99)
 _RATIOS_WITH_HOLDING = (0.8, 0.9, 0.95, 0.98, 0.99, 0.995)  # A unit costs less to keep than to throw away.
@@ -75,7 +76,7 @@ def gather_content(panel: DemandPanel, options: Options, model: str, test_period
         },
         calendar=panel.calendar,
         coming=coming,
-        holidays=getattr(planner.forecast, "holidays", {}),
+        holidays=planner.forecast.holidays,
         budget=options.budget,
         criterion=options.criterion,
         backtest=backtest,
@@ -134,8 +135,7 @@ def _backtest(
         by_model=backtest.table(),
         by_item=backtest.table("item").drop_duplicates("item").set_index("item").to_dict("index"),
         periods=backtest.dates,
-        not_simulated=backtest.not_simulated
-        + ("adjustments",) * (getattr(planner.options, "adjustments", None) is not None),
+        not_simulated=backtest.not_simulated + ("adjustments",) * (planner.options.adjustments is not None),
     )
 
 
@@ -152,29 +152,23 @@ def _from_the_sales(panel: DemandPanel, items: pd.Index) -> Fields:
 def _from_the_forecast(planner: Planner, items: pd.Index, lines: pd.DataFrame, coming: pd.Index) -> Fields:
     """Return each item's forecast, drivers and effects. `lines` are the items' first lines."""
     gap, known = planner.forecast.gap, len(planner.panel.calendar.periods)
-    windows, whole = [Window(gap + ahead, 1) for ahead in range(len(coming))], Window(gap, len(coming))
+    whole = Window(gap, len(coming))
     periods = np.arange(len(coming))[:, None]
     covered = (periods >= coming.get_indexer(lines["first"])) & (periods <= coming.get_indexer(lines["last"]))
     fields: Fields = defaultdict(dict)
-    for forecast in planner.forecast.predict([*windows, whole]).gather():
+    for forecast in planner.forecast.predict([whole]).gather():
         chunk, own = forecast.chunk, items.get_indexer(forecast.chunk.items)
-        rows, origins = np.arange(len(own)), np.full(len(own), known)
-        spread = np.empty((len(own), 3, len(coming)))
-        for ahead, window in enumerate(windows):
-            sample = forecast.distribution(rows, origins, window)
-            ends = np.quantile(sample.values, RANGE, axis=0, weights=sample.weights, method="inverted_cdf")
-            spread[:, :, ahead] = np.transpose([ends[0], sample.mean, ends[1]])
+        rows, origins = forecast.now
+        spread = mean_and_range(forecast, rows, whole)
         effects = {
             name: (units * covered[:, own]).sum(axis=0)
-            for name, units in (
-                forecast.effects(rows, origins, whole) if hasattr(forecast, "effects") else {}
-            ).items()
+            for name, units in forecast.effects(rows, origins, whole).items()
         }
         least = _LEAST_EFFECT * (spread[:, 1] * covered[:, own].T).sum(axis=1)
         shown = np.r_[:known, known + gap : known + gap + len(coming)]
         drivers = {
             name: np.broadcast_to(values[:, shown], (len(own), len(shown)))
-            for name, values in (getattr(chunk, "drivers", None) or {}).items()
+            for name, values in shown_drivers(chunk).items()
         }
         for row, position in enumerate(own):
             fields["forecast"][position] = spread[row]

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from dro_newsvendor.charts.labels import number
 from dro_newsvendor.report.records import Content
 from dro_newsvendor.report.wording import (
     RULES,
@@ -14,7 +15,6 @@ from dro_newsvendor.report.wording import (
     dates,
     listed,
     money,
-    number,
     percent,
     quantity,
     spread,

@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from dro_newsvendor.charts.chart import Chart, Series
+from dro_newsvendor.charts.labels import day
 from dro_newsvendor.report import plots
-from dro_newsvendor.report.chart import Chart, Series
 from dro_newsvendor.report.records import Content, ItemContent
-from dro_newsvendor.report.wording import day, without_direction_marks
+from dro_newsvendor.report.wording import without_direction_marks
 
 #: The past and coming periods that the cards show: the first pair with which the items fit their room.
 _PERIODS_SHOWN = ((91, 366), (70, 92), (56, 56), (42, 28), (28, 28), (28, 14), (14, 7))

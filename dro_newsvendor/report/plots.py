@@ -9,15 +9,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from dro_newsvendor.report.chart import Chart, Layer, Series
-from dro_newsvendor.report.records import RANGE, Content, ItemContent
+from dro_newsvendor.charts.chart import Chart, Layer, Series
+from dro_newsvendor.charts.colours import BLUE, GREEN, GREY, ORANGE, PALE, PINK, RED, TINT
+from dro_newsvendor.forecasting.plot import FORECAST_LAYERS, SALES_LAYERS, a_year_earlier, driver_layers
+from dro_newsvendor.report.records import Content, ItemContent
 from dro_newsvendor.report.wording import RULES, percent, rule_name
 
-# These are Okabe and Ito's colours, which colour-blind readers can tell apart, with greys and tints.
-_BLUE, _ORANGE, _GREEN, _PINK, _RED = "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00"
-_DARK, _GREY, _PALE, _TINT = "#3e4c59", "#7b8794", "#b3bcc6", "#bfe0f3"
 _RULE_DASHES = ((4, 2), (1, 2), (6, 2, 1, 2), (2, 1))
-_UNITS_IN_A_YEAR = {"day": 364, "week": 52, "month": 12, "quarter": 4}  # 364 days keep the weekday.
 _LEVEL_LABELS = {
     "critical_ratio": "critical ratio",
     "fill_rate": "share of demand promised",
@@ -38,20 +36,15 @@ def history_plot(content: Content, past: int, ahead: int) -> ItemPlot:
     shown = slice(max(known - past, 0), known + ahead)
     axis = content.calendar.periods.append(content.coming)[shown]
     plain = (content.lines["date"] == content.lines["last"]).all()
-    year_ago, each = _a_year_earlier(content, axis), "" if plain else f", per {content.period_name}"
+    year_ago, each = a_year_earlier(content.calendar, axis), "" if plain else f", per {content.period_name}"
     drivers = list(dict.fromkeys(name for item in content.items.values() for name in item.drivers))
     layers = (
-        Layer("sales", "sales", "line", _DARK, width=1.3, outliers=True),
-        Layer("last_year", "a year earlier", "line", _PALE, dashes=(2, 1), width=1, outliers=True),
-        Layer("past_orders", f"orders in the test{each}", "step", _ORANGE, width=1.1, outliers=True),
+        *SALES_LAYERS,
+        Layer("past_orders", f"orders in the test{each}", "step", ORANGE, width=1.1, outliers=True),
         Layer("sold_out", "sold out", "cross", "#000000", width=1, outliers=True),
-        Layer("low", f"{RANGE[1] - RANGE[0]:.0%} range", "band", _TINT, upper="high"),
-        Layer("mean", "forecast", "line", _BLUE, width=2),
-        Layer("next", f"this order{each}", "diamond" if plain else "step", _RED),
-        *(
-            Layer(f"driver {name}", name, "strip", colour)
-            for name, colour in zip(drivers, cycle((_GREEN, _PINK, _BLUE, _RED, _GREY)))
-        ),
+        *FORECAST_LAYERS,
+        Layer("next", f"this order{each}", "diamond" if plain else "step", RED),
+        *driver_layers(drivers),
     )
     no_past, no_future = np.full(known, np.nan), np.full(len(content.coming), np.nan)
 
@@ -75,24 +68,15 @@ def history_plot(content: Content, past: int, ahead: int) -> ItemPlot:
     return ItemPlot(Chart(title=title, layers=layers, axis=axis, y_label=units, holidays=holidays), series)
 
 
-def _a_year_earlier(content: Content, periods: pd.Index) -> np.ndarray:
-    """Return the position in the history of the period a year before each, or -1 if there is none."""
-    calendar = content.calendar
-    steps, remainder = divmod(_UNITS_IN_A_YEAR.get(calendar.unit, 0), calendar.step)
-    if not steps or remainder:
-        return np.full(len(periods), -1)
-    return pd.Index(calendar.steps(calendar.periods)).get_indexer(calendar.steps(periods) - steps)
-
-
 def stock_plot(content: Content, ahead: int) -> ItemPlot:
     """The stock that is left in each of at most `ahead` periods, and the deliveries that raise it."""
     layers = (
-        Layer("left", f"left after the {content.period_name}'s sales", "column", _TINT),
-        Layer("expiring", "of which thrown away", "column", _PINK),
-        Layer("owed", "owed to customers", "column", _ORANGE),
-        Layer("demand", "expected sales", "line", _BLUE),
-        Layer("open", "already ordered", "diamond", _GREY),
-        Layer("order", "this order arrives", "diamond", _RED),
+        Layer("left", f"left after the {content.period_name}'s sales", "column", TINT),
+        Layer("expiring", "of which thrown away", "column", PINK),
+        Layer("owed", "owed to customers", "column", ORANGE),
+        Layer("demand", "expected sales", "line", BLUE),
+        Layer("open", "already ordered", "diamond", GREY),
+        Layer("order", "this order arrives", "diamond", RED),
     )
 
     def series(item: ItemContent) -> Series:
@@ -115,7 +99,7 @@ def stock_plot(content: Content, ahead: int) -> ItemPlot:
 def effects_plot(content: Content) -> ItemPlot:
     """What drivers, holidays and adjustments add to the sales expected for the first order."""
     names = list(dict.fromkeys(name for item in content.items.values() for name in item.effects))
-    layers = (Layer("adds", "adds", "bar", _GREEN), Layer("takes", "takes away", "bar", _RED))
+    layers = (Layer("adds", "adds", "bar", GREEN), Layer("takes", "takes away", "bar", RED))
 
     def series(item: ItemContent) -> Series:
         units = np.array([item.effects.get(name, np.nan) for name in names])
@@ -128,8 +112,8 @@ def effects_plot(content: Content) -> ItemPlot:
 def cost_plot() -> ItemPlot:
     """The worst-case cost of the first order, and of larger and smaller ones."""
     layers = (
-        Layer("cost", "worst case over the set", "line", _BLUE),
-        Layer("at", "this order", "diamond", _RED),
+        Layer("cost", "worst case over the set", "line", BLUE),
+        Layer("at", "this order", "diamond", RED),
     )
 
     def series(item: ItemContent) -> Series:
@@ -163,9 +147,9 @@ def service_plot(curve: pd.DataFrame) -> tuple[Chart, Series]:
 
 def _across_levels(names: tuple[str, ...], levels: pd.Index, title: str, y_label: str) -> Chart:
     """Return a chart with a line for each set or rule. The first is the plan's own, and is the thickest."""
-    colours, dashes = cycle((_BLUE, _ORANGE, _GREEN, _PINK, _RED)), cycle(_RULE_DASHES)
+    colours, dashes = cycle((BLUE, ORANGE, GREEN, PINK, RED)), cycle(_RULE_DASHES)
     layers = tuple(
-        Layer(name, name, "line", _GREY, dashes=next(dashes), width=1.2)
+        Layer(name, name, "line", GREY, dashes=next(dashes), width=1.2)
         if name in RULES
         else Layer(name, name, "line", next(colours), width=3 if name == names[0] else 1.4)
         for name in names
@@ -181,7 +165,7 @@ def backtest_plot(backtest: pd.DataFrame) -> tuple[Chart, Series]:
     ours = np.arange(len(values)) == 0
     chart = Chart(
         title=f"What each rule would have {'cost' if priced else 'served'}",
-        layers=(Layer("plan", "this plan", "bar", _BLUE), Layer("rules", "other rules", "bar", _PALE)),
+        layers=(Layer("plan", "this plan", "bar", BLUE), Layer("rules", "other rules", "bar", PALE)),
         axis=pd.Index(map(rule_name, backtest["model"])),
         x_label="cost of too little and too much" if priced else "% of demand",
     )

@@ -10,9 +10,6 @@ import pandas as pd
 
 from dro_newsvendor.sales.calendar import Calendar
 
-#: The quantiles of demand between which the forecast's range is drawn.
-RANGE = (0.1, 0.9)
-
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ItemContent:

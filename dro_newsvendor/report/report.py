@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 import pandas as pd
 
 from dro_newsvendor.ambiguity.costs import CostArguments
+from dro_newsvendor.charts.figures import draw
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.panel.loading import load_local
 from dro_newsvendor.panel.periods import count_of
@@ -16,7 +17,6 @@ from dro_newsvendor.planning.options import Options
 from dro_newsvendor.report import plots
 from dro_newsvendor.report.content import gather_content
 from dro_newsvendor.report.document import render
-from dro_newsvendor.report.figures import draw
 from dro_newsvendor.report.records import Content
 from dro_newsvendor.report.verdict import verdict
 from dro_newsvendor.sales import SalesReading, atomic_write, check_output_path
@@ -157,6 +157,6 @@ def build_report(
     True
     """
     options = Options.from_call(locals())
-    sales, reading = (sales.history, sales.headline) if isinstance(sales, SalesReading) else (sales, "")
-    history = load_local(sales, keys, start, progress)
+    reading = sales.headline if isinstance(sales, SalesReading) else ""
+    history = load_local(sales, keys, start, progress, options.driver_columns)
     return Report(gather_content(history, options, model, test_periods), title, reading)

@@ -9,17 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from dro_newsvendor.charts.labels import day, number
 from dro_newsvendor.report.records import BacktestContent, Content
-from dro_newsvendor.report.wording import (
-    day,
-    money,
-    number,
-    percent,
-    quantity,
-    rounded,
-    rule_name,
-    with_weekdays,
-)
+from dro_newsvendor.report.wording import money, percent, quantity, rounded, rule_name, with_weekdays
 
 _NUMBER = re.compile(r"[\d.,]+")
 

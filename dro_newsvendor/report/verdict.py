@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from dro_newsvendor.report.wording import RULES, listed, number, percent, rounded, rule_name
+from dro_newsvendor.charts.labels import number
+from dro_newsvendor.report.wording import RULES, listed, percent, rounded, rule_name
 from dro_newsvendor.sales.options import counted
 
 _NOT_SIMULATED = {

@@ -1,16 +1,18 @@
-"""The user's own forecasts."""
+"""Tables of values by date that go with a history: the user's forecasts, drivers and adjustments."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales.calendar import to_periods
 from dro_newsvendor.sales.cells.dates import read_periods
-from dro_newsvendor.sales.cells.numbers import check_numbers, is_numeric, read_numbers
+from dro_newsvendor.sales.cells.numbers import check_numbers, is_numeric, read_numbers, unit_of
 from dro_newsvendor.sales.cells.spellings import NO_PERIOD
 from dro_newsvendor.sales.files.sources import load
 from dro_newsvendor.sales.item_table import key_columns, only_table
@@ -21,6 +23,7 @@ from dro_newsvendor.sales.layout.date_column import find_date
 from dro_newsvendor.sales.layout.roles import is_row_number
 from dro_newsvendor.sales.options import ReadOptions, listing
 from dro_newsvendor.sales.table import Column, Table
+from dro_newsvendor.sales.vocabulary import meaning
 
 
 def read_forecasts(source: Any, **options: Any) -> pd.DataFrame:
@@ -66,12 +69,86 @@ def read_forecasts(source: Any, **options: Any) -> pd.DataFrame:
     return pd.DataFrame(forecasts)
 
 
+def read_dated_table(
+    source: Any, noun: str, keys: Sequence[str], *, ends: bool = False
+) -> pd.DataFrame | None:
+    """Return `date`, any columns that name items, and the rest as numbers or text, or None without rows.
+
+    `keys` are the history's key columns besides `item`. With `ends`, there may also be a date `end`.
+    """
+    if hasattr(source, "__dask_graph__"):
+        source = source.compute()
+    if not isinstance(source, str) and hasattr(source, "__len__") and not len(source):
+        return None
+    if _is_typed(source, keys):
+        return source.reset_index(drop=True)
+    options = ReadOptions()
+    table = only_table(load(source, options))
+    end = (table.find("end") or table.find("until") or table.find("to")) if ends else None
+    rest = replace(table, columns=[column for column in table.columns if column is not end])
+    date = (ends and (table.find("start") or table.find("from"))) or find_date(rest, options)
+    if not date:
+        raise InputError(f"There is no date column among {listing(table.headers)} in the {noun}. Add one.")
+    found: dict[str, Any] = {"date": _dates(table, date, options)}
+    if end:
+        found["end"] = _dates(table, end, options, may_be_blank=True)
+    labels = _labels(rest, keys, date)
+    for name, column in labels.items():
+        found[name] = column.text.values[column.text.codes]
+    for column in rest.columns:
+        if (
+            column is not date
+            and all(column is not label for label in labels.values())
+            and not is_row_number(column)
+        ):
+            name, values = _values(table, column, options)
+            found["percent" if ends and name == "%" else column.name] = values
+    return pd.DataFrame(found)
+
+
+def _is_typed(source: Any, keys: Sequence[str]) -> bool:
+    """Tell whether a frame can be used as it is, because it has our headers and no numbers in text."""
+    if not isinstance(source, pd.DataFrame) or not source.columns.is_unique or "date" not in source:
+        return False
+    others = source.drop(columns=["item", *keys], errors="ignore")
+    plain = all(isinstance(name, str) and not meaning(name).fits("code", "name") for name in others.columns)
+    typed = all(
+        isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in others.drop(columns="date").dtypes
+    )
+    return (
+        plain
+        and typed
+        and isinstance(source["date"].dtype, np.dtype)
+        and source["date"].dtype.kind == "M"
+        and not source["date"].hasnans
+    )
+
+
+def _labels(table: Table, keys: Sequence[str], date: Column) -> dict[str, Column]:
+    """Return the columns that name items, under the history's headers."""
+    found = {name: column for name in (*keys, "item") if (column := table.find(name))}
+    if found:
+        return found
+    codes = [column for role in ("code", "name") for column in table.ranked(role) if column.meaning.is_plain]
+    return {"item": codes[0]} if codes and codes[0] is not date and not keys else {}
+
+
+def _values(table: Table, column: Column, options: ReadOptions) -> tuple[str, np.ndarray]:
+    """Return the unit of a column's cells, and the cells as numbers if most of them are, or else as text."""
+    if not is_numeric(column):
+        return "", column.text.values[column.text.codes]
+    numbers = read_numbers(table, column, options.decimal)
+    check_numbers(table, column, numbers)
+    return "%" * ("%" in column.text.map(unit_of).values), numbers
+
+
 def _dates(table: Table, column: Column, options: ReadOptions, *, may_be_blank: bool = False) -> pd.Index:
     periods = read_periods(table, column, options)
     missing = periods.numbers == NO_PERIOD
     if (wrong := missing & ~(column.blank & may_be_blank)).any():
         raise table.bad_cell(column, wrong, "is not a date or a period number", "Correct the cell.")
-    return to_periods(periods.numbers * ~missing, dated=periods.dated).where(~missing)
+    dates = to_periods(periods.numbers * ~missing, dated=periods.dated)
+    return (dates + column.minutes.astype("timedelta64[m]") if periods.dated else dates).where(~missing)
 
 
 def _holds_figures(column: Column) -> bool:

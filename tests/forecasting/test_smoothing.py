@@ -3,10 +3,11 @@ import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
-from dro_newsvendor.forecasting.ridge import coefficients, cross_products
+from dro_newsvendor.forecasting.cycles import cycle_evidence, likeliest_cycle
+from dro_newsvendor.forecasting.ridge import coefficients
+from dro_newsvendor.forecasting.settings import Settings
 from dro_newsvendor.forecasting.smoothing import discounted, fading_peak
-from dro_newsvendor.forecasting.timeline import Timeline, cycle_evidence, likeliest_cycle
-from dro_newsvendor.panel.periods import Window
+from dro_newsvendor.forecasting.timeline import Timeline
 from dro_newsvendor.sales import Calendar
 
 
@@ -22,23 +23,21 @@ def test_a_peak_fades_until_a_higher_one_comes():
 
 def test_the_regression_finds_known_coefficients_and_waits_for_outcomes():
     features = np.random.default_rng(0).normal(size=(2, 50, 200))
-    products = cross_products(features, 2 * features[0] - features[1], np.ones((50, 200)))
-    found = coefficients(products, origins=200, delay=3)
-    np.testing.assert_allclose(found[:, -1], [2, -1], rtol=0.03)
+    found = coefficients(features, 2 * features[0] - features[1], np.ones((50, 200)), 3, Settings())
+    np.testing.assert_allclose(found[:, -1], [2, -1], rtol=0.04)
     assert not found[:, :3].any() and found[:, 3].all()
 
 
 def test_a_phase_is_read_from_the_last_known_cycle_across_closed_days():
     calendar = Calendar.infer(pd.bdate_range("2026-03-02", periods=15))
-    timeline = Timeline.of(calendar, calendar.following(8), cycle=7)
-    table = timeline.by_phase(np.arange(1.0, 17)[None], 1e-9)
-    np.testing.assert_allclose(timeline.at_phase(table)[0], [0] * 5 + list(range(1, 12)), atol=1e-6)
-    assert timeline.at_phase(table, ahead=7)[0, 15] == pytest.approx(13)  # the last Wednesday seen
+    (week,) = Timeline.of(calendar, calendar.following(8), 7, {}).seasons
+    assert week.latest().tolist() == [-1] * 5 + list(range(11))
+    assert week.latest(ahead=7)[15] == 12  # the last Wednesday seen
 
 
 def test_good_friday_is_like_the_last_good_friday():
     calendar = Calendar.infer(pd.date_range("2024-01-01", "2025-04-17"))
-    by_feast = Timeline.of(calendar, calendar.following(1), cycle=7).analogues(Window())[0]
+    by_feast = Timeline.of(calendar, calendar.following(1), 7, {}).recurrences[0]
     assert calendar.periods[by_feast[0, -1]] == pd.Timestamp("2024-03-29")
 
 

@@ -182,17 +182,17 @@ def test_workers_see_the_size_of_what_they_hold():
 
 
 def test_a_worker_lost_in_the_middle_changes_nothing(client, sales, monkeypatch):
-    total, passes, before = dask_chunks.DaskChunks.total, [], set(client.run(os.getpid).values())
+    apply, passes, before = dask_chunks.DaskChunks.map, [], set(client.run(os.getpid).values())
 
-    def total_then_kill(chunks, function, label=""):
-        result = total(chunks, function, label)
+    def map_then_kill(chunks, function, label=""):
+        result = apply(chunks, function, label)
         passes.append(function)
         if len(passes) == 3:
             busiest = max(client.has_what().items(), key=lambda held: len(held[1]))[0]
             os.kill(client.run(os.getpid, workers=[busiest])[busiest], 9)
         return result
 
-    monkeypatch.setattr(dask_chunks.DaskChunks, "total", total_then_kill)
+    monkeypatch.setattr(dask_chunks.DaskChunks, "map", map_then_kill)
     plan = dn.plan_orders(dd.from_pandas(sales, 6), critical_ratio=0.9)
     assert_same(plan, dn.plan_orders(sales, critical_ratio=0.9))
     assert len(passes) > 3 and len(before - set(client.run(os.getpid).values())) == 1

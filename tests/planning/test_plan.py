@@ -83,7 +83,7 @@ def test_cutting_into_chunks_changes_nothing(shop, monkeypatch):
     sales = shop.assign(stockout=shop["demand"] > 250)
     whole = plan(sales, pack_size=0, cover=2)
     monkeypatch.setattr(panel, "_CELLS_IN_CHUNK", 1)
-    monkeypatch.setattr(loading, "_ROWS_AT_ONCE", 100)
+    monkeypatch.setattr(loading, "ROWS_AT_ONCE", 100)
     same(plan(sales, pack_size=0, cover=2), whole)
 
 
@@ -200,7 +200,7 @@ def test_progress_is_shown_only_on_request_or_on_a_terminal(shop, capsys):
     plan(shop)
     assert capsys.readouterr().err == ""
     plan(shop, progress=True)
-    assert "Measuring past errors" in capsys.readouterr().err
+    assert "Forecasting" in capsys.readouterr().err
 
 
 @settings(max_examples=80)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import matplotlib
@@ -14,10 +15,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from dro_newsvendor.report.chart import Chart, Layer, Series
-from dro_newsvendor.report.wording import day, number
+from dro_newsvendor.charts.chart import Chart, Layer, Series
+from dro_newsvendor.charts.colours import PINK
+from dro_newsvendor.charts.labels import day, number
 
-_HOLIDAY_COLOUR = "#cc79a7"
 _MARKERS = {"diamond": "D", "cross": "x"}
 _STRIP_HEIGHT = 0.04  # as a share of the value axis
 _LABELLED_OUTLIERS = 3
@@ -26,19 +27,31 @@ _MOST_NAMED_DAYS = 7
 
 def draw(chart: Chart, series: Series, name: Any = None, *, width: float = 7) -> Figure:
     """Return the chart of these series. The `name` of an item goes before the title."""
-    layers = chart.drawn(series)
+    return draw_each(chart, {name: series}, width=width)
+
+
+def draw_each(chart: Chart, series: Mapping[Any, Series], *, width: float) -> Figure:
+    """Return one figure with the chart of each named item, one below the other."""
     with matplotlib.rc_context({"text.parse_math": False}):  # Users' names may hold dollar signs.
-        figure = Figure(figsize=(width, 4), layout="constrained")
-        axes = figure.subplots()
-        axes.set_title(chart.title if name is None else f"{name}: {chart.title.lower()}", loc="left")
-        axes.spines[["top", "right"]].set_visible(False)
-        axes.set(xlabel=chart.x_label, ylabel=chart.y_label)
-        if chart.layers[0].mark == "bar":
-            _draw_bars(axes, chart, layers, series)
-        elif layers:
-            _draw_along_the_axis(axes, chart, layers, series)
-        else:
-            axes.text(0.5, 0.5, f"There is no {chart.y_label} to draw.", ha="center")
+        figure = Figure(figsize=(width, 1.5 + 2.5 * len(series)), layout="constrained")
+        legend: dict[str, Any] = {}
+        for axes, (name, own) in zip(
+            figure.subplots(len(series), squeeze=False).flat, series.items(), strict=True
+        ):
+            layers = chart.drawn(own)
+            axes.set_title(chart.title if name is None else f"{name}: {chart.title.lower()}", loc="left")
+            axes.spines[["top", "right"]].set_visible(False)
+            axes.set(xlabel=chart.x_label, ylabel=chart.y_label)
+            if chart.layers[0].mark == "bar":
+                _draw_bars(axes, chart, layers, own)
+            elif layers:
+                legend |= {mark.get_label(): mark for mark in _draw_along_the_axis(axes, chart, layers, own)}
+            else:
+                axes.text(0.5, 0.5, f"There is no {chart.y_label} to draw.", ha="center")
+        if legend:
+            figure.legend(
+                handles=[*legend.values()], loc="outside lower center", ncols=3, frameon=False, fontsize=9
+            )
     return figure
 
 
@@ -53,7 +66,8 @@ def _draw_bars(axes: Axes, chart: Chart, layers: list[Layer], series: Series) ->
     axes.invert_yaxis()
 
 
-def _draw_along_the_axis(axes: Axes, chart: Chart, layers: list[Layer], series: Series) -> None:
+def _draw_along_the_axis(axes: Axes, chart: Chart, layers: list[Layer], series: Series) -> list[Any]:
+    """Draw the layers, and return their marks for the legend."""
     x = series["x"] if chart.axis is None else chart.axis.to_numpy()
     at = date2num(x) if x.dtype.kind == "M" else x if x.dtype.kind in "if" else np.arange(len(x))
     spacing, top = np.diff(at).min() if len(at) > 1 else 1, chart.top(series)
@@ -81,12 +95,12 @@ def _draw_along_the_axis(axes: Axes, chart: Chart, layers: list[Layer], series: 
             handles += _draw_line(axes, layer, x, values)
     _mark_outliers(axes, at, [series[layer.series] for layer in layers if layer.outliers], top)
     for place, holiday in chart.holidays.items():
-        axes.axvline(at[place], color=_HOLIDAY_COLOUR, linewidth=0.8, dashes=(2, 2), zorder=0)
-        axes.text(at[place], top, holiday, rotation=90, ha="right", va="top", size=7, color=_HOLIDAY_COLOUR)
+        axes.axvline(at[place], color=PINK, linewidth=0.8, dashes=(2, 2), zorder=0)
+        axes.text(at[place], top, holiday, rotation=90, ha="right", va="top", size=7, color=PINK)
     axes.set_ylim(-_STRIP_HEIGHT * top * len(strips), top)
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: _tick(value) if value >= 0 else ""))
     _label_the_axis(axes, chart.axis, at, spacing)
-    axes.figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False, fontsize=9)
+    return handles
 
 
 def _draw_line(axes: Axes, layer: Layer, x: np.ndarray, values: np.ndarray) -> list[Any]:

@@ -1,7 +1,7 @@
 """A description of a chart that does not depend on where it is drawn.
 
-`plots.py` describes each of the report's charts once, in these terms. `figures.py` draws any description with
-Matplotlib, and `page/chart.js` draws any description in the browser.
+Each chart is described once, in these terms. `figures.py` draws any description with Matplotlib, and
+`report/page/chart.js` draws any description in the browser.
 """
 
 from __future__ import annotations

@@ -1,0 +1,189 @@
+"""The level of demand at each horizon: the smoothers and a regression, combined by their past loss there."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dro_newsvendor.forecasting.decomposition import ALL, Decomposition
+from dro_newsvendor.forecasting.pooling import calm_periods
+from dro_newsvendor.forecasting.ridge import predicted, trusted_coefficients
+from dro_newsvendor.forecasting.smoothers import SEASONAL, YEARLY, Smoothers
+from dro_newsvendor.forecasting.smoothing import (
+    TINY,
+    columns,
+    discounted,
+    lagged,
+    past_ratio,
+    quotient,
+    window_sums,
+)
+from dro_newsvendor.panel.periods import Window
+
+#: The steps from one band's offset to the next share their weights, which are learnt in the band's window.
+BANDS = (Window(0, 1), Window(1, 3), Window(4, 7), Window(14, 14), Window(56, 28))
+
+_LEAST_KNOWN = 0.6  # the share of a window
+_PRIOR_ORIGINS = 8  # So many scored origins count as much as the weights of the band before.
+_JITTER_HANDICAP = 2.0  # Further ahead a fast smoother's noise matters more, until losses say otherwise.
+_LONG_RUN_SHARE = 0.1  # It keeps some doubt where the level has lately fallen to nothing.
+_MATURE_AGE = 6  # An item's first errors say little about anyone's later ones.
+
+
+def band_of(ahead: int) -> int:
+    """Return the number of the band that a step lies in."""
+    return sum(band.offset <= ahead for band in BANDS) - 1
+
+
+def maturity(age: np.ndarray) -> np.ndarray:
+    """Return how much an error teaches, given the periods that its item had been known for."""
+    return np.minimum(age / _MATURE_AGE, 1)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Band:
+    """Arrays [..., item, origin] for one band of steps."""
+
+    levels: np.ndarray  # by kind of smoother: a step's mean is their sum, each times its profile
+    log_weights: np.ndarray  # by smoother
+    disagreement: np.ndarray  # the smoothers' standard deviation, as a share of the mean
+
+
+class Combination:
+    """A chunk's combined levels. Each band is fitted on first use."""
+
+    def __init__(self, parts: Decomposition) -> None:
+        self.parts, self.smoothers = parts, Smoothers(parts)
+        self._pool, self._settings = parts.pool, parts.pool.settings
+        self._bands: dict[int, Band] = {}
+
+    def band(self, number: int) -> Band:
+        if number not in self._bands:
+            self._bands[number] = self._fit(number)
+        return self._bands[number]
+
+    def mean(self, ahead: int, origins: slice = ALL) -> np.ndarray:
+        """Return the mean of the period `ahead` of each origin, before the effects of dates and drivers."""
+        levels, series = self.band(band_of(ahead)).levels[..., origins], self.parts.series
+        profiles = self.smoothers.profiles(ahead, origins)
+        mean = sum((level * profile for level, profile in zip(levels, profiles, strict=True)), np.zeros(()))
+        if (stopped := series.stopped[:, origins]).any():
+            # An item that was also silent a year ago is seasonal, and is expected back when it came then.
+            timeline = self._pool.timeline
+            returns = columns(series.stopped, timeline.year_before[: timeline.origins][origins])
+            mean = np.where(stopped, returns * self.parts.yearly("last_sales", ahead, origins, 0.0), mean)
+        constant = series.constant[:, origins]
+        return np.where((constant > 0) & ~stopped, constant, mean)
+
+    def _fit(self, number: int) -> Band:
+        window, smoothers = BANDS[number], self.smoothers
+        steps = [smoothers.profiles(ahead) for ahead in range(window.offset, window.end)]
+        profiles = [sum(each, np.zeros(())) / window.length for each in zip(*steps, strict=True)]
+        forecasts = self._forecasts(profiles, window)
+        outcome, scored = self._outcome(window)
+        log_weights = self._log_weights(forecasts, outcome, scored, number)
+        weights = np.exp(log_weights - log_weights.max(axis=0))
+        weights /= weights.sum(axis=0)
+        blend = np.einsum("kit,kit->it", weights, forecasts)
+        mean = blend + self._correction(forecasts, blend, outcome, scored, number)
+        mean = mean.clip(0.2 * blend, np.maximum(2 * blend, forecasts.max(axis=0)))
+        deviation = np.sqrt(np.einsum("kit,kit->it", weights, np.square(forecasts - mean)))
+        weights *= forecasts * quotient(mean, blend)
+        levels = [
+            quotient(weights[smoothers.kinds == kind].sum(axis=0), each) for kind, each in enumerate(profiles)
+        ]
+        disagreement = quotient(deviation, mean + _LONG_RUN_SHARE * deviation)
+        return Band(levels=np.array(levels), log_weights=log_weights, disagreement=disagreement)
+
+    def _forecasts(self, profiles: list[np.ndarray], window: Window) -> np.ndarray:
+        """Return each smoother's forecast of the window's mean."""
+        smoothers, limit = self.smoothers, self._settings.course_limit
+        forecasts = np.array(
+            [level * profiles[kind] for level, kind in zip(smoothers.levels, smoothers.kinds, strict=True)]
+        )
+        # A lasting shift last year looks like a season. It must not be applied a second time.
+        then = (
+            self.parts.yearly("last_level", window.offset + window.length // 2, ALL, np.nan)
+            * profiles[SEASONAL]
+        )
+        for yearly in np.flatnonzero(smoothers.kinds == YEARLY):
+            now = forecasts[smoothers.twins[yearly]]
+            forecasts[yearly] = forecasts[yearly].clip(np.fmin(now, then / limit), np.fmax(now, then * limit))
+        return forecasts
+
+    def _outcome(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
+        """Return the mean adjusted demand in each origin's window, and where it can be scored."""
+        parts = self.parts
+        index = np.broadcast_to(parts.season.at(), parts.weight.shape)
+        sales, exposure, seen, whole = (
+            window_sums(part, window.offset, window.length)
+            for part in (parts.adjusted * parts.weight, parts.weight * index, parts.weight, index)
+        )
+        scored = (seen >= _LEAST_KNOWN * window.length) & (parts.series.age > 0)
+        scored[:, -window.end :] = False
+        return quotient(sales, exposure) * whole / window.length * scored, scored
+
+    def _log_weights(
+        self, forecasts: np.ndarray, outcome: np.ndarray, scored: np.ndarray, number: int
+    ) -> np.ndarray:
+        """Return the smoothers' log weights, from their squared errors for the item and for all items."""
+        settings, window, slowest = self._settings, BANDS[number], self.smoothers.slowest
+        errors = np.square(forecasts - outcome)
+        errors += 1e-12 * outcome**2 + TINY  # So rounding never chooses among smoothers that are exact.
+        typical = errors.mean(axis=0)
+        size = (forecasts[slowest - 1] + _LONG_RUN_SHARE * forecasts[slowest]) ** (2 * settings.level_power)
+        usual = past_ratio(typical * scored, size * scored, settings.error_decay, window.end) * size
+        errors *= scored / (usual + typical / settings.huber)
+        losses = discounted(errors, settings.loss_decay) + TINY
+        shared = self._pool.learn(("losses", number), lambda: losses.sum(axis=1, keepdims=True))
+        losses *= shared
+        merit = settings.sharpness * lagged(np.log(losses.min(axis=0) / losses), window.end)
+        evidence = lagged(discounted(scored, settings.loss_decay), window.end) / np.sqrt(window.length)
+        merit *= evidence / (evidence + _PRIOR_ORIGINS)
+        if number:
+            jitter = ((1 - self.smoothers.decays) / (1 + self.smoothers.decays))[:, None, None]
+            prior = self.band(number - 1).log_weights - _JITTER_HANDICAP * jitter
+            merit += prior * (_PRIOR_ORIGINS / (evidence + _PRIOR_ORIGINS))
+        return merit
+
+    def _correction(
+        self, forecasts: np.ndarray, blend: np.ndarray, outcome: np.ndarray, scored: np.ndarray, number: int
+    ) -> np.ndarray:
+        """Return what a regression that all items share adds to the blend. It can follow a trend."""
+        settings, window, series = self._settings, BANDS[number], self.parts.series
+        long_run, error = forecasts[self.smoothers.slowest], (outcome - blend) * scored
+        unit = self._typical_error(np.abs(error), scored, blend + _LONG_RUN_SHARE * long_run, window)
+        unit = np.minimum(unit, 2 * blend + long_run) + TINY
+        standard = (error / unit).clip(-1e3, 1e3)
+        past, size = standard.clip(-settings.huber, settings.huber), blend / unit
+        features = [
+            *((forecasts - blend) / unit),
+            np.ones(size.shape),
+            size / (size + 1),
+            lagged(past, window.end + 1),
+            series.sale_unit / (unit + 0.5 * series.sale_unit),
+        ]
+        for season in self._pool.timeline.seasons[: int(number == 0)]:
+            features.append(0.3 * columns(season.discounted(past, 0.7), season.latest()))
+        matrix = np.array(features).clip(-30, 30)
+
+        def learn() -> np.ndarray:
+            weight = scored * maturity(series.age) / np.maximum(np.abs(standard) / settings.huber, 1)
+            weight *= calm_periods(standard, scored, settings)
+            return trusted_coefficients(matrix, standard, weight, window.end, settings)
+
+        return unit * predicted(matrix, self._pool.learn(("correction", number), learn))
+
+    def _typical_error(
+        self, error: np.ndarray, scored: np.ndarray, mean: np.ndarray, window: Window
+    ) -> np.ndarray:
+        """Smooth the absolute errors relative to the mean's size, starting from a guess of 30%."""
+        decay, power = self._settings.error_decay, self._settings.level_power
+        size, guess = mean**power, 0.3 * mean / window.length**0.25
+        evidence = lagged(discounted(scored, decay), window.end) / window.length
+        # An error at a mean of next to nothing must not be scaled up without limit when the mean recovers.
+        exposure = np.maximum(size, (error / 100) ** power)
+        smoothed = past_ratio(error, exposure * scored, decay, window.end) * size
+        prior = np.exp(-lagged(scored.cumsum(axis=1), window.end) / (10 * window.length))
+        return (smoothed * evidence + guess * prior) / (evidence + prior + TINY)

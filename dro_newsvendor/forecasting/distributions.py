@@ -1,0 +1,221 @@
+"""The built-in forecaster's distributions: of single periods, of totals, and as sample paths.
+
+All three come from one forecast. A total's mean is the sum of its periods' means, and paths have the
+periods' distributions with the correlation that the total's spread implies.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dro_newsvendor.ambiguity.labels import NO_LABELS
+from dro_newsvendor.ambiguity.samples import Sample
+from dro_newsvendor.forecasting.notes import Finding
+from dro_newsvendor.forecasting.paths import path_levels
+from dro_newsvendor.forecasting.residuals import LEVELS, MASSES, Quantiles
+from dro_newsvendor.forecasting.smoothing import quotient
+from dro_newsvendor.forecasting.supplied import SuppliedQuantiles
+from dro_newsvendor.panel.periods import Window
+
+_MEMORY = 100  # A distribution counts as resting on at most so many observations.
+_LARGEST_TILT = 0.25  # A mean is moved by weights up to so many standard deviations, and by scaling beyond.
+_TILT_STEPS = 6
+_CORRELATION_STEP = 0.01
+_BODY = int(np.searchsorted(LEVELS, 0.99))  # Atoms beyond this one would make a variance too noisy.
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Predictive:
+    """The distributions of one window. Arrays are [item, origin from the first one asked for]."""
+
+    centre: np.ndarray
+    scale: np.ndarray
+    quantiles: Quantiles
+    errors: np.ndarray  # [2, item, latest origins]: past errors in units, and standardised
+
+    def values(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        return self.quantiles.values(self.centre[rows, columns], self.scale[rows, columns], rows, columns)
+
+    def __getitem__(self, rows: np.ndarray) -> Predictive:
+        own = replace(
+            self.quantiles, own=self.quantiles.own[:, rows], own_count=self.quantiles.own_count[rows]
+        )
+        return Predictive(
+            centre=self.centre[rows], scale=self.scale[rows], quantiles=own, errors=self.errors[:, rows]
+        )
+
+
+class Step(NamedTuple):
+    """One period ahead. Arrays are [item, origin from the first one asked for]."""
+
+    predictive: Predictive
+    scale_left: np.ndarray  # the share of the scale that the trees do not explain
+    log_effects: dict[str, np.ndarray]
+    supplied: np.ndarray  # whether the centre is the user's
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ModelDistributions:
+    """See `Distributions` for the methods."""
+
+    demand: np.ndarray
+    first: int
+    steps: dict[int, Step]
+    totals: dict[Window, Predictive]
+    age: np.ndarray
+    sale_unit: np.ndarray
+    findings: dict[Window, list[Finding]]
+    supplied: SuppliedQuantiles | None
+    _means: dict[int, np.ndarray] = field(default_factory=dict)
+
+    atoms = len(LEVELS)
+
+    def means(self, rows: np.ndarray, origins: np.ndarray, window: Window) -> np.ndarray:
+        found, columns = np.empty((window.length, len(rows))), origins - self.first
+        for mean, ahead in zip(found, range(window.offset, window.end), strict=True):
+            known = self._means.setdefault(ahead, np.full(self.age.shape, np.nan))
+            if (new := np.isnan(known[rows, columns])).any():
+                values = self._period(ahead, rows[new], columns[new])
+                known[rows[new], columns[new]] = _average(values, MASSES[:, None])
+            mean[:] = known[rows, columns]
+        return found
+
+    def distribution(self, rows: np.ndarray, origins: np.ndarray, window: Window) -> Sample:
+        columns = origins - self.first
+        if window.length == 1:
+            values = self._period(window.offset, rows, columns)
+            weights = np.broadcast_to(MASSES[:, None], values.shape)
+        else:
+            mean = self.means(rows, origins, window).sum(axis=0)
+            values, weights = _with_mean(
+                self._total(window, rows, columns), mean, self.sale_unit[rows, columns]
+            )
+        size = np.minimum(self.age[rows, columns], _MEMORY).astype(float)
+        return Sample(values, weights, NO_LABELS, size)
+
+    def paths(self, rows: np.ndarray, origins: np.ndarray, window: Window, count: int) -> np.ndarray:
+        columns = origins - self.first
+        values = np.array([self._period(ahead, rows, columns) for ahead in range(window.offset, window.end)])
+        steps = np.zeros(len(rows), int)
+        if window.length > 1:
+            each, total = _deviation(values.swapaxes(0, 1)), _deviation(self._total(window, rows, columns))
+            apart = np.square(each).sum(axis=0)
+            correlation = quotient(total**2 - apart, np.maximum(each.sum(axis=0) ** 2 - apart, 0))
+            steps = np.rint(correlation.clip(0, 0.95) / _CORRELATION_STEP).astype(int)
+        # Cells come first here, so that those with one correlation are filled at once.
+        values = np.ascontiguousarray(values.transpose(2, 0, 1)).reshape(len(rows), -1)
+        paths, starts = (
+            np.empty((len(rows), window.length * count)),
+            self.atoms * np.arange(window.length)[:, None],
+        )
+        for step in np.unique(steps):
+            atoms = np.searchsorted(
+                MASSES.cumsum()[:-1], path_levels(window.length, count, step * _CORRELATION_STEP)
+            )
+            paths[steps == step] = values[steps == step].take((atoms + starts).ravel(), axis=1)
+        return np.ascontiguousarray(paths.T).reshape(window.length, count, len(rows))
+
+    def effects(self, rows: np.ndarray, origins: np.ndarray, window: Window) -> dict[str, np.ndarray]:
+        at, steps = (rows, origins - self.first), [self.steps[k] for k in range(window.offset, window.end)]
+        logs = {
+            name: np.array([step.log_effects[name][at] * ~step.supplied[at] for step in steps])
+            for name in steps[0].log_effects
+        }
+        # The factors multiply, so their joint lift is shared out in proportion to their logarithms.
+        joint = sum(logs.values(), np.zeros(()))
+        joint = np.where(np.abs(joint) < 1e-9, 1e-9, joint)
+        per_log = self.means(rows, origins, window) * -np.expm1(-joint) / joint
+        return {name: per_log * values for name, values in logs.items()}
+
+    def errors(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
+        predictive = self.totals[window] if window.length > 1 else self.steps[window.offset].predictive
+        errors, standard = predictive.errors.astype(float)
+        return errors, standard
+
+    def doubts(self, window: Window) -> Iterator[Finding]:
+        return iter(self.findings[window])
+
+    def __getitem__(self, rows: np.ndarray) -> ModelDistributions:
+        """Return the distributions of some of the items."""
+        steps = {
+            ahead: Step(
+                step.predictive[rows],
+                step.scale_left[rows],
+                {name: values[rows] for name, values in step.log_effects.items()},
+                step.supplied[rows],
+            )
+            for ahead, step in self.steps.items()
+        }
+        return ModelDistributions(
+            demand=self.demand[rows],
+            first=self.first,
+            steps=steps,
+            totals={window: predictive[rows] for window, predictive in self.totals.items()},
+            age=self.age[rows],
+            sale_unit=self.sale_unit[rows],
+            findings={
+                window: [(marked[rows], wording, values[rows]) for marked, wording, values in findings]
+                for window, findings in self.findings.items()
+            },
+            supplied=None if self.supplied is None else self.supplied[rows],
+        )
+
+    def _period(self, ahead: int, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Return the atoms [level, cell] of the period `ahead`."""
+        values = _rounded(self.steps[ahead].predictive.values(rows, columns), self.sale_unit[rows, columns])
+        if self.supplied is None:
+            return values
+        theirs = self.supplied.values(ahead, rows, columns)
+        return np.where(np.isnan(theirs), values, theirs)
+
+    def _total(self, window: Window, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Return the atoms of the window's total, before they are rounded or given their mean."""
+        total = self.totals[window]
+        centre, scale = total.centre[rows, columns], total.scale[rows, columns]
+        if self.supplied is not None:
+            # The user's quantiles set the periods' spread, and the history says how their errors add up.
+            steps = range(window.offset, window.end)
+            theirs = np.square([_deviation(self._period(ahead, rows, columns)) for ahead in steps]).sum(
+                axis=0
+            )
+            own = (self.steps[ahead].predictive.values(rows, columns) for ahead in steps)
+            ours = np.square([_deviation(values) for values in own]).sum(axis=0)
+            scale = np.where(ours > 0, scale * np.sqrt(quotient(theirs, ours)), 0.8 * np.sqrt(theirs))
+        return total.quantiles.values(centre, scale, rows, columns)
+
+
+def _average(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return the mean over the first axis, which is exact where all the values are equal."""
+    return (values * weights).sum(axis=0).clip(values[0], values[-1])
+
+
+def _deviation(values: np.ndarray) -> np.ndarray:
+    """Return the standard deviation over the first axis, with the far tail cut off."""
+    values = np.minimum(values, values[_BODY])
+    return np.sqrt(np.tensordot(MASSES, np.square(values - np.tensordot(MASSES, values, 1)), 1))
+
+
+def _rounded(values: np.ndarray, unit: np.ndarray) -> np.ndarray:
+    return np.where(unit > 0, np.rint(values / np.where(unit > 0, unit, 1)) * unit, values)
+
+
+def _with_mean(values: np.ndarray, mean: np.ndarray, unit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return atoms and weights with the given mean. The weights are tilted, so that counts stay whole."""
+    weights = np.broadcast_to(MASSES[:, None], values.shape)
+    found, room = _average(values, weights), _LARGEST_TILT * _deviation(values)
+    values = _rounded(values * quotient(found.clip(mean - room, mean + room), found), unit)
+    spread = np.sqrt((weights * np.square(values - mean)).sum(axis=0))
+    standard = quotient(values - mean, spread) * ((values[0] < mean) & (mean < values[-1]))
+    direction = np.arcsinh(standard)
+    for _ in range(_TILT_STEPS):  # Newton's method on the exponent of the tilt.
+        gap = (weights * standard).sum(axis=0)
+        slope = (weights * (standard - gap) * direction).sum(axis=0)
+        weights = weights * np.exp(-quotient(gap, np.maximum(slope, 0)).clip(-1, 1) * direction)
+        weights /= weights.sum(axis=0)
+    found = _average(values, weights)
+    exact = np.abs(found - mean) <= 1e-11 * mean
+    return np.where(exact, values, np.where(found > 0, values * quotient(mean, found), mean)), weights

@@ -1,0 +1,150 @@
+"""Run the built-in forecaster on a chunk, and keep what its distributions need at the origins asked for."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from dro_newsvendor.forecasting.boosting import Boosting
+from dro_newsvendor.forecasting.combination import Combination, band_of
+from dro_newsvendor.forecasting.decomposition import decompose
+from dro_newsvendor.forecasting.distributions import ModelDistributions, Predictive, Step
+from dro_newsvendor.forecasting.notes import Finding
+from dro_newsvendor.forecasting.pooling import Pool
+from dro_newsvendor.forecasting.residuals import OWN_ERRORS, error_quantiles
+from dro_newsvendor.forecasting.smoothing import quotient
+from dro_newsvendor.forecasting.spread import Errors, Spread, Summands, added
+from dro_newsvendor.forecasting.supplied import Supplied
+from dro_newsvendor.panel.drivers import driver_of
+from dro_newsvendor.panel.panel import Chunk
+from dro_newsvendor.panel.periods import Window
+
+#: For each band of steps, the step whose past errors stand for all of them.
+_TYPICAL_STEPS = (0, 2, 7, 21, 70)
+_UNCONFIRMED = 0.25  # A date's doubt is noted from this share of the forecast on.
+
+
+class ChunkModel:
+    """One chunk's fitted forecaster. Bands and windows are fitted on first use, and then kept."""
+
+    def __init__(self, chunk: Chunk, pool: Pool, first: int, supplied: Supplied | None) -> None:
+        self._chunk, self._pool, self._first, self._supplied = chunk, pool, first, supplied
+        self._origins = slice(first, None)
+        self._parts = decompose(chunk, pool)
+        self._combination = Combination(self._parts)
+        self._spread = Spread(self._combination, None if supplied is None else supplied.means)
+        self._errors: dict[Window, tuple[Errors, Predictive]] = {}
+        self._steps: dict[int, tuple[Summands, Step]] = {}
+
+    def distributions(self, windows: Collection[Window]) -> ModelDistributions:
+        """Return the distributions of the windows, and of every period in them."""
+        series = self._parts.series
+        steps = sorted({ahead for window in windows for ahead in range(window.offset, window.end)})
+        demand = self._chunk.demand
+        return ModelDistributions(
+            demand=demand if self._chunk.stockout is None else np.maximum(demand, series.drawn[:, :-1]),
+            first=self._first,
+            steps={ahead: self._step(ahead)[1] for ahead in steps},
+            totals={window: self._total(window) for window in windows if window.length > 1},
+            age=series.age[:, self._origins].copy(),
+            sale_unit=series.sale_unit[:, self._origins].copy(),
+            findings={window: list(self._doubts(window)) for window in windows},
+            supplied=None if self._supplied is None else self._supplied.quantiles_from(self._first),
+        )
+
+    def _past(self, window: Window) -> tuple[Errors, Predictive]:
+        """Return the window's errors at all origins, and its distribution before the trees' correction."""
+        if window not in self._errors:
+            errors = self._spread.errors(window)
+            past = np.where(errors.weight > 0, errors.outcome - errors.centre, np.nan)[:, -OWN_ERRORS:]
+            self._errors[window] = (
+                errors,
+                Predictive(
+                    centre=errors.centre[:, self._origins].copy(),
+                    scale=errors.scale[:, self._origins].copy(),
+                    quantiles=error_quantiles(errors, window, self._first, self._pool),
+                    errors=np.array([past, quotient(past, errors.scale[:, -OWN_ERRORS:])], np.float32),
+                ),
+            )
+        return self._errors[window]
+
+    @cached_property
+    def _boosting(self) -> Boosting:
+        return Boosting(self._combination, self._past(Window())[0], self._first)
+
+    def _step(self, ahead: int) -> tuple[Summands, Step]:
+        if ahead not in self._steps:
+            typical = _TYPICAL_STEPS[band_of(ahead)]
+            errors, predictive = self._past(Window(typical, 1))
+            summands = self._spread.terms(ahead, self._origins)
+            centre = summands.centre
+            scale = self._spread.scale(summands, errors.record, Window(ahead, 1), self._origins)
+            left = np.ones(scale.shape)
+            if self._supplied is None and self._boosting.active:
+                weight, left = self._boosting.weights(typical, errors)[:, None] * left
+                centre = (centre + weight * scale * self._boosting.predict(ahead)).clip(
+                    centre / 4, centre * 4
+                )
+            own = replace(predictive, centre=centre, scale=scale * left)
+            self._steps[ahead] = summands, Step(own, left, self._log_effects(ahead), summands.supplied > 0)
+        return self._steps[ahead]
+
+    def _total(self, window: Window) -> Predictive:
+        steps = [self._step(ahead)[1] for ahead in range(window.offset, window.end)]
+        predictive = self._past(window)[1]
+        centre = np.sum([step.predictive.centre for step in steps], axis=0)
+        left = np.mean([step.scale_left for step in steps], axis=0)
+        return replace(predictive, centre=centre, scale=predictive.scale * left)
+
+    def _log_effects(self, ahead: int) -> dict[str, np.ndarray]:
+        """Return the logarithm of each driver's factor, and of the date's."""
+        parts, effects = self._parts, dict[str, np.ndarray]()
+        if parts.drivers is not None:
+            for name, values in zip(
+                parts.drivers.names, parts.drivers.log_effects(ahead, self._origins), strict=True
+            ):
+                effects[driver_of(name)] = effects.get(driver_of(name), 0) + values
+        if parts.year is not None:
+            effects["recurring dates"] = np.log(
+                np.maximum(parts.yearly("effect", ahead, self._origins), 1e-3)
+            )
+        return effects
+
+    def _doubts(self, window: Window) -> Iterator[Finding]:
+        steps, now = range(window.offset, window.end), slice(-1, None)
+        total = Summands(*(part[:, -1] for part in added(self._step(ahead)[0] for ahead in steps)))
+        doubtful = np.sqrt(total.date_variance) > _UNCONFIRMED * np.maximum(total.centre, total.long_run)
+        doubtful &= (total.lift > _UNCONFIRMED * total.long_run) & (not self._pool.timeline.weekly)
+        yield (
+            doubtful,
+            "unconfirmed date: it was unusual in an earlier year, and may or may not be again",
+            doubtful,
+        )
+        if self._supplied is not None:
+            yield from self._supplied.doubts(window, self._parts.series.known)
+        if (drivers := self._parts.drivers) is None:
+            return
+        given = np.array([drivers.deviations(ahead, now, limited=False)[..., 0] for ahead in steps])
+        beyond = (np.abs(given - [drivers.deviations(ahead, now)[..., 0] for ahead in steps]) > 1e-6).any(
+            axis=0
+        )
+        stated = ~np.isnan(drivers.values[..., self._pool.timeline.origins - 1 + window.offset])
+        unknown = stated & np.isnan(drivers.centres[..., -1])
+        varied = np.ptp(drivers.limits[..., 0, -1], axis=0) > 1e-6
+        constant = stated & ~varied[:, None] & ~(drivers.indicator[:, None] & (drivers.centres[..., -1] == 0))
+        for number, name in enumerate(drivers.names):
+            names = np.full(len(total.centre), name, object)
+            idle = (
+                unknown[number]
+                | (~varied[number] & beyond[number])
+                | (constant[number] & drivers.indicator[number])
+            )
+            yield idle, "driver not used: the history does not show {} both ways", names
+            yield (
+                beyond[number] & ~idle,
+                "driver out of range: {} is beyond its past values, so its effect is capped",
+                names,
+            )

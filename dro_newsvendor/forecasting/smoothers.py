@@ -1,0 +1,79 @@
+"""Exponential smoothers of an item's level, at several speeds and with or without its seasons."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dro_newsvendor.forecasting.decomposition import ALL, Decomposition
+from dro_newsvendor.forecasting.smoothing import TINY, discounted, lagged, quotient, running_mean
+
+#: What a smoother's level is multiplied by: nothing, the short seasons, or those and the yearly course.
+FLAT, SEASONAL, YEARLY = range(3)
+
+_MIDDLE = 3  # the position of a seasonal smoother that is neither fast nor slow
+_ANCHOR = 0.05  # periods' worth of that smoother's level, which every smoother starts from
+_NOISE_DECAY = 0.98
+
+
+class Smoothers:
+    """The smoothers' `levels` [smoother, item, origin], with each one's kind and decay."""
+
+    def __init__(self, parts: Decomposition) -> None:
+        settings, self._parts = parts.pool.settings, parts
+        by_kind = {
+            SEASONAL: settings.seasonal_decays,
+            FLAT: settings.flat_decays,
+            YEARLY: settings.yearly_decays,
+        }
+        self.kinds = np.array([kind for kind, decays in by_kind.items() for _ in decays])
+        self.decays = np.concatenate(list(by_kind.values()))
+        #: For each smoother, the seasonal one of the same speed.
+        self.twins = np.array([settings.seasonal_decays.index(decay) for decay in self.decays])
+        self.slowest = len(settings.seasonal_decays) - 1
+
+        # A level is a ratio of sums, so gaps do not move it. A period that was expected to sell next to
+        # nothing would make a fast one explode, which the anchor prevents.
+        profiles, middle = self.profiles(0), self.decays[_MIDDLE]
+        sales = {
+            decay: discounted(parts.adjusted * parts.weight, decay) for decay in settings.seasonal_decays
+        }
+        anchor = _ANCHOR * quotient(sales[middle], discounted(parts.weight, middle))
+        anchors = [_ANCHOR * running_mean(profile, parts.weight, middle) for profile in profiles]
+        levels = np.array(
+            [
+                quotient(
+                    sales[decay] + anchor, discounted(parts.weight * profiles[kind], decay) + anchors[kind]
+                )
+                for kind, decay in zip(self.kinds, self.decays, strict=True)
+            ]
+        )
+        seasonal = levels[: self.slowest + 1]
+        self.levels = lagged(
+            levels * quotient(self._following_shifts(seasonal, profiles[SEASONAL]), seasonal)[self.twins]
+        )
+
+    def profiles(self, ahead: int, origins: slice = ALL) -> list[np.ndarray]:
+        """Return for each kind the factor on its level in the period `ahead` of each origin."""
+        index = self._parts.season.at(ahead, origins)
+        return [np.ones((1, 1)), index, index * self._parts.yearly("course", ahead, origins)]
+
+    def _following_shifts(self, levels: np.ndarray, index: np.ndarray) -> np.ndarray:
+        """Keep each slow level within the confidence interval of the next faster one (Lepski, 1991).
+
+        So a slow smoother averages a long steady past, and still follows a clear shift within days.
+        """
+        parts, settings = self._parts, self._parts.pool.settings
+        power, fast = settings.level_power, lagged(levels[1])
+        counted = parts.weight * (fast > 0)
+        squares = discounted((parts.adjusted - fast * index) ** 2 * counted, _NOISE_DECAY)
+        sizes = discounted((levels[_MIDDLE] * index + TINY) ** (2 * power) * counted, _NOISE_DECAY)
+        variance = quotient(squares, sizes) * (1 + self.decays[1]) / 2
+        variance += levels[_MIDDLE] ** (2 - 2 * power) * np.exp(-counted.cumsum(axis=1) / 5)
+        zeros = 1 - running_mean(parts.adjusted > 0, parts.series.known, _NOISE_DECAY).clip(0, 1)
+        limited = levels.copy()
+        for slow in range(_MIDDLE, len(levels)):
+            decay, faster = self.decays[slow - 1], limited[slow - 1]
+            error = np.sqrt(variance * (1 - decay) / (1 + decay)) * (faster + zeros * levels[slow]) ** power
+            margin = settings.shift_errors * error
+            limited[slow] = levels[slow].clip(faster - margin, faster + margin)
+        return limited
