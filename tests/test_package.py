@@ -67,8 +67,6 @@ def imports(project_root):
             "",
             module,
         }
-    # It only forwards, on request, names that the first release let programs import from there.
-    found["dro_newsvendor.sales"].remove("dro_newsvendor")
     return found
 
 

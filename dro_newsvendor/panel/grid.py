@@ -101,7 +101,7 @@ def _with_zeros(raw: RawChunk, late_items: str | None, positions: np.ndarray | N
         return chunk
     first = present.argmax(axis=1) * (late_items == "new" if late_items else too_late_for_chance(present))
     first[~present.any(axis=1)] = present.shape[1]
-    arrays = arrays_of(chunk) | {"demand": np.where(present, chunk.demand, 0)}
+    arrays: dict[str, Any] = arrays_of(chunk) | {"demand": np.where(present, chunk.demand, 0)}
     if positions is not None:
         arrays = {name: spread_out(name, values, positions) for name, values in arrays.items()}
         first = np.append(positions, positions[-1] + 1)[first]
