@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from dro_newsvendor.inventory.marginal import LastUnit
+from dro_newsvendor.inventory.marginal import LastUnit, falls_after
 from dro_newsvendor.inventory.net_demand import PATHS, NetDemand, either, path_atoms, path_sample
 from dro_newsvendor.inventory.policy import Policy
 from dro_newsvendor.inventory.requirement import Demand, Requirement
@@ -15,7 +15,7 @@ from dro_newsvendor.inventory.stock import Stock
 from dro_newsvendor.inventory.terms import Terms
 
 _FEWEST_LATER, _MOST_LATER = 4, 14  # periods that are looked at past the cover
-_VALUES_AT_ONCE = 2**18
+_VALUES_AT_ONCE, _FEWEST_AT_ONCE = 2**18, 16  # values on paths, and items
 _ROUNDING = 1e-9
 
 
@@ -51,10 +51,18 @@ class CarriedStock(Policy):
         return self.later > 0
 
     def requirement(self, demand: Demand, stock: Stock, terms: Terms) -> Requirement:
-        size = max(_VALUES_AT_ONCE // (PATHS * self.horizon), 1)
-        batches = np.split(np.arange(len(terms)), range(size, len(terms), size))
-        parts = [self._on_paths(demand[rows], stock[rows], terms[rows]) for rows in batches]
-        found = {name: np.concatenate([part[name] for part in parts], axis=-1) for name in parts[0]}
+        means = demand.means(self.horizon)
+        # Only an order that may expire, or meet a fall in demand, needs to be followed past its cover.
+        followed = np.isfinite(self._life(terms)) | falls_after(means[self.arrival :], self.cover)
+        batches, parts = [], []
+        for periods, marked in ((self.end, ~followed), (self.horizon, followed)):
+            size = max(_VALUES_AT_ONCE // (PATHS * periods), _FEWEST_AT_ONCE)
+            for first in range(0, np.count_nonzero(marked), size):
+                batches.append(rows := np.flatnonzero(marked)[first : first + size])
+                paths = demand[rows].paths(periods, PATHS)
+                parts.append(self._on_paths(paths, means[:, rows], stock[rows], terms[rows]))
+        in_order = np.argsort(np.concatenate(batches))
+        found = {name: np.hstack([part[name] for part in parts])[..., in_order] for name in parts[0]}
         # Where the demand to meet is just the total of some periods, its forecast is finer than the paths.
         whole, covered = demand.total(0, self.end), demand.total(self.arrival, self.cover)
         sample = either(found.pop("is_covered"), covered, path_sample(found.pop("atoms"), whole.size))
@@ -70,15 +78,17 @@ class CarriedStock(Policy):
         """Return the periods in which the order can be sold."""
         return terms.shelf_life
 
-    def _on_paths(self, demand: Demand, stock: Stock, terms: Terms) -> dict[str, np.ndarray]:
+    def _on_paths(
+        self, paths: np.ndarray, means: np.ndarray, stock: Stock, terms: Terms
+    ) -> dict[str, np.ndarray]:
         """Return the fields of `Requirement` that rest on paths, and what its sample is made from."""
-        paths, means = demand.paths(self.horizon, PATHS), demand.means(self.horizon)
-        supply = stock.supply(self.horizon, terms.shelf_life)
+        supply = stock.supply(len(paths), terms.shelf_life)
         net = NetDemand.of(paths, supply, self.arrival, self.cover, self.backorders)
         unit = LastUnit(
             needed=net.needed,
             means=means[self.arrival :],
-            variance=paths[-1].var(axis=0),
+            falling=falls_after(means[self.arrival :], self.cover),
+            last_demand=paths[-1],
             terms=terms,
             life=self._life(terms),
             cover=self.cover,

@@ -12,6 +12,7 @@ underage and overage of a newsvendor who orders the same, so that every ambiguit
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -20,12 +21,17 @@ from scipy.special import gammainc
 
 from dro_newsvendor.inventory.terms import Terms
 
-#: Later deliveries than the next are compared only if demand is about to fall below this share of its rate.
-_FALLING = 0.9
+_FALLING = 0.6  # of the rate of demand in the cover
 #: With lost sales, a unit left over makes the stock at the next delivery harder to predict, and that order
 #: worse. This adds a share of the holding cost, per unit of log(1 + lead time / cover).
 _LOST_SALES_SURCHARGE = 0.4
 _TIE_BREAK = 1e-11
+
+
+def falls_after(means: np.ndarray, cover: int) -> np.ndarray:
+    """Return where demand is about to fall sharply. Elsewhere only the next delivery is compared."""
+    later = means[cover:].cumsum(axis=0) / np.arange(1, len(means) - cover + 1)[:, None]
+    return (later < _FALLING * means[:cover].mean(axis=0)).any(axis=0)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -34,7 +40,8 @@ class LastUnit:
 
     needed: np.ndarray  # [period, path, item], as in `NetDemand`
     means: np.ndarray  # [period, item] of demand
-    variance: np.ndarray  # of one period's demand
+    falling: np.ndarray  # as `falls_after` gives it
+    last_demand: np.ndarray  # [path, item] in the last period of the paths
     terms: Terms
     life: np.ndarray  # the periods in which the order can be sold
     cover: int
@@ -43,7 +50,9 @@ class LastUnit:
 
     def unit_costs(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the underage and overage of the newsvendor whose order is the best one."""
-        paths, items = self.needed.shape[1:]
+        periods, paths, items = self.needed.shape
+        if periods == 1 and np.isinf(self.life).all():  # Then every unit left over costs the same.
+            return self.terms.underage, self.terms.holding_cost * (1 + self._surcharge)
         ranked, columns = np.sort(self._untied[self.cover - 1], axis=0), np.arange(items)
         low, high = np.zeros(items, int), np.full(items, paths - 1)
         for _ in range((paths - 1).bit_length()):
@@ -80,6 +89,10 @@ class LastUnit:
         later = np.where(np.isinf(self.life), 0, self.life - simulated) * self.means.mean(axis=0)
         return np.where(np.isinf(self.life), np.inf, np.maximum(sold + later, 0))
 
+    @property
+    def _surcharge(self) -> float:
+        return 0 if self.backorders else _LOST_SALES_SURCHARGE * math.log1p(self.lead_time / self.cover)
+
     @cached_property
     def _untied(self) -> np.ndarray:
         """Whole-number demand ties many paths. Ranking them in a fixed order splits the tied unit fairly."""
@@ -90,52 +103,41 @@ class LastUnit:
     def _costs_at(self, order: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return what one more unit saves if it is sold within the cover, and what it costs if it is not."""
         terms, cover, periods = self.terms, self.cover, np.arange(1, len(self.needed) + 1)[:, None]
-        unsold = np.count_nonzero(self._untied <= order, axis=1) / self.needed.shape[1]
+        unsold = (self._untied <= order).sum(axis=1, dtype=np.int16) / self.needed.shape[1]
         left = unsold[cover - 1]
         saved = terms.underage * ((1 - unsold).cumsum(axis=0) if self.backorders else 1 - unsold)
         cost = terms.holding_cost * (unsold * (periods < self.life)).cumsum(axis=0)
-        if not self.backorders:
-            surcharge = _LOST_SALES_SURCHARGE * np.log1p(self.lead_time / cover)
-            cost += surcharge * terms.holding_cost * left * (self.life > cover)
+        cost += self._surcharge * terms.holding_cost * left * (self.life > cover)
         if np.isfinite(self.life).any():
             expires = self._unsold_after(self.life, unsold, order)
             # A unit that is bought one delivery later may expire too, so only the difference is charged.
             anyway = self._unsold_after(self.life + cover, unsold, order) * (periods < self.life)
             cost += terms.overage * np.maximum(expires - anyway, 0)
         compared = (periods == cover) | (periods == self.life)
-        compared |= (periods > cover) & (periods < self.life) & self._falling
+        compared |= (periods > cover) & (periods < self.life) & self.falling
         net = np.where(compared, cost - (saved - saved[cover - 1]), -np.inf).max(axis=0)
         underage = np.where(left < 1, saved[cover - 1] / np.where(left < 1, 1 - left, 1), terms.underage)
         return underage, net / left
-
-    @cached_property
-    def _falling(self) -> np.ndarray:
-        rates = self.means.cumsum(axis=0) / np.arange(1, len(self.means) + 1)[:, None]
-        later = self.means[self.cover :]
-        return (later < _FALLING * rates[self.cover - 1]).any(axis=0)
 
     def _unsold_after(self, periods: np.ndarray, unsold: np.ndarray, order: np.ndarray) -> np.ndarray:
         """Return the chance that the unit outlasts so many periods. Past the paths, demand is gamma."""
         simulated = np.minimum(periods, len(unsold)).astype(int)
         chance = np.where(np.isinf(periods), 0, unsold[simulated - 1, np.arange(len(order))])
         if (beyond := np.isfinite(periods) & (periods > simulated)).any():
-            least, mean, variance = (part[beyond] for part in self._last_needed)
+            least, mean, variance, variance_per_period = (part[beyond] for part in self._last_needed)
             more = (periods - simulated)[beyond]
             mean = mean - least + more * self.means.mean(axis=0)[beyond]
-            variance = variance + more * self.variance[beyond]
-            random = (variance > 0) & (mean > 0)
-            scale = np.where(random, variance, 1) / np.where(random, mean, 1)
+            variance = variance + more * variance_per_period
+            varies = (variance > 0) & (mean > 0)
+            scale = np.where(varies, variance, 1) / np.where(varies, mean, 1)
             # With whole-number demand the unit is unsold until demand passes the next whole number.
-            reach = np.maximum(order[beyond] - least, 0) + 0.5 * np.minimum(
-                scale, self.terms.pack_size[beyond]
-            )
-            share = np.where(
-                random, gammainc(np.where(random, mean, 1) / scale, reach / scale), mean <= reach
-            )
+            grain = np.minimum(scale, self.terms.pack_size[beyond])
+            reach = np.maximum(order[beyond] - least, 0) + grain / 2
+            share = np.where(varies, gammainc(mean / scale + ~varies, reach / scale), mean <= reach)
             chance[beyond] = np.minimum(chance[beyond], share)
         return chance
 
     @cached_property
-    def _last_needed(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _last_needed(self) -> tuple[np.ndarray, ...]:
         last = self.needed[-1]
-        return last.min(axis=0), last.mean(axis=0), last.var(axis=0)
+        return last.min(axis=0), last.mean(axis=0), last.var(axis=0), self.last_demand.var(axis=0)

@@ -72,11 +72,9 @@ def either(chosen: np.ndarray, first: Sample, second: Sample) -> Sample:
     if chosen.all() or not chosen.any():
         return first if chosen.all() else second
     atoms = max(len(first.values), len(second.values))
-
-    def padded(sample: Sample) -> np.ndarray:
-        extra = np.ones((atoms - len(sample.values), 1))
-        values = np.vstack([sample.values, extra * sample.values.max(axis=0)])
-        return np.array([values, np.vstack([sample.weights, 0 * extra * sample.mean])])
-
-    values, weights = np.where(chosen, padded(first), padded(second))
+    values, weights = np.zeros((2, atoms, len(chosen)))
+    for sample, columns in ((first, chosen), (second, ~chosen)):
+        own = sample.values[:, columns]
+        values[: len(own), columns], values[len(own) :, columns] = own, own.max(axis=0)
+        weights[: len(own), columns] = sample.weights[:, columns]
     return Sample(values, weights, NO_LABELS, np.where(chosen, first.size, second.size))

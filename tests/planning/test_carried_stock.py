@@ -178,6 +178,7 @@ def test_an_items_order_depends_on_no_other_item_or_row_order(shop, monkeypatch)
     options = KEEPS | {"overage": 3, "items": items, "pack_size": 0}
     together = dn.plan_orders(shop, **options).set_index("item")["order"]
     monkeypatch.setattr(carried, "_VALUES_AT_ONCE", 1)
+    monkeypatch.setattr(carried, "_FEWEST_AT_ONCE", 1)
     monkeypatch.setattr(panel, "_CELLS_IN_CHUNK", 1)
     apart = dn.plan_orders(shop.sample(frac=1, random_state=0), **options).set_index("item")["order"]
     np.testing.assert_allclose(apart[names], together[names], rtol=1e-12)
