@@ -1,5 +1,7 @@
 """The set of laws with any given moments, support and shape."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Iterable
 from decimal import Decimal

@@ -17,7 +17,7 @@ from dro_newsvendor.errors import InputError
 from dro_newsvendor.modeling.block_terms import may_change
 from dro_newsvendor.modeling.cells import NotApplicable
 from dro_newsvendor.modeling.dual import write_transport_dual
-from dro_newsvendor.modeling.linear import ChordFitter, Chords
+from dro_newsvendor.modeling.linear import ChordFitter, Chords, money_unit
 from dro_newsvendor.modeling.program import WorstCaseProblem
 from dro_newsvendor.modeling.smooth import write_smooth
 from dro_newsvendor.moments.arrays import Floats
@@ -79,7 +79,7 @@ class BlockItem:
         unit, size = float(Oracle(self.demand).scale()), sum(self.costs)
         if self.chords is None:
             block.scaling_factor[block.worst_case_cost] = 1 / (unit * size)
-        row = unit * size if self.chords is None else min(size, 1)
+        row = unit * size if self.chords is None else money_unit(size)
         if isinstance(self.demand, Wasserstein):
             block.cost_dual = pyo.Block()
             bound = write_transport_dual(

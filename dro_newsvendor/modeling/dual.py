@@ -36,7 +36,10 @@ def write_transport_dual(
     """
     points, masses = empirical_law(demand)
     unit = demand.mean or 1.0
-    block.price = pyo.Var(bounds=(underage, 2 * underage + overage), initialize=pyo.value(underage))
+    block.price = pyo.Var(initialize=pyo.value(underage))
+    # These are no bounds of the variable, since Pyomo takes no named expression or fixed variable there.
+    block.least_price = pyo.Constraint(expr=block.price >= underage)
+    block.most_price = pyo.Constraint(expr=block.price <= 2 * underage + overage)
     block.earned = pyo.Var(range(len(points)), initialize=1)
     block.moves = pyo.ConstraintList()
     may_descend = not isinstance(underage, float) or not isinstance(overage, float) or underage < overage

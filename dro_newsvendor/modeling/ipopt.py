@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any
@@ -131,13 +132,7 @@ class IpoptProblem:
         )
         start = np.array([variable.value or 0.0 for variable in self.variables])
         for name, setting in {**_DEFAULTS, "obj_scaling_factor": self._gain(), **options}.items():
-            try:
-                problem.add_option(name, np.asarray(setting).item())  # cyipopt refuses NumPy's types
-            except (TypeError, ValueError):
-                raise InputError(
-                    f"IPOPT refuses the option {name}={setting!r}. Check its name, and write a real "
-                    "number with a point, as in 60.0."
-                ) from None
+            _set_option(problem, name, setting)
         point, report = problem.solve(start / self._units)
         for variable, number in zip(
             self.variables, (point.clip(*bounds) * self._units).tolist(), strict=True
@@ -197,6 +192,25 @@ class IpoptProblem:
             return result
 
         return call
+
+
+def _set_option(problem: Any, name: str, setting: Any) -> None:
+    """Set an option in the type that IPOPT has for it. cyipopt goes by the Python type of the value."""
+    forms = [np.asarray(setting).item()] if np.ndim(setting) == 0 else []
+    match forms:
+        case [bool(switch)]:
+            forms = ["yes" if switch else "no"]
+        case [int(whole)]:
+            forms.append(float(whole))
+        case [float(real)] if real.is_integer():
+            forms.append(int(real))
+    for form in forms:
+        with suppress(TypeError, ValueError, OverflowError):
+            problem.add_option(name, form)
+            return
+    raise InputError(
+        f"IPOPT refuses the option {name}={setting!r}. Check its name and its range in IPOPT's manual."
+    )
 
 
 def _only_objective(model: pyo.Block) -> Any:

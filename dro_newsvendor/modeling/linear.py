@@ -32,6 +32,12 @@ _SMALL_SHORTFALL = 1e-4
 #: HiGHS drops coefficients up to 1e-9, and takes a gain per unit below 1e-7 for none.
 _LEAST_COEFFICIENT, _LEAST_GAIN = 1e-8, 1e-4
 _LARGEST_UNIT = 1e5  # of a step; in a larger one, the solver's slack on a bound would show in the order
+_LARGEST_COST = 1e7  # of a unit, in a row; HiGHS refuses coefficients from 1e15
+
+
+def money_unit(cost: float) -> float:
+    """Return the unit in which to state a row of costs of this size, so that a solver can read it."""
+    return min(cost, max(1, cost / _LARGEST_COST))
 
 
 @dataclass(frozen=True)
@@ -65,11 +71,13 @@ class Chords:
             return LinearExpression([float(start), *map(MonomialTermExpression, terms)])
 
         block.order_steps = pyo.Constraint(expr=block.order == line(0, np.ones(len(units))))
+        # A solver's tolerance is absolute, so the row of a small demand is stated in a smaller unit.
+        row = min(self.shortfalls[0], 1) or 1
         block.shortfall_steps = pyo.Constraint(
-            expr=block.shortfall == line(self.shortfalls[0], shortfall_slopes)
+            expr=block.shortfall / row == line(self.shortfalls[0] / row, shortfall_slopes / row)
         )
         if with_cost:
-            size = min(self.underage + self.overage, 1)
+            size = money_unit(self.underage + self.overage)
             block.cost_steps = pyo.Constraint(
                 expr=block.worst_case_cost / size == line(self.costs[0] / size, cost_slopes / size)
             )

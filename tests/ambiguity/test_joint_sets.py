@@ -26,6 +26,15 @@ def test_a_total_is_the_set_of_the_summed_samples():
         dn.MeanCovariance.fit(SALES).total(["north", "west"])
 
 
+@pytest.mark.parametrize("family", [dn.MeanCovariance, dn.JointWasserstein])
+def test_scenarios_may_be_labelled_by_store_and_item_and_hold_an_unsold_item(family):
+    scenarios = pd.concat({"town": SALES, "port": 0 * SALES}, axis=1, names=["store", "item"])
+    fitted = family.fit(scenarios)
+    pd.testing.assert_index_equal(fitted.labels, scenarios.columns)
+    assert fitted.total("town").mean == fitted.total().mean == pytest.approx(SALES.mean().sum())
+    assert fitted.total(("town", "east")).mean == pytest.approx(SALES["east"].mean())
+
+
 def test_one_item_gets_the_radius_of_its_own_ball():
     assert dn.JointWasserstein.fit(SALES["east"]).radius == pytest.approx(
         dn.Wasserstein.fit(SALES["east"]).radius

@@ -146,7 +146,15 @@ def test_a_limit_on_the_shortfall_gives_the_least_order(allowed):
     assert model.stock.order() == pytest.approx(100 + 100 / allowed - allowed, rel=max(1e-3, 1e-5 / allowed))
 
 
-@pytest.mark.parametrize("size", [1e-9, 1e-7, 1e6])
+@pytest.mark.parametrize(("mean", "std", "share"), [(0.01, 0.02, 1e-3), (0.006, 0.0004, 0.009)])
+def test_a_limit_on_the_shortfall_of_a_small_demand_is_feasible(mean, std, share):
+    model, allowed = alone(dn.MeanVariance(mean, std), **COSTS), share * mean
+    model.limit = pyo.Constraint(expr=model.stock.shortfall <= allowed)
+    solve(model)
+    assert model.stock.order() == pytest.approx(mean + std**2 / (4 * allowed) - allowed, rel=1e-3)
+
+
+@pytest.mark.parametrize("size", [1e-9, 1e-7, 1e6, 1e14])
 def test_the_unit_of_money_does_not_matter(size):
     model = alone(dn.MeanVariance(100, 20), underage=4 * size, overage=size)
     assert solve(model) == pytest.approx(40 * size, rel=1e-4, abs=0)
@@ -179,8 +187,11 @@ def test_a_target_with_costs_is_a_constraint():
 def test_the_block_follows_a_mutable_price(formulation, demand):
     model = pyo.ConcreteModel()
     model.price = pyo.Param(initialize=5, mutable=True)
+    model.paid = pyo.Var(initialize=4)
+    model.paid.fix()
+    model.gross = pyo.Expression(expr=2 * model.price)
     model.stock = dn.RobustNewsvendorBlock(
-        demand=demand, price=2 * model.price, cost=4, formulation=formulation
+        demand=demand, price=model.gross, cost=model.paid, formulation=formulation
     )
     model.total = pyo.Objective(expr=model.stock.worst_case_cost)
     for price in (5, 2.2, 90):

@@ -114,6 +114,7 @@ def test_a_kink_in_fixed_variables_is_a_number(fixed, best):
 
 def test_options_may_be_numpy_values(model):
     options = {"tol": np.float32(1e-6), "mu_strategy": np.str_("adaptive")}
+    options |= {"max_cpu_time": np.int32(600), "acceptable_iter": 15.0, "print_user_options": np.False_}
     assert dn.solve_with_ipopt(model, max_iter=np.int64(100), **options).status == "optimal"
     with pytest.warns(UserWarning, match="Maximum number of iterations"):
         dn.solve_with_ipopt(model, max_iter=np.int64(1))

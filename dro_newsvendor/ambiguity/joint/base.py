@@ -49,7 +49,9 @@ class JointSet(ABC):
         known = pd.RangeIndex(len(self._mean)) if self.labels is None else self.labels
         if items is None:
             return self._total(np.ones(len(known), dtype=bool))
-        wanted = [items] if isinstance(items, str) or not np.iterable(items) else list(items)
+        is_one = isinstance(items, str) or not np.iterable(items)
+        is_one |= isinstance(items, tuple) and known.nlevels > 1 and items in known.to_flat_index()
+        wanted = [items] if is_one else list(items)
         unknown = [item for item in wanted if item not in known]
         if unknown or not wanted:
             fault = f"There is no item {unknown[0]!r}" if unknown else "No item is named"

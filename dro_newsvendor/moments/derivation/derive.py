@@ -120,7 +120,11 @@ def _around_at(problem: ParametricProblem, seconds: float) -> DerivedBound:
         derived = replace(derived, unknowns={symbol: float(point[symbol]) for symbol in derived.unknowns})
         if holds(derived.valid_where, point):
             return derived
-        on_border = replace(derived, message="the given values lie on the border of the region")
+        # The point that was asked about has just been checked, so the region gains that one point.
+        itself = sympy.And(*(sympy.Eq(symbol, value) for symbol, value in problem.at.items()))
+        region = derived.valid_where | itself if derived.closed_form else derived.valid_where
+        note = "the given values lie on the border of the region, and were checked on their own"
+        on_border = replace(derived, valid_where=region, message=note)
     if on_border is None:
         raise reason
     return on_border

@@ -17,6 +17,7 @@ from dro_newsvendor.moments.general.roots import inner_points
 Vector = tuple[Expr, ...]  # (1, h_1, ..., h_n, g)
 
 _CONNECTIVES = (sympy.And, sympy.Or, sympy.Not, sympy.Xor, sympy.ITE)
+_SWITCHES = (*_CONNECTIVES, sympy.Max, sympy.Min, sympy.Abs, sympy.sign, sympy.Heaviside)
 
 
 @dataclass(frozen=True)
@@ -110,19 +111,25 @@ class Branches:
             self._switches.append(Inequality(sign * expression, jumps))
         return sign
 
+    def _is_undefined(self, expression: Expr) -> bool:
+        return bool(self.algebra.value(expression).has(S.NaN, S.ComplexInfinity))
+
     def _branch(self, expression: Any) -> Expr:
         if expression in (S.true, S.false):
             return S(int(bool(expression)))
         if expression.is_Symbol or expression.is_number:
             return self.names.get(expression, expression)
         if isinstance(expression, sympy.Piecewise):
-            return next(
-                (self._branch(v) for v, condition in expression.args if self._branch(condition)), S.NaN
-            )
+            for value, condition in expression.args:
+                if truth := self._branch(condition):
+                    return S.NaN if truth is S.NaN else self._branch(value)
+            return S.NaN
         if isinstance(expression, sympy.Mod | sympy.frac):
             number, modulus = (*expression.args, S.One)[:2]
             return self._branch(number - modulus * sympy.floor(number / modulus))
         kind, parts = expression.func, [self._branch(argument) for argument in expression.args]
+        if (expression.is_Relational or kind in _SWITCHES) and any(map(self._is_undefined, parts)):
+            return S.NaN  # as for Min(1, 1 / x) at 0, where the function takes its limit
         if expression.is_Relational:
             return self._branch(kind(self._sign(parts[0] - parts[1]), 0))
         if kind in _CONNECTIVES:
@@ -142,6 +149,8 @@ class Branches:
             self._sign(parts[0] - nearest - side)
             return kind(nearest + S.Half * side)
         if kind is sympy.log or (kind is sympy.Pow and not (parts[1].is_Integer and parts[1] > 0)):
+            if self._is_undefined(parts[0]):
+                return S.NaN
             self._sign(parts[0], jumps=kind is sympy.log or not parts[1].is_positive)
         return kind(*parts)
 

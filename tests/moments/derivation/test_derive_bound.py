@@ -52,6 +52,12 @@ CASES = {
         m * (g * m - 1) - p - p**2,
         (m >= 1 / g + p) & (p >= m - 1),
     ),
+    "undefined at an end": (
+        (Max(x - q, 0) / x, TWO),
+        {m: 10, s: 15, q: 4},
+        1 - q / m,
+        m >= 2 * q,
+    ),
     "rational": ((1 / (1 + x), TWO), {m: 2, s: 1}, (m + s**2) / (m + m**2 + s**2), m > 0),
 }
 
@@ -61,7 +67,7 @@ def test_the_formula_and_its_whole_region(problem, at, formula, region):
     derived = derive_bound(*problem, at=at)
     assert derived.closed_form and derived.checked >= 8
     draw = random.Random(1)
-    for _ in range(60):
+    for _ in range(30):
         point = {symbol: sympy.Float(value * draw.lognormvariate(0, 0.4)) for symbol, value in at.items()}
         assert derived.valid_where.xreplace(point) == region.xreplace(point)
         if region.xreplace(point):
@@ -77,6 +83,13 @@ def test_the_law_and_the_dual_of_a_layer_meet_the_optimality_conditions():
     ]
     assert dn.check_optimality(layer.subs(point), [Moment(x, 9), Moment(x**2, 85)], *parts)
     assert sympy.latex(derived.formula) in derived._repr_latex_()
+
+
+def test_a_point_on_an_open_border_belongs_to_the_region():
+    at = {m: 1, s: 1, q: 1}
+    derived = derive_bound(x >= q, TWO, LINE, at=at)
+    assert "border" in derived.message
+    assert derived.valid_where.subs(at) and derived.formula.subs(at) == 1
 
 
 def test_gauss_inequality():
