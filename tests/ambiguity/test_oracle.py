@@ -13,11 +13,14 @@ def test_no_other_folder_uses_an_underscored_member_of_a_set(project_root):
     for path in (project_root / "dro_newsvendor").rglob("*.py"):
         if path.relative_to(project_root).parts[1] == "ambiguity":
             continue
-        nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+        text = path.read_text(encoding="utf-8")
+        if not any(f".{name}" in text for name in members):
+            continue
+        nodes = list(ast.walk(ast.parse(text)))
         # A module may use the same name for a member of its own.
         own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
         uses = [node for node in nodes if isinstance(node, ast.Attribute)]
-        own |= {node.attr for node in uses if ast.unparse(node.value) == "self"}
-        uses = [node for node in uses if ast.unparse(node.value) != "bound"]  # a MomentBound is no set
+        own |= {node.attr for node in uses if getattr(node.value, "id", "") == "self"}
+        uses = [node for node in uses if getattr(node.value, "id", "") != "bound"]  # a MomentBound is no set
         offenders += [f"{path.name}: {ast.unparse(node)}" for node in uses if node.attr in members - own]
     assert offenders == []
