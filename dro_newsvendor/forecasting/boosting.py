@@ -68,7 +68,7 @@ class Boosting:
         # The error quantiles already hold each group's bias.
         target, group = (
             self._standard(self._next, slice(None), known)[rows],
-            group_of(self._next.centre[rows], self._next.scale[rows]),
+            group_of(self._next.centre[rows], self._next.scale[rows], self._next.usual_sale[rows]),
         )
         target -= quotient(np.bincount(group, target, GROUPS), np.bincount(group, minlength=GROUPS))[group]
         trees = HistGradientBoostingRegressor(

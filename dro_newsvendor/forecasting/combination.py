@@ -85,8 +85,10 @@ class Combination:
         log_weights = self._log_weights(forecasts, outcome, scored, number)
         weights = np.exp(log_weights - log_weights.max(axis=0))
         weights /= weights.sum(axis=0)
+        weights *= 1 - smoothers.steady
+        weights[smoothers.slowest] += smoothers.steady
         blend = np.einsum("kit,kit->it", weights, forecasts)
-        mean = blend + self._correction(forecasts, blend, outcome, scored, number)
+        mean = blend + (1 - smoothers.steady) * self._correction(forecasts, blend, outcome, scored, number)
         mean = mean.clip(0.2 * blend, np.maximum(2 * blend, forecasts.max(axis=0)))
         deviation = np.sqrt(np.einsum("kit,kit->it", weights, np.square(forecasts - mean)))
         weights *= forecasts * quotient(mean, blend)

@@ -34,18 +34,19 @@ class Predictive:
 
     centre: np.ndarray
     scale: np.ndarray
+    usual_sale: np.ndarray
     quantiles: Quantiles
     errors: np.ndarray  # [2, item, latest origins]: past errors in units, and standardised
 
     def values(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        return self.quantiles.values(self.centre[rows, columns], self.scale[rows, columns], rows, columns)
+        return self.quantiles.values(self.centre[rows, columns], self.scale[rows, columns], self.usual_sale[rows, columns], rows, columns)
 
     def __getitem__(self, rows: np.ndarray) -> Predictive:
         own = replace(
-            self.quantiles, own=self.quantiles.own[:, rows], own_count=self.quantiles.own_count[rows]
+            self.quantiles, steady=self.quantiles.steady[rows], own=self.quantiles.own[:, rows], own_count=self.quantiles.own_count[rows]
         )
         return Predictive(
-            centre=self.centre[rows], scale=self.scale[rows], quantiles=own, errors=self.errors[:, rows]
+            centre=self.centre[rows], scale=self.scale[rows], usual_sale=self.usual_sale[rows], quantiles=own, errors=self.errors[:, rows]
         )
 
 
@@ -94,7 +95,7 @@ class ModelDistributions:
             values, weights = _with_mean(
                 self._total(window, rows, columns), mean, self.sale_unit[rows, columns]
             )
-        size = np.minimum(self.age[rows, columns], _MEMORY).astype(float)
+        size = np.minimum(self.age[rows, columns] / window.length, _MEMORY)
         return Sample(values, weights, NO_LABELS, size)
 
     def paths(self, rows: np.ndarray, origins: np.ndarray, window: Window, count: int) -> np.ndarray:
@@ -185,7 +186,7 @@ class ModelDistributions:
             own = (self.steps[ahead].predictive.values(rows, columns) for ahead in steps)
             ours = np.square([_deviation(values) for values in own]).sum(axis=0)
             scale = np.where(ours > 0, scale * np.sqrt(quotient(theirs, ours)), 0.8 * np.sqrt(theirs))
-        return total.quantiles.values(centre, scale, rows, columns)
+        return total.quantiles.values(centre, scale, total.usual_sale[rows, columns], rows, columns)
 
 
 def _average(values: np.ndarray, weights: np.ndarray) -> np.ndarray:

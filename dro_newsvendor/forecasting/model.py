@@ -65,7 +65,8 @@ class ChunkModel:
                 Predictive(
                     centre=errors.centre[:, self._origins].copy(),
                     scale=errors.scale[:, self._origins].copy(),
-                    quantiles=error_quantiles(errors, window, self._first, self._pool),
+                    usual_sale=errors.usual_sale[:, self._origins].copy(),
+                    quantiles=error_quantiles(errors, None if window == Window() else self._past(Window())[1].quantiles, window, self._first, self._pool),
                     errors=np.array([past, quotient(past, errors.scale[:, -OWN_ERRORS:])], np.float32),
                 ),
             )
@@ -85,10 +86,12 @@ class ChunkModel:
             left = np.ones(scale.shape)
             if self._supplied is None and self._boosting.active:
                 weight, left = self._boosting.weights(typical, errors)[:, None] * left
+                steady = self._spread.steady[:, self._origins]
+                weight, left = weight * (1 - steady), left + (1 - left) * steady
                 centre = (centre + weight * scale * self._boosting.predict(ahead)).clip(
                     centre / 4, centre * 4
                 )
-            own = replace(predictive, centre=centre, scale=scale * left)
+            own = replace(predictive, centre=centre, scale=scale * left, usual_sale=summands.usual_sale)
             self._steps[ahead] = summands, Step(own, left, self._log_effects(ahead), summands.supplied > 0)
         return self._steps[ahead]
 

@@ -14,13 +14,16 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
 from dro_newsvendor.forecasting.settings import Settings
+from dro_newsvendor.forecasting.smoothing import TINY, discounted, quotient
 from dro_newsvendor.forecasting.timeline import Timeline
 from dro_newsvendor.panel.panel import Chunk, DemandPanel
 
 Learnt = TypeVar("Learnt")
 
+_LOADING_DEVIATION = 0.35
 _LONG_HISTORY = 4096  # periods, beyond which the sample holds fewer items
 
 
@@ -46,6 +49,18 @@ def calm_periods(errors: np.ndarray, scored: np.ndarray, settings: Settings) -> 
     """
     common = (errors.clip(-6, 6) * scored).sum(axis=0) / (scored.sum(axis=0) + 3)
     return 1 / (1 + (common / settings.common_shock) ** 4)
+
+
+def loading(own: np.ndarray, shared: np.ndarray, counted: np.ndarray, noise: np.ndarray, decay: float, pool: Pool) -> np.ndarray:
+    """Return the share of the `shared` changes that each item's `own` have followed up to each period.
+
+    It is 1 unless the item's sales, whose changes have the variance `noise`, show that it is less.
+    """
+    products, squares = (discounted(part * shared * counted, decay) for part in (own, shared))
+    variance, prior = (noise + TINY) / (squares + 1e-9 * noise + TINY), _LOADING_DEVIATION**2
+    measured = quotient(products, squares).clip(0, 1)
+    log_odds = 1.5 + (measured**2 / variance - (1 - measured) ** 2 / (variance + prior) - np.log1p(prior / variance)) / 2
+    return expit(log_odds) * (measured * prior + variance) / (prior + variance)
 
 
 def sample_of_items(panel: DemandPanel, most: int) -> tuple[Chunk, bool]:

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import median_filter
 
-from dro_newsvendor.forecasting.pooling import Pool
-from dro_newsvendor.forecasting.smoothing import columns, quotient, trailing_mean, window_sums
+from dro_newsvendor.forecasting.pooling import Pool, loading
+from dro_newsvendor.forecasting.smoothing import TINY, discounted, columns, quotient, trailing_mean, window_sums
 from dro_newsvendor.forecasting.timeline import Timeline
 
 LEAST_NOISE = 0.2  # It is added to an item's relative variance, so that no item makes up all of the pool.
@@ -67,7 +67,13 @@ def recurring_dates(
     measured = observed & (window_sums(known, -reach, 2 * reach + 1) >= _LEAST_KNOWN * room) & (broad > 0)
     shared, surprise = pool.learn("dates", lambda: _shared(demand, broad * exposure, measured, pool))
 
-    # An item's neighbourhood is net of what all items did, and leaves the period itself out.
+    # Each item takes part in what all items do only as far as its own sales have shown.
+    own = quotient(demand, broad * exposure).clip(0, _LARGEST_SURPRISE) - 1
+    share = loading(own, surprise - 1, measured, trailing_mean(np.minimum(own**2, (own + 1 - surprise) ** 2), measured, 4 * reach) * 2, 1 - 2 / pool.timeline.year, pool)
+    surprise, share = 1 + share * (surprise - 1), _like_periods(share, shared.kind, pool.timeline)
+    shared = Recurring(share * shared.change, share * shared.doubt, shared.kind)
+
+    # An item's neighbourhood is net of that, and leaves the period itself out.
     trimmed = np.minimum(demand, most * np.maximum(surprise, 1)) * known
     level = quotient(
         *(
@@ -83,9 +89,18 @@ def recurring_dates(
     threshold = settings.own_threshold + (settings.special_threshold - settings.own_threshold) * special
     unconfirmed = np.full(surprise.shape, settings.own_unconfirmed)
     evidence = measured * np.minimum(exposure, 1)
-    own = _recurring(ratio, evidence, noise, unconfirmed, threshold, shared, pool)
-    effect, doubt = np.maximum(1 + shared.change + own.change, 0), np.hypot(shared.doubt, own.doubt)
+    change = _recurring(ratio, evidence, noise, unconfirmed, threshold, shared, pool)
+    effect, doubt = np.maximum(1 + shared.change + change.change, 0), np.hypot(shared.doubt, change.doubt)
     return Dates(effect, doubt, 1 + shared.change, surprise, noise, trimmed)
+
+
+def _like_periods(values: np.ndarray, kind: np.ndarray, timeline: Timeline) -> np.ndarray:
+    """Return by period the largest of the `values` in its like periods, by its `kind` of recurrence."""
+    found = np.zeros((len(values), len(timeline.steps)))
+    for number, like in enumerate(timeline.recurrences):
+        for earlier in like:
+            found = np.maximum(found, columns(values, earlier) * (kind == number))
+    return found
 
 
 def _shared(
@@ -152,8 +167,10 @@ def _recurring(
             held_back = np.maximum(held_back, _UNCONFIRMED_DROP * (mean < 0))
             held_back *= np.where(timeline.holiday, _ON_A_HOLIDAY, 1)
         held_back = np.clip(2 - 1.03 * years, 0, 1) * (held_back if kind == 0 else 1)
-        doubt = np.sqrt(between * (change != 0) + (held_back * change) ** 2 * (kind == 0))
-        change *= 1 - held_back
+        # No caution is needed with the part of a change that only takes back the prior's.
+        against = change.clip(np.minimum(-prior.change, 0), np.maximum(-prior.change, 0)) * pool.settings.h * np.clip(1 - quotient(4 * error, mean**2), 0, 1)
+        doubt = np.sqrt(between * (change != 0) + (held_back * (change - against)) ** 2 * (kind == 0))
+        change -= held_back * (change - against)
         stronger = np.abs(change) > np.abs(best.change) * (1 + kind)
         stronger &= (np.abs(prior.change) <= _NOTABLE) | (prior.kind == kind)
         best = Recurring(

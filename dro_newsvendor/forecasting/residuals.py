@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy.special import gammainc
+from scipy.special import gamma, gammainc, gammaincinv
 
 from dro_newsvendor.forecasting.pooling import Pool
 from dro_newsvendor.forecasting.ridge import before_each_epoch, epoch_in_force, epochs
@@ -25,10 +25,10 @@ LEVELS = np.r_[
 MASSES = np.diff(np.r_[0, (LEVELS[1:] + LEVELS[:-1]) / 2, 1])
 OWN_ERRORS = 730  # the most origins that an item's own quantiles look back
 
-_GROUP_BOUNDS = np.r_[0.0411 * 1.83 ** np.arange(6), 1.15, 1.45, 1.7]  # of scale over centre
-_GROUP_MIDDLES = np.r_[_GROUP_BOUNDS[:6] / 1.35, 1.0, 1.3, 1.57, 1.8]
-GROUPS = len(_GROUP_MIDDLES)
-_INTERMITTENT = 6  # the first group in which most periods sell nothing
+_SPREAD_BOUNDS = 0.0411 * 1.83 ** np.arange(6)  # of scale over centre
+_INTERMITTENT = len(_SPREAD_BOUNDS)  # the first group that is told by how rarely it sells
+_RARITY_BOUNDS = 1.3 * 1.7 ** np.arange(8)  # of the usual sale over the centre
+GROUPS = _INTERMITTENT + len(_RARITY_BOUNDS) + 1
 _NO_SALE = 0.15  # The bins blur such an item's zeros by about this many scales.
 _LOWEST, _STEP, _BINS = -3.2, 0.06, 150  # The bins are even in asinh of the standardised error.
 _EDGES = np.sinh(_LOWEST + _STEP * (np.arange(_BINS + 1) - 0.5))
@@ -36,9 +36,11 @@ _NEIGHBOUR_WEIGHT = 0.15
 _BORROWED, _GUESSED = 200.0, 30.0  # errors' worth of the neighbouring groups' shape, and of a gamma law's
 
 
-def group_of(centre: np.ndarray, scale: np.ndarray) -> np.ndarray:
+def group_of(centre: np.ndarray, scale: np.ndarray, usual_sale: np.ndarray) -> np.ndarray:
     """Return the group, from the steadiest demand to the rarest."""
-    return np.searchsorted(_GROUP_BOUNDS, quotient(scale, centre))
+    group = np.searchsorted(_SPREAD_BOUNDS, quotient(scale, centre))
+    rarity = np.searchsorted(_RARITY_BOUNDS, quotient(usual_sale, centre))
+    return (group + rarity * (group == _INTERMITTENT)).astype(np.int8)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -47,15 +49,19 @@ class Quantiles:
 
     epoch: np.ndarray  # by origin from the first, as an index into the arrays
     pooled: np.ndarray  # [level, epoch, group]
+    bias: np.ndarray  # [origin, group]: the part of their mean that is proven
+    excess: np.ndarray  # the rest of it
+    steady: np.ndarray  # [item, origin]
     own: np.ndarray  # [level, item, epoch]
     own_count: np.ndarray  # [item, epoch], over the number of errors at which they count half
 
     def values(
-        self, centre: np.ndarray, scale: np.ndarray, rows: np.ndarray, columns: np.ndarray
+        self, centre: np.ndarray, scale: np.ndarray, usual_sale: np.ndarray, rows: np.ndarray, columns: np.ndarray
     ) -> np.ndarray:
         """Return the atoms [level, cell] of cells with this centre and scale."""
-        epoch, group = self.epoch[columns], group_of(centre, scale)
-        values = self.pooled[:, epoch, group]
+        epoch, group = self.epoch[columns], group_of(centre, scale, usual_sale)
+        values, steady = self.pooled[:, epoch, group], self.steady[rows, columns] * (group < _INTERMITTENT)
+        values += steady * (_plain_quantiles().take(group, axis=1, mode='clip') - values)
         beyond = np.square(np.minimum(LEVELS, 1 - LEVELS)[:, None] * self.own_count[rows, epoch])
         # The errors of an intermittent item mostly show when it last sold, so it keeps to the pool.
         room = 1 + np.abs(values)
@@ -64,16 +70,23 @@ class Quantiles:
         np.maximum.accumulate(values, axis=0, out=values)
         values *= scale
         values += centre
-        return np.where(values > _NO_SALE * scale * (group >= _INTERMITTENT), values, 0)
+        values *= values > _NO_SALE * scale * (group >= _INTERMITTENT)
+        values *= (1 - quotient((1 - steady) * scale * self.excess[columns, group], MASSES @ values)).clip(0.5, 2)
+        return values
 
 
-def error_quantiles(errors: Errors, window: Window, first: int, pool: Pool) -> Quantiles:
+def error_quantiles(errors: Errors, nearest: Quantiles | None, window: Window, first: int, pool: Pool) -> Quantiles:
     """Return the quantiles in force at each origin from `first` on."""
     origins = errors.scale.shape[1]
     standard = np.where(errors.weight > 0, quotient(errors.outcome - errors.centre, errors.scale), np.nan)
     epoch = epoch_in_force(origins, window.end)[first:]
     used = np.arange(epoch[0], epoch[-1] + 1)
     pooled = pool.learn(("quantiles", window), lambda: _pooled(standard, errors, window, used, pool))
+    windows = pool.learn(("periods", window), lambda: _periods_scored(errors, pool))[epoch, None] / window.end
+    mean = np.tensordot(MASSES, pooled, 1)[epoch - epoch[0]]
+    # The next period's errors soon show any bias, which is then expected further ahead too.
+    expected, trust = 0 if nearest is None else nearest.bias, windows / (windows + pool.settings.bias_windows)
+    bias = expected + trust * (mean - expected)
     own, count = np.zeros((len(LEVELS), len(standard), len(used))), np.zeros((len(standard), len(used)))
     counted = np.where(errors.weight > 0.5, standard.clip(_EDGES[0], _EDGES[-1]), np.nan)
     for column, end in enumerate(np.searchsorted(epochs(origins), used)):
@@ -84,7 +97,12 @@ def error_quantiles(errors: Errors, window: Window, first: int, pool: Pool) -> Q
     count /= (
         window.length * pool.settings.own_quantile_errors
     )  # Overlapping windows are fewer than they seem.
-    return Quantiles(epoch=epoch - epoch[0], pooled=pooled, own=own, own_count=count)
+    return Quantiles(epoch=epoch - epoch[0], pooled=pooled, bias=bias, excess=mean - bias, steady=errors.steady[:, first:].copy(), own=own, own_count=count)
+
+
+def _periods_scored(errors: Errors, pool: Pool) -> np.ndarray:
+    scored = np.bincount(epochs(errors.weight.shape[1]), (errors.weight > 0).any(axis=0))
+    return before_each_epoch(scored, pool.settings.epoch_decay)
 
 
 def _pooled(standard: np.ndarray, errors: Errors, window: Window, used: np.ndarray, pool: Pool) -> np.ndarray:
@@ -94,7 +112,7 @@ def _pooled(standard: np.ndarray, errors: Errors, window: Window, used: np.ndarr
     # Large items cost more when wrong, but a few of them must not be the whole sample.
     weight = errors.weight[counted] * np.sqrt(scale)
     place = ((np.arcsinh(standard[counted]) - _LOWEST) / _STEP).clip(0, _BINS - 1.001)
-    row = (epoch[np.nonzero(counted)[1]] * GROUPS + group_of(errors.centre[counted], scale)) * (_BINS + 1)
+    row = (epoch[np.nonzero(counted)[1]] * GROUPS + group_of(errors.centre[counted], scale, errors.usual_sale[counted])) * (_BINS + 1)
     # Sharing an error between two bins makes the histogram continuous in the data.
     lower, share = row + place.astype(int), place % 1
     places = np.concatenate([lower, lower + 1, row + _BINS])
@@ -107,12 +125,13 @@ def _pooled(standard: np.ndarray, errors: Errors, window: Window, used: np.ndarr
     own *= own.sum(axis=-1, keepdims=True) / np.maximum(
         before_each_epoch(counts[..., -1:], decay**2)[used], 1e-300
     )
-    periods = before_each_epoch(np.bincount(epoch, counted.any(axis=0)), decay)[used, None, None]
+    periods = _periods_scored(errors, pool)[used, None, None]
     most = pool.settings.independent_items * periods / window.length
     own *= quotient(most, most + own.sum(axis=(1, 2), keepdims=True))
 
     distance = np.abs(np.subtract.outer(np.arange(GROUPS), np.arange(GROUPS)))
-    near = _NEIGHBOUR_WEIGHT**distance @ own + _GUESSED * _gamma_shapes()
+    rare = np.arange(GROUPS) > _INTERMITTENT
+    near = (np.where(rare[:, None] | rare, pool.settings.b * 0.02, _NEIGHBOUR_WEIGHT) ** distance) @ own + _GUESSED * _gamma_shapes()
     cumulative = (own + _BORROWED * near / near.sum(axis=-1, keepdims=True)).cumsum(axis=-1)
     rows = np.insert(cumulative / cumulative[..., -1:], 0, 0, axis=-1).reshape(-1, _BINS + 1)
     return np.array([np.interp(LEVELS, row, _EDGES) for row in rows]).T.reshape(
@@ -121,8 +140,24 @@ def _pooled(standard: np.ndarray, errors: Errors, window: Window, used: np.ndarr
 
 
 @cache
+def _plain_quantiles() -> np.ndarray:
+    """Return the quantiles [level, group] of a steady item before its own errors are known."""
+    spread = _SPREAD_BOUNDS / 1.35
+    shape = 1 / (1.27 * spread) ** 2
+    return (gammaincinv(shape, LEVELS[:, None]) / shape - 1) / spread
+
+
+@cache
 def _gamma_shapes() -> np.ndarray:
-    """Return the histogram to expect before any errors are seen: a mixture of two gamma laws by group."""
-    spread = _GROUP_MIDDLES[:, None]
+    """Return the histogram to expect by group before any errors are seen.
+
+    It is a mixture of two gamma laws, or for intermittent demand a Poisson number of gamma sales.
+    """
+    spread = _SPREAD_BOUNDS[:, None] / 1.35
     shape, relative = 1 / ((1.15 * spread) ** 2 * (1 + spread**2)), np.maximum(1 + spread * _EDGES, 0)
-    return np.diff(0.7 * gammainc(shape, shape * relative) + 0.3 * gammainc(shape / 2, shape / 2 * relative))
+    steady = 0.7 * gammainc(shape, shape * relative) + 0.3 * gammainc(shape / 2, shape / 2 * relative)
+    sales, count = 1.3 / np.r_[_RARITY_BOUNDS, 1.7 * _RARITY_BOUNDS[-1]][:, None], np.arange(1, 9)[:, None, None]
+    relative = 1 + np.maximum(2 * np.exp(-sales), 1) * _EDGES
+    chances = np.exp(-sales) * sales**count / gamma(count + 1)
+    rare = np.exp(-sales) * (relative > 0) + (chances * gammainc(3 * count, 3 * sales * relative.clip(0))).sum(axis=0)
+    return np.diff(np.vstack([steady, rare]))

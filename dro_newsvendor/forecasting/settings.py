@@ -11,6 +11,18 @@ class Settings:
     is a squared number of standard errors, below which an effect is taken for noise.
     """
 
+    a: float = 1
+    j: float = 1.5
+    k: float = 0.04
+    l: float = 1
+    g: float = 1
+    h: float = 1
+    i: float = 0.7
+    b: float = 1
+    c: float = 1
+    d: float = 1
+    e: float = 0
+    f: float = 0
     #: The most items that the shared parts are learnt from.
     pooled_items: int = 400
 
@@ -86,5 +98,7 @@ class Settings:
     window_prior: float = 2.0
     #: However many items there are, one period's errors count as at most so many independent ones.
     independent_items: float = 30.0
+    #: So many separate windows' errors count as much as the belief that a forecast is unbiased.
+    bias_windows: float = 20.0
     #: With so many of an item's errors beyond a quantile, its own quantile counts as much as the pooled one.
     own_quantile_errors: float = 25.0

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.special import expit
 
 from dro_newsvendor.forecasting.decomposition import ALL, Decomposition
-from dro_newsvendor.forecasting.smoothing import TINY, discounted, lagged, quotient, running_mean
+from dro_newsvendor.forecasting.smoothing import TINY, discounted, lagged, quotient, running_mean, window_sums
 
 #: What a smoother's level is multiplied by: nothing, the short seasons, or those and the yearly course.
 FLAT, SEASONAL, YEARLY = range(3)
 
 _MIDDLE = 3  # the position of a seasonal smoother that is neither fast nor slow
 _ANCHOR = 0.05  # periods' worth of that smoother's level, which every smoother starts from
-_NOISE_DECAY = 0.98
+_NOISE_DECAY, _STEADY_DECAY = 0.98, 0.998
+_FEWEST = 35
 
 
 class Smoothers:
@@ -48,6 +50,7 @@ class Smoothers:
             ]
         )
         seasonal = levels[: self.slowest + 1]
+        self.steady = self._steadiness(lagged(seasonal), profiles[SEASONAL])
         self.levels = lagged(
             levels * quotient(self._following_shifts(seasonal, profiles[SEASONAL]), seasonal)[self.twins]
         )
@@ -57,6 +60,20 @@ class Smoothers:
         index = self._parts.season.at(ahead, origins)
         return [np.ones((1, 1)), index, index * self._parts.yearly("course", ahead, origins)]
 
+    def _steadiness(self, levels: np.ndarray, index: np.ndarray) -> np.ndarray:
+        """Return how sure it is that an item's level is constant, and well measured by its own sales."""
+        parts, settings = self._parts, self._parts.pool.settings
+        counted = parts.weight * (parts.series.age > 2)
+        errors = (parts.adjusted - levels[-1] * index) * counted
+        count, squares = discounted(counted, _STEADY_DECAY), discounted(errors**2, _STEADY_DECAY)
+        drift = np.zeros(errors.shape)
+        for length in (3, 12, 48):
+            runs, apart = (discounted(part, _STEADY_DECAY) for part in (window_sums(errors, 1 - length, length) ** 2, window_sums(errors**2, 1 - length, length)))
+            np.maximum(drift, (quotient(runs, apart) - 1) * np.sqrt(count / (1.33 * (length - 1))), out=drift)
+        log_odds = 4 * (settings.j - drift)
+        error = quotient(np.sqrt(squares), discounted(parts.adjusted * counted, _STEADY_DECAY))
+        return lagged(expit(log_odds) / (1 + np.minimum(error / settings.k, 1e6) ** 4) / (1 + (_FEWEST / (count + 0.01)) ** 4))
+
     def _following_shifts(self, levels: np.ndarray, index: np.ndarray) -> np.ndarray:
         """Keep each slow level within the confidence interval of the next faster one (Lepski, 1991).
 
@@ -65,15 +82,19 @@ class Smoothers:
         parts, settings = self._parts, self._parts.pool.settings
         power, fast = settings.level_power, lagged(levels[1])
         counted = parts.weight * (fast > 0)
-        squares = discounted((parts.adjusted - fast * index) ** 2 * counted, _NOISE_DECAY)
-        sizes = discounted((levels[_MIDDLE] * index + TINY) ** (2 * power) * counted, _NOISE_DECAY)
+        squares, size = (parts.adjusted - fast * index) ** 2, (levels[_MIDDLE] * index + TINY) ** (2 * power)
+        sizes = discounted(size * counted, _NOISE_DECAY)
+        usual = lagged(quotient(discounted(squares * counted, _NOISE_DECAY), sizes), 3) * size
+        if settings.f: squares = np.minimum(squares, settings.f * settings.huber**2 * usual + 0.01 * squares)
+        squares = discounted(squares * counted, _NOISE_DECAY)
         variance = quotient(squares, sizes) * (1 + self.decays[1]) / 2
         variance += levels[_MIDDLE] ** (2 - 2 * power) * np.exp(-counted.cumsum(axis=1) / 5)
         zeros = 1 - running_mean(parts.adjusted > 0, parts.series.known, _NOISE_DECAY).clip(0, 1)
         limited = levels.copy()
-        for slow in range(_MIDDLE, len(levels)):
+        for slow in range(_MIDDLE - int(settings.e), len(levels)):
             decay, faster = self.decays[slow - 1], limited[slow - 1]
             error = np.sqrt(variance * (1 - decay) / (1 + decay)) * (faster + zeros * levels[slow]) ** power
             margin = settings.shift_errors * error
-            limited[slow] = levels[slow].clip(faster - margin, faster + margin)
+            gap = levels[slow] - faster
+            limited[slow] = faster + gap * np.minimum(quotient(margin, np.abs(gap)), 1) ** (1 + settings.d)
         return limited

@@ -48,8 +48,10 @@ class Summands(NamedTuple):
     squared_size: np.ndarray  # The noise is an item's dispersion times the root of this.
     long_run: np.ndarray  # what the slowest smoother expects
     lift: np.ndarray  # how far dates and drivers moved the centre
+    driven: np.ndarray  # how far drivers alone did
     disagreement: np.ndarray  # among the smoothers
     date_variance: np.ndarray
+    usual_sale: np.ndarray  # the demand to expect if there is any
     supplied: np.ndarray  # 1 where the centre is the user's
 
 
@@ -72,6 +74,8 @@ class Errors:
 
     centre: np.ndarray
     scale: np.ndarray  # the absolute error to expect
+    usual_sale: np.ndarray  # of one period
+    steady: np.ndarray
     outcome: np.ndarray
     weight: np.ndarray  # how much the error teaches; zero if it is unknown
     record: Record
@@ -83,6 +87,7 @@ class Spread:
     def __init__(self, combination: Combination, supplied: SuppliedMeans | None = None) -> None:
         self._combination, self._parts, self._supplied = combination, combination.parts, supplied
         self._pool, self._settings = self._parts.pool, self._parts.pool.settings
+        self.steady = combination.smoothers.steady
         self._long_run = combination.smoothers.levels[combination.smoothers.slowest]
 
     def terms(self, ahead: int, origins: slice = ALL) -> Summands:
@@ -96,6 +101,8 @@ class Spread:
         """Return the absolute error to expect of a total with these terms, by a like window's `record`."""
         unit, features = self._features(terms, record.excess, record.proportion, window, origins)
         change = predicted(features, record.coefficients[:, origins]).clip(-0.6, 3)
+        short, long = (dispersion[:, origins] for dispersion in self._noise[0])
+        change += self.steady[:, origins] * (quotient(long, short).clip(0.7, 1.4) - 1 - change)
         return unit * (1 + change) * self._uncertain(terms, origins)
 
     def errors(self, window: Window) -> Errors:
@@ -125,7 +132,8 @@ class Spread:
         error = np.minimum(np.abs(standard), 3 * settings.huber) * implied * weight
         evidence = lagged(discounted(weight, _WINDOW_DECAY), window.end) / window.length * (window.end > 1)
         excess = past_ratio(error, implied * weight, _WINDOW_DECAY, window.end)
-        excess = (excess * evidence + settings.window_prior) / (evidence + settings.window_prior)
+        prior = settings.window_prior * (1 + 10 * self.steady)
+        excess = (excess * evidence + prior) / (evidence + prior)
         level = (terms.centre + _LONG_RUN_SHARE * terms.long_run) * weight
         proportion = past_ratio(error, level, settings.error_decay, window.end)
         proportion[~lagged(np.logical_or.accumulate(level > 0, axis=1), window.end)] = np.nan
@@ -140,7 +148,7 @@ class Spread:
         first_year = parts.pool.timeline.steps[: weight.shape[1]] < parts.pool.timeline.year
         scale = self.scale(terms, record, window)
         weight = np.where(first_year, weight, taught) * (scale > 0)
-        return Errors(centre=terms.centre, scale=scale, outcome=outcome, weight=weight, record=record)
+        return Errors(centre=terms.centre, scale=scale, usual_sale=terms.usual_sale / window.length, steady=self.steady, outcome=outcome, weight=weight, record=record)
 
     def _terms(self, ahead: int, origins: slice) -> Summands:
         parts, settings = self._parts, self._settings
@@ -156,14 +164,17 @@ class Spread:
             plain, effect = np.where(ours, plain, centre), np.where(ours, effect, 1)
         size = (plain + _LONG_RUN_SHARE * long_run) ** (2 * settings.level_power)
         size *= index ** (2 * (settings.effect_power - settings.level_power))
-        size *= (effect + 0.01) ** (2 * settings.effect_power)
+        dated = np.where(ours, parts.yearly("effect", ahead, origins), 1) + 0.01
+        size *= (effect + 0.01) ** (2 * settings.effect_power) * dated ** (2 * settings.a * (settings.level_power - settings.effect_power))
         return Summands(
             centre=centre,
             squared_size=size,
             long_run=long_run * effect,
             lift=np.abs(centre - plain),
+            driven=np.abs(centre - plain) * (1 - self.steady[:, origins]),
             disagreement=band.disagreement[:, origins] * centre * ours,
             date_variance=(parts.yearly("doubt", ahead, origins, 0.0) * plain * ours) ** 2,
+            usual_sale=np.maximum(self._usual_sale[:, origins] * index * effect, parts.series.sale_unit[:, origins]),
             supplied=1.0 * ~ours,
         )
 
@@ -191,16 +202,21 @@ class Spread:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return a first scale, and in its units the features of the regression that corrects it."""
         implied = self._implied(terms, window, origins)
-        unit = np.hypot(implied * excess[:, origins], 0.5 * np.sqrt(terms.date_variance))
+        unit = np.hypot(implied * excess[:, origins], self._settings.i * np.sqrt(terms.date_variance))
         proportional = proportion[:, origins] * (terms.centre + _LONG_RUN_SHARE * terms.long_run)
         slow = self._noise[0][1][:, origins] * np.sqrt(terms.squared_size)
         poisson = np.sqrt(self._parts.series.sale_unit[:, origins] * terms.centre)
         rivals = implied, slow, np.where(np.isnan(proportional), unit, proportional)
         features = np.array(
-            [*(rival - unit for rival in rivals), unit, terms.disagreement, terms.lift, poisson]
+            [*(rival - unit for rival in rivals), unit, terms.disagreement, terms.driven, poisson]
         )
         features /= unit
         return unit, features.clip(-6, 6, out=features)
+
+    @cached_property
+    def _usual_sale(self) -> np.ndarray:
+        """The mean of the periods that had a sale."""
+        return past_ratio(self._demand[0], self._demand[0] > 0, _WINDOW_DECAY)
 
     @cached_property
     def _demand(self) -> tuple[np.ndarray, np.ndarray]:

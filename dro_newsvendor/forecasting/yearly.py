@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dro_newsvendor.forecasting.cleaning import Series
-from dro_newsvendor.forecasting.pooling import Pool
+from dro_newsvendor.forecasting.pooling import Pool, loading
 from dro_newsvendor.forecasting.recurring import LEAST_NOISE, Dates, reach_of, recurring_dates
 from dro_newsvendor.forecasting.smoothing import TINY, columns, quotient, window_sums
 from dro_newsvendor.forecasting.timeline import Timeline
@@ -106,6 +106,7 @@ def _course(dates: Dates, exposure: np.ndarray, half: int, pool: Pool) -> tuple[
     signal = pool.settings.course_deviation**2 * years * 3 * half
     noise = quotient(_over_the_years(dates.noise * paired, pool), years)
     own = quotient(signal, signal + noise) * np.minimum(0.3 + 0.3 * years, 1)
-    slopes = quotient(_over_the_years(shared, pool), _over_the_years(None, pool))
-    slopes = slopes + own * quotient(_over_the_years((slope - shared) * paired, pool), years)
+    common = shared * loading(slope, shared, paired, dates.noise / (2 * half + 1) ** 2, 1 - 2 / pool.timeline.year, pool) if pool.settings.g else shared
+    slopes = quotient(_over_the_years(common, pool), _over_the_years(None, pool))
+    slopes = slopes + own * quotient(_over_the_years((slope - common) * paired, pool), years)
     return np.exp(slopes.cumsum(axis=1).clip(-50, 50)), np.where(valid, level, np.nan)
