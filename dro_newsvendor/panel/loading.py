@@ -31,21 +31,6 @@ _CLEAN_HEADERS = ({"item", "date", "demand"}, {"unique_id", "ds", "y"})
 _ROLES_IN_CLEANING = ("status", "cancelled", "returns", "stockout", "stock")
 
 
-def load_panel(
-    sales: Any, keys: list[str] | None, start: Any, progress: bool | None, drivers: list[str] | None = None
-) -> DemandPanel:
-    """Return the history before `start`, on Dask's workers if that is where the sales are.
-
-    `drivers` names columns of the sales.
-    """
-    if not (hasattr(sales, "__dask_graph__") and hasattr(sales, "columns")):
-        return load_local(sales, keys, start, progress, drivers)
-    from dro_newsvendor.panel.distributed import load_distributed, without_drivers
-
-    sales, table = without_drivers(sales, keys, drivers) if drivers else (sales, None)
-    return replace(load_distributed(sales, keys, start, progress), drivers=table)
-
-
 def load_local(
     sales: Any,
     keys: list[str] | None,

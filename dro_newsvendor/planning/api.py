@@ -10,7 +10,8 @@ import pandas as pd
 
 from dro_newsvendor.ambiguity.costs import CostArguments
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.panel.loading import load_local, load_panel
+from dro_newsvendor.panel.loading import load_local
+from dro_newsvendor.panel.routes import load_panel
 from dro_newsvendor.planning.backtesting import check_view
 from dro_newsvendor.planning.comparison import VARIED
 from dro_newsvendor.planning.options import Options

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 import dro_newsvendor as dn
-from dro_newsvendor.panel.loading import load_panel
+from dro_newsvendor.panel.routes import load_panel
 
 PERIODS = {
     "days": pd.date_range("2026-01-05", periods=60),
