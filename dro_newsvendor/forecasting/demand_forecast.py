@@ -21,9 +21,9 @@ from dro_newsvendor.forecasting.plot import forecast_plot
 from dro_newsvendor.forecasting.predictive import ChunkForecast
 from dro_newsvendor.forecasting.promises import choose_for_promises, first_origin
 from dro_newsvendor.forecasting.sets import SetFitter
-from dro_newsvendor.panel.loading import load_panel
 from dro_newsvendor.panel.panel import Chunk
 from dro_newsvendor.panel.periods import Window, count_of
+from dro_newsvendor.panel.routes import load_panel
 from dro_newsvendor.sales.calendar import period_label
 from dro_newsvendor.sales.options import counted, nearest
 

@@ -39,14 +39,27 @@ class Predictive:
     errors: np.ndarray  # [2, item, latest origins]: past errors in units, and standardised
 
     def values(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        return self.quantiles.values(self.centre[rows, columns], self.scale[rows, columns], self.usual_sale[rows, columns], rows, columns)
+        return self.quantiles.values(
+            self.centre[rows, columns],
+            self.scale[rows, columns],
+            self.usual_sale[rows, columns],
+            rows,
+            columns,
+        )
 
     def __getitem__(self, rows: np.ndarray) -> Predictive:
         own = replace(
-            self.quantiles, steady=self.quantiles.steady[rows], own=self.quantiles.own[:, rows], own_count=self.quantiles.own_count[rows]
+            self.quantiles,
+            steady=self.quantiles.steady[rows],
+            own=self.quantiles.own[:, rows],
+            own_count=self.quantiles.own_count[rows],
         )
         return Predictive(
-            centre=self.centre[rows], scale=self.scale[rows], usual_sale=self.usual_sale[rows], quantiles=own, errors=self.errors[:, rows]
+            centre=self.centre[rows],
+            scale=self.scale[rows],
+            usual_sale=self.usual_sale[rows],
+            quantiles=own,
+            errors=self.errors[:, rows],
         )
 
 

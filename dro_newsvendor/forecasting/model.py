@@ -60,13 +60,14 @@ class ChunkModel:
         if window not in self._errors:
             errors = self._spread.errors(window)
             past = np.where(errors.weight > 0, errors.outcome - errors.centre, np.nan)[:, -OWN_ERRORS:]
+            nearest = None if window == Window() else self._past(Window())[1].quantiles
             self._errors[window] = (
                 errors,
                 Predictive(
                     centre=errors.centre[:, self._origins].copy(),
                     scale=errors.scale[:, self._origins].copy(),
                     usual_sale=errors.usual_sale[:, self._origins].copy(),
-                    quantiles=error_quantiles(errors, None if window == Window() else self._past(Window())[1].quantiles, window, self._first, self._pool),
+                    quantiles=error_quantiles(errors, nearest, window, self._first, self._pool),
                     errors=np.array([past, quotient(past, errors.scale[:, -OWN_ERRORS:])], np.float32),
                 ),
             )

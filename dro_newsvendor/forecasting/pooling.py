@@ -51,7 +51,9 @@ def calm_periods(errors: np.ndarray, scored: np.ndarray, settings: Settings) -> 
     return 1 / (1 + (common / settings.common_shock) ** 4)
 
 
-def loading(own: np.ndarray, shared: np.ndarray, counted: np.ndarray, noise: np.ndarray, decay: float, pool: Pool) -> np.ndarray:
+def loading(
+    own: np.ndarray, shared: np.ndarray, counted: np.ndarray, noise: np.ndarray, decay: float
+) -> np.ndarray:
     """Return the share of the `shared` changes that each item's `own` have followed up to each period.
 
     It is 1 unless the item's sales, whose changes have the variance `noise`, show that it is less.
@@ -59,7 +61,10 @@ def loading(own: np.ndarray, shared: np.ndarray, counted: np.ndarray, noise: np.
     products, squares = (discounted(part * shared * counted, decay) for part in (own, shared))
     variance, prior = (noise + TINY) / (squares + 1e-9 * noise + TINY), _LOADING_DEVIATION**2
     measured = quotient(products, squares).clip(0, 1)
-    log_odds = 1.5 + (measured**2 / variance - (1 - measured) ** 2 / (variance + prior) - np.log1p(prior / variance)) / 2
+    log_odds = (
+        1.5
+        + (measured**2 / variance - (1 - measured) ** 2 / (variance + prior) - np.log1p(prior / variance)) / 2
+    )
     return expit(log_odds) * (measured * prior + variance) / (prior + variance)
 
 

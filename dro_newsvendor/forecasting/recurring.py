@@ -13,7 +13,12 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from dro_newsvendor.forecasting.pooling import Pool, loading
-from dro_newsvendor.forecasting.smoothing import TINY, discounted, columns, quotient, trailing_mean, window_sums
+from dro_newsvendor.forecasting.smoothing import (
+    columns,
+    quotient,
+    trailing_mean,
+    window_sums,
+)
 from dro_newsvendor.forecasting.timeline import Timeline
 
 LEAST_NOISE = 0.2  # It is added to an item's relative variance, so that no item makes up all of the pool.
@@ -69,7 +74,8 @@ def recurring_dates(
 
     # Each item takes part in what all items do only as far as its own sales have shown.
     own = quotient(demand, broad * exposure).clip(0, _LARGEST_SURPRISE) - 1
-    share = loading(own, surprise - 1, measured, trailing_mean(np.minimum(own**2, (own + 1 - surprise) ** 2), measured, 4 * reach) * 2, 1 - 2 / pool.timeline.year, pool)
+    unexplained = 2 * trailing_mean(np.minimum(own**2, (own + 1 - surprise) ** 2), measured, 4 * reach)
+    share = loading(own, surprise - 1, measured, unexplained, 1 - 2 / pool.timeline.year)
     surprise, share = 1 + share * (surprise - 1), _like_periods(share, shared.kind, pool.timeline)
     shared = Recurring(share * shared.change, share * shared.doubt, shared.kind)
 
@@ -168,7 +174,8 @@ def _recurring(
             held_back *= np.where(timeline.holiday, _ON_A_HOLIDAY, 1)
         held_back = np.clip(2 - 1.03 * years, 0, 1) * (held_back if kind == 0 else 1)
         # No caution is needed with the part of a change that only takes back the prior's.
-        against = change.clip(np.minimum(-prior.change, 0), np.maximum(-prior.change, 0)) * pool.settings.h * np.clip(1 - quotient(4 * error, mean**2), 0, 1)
+        against = change.clip(np.minimum(-prior.change, 0), np.maximum(-prior.change, 0))
+        against = against * np.clip(1 - quotient(4 * error, mean**2), 0, 1)
         doubt = np.sqrt(between * (change != 0) + (held_back * (change - against)) ** 2 * (kind == 0))
         change -= held_back * (change - against)
         stronger = np.abs(change) > np.abs(best.change) * (1 + kind)

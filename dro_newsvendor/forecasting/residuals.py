@@ -32,7 +32,7 @@ GROUPS = _INTERMITTENT + len(_RARITY_BOUNDS) + 1
 _NO_SALE = 0.15  # The bins blur such an item's zeros by about this many scales.
 _LOWEST, _STEP, _BINS = -3.2, 0.06, 150  # The bins are even in asinh of the standardised error.
 _EDGES = np.sinh(_LOWEST + _STEP * (np.arange(_BINS + 1) - 0.5))
-_NEIGHBOUR_WEIGHT = 0.15
+_NEIGHBOUR_WEIGHT, _RARE_NEIGHBOUR_WEIGHT = 0.15, 0.02
 _BORROWED, _GUESSED = 200.0, 30.0  # errors' worth of the neighbouring groups' shape, and of a gamma law's
 
 
@@ -51,17 +51,22 @@ class Quantiles:
     pooled: np.ndarray  # [level, epoch, group]
     bias: np.ndarray  # [origin, group]: the part of their mean that is proven
     excess: np.ndarray  # the rest of it
-    steady: np.ndarray  # [item, origin]
+    steady: np.ndarray  # [item, origin]: how sure it is that the level is constant
     own: np.ndarray  # [level, item, epoch]
     own_count: np.ndarray  # [item, epoch], over the number of errors at which they count half
 
     def values(
-        self, centre: np.ndarray, scale: np.ndarray, usual_sale: np.ndarray, rows: np.ndarray, columns: np.ndarray
+        self,
+        centre: np.ndarray,
+        scale: np.ndarray,
+        usual_sale: np.ndarray,
+        rows: np.ndarray,
+        columns: np.ndarray,
     ) -> np.ndarray:
         """Return the atoms [level, cell] of cells with this centre and scale."""
         epoch, group = self.epoch[columns], group_of(centre, scale, usual_sale)
         values, steady = self.pooled[:, epoch, group], self.steady[rows, columns] * (group < _INTERMITTENT)
-        values += steady * (_plain_quantiles().take(group, axis=1, mode='clip') - values)
+        values += steady * (_plain_quantiles().take(group, axis=1, mode="clip") - values)
         beyond = np.square(np.minimum(LEVELS, 1 - LEVELS)[:, None] * self.own_count[rows, epoch])
         # The errors of an intermittent item mostly show when it last sold, so it keeps to the pool.
         room = 1 + np.abs(values)
@@ -71,11 +76,15 @@ class Quantiles:
         values *= scale
         values += centre
         values *= values > _NO_SALE * scale * (group >= _INTERMITTENT)
-        values *= (1 - quotient((1 - steady) * scale * self.excess[columns, group], MASSES @ values)).clip(0.5, 2)
+        values *= (1 - quotient((1 - steady) * scale * self.excess[columns, group], MASSES @ values)).clip(
+            0.5, 2
+        )
         return values
 
 
-def error_quantiles(errors: Errors, nearest: Quantiles | None, window: Window, first: int, pool: Pool) -> Quantiles:
+def error_quantiles(
+    errors: Errors, nearest: Quantiles | None, window: Window, first: int, pool: Pool
+) -> Quantiles:
     """Return the quantiles in force at each origin from `first` on."""
     origins = errors.scale.shape[1]
     standard = np.where(errors.weight > 0, quotient(errors.outcome - errors.centre, errors.scale), np.nan)
@@ -97,7 +106,15 @@ def error_quantiles(errors: Errors, nearest: Quantiles | None, window: Window, f
     count /= (
         window.length * pool.settings.own_quantile_errors
     )  # Overlapping windows are fewer than they seem.
-    return Quantiles(epoch=epoch - epoch[0], pooled=pooled, bias=bias, excess=mean - bias, steady=errors.steady[:, first:].copy(), own=own, own_count=count)
+    return Quantiles(
+        epoch=epoch - epoch[0],
+        pooled=pooled,
+        bias=bias,
+        excess=mean - bias,
+        steady=errors.steady[:, first:].copy(),
+        own=own,
+        own_count=count,
+    )
 
 
 def _periods_scored(errors: Errors, pool: Pool) -> np.ndarray:
@@ -112,7 +129,10 @@ def _pooled(standard: np.ndarray, errors: Errors, window: Window, used: np.ndarr
     # Large items cost more when wrong, but a few of them must not be the whole sample.
     weight = errors.weight[counted] * np.sqrt(scale)
     place = ((np.arcsinh(standard[counted]) - _LOWEST) / _STEP).clip(0, _BINS - 1.001)
-    row = (epoch[np.nonzero(counted)[1]] * GROUPS + group_of(errors.centre[counted], scale, errors.usual_sale[counted])) * (_BINS + 1)
+    row = (
+        epoch[np.nonzero(counted)[1]] * GROUPS
+        + group_of(errors.centre[counted], scale, errors.usual_sale[counted])
+    ) * (_BINS + 1)
     # Sharing an error between two bins makes the histogram continuous in the data.
     lower, share = row + place.astype(int), place % 1
     places = np.concatenate([lower, lower + 1, row + _BINS])
@@ -131,7 +151,9 @@ def _pooled(standard: np.ndarray, errors: Errors, window: Window, used: np.ndarr
 
     distance = np.abs(np.subtract.outer(np.arange(GROUPS), np.arange(GROUPS)))
     rare = np.arange(GROUPS) > _INTERMITTENT
-    near = (np.where(rare[:, None] | rare, pool.settings.b * 0.02, _NEIGHBOUR_WEIGHT) ** distance) @ own + _GUESSED * _gamma_shapes()
+    near = (
+        np.where(rare[:, None] | rare, _RARE_NEIGHBOUR_WEIGHT, _NEIGHBOUR_WEIGHT) ** distance
+    ) @ own + _GUESSED * _gamma_shapes()
     cumulative = (own + _BORROWED * near / near.sum(axis=-1, keepdims=True)).cumsum(axis=-1)
     rows = np.insert(cumulative / cumulative[..., -1:], 0, 0, axis=-1).reshape(-1, _BINS + 1)
     return np.array([np.interp(LEVELS, row, _EDGES) for row in rows]).T.reshape(
@@ -156,8 +178,13 @@ def _gamma_shapes() -> np.ndarray:
     spread = _SPREAD_BOUNDS[:, None] / 1.35
     shape, relative = 1 / ((1.15 * spread) ** 2 * (1 + spread**2)), np.maximum(1 + spread * _EDGES, 0)
     steady = 0.7 * gammainc(shape, shape * relative) + 0.3 * gammainc(shape / 2, shape / 2 * relative)
-    sales, count = 1.3 / np.r_[_RARITY_BOUNDS, 1.7 * _RARITY_BOUNDS[-1]][:, None], np.arange(1, 9)[:, None, None]
+    sales, count = (
+        1.3 / np.r_[_RARITY_BOUNDS, 1.7 * _RARITY_BOUNDS[-1]][:, None],
+        np.arange(1, 9)[:, None, None],
+    )
     relative = 1 + np.maximum(2 * np.exp(-sales), 1) * _EDGES
     chances = np.exp(-sales) * sales**count / gamma(count + 1)
-    rare = np.exp(-sales) * (relative > 0) + (chances * gammainc(3 * count, 3 * sales * relative.clip(0))).sum(axis=0)
+    rare = np.exp(-sales) * (relative > 0) + (
+        chances * gammainc(3 * count, 3 * sales * relative.clip(0))
+    ).sum(axis=0)
     return np.diff(np.vstack([steady, rare]))

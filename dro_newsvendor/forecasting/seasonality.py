@@ -54,8 +54,11 @@ def seasonal_index(demand: np.ndarray, known: np.ndarray, pool: Pool) -> Seasona
         weight = exposure * np.minimum(quotient(level, running_mean(level, level > 0, _LEVEL_DECAY)), 1)
         shared = pool.learn(("season", number), partial(_shared_index, ratio, weight, season, pool))
         expected = columns(shared, season.latest(), 1.0) - 1
-        noise = running_mean(np.minimum((ratio - 1) ** 2, (ratio - 1 - expected) ** 2), weight, _VARIANCE_DECAY) * 2
-        shared = shared ** loading(ratio - 1, expected, weight, noise, _VARIANCE_DECAY, pool)
+        noise = (
+            running_mean(np.minimum((ratio - 1) ** 2, (ratio - 1 - expected) ** 2), weight, _VARIANCE_DECAY)
+            * 2
+        )
+        shared = shared ** loading(ratio - 1, expected, weight, noise, _VARIANCE_DECAY)
         indices.append(_shrunk(ratio, weight, shared, season, pool, pool.settings.season_deviation))
     return SeasonalIndex(seasons, tuple(indices))
 

@@ -11,18 +11,6 @@ class Settings:
     is a squared number of standard errors, below which an effect is taken for noise.
     """
 
-    a: float = 1
-    j: float = 1.5
-    k: float = 0.04
-    l: float = 1
-    g: float = 1
-    h: float = 1
-    i: float = 0.7
-    b: float = 1
-    c: float = 1
-    d: float = 1
-    e: float = 0
-    f: float = 0
     #: The most items that the shared parts are learnt from.
     pooled_items: int = 400
 
@@ -66,6 +54,10 @@ class Settings:
     yearly_decays: tuple[float, ...] = (0.5, 0.9, 0.97)
     #: A slow smoother stays within so many standard errors of the next faster one.
     shift_errors: float = 2.5
+    #: A level counts as steady while its errors' drift stays under so many standard errors,
+    steady_drift: float = 1.5
+    #: and once it is measured to within this share.
+    steady_precision: float = 0.04
     #: Of the past losses that the forecasters are weighted by.
     loss_decay: float = 0.995
     #: A weight is the loss to the power of minus this, both for the item's loss and for that of all items.
@@ -92,6 +84,8 @@ class Settings:
     #: Errors grow as this power of the level, and as this power of a seasonal index or an effect.
     level_power: float = 0.6
     effect_power: float = 0.8
+    #: The absolute error to expect for each standard error of a date's effect.
+    date_error: float = 0.7
     #: Of the size of past errors.
     error_decay: float = 0.98
     #: So many windows' errors count as much as the size that single periods' errors imply for a window.

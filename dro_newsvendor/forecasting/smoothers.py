@@ -14,7 +14,8 @@ FLAT, SEASONAL, YEARLY = range(3)
 _MIDDLE = 3  # the position of a seasonal smoother that is neither fast nor slow
 _ANCHOR = 0.05  # periods' worth of that smoother's level, which every smoother starts from
 _NOISE_DECAY, _STEADY_DECAY = 0.98, 0.998
-_FEWEST = 35
+_FEWEST = 35  # periods, before which no level counts as steady
+_RUNS = (3, 12, 48)  # the lengths of the runs of errors in which a drift is looked for
 
 
 class Smoothers:
@@ -50,6 +51,7 @@ class Smoothers:
             ]
         )
         seasonal = levels[: self.slowest + 1]
+        #: [item, origin], from 0 to 1. A steady item is left to its slowest smoother and its own errors.
         self.steady = self._steadiness(lagged(seasonal), profiles[SEASONAL])
         self.levels = lagged(
             levels * quotient(self._following_shifts(seasonal, profiles[SEASONAL]), seasonal)[self.twins]
@@ -67,12 +69,15 @@ class Smoothers:
         errors = (parts.adjusted - levels[-1] * index) * counted
         count, squares = discounted(counted, _STEADY_DECAY), discounted(errors**2, _STEADY_DECAY)
         drift = np.zeros(errors.shape)
-        for length in (3, 12, 48):
-            runs, apart = (discounted(part, _STEADY_DECAY) for part in (window_sums(errors, 1 - length, length) ** 2, window_sums(errors**2, 1 - length, length)))
-            np.maximum(drift, (quotient(runs, apart) - 1) * np.sqrt(count / (1.33 * (length - 1))), out=drift)
-        log_odds = 4 * (settings.j - drift)
+        for length in _RUNS:
+            # This is the variance ratio test (Lo and MacKinlay, 1988), in standard errors.
+            runs = discounted(window_sums(errors, 1 - length, length) ** 2, _STEADY_DECAY)
+            apart = discounted(window_sums(errors**2, 1 - length, length), _STEADY_DECAY)
+            drift = np.maximum(drift, (quotient(runs, apart) - 1) * np.sqrt(0.75 * count / (length - 1)))
         error = quotient(np.sqrt(squares), discounted(parts.adjusted * counted, _STEADY_DECAY))
-        return lagged(expit(log_odds) / (1 + np.minimum(error / settings.k, 1e6) ** 4) / (1 + (_FEWEST / (count + 0.01)) ** 4))
+        precise = 1 / (1 + np.minimum(error / settings.steady_precision, 1e6) ** 4)
+        old_enough = 1 / (1 + (_FEWEST / (count + 0.01)) ** 4)
+        return lagged(expit(4 * (settings.steady_drift - drift)) * precise * old_enough)
 
     def _following_shifts(self, levels: np.ndarray, index: np.ndarray) -> np.ndarray:
         """Keep each slow level within the confidence interval of the next faster one (Lepski, 1991).
@@ -84,17 +89,15 @@ class Smoothers:
         counted = parts.weight * (fast > 0)
         squares, size = (parts.adjusted - fast * index) ** 2, (levels[_MIDDLE] * index + TINY) ** (2 * power)
         sizes = discounted(size * counted, _NOISE_DECAY)
-        usual = lagged(quotient(discounted(squares * counted, _NOISE_DECAY), sizes), 3) * size
-        if settings.f: squares = np.minimum(squares, settings.f * settings.huber**2 * usual + 0.01 * squares)
         squares = discounted(squares * counted, _NOISE_DECAY)
         variance = quotient(squares, sizes) * (1 + self.decays[1]) / 2
         variance += levels[_MIDDLE] ** (2 - 2 * power) * np.exp(-counted.cumsum(axis=1) / 5)
         zeros = 1 - running_mean(parts.adjusted > 0, parts.series.known, _NOISE_DECAY).clip(0, 1)
         limited = levels.copy()
-        for slow in range(_MIDDLE - int(settings.e), len(levels)):
+        for slow in range(_MIDDLE, len(levels)):
             decay, faster = self.decays[slow - 1], limited[slow - 1]
             error = np.sqrt(variance * (1 - decay) / (1 + decay)) * (faster + zeros * levels[slow]) ** power
             margin = settings.shift_errors * error
             gap = levels[slow] - faster
-            limited[slow] = faster + gap * np.minimum(quotient(margin, np.abs(gap)), 1) ** (1 + settings.d)
+            limited[slow] = faster + gap * np.minimum(quotient(margin, np.abs(gap)), 1) ** 2
         return limited

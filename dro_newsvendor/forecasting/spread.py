@@ -75,7 +75,7 @@ class Errors:
     centre: np.ndarray
     scale: np.ndarray  # the absolute error to expect
     usual_sale: np.ndarray  # of one period
-    steady: np.ndarray
+    steady: np.ndarray  # how sure it is that the level is constant
     outcome: np.ndarray
     weight: np.ndarray  # how much the error teaches; zero if it is unknown
     record: Record
@@ -148,7 +148,15 @@ class Spread:
         first_year = parts.pool.timeline.steps[: weight.shape[1]] < parts.pool.timeline.year
         scale = self.scale(terms, record, window)
         weight = np.where(first_year, weight, taught) * (scale > 0)
-        return Errors(centre=terms.centre, scale=scale, usual_sale=terms.usual_sale / window.length, steady=self.steady, outcome=outcome, weight=weight, record=record)
+        return Errors(
+            centre=terms.centre,
+            scale=scale,
+            usual_sale=terms.usual_sale / window.length,
+            steady=self.steady,
+            outcome=outcome,
+            weight=weight,
+            record=record,
+        )
 
     def _terms(self, ahead: int, origins: slice) -> Summands:
         parts, settings = self._parts, self._settings
@@ -165,7 +173,9 @@ class Spread:
         size = (plain + _LONG_RUN_SHARE * long_run) ** (2 * settings.level_power)
         size *= index ** (2 * (settings.effect_power - settings.level_power))
         dated = np.where(ours, parts.yearly("effect", ahead, origins), 1) + 0.01
-        size *= (effect + 0.01) ** (2 * settings.effect_power) * dated ** (2 * settings.a * (settings.level_power - settings.effect_power))
+        size *= (effect + 0.01) ** (2 * settings.effect_power) * dated ** (
+            2 * (settings.level_power - settings.effect_power)
+        )
         return Summands(
             centre=centre,
             squared_size=size,
@@ -174,7 +184,9 @@ class Spread:
             driven=np.abs(centre - plain) * (1 - self.steady[:, origins]),
             disagreement=band.disagreement[:, origins] * centre * ours,
             date_variance=(parts.yearly("doubt", ahead, origins, 0.0) * plain * ours) ** 2,
-            usual_sale=np.maximum(self._usual_sale[:, origins] * index * effect, parts.series.sale_unit[:, origins]),
+            usual_sale=np.maximum(
+                self._usual_sale[:, origins] * index * effect, parts.series.sale_unit[:, origins]
+            ),
             supplied=1.0 * ~ours,
         )
 
@@ -202,7 +214,9 @@ class Spread:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return a first scale, and in its units the features of the regression that corrects it."""
         implied = self._implied(terms, window, origins)
-        unit = np.hypot(implied * excess[:, origins], self._settings.i * np.sqrt(terms.date_variance))
+        unit = np.hypot(
+            implied * excess[:, origins], self._settings.date_error * np.sqrt(terms.date_variance)
+        )
         proportional = proportion[:, origins] * (terms.centre + _LONG_RUN_SHARE * terms.long_run)
         slow = self._noise[0][1][:, origins] * np.sqrt(terms.squared_size)
         poisson = np.sqrt(self._parts.series.sale_unit[:, origins] * terms.centre)

@@ -106,7 +106,9 @@ def _course(dates: Dates, exposure: np.ndarray, half: int, pool: Pool) -> tuple[
     signal = pool.settings.course_deviation**2 * years * 3 * half
     noise = quotient(_over_the_years(dates.noise * paired, pool), years)
     own = quotient(signal, signal + noise) * np.minimum(0.3 + 0.3 * years, 1)
-    common = shared * loading(slope, shared, paired, dates.noise / (2 * half + 1) ** 2, 1 - 2 / pool.timeline.year, pool) if pool.settings.g else shared
+    common = shared * loading(
+        slope, shared, paired, dates.noise / (2 * half + 1) ** 2, 1 - 2 / pool.timeline.year
+    )
     slopes = quotient(_over_the_years(common, pool), _over_the_years(None, pool))
     slopes = slopes + own * quotient(_over_the_years((slope - common) * paired, pool), years)
     return np.exp(slopes.cumsum(axis=1).clip(-50, 50)), np.where(valid, level, np.nan)
