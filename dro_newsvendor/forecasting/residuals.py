@@ -13,7 +13,7 @@ from scipy.special import gamma, gammainc, gammaincinv
 
 from dro_newsvendor.forecasting.pooling import Pool
 from dro_newsvendor.forecasting.ridge import before_each_epoch, epoch_in_force, epochs
-from dro_newsvendor.forecasting.smoothing import quotient
+from dro_newsvendor.forecasting.smoothing import lagged, quotient
 from dro_newsvendor.forecasting.spread import Errors
 from dro_newsvendor.panel.periods import Window
 
@@ -29,6 +29,7 @@ _SPREAD_BOUNDS = 0.0411 * 1.83 ** np.arange(6)  # of scale over centre
 _INTERMITTENT = len(_SPREAD_BOUNDS)  # the first group that is told by how rarely it sells
 _RARITY_BOUNDS = 1.3 * 1.7 ** np.arange(8)  # of the usual sale over the centre
 GROUPS = _INTERMITTENT + len(_RARITY_BOUNDS) + 1
+_SPIKE = 7.0  # scales above the centre
 _NO_SALE = 0.15  # The bins blur such an item's zeros by about this many scales.
 _LOWEST, _STEP, _BINS = -3.2, 0.06, 150  # The bins are even in asinh of the standardised error.
 _EDGES = np.sinh(_LOWEST + _STEP * (np.arange(_BINS + 1) - 0.5))
@@ -106,12 +107,15 @@ def error_quantiles(
     count /= (
         window.length * pool.settings.own_quantile_errors
     )  # Overlapping windows are fewer than they seem.
+    # An item with recurring spikes keeps to the measured tails, however steady its level is.
+    spikes = lagged((standard > _SPIKE).cumsum(axis=1), window.end)[:, first:] / window.length
+    steady = errors.steady[:, first:] / (1 + (spikes / (1 + 0.004 * np.arange(first, origins))) ** 4)
     return Quantiles(
         epoch=epoch - epoch[0],
         pooled=pooled,
         bias=bias,
         excess=mean - bias,
-        steady=errors.steady[:, first:].copy(),
+        steady=steady,
         own=own,
         own_count=count,
     )

@@ -75,7 +75,9 @@ def trusted_coefficients(
         lagged(discounted(sums, settings.loss_decay), delay)
         for sums in track_record(prediction, outcome, weight)
     )
-    return found * trust(agreed, squares, periods, delay, settings)
+    learnt = lagged(weight.max(axis=0).cumsum(), delay)
+    begun = learnt**2 / (learnt**2 + settings.first_periods**2)
+    return found * begun * trust(agreed, squares, periods, delay, settings)
 
 
 def track_record(prediction: np.ndarray, outcome: np.ndarray, weight: np.ndarray) -> np.ndarray:

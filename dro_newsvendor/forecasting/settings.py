@@ -54,6 +54,9 @@ class Settings:
     yearly_decays: tuple[float, ...] = (0.5, 0.9, 0.97)
     #: A slow smoother stays within so many standard errors of the next faster one.
     shift_errors: float = 2.5
+    #: A run of periods that all lie so many standard deviations to one side of the level is a new level.
+    jump_deviations: float = 2.0
+    jump_runs: tuple[int, ...] = (4, 7, 14, 28)
     #: A level counts as steady while its errors' drift stays under so many standard errors,
     steady_drift: float = 1.5
     #: and once it is measured to within this share.
@@ -72,6 +75,8 @@ class Settings:
     relative_ridge: float = 0.03
     #: Of the regressions' and the error quantiles' evidence, from one refit to the next.
     epoch_decay: float = 0.99
+    #: However many items there are, a regression counts half once it has learnt from so many periods.
+    first_periods: float = 3.0
     #: A correction starts at half its size, and this many periods of evidence count as much as that start.
     correction_periods: float = 20.0
 

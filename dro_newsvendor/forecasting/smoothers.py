@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
 from scipy.special import expit
 
 from dro_newsvendor.forecasting.decomposition import ALL, Decomposition
@@ -14,6 +15,7 @@ FLAT, SEASONAL, YEARLY = range(3)
 _MIDDLE = 3  # the position of a seasonal smoother that is neither fast nor slow
 _ANCHOR = 0.05  # periods' worth of that smoother's level, which every smoother starts from
 _NOISE_DECAY, _STEADY_DECAY = 0.98, 0.998
+_LEAST_INDEX = 0.2  # A period with a lower seasonal index says too little to be part of a run.
 _FEWEST = 35  # periods, before which no level counts as steady
 _RUNS = (3, 12, 48)  # the lengths of the runs of errors in which a drift is looked for
 
@@ -53,9 +55,8 @@ class Smoothers:
         seasonal = levels[: self.slowest + 1]
         #: [item, origin], from 0 to 1. A steady item is left to its slowest smoother and its own errors.
         self.steady = self._steadiness(lagged(seasonal), profiles[SEASONAL])
-        self.levels = lagged(
-            levels * quotient(self._following_shifts(seasonal, profiles[SEASONAL]), seasonal)[self.twins]
-        )
+        shifted = self._after_jumps(self._following_shifts(seasonal, profiles[SEASONAL]), profiles[SEASONAL])
+        self.levels = lagged(levels * quotient(shifted, seasonal)[self.twins])
 
     def profiles(self, ahead: int, origins: slice = ALL) -> list[np.ndarray]:
         """Return for each kind the factor on its level in the period `ahead` of each origin."""
@@ -101,3 +102,31 @@ class Smoothers:
             gap = levels[slow] - faster
             limited[slow] = faster + gap * np.minimum(quotient(margin, np.abs(gap)), 1) ** 2
         return limited
+
+    def _after_jumps(self, levels: np.ndarray, index: np.ndarray) -> np.ndarray:
+        """Start the levels anew where the last periods all lie far to one side of the level before them.
+
+        This is a run rule of control charts. The noise is measured before the run, so a jump cannot hide
+        behind the errors that it causes itself.
+        """
+        parts, settings = self._parts, self._parts.pool.settings
+        usable = (parts.weight > 0.5) & (index > _LEAST_INDEX)
+        plain, level = quotient(parts.adjusted, index), levels[_MIDDLE]
+        noise = np.sqrt(
+            running_mean((plain - lagged(level)) ** 2, usable & (parts.series.age > 2), _NOISE_DECAY)
+        )
+        margin = np.where(parts.series.age > _FEWEST / 2, settings.jump_deviations * noise, np.inf)
+        new = np.full(level.shape, np.nan)
+        for length in settings.jump_runs:
+            lowest, highest = (
+                extreme(np.where(usable, plain, unknown), length, origin=(length - 1) // 2)
+                for extreme, unknown in ((minimum_filter1d, np.inf), (maximum_filter1d, -np.inf))
+            )
+            before, room = lagged(level, length), lagged(margin, length)
+            rows, periods = np.nonzero(((lowest > before + room) | (highest < before - room)) & (room > 0))
+            run = rows[:, None], periods[:, None] - np.arange(length)
+            exposure = np.broadcast_to(index, usable.shape)[run] * usable[run]
+            mean = quotient((plain[run] * exposure).sum(axis=1), exposure.sum(axis=1))
+            enough = usable[run].sum(axis=1) >= max(settings.jump_runs[0], length / 2)
+            new[rows[enough], periods[enough]] = mean[enough]
+        return np.where(np.isnan(new), levels, new)

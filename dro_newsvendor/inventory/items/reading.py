@@ -134,7 +134,7 @@ def _labels(found: FieldColumns, options: ReadOptions, sold: Collection[str] | N
     found.fields = {name: c for name, c in found.fields.items() if name not in TEXTS or not is_key(c)}
     if found.lacks("description") and (description := find_description(table, labels, found.taken)):
         found.fields["description"] = description
-    if not found.fields and not found.incoming:
+    if not found.fields and not found.incoming and len(table.columns) > len(labels):
         raise nothing_known(table)
     return labels
 

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from decimal import Decimal
 from functools import partial
-from typing import TYPE_CHECKING, TypeVar
+from typing import Any, ClassVar, Protocol, TypeVar
 
 from dro_newsvendor.errors import InfeasibleMoments
 from dro_newsvendor.moments.general import mesh
@@ -22,10 +22,20 @@ from dro_newsvendor.moments.general.result import MomentBound
 from dro_newsvendor.moments.general.roots import inner_points, minimise
 from dro_newsvendor.moments.general.statement import Statement, is_plain_callable
 
-if TYPE_CHECKING:
-    from dro_newsvendor.moments.general.risk import RiskBound
 
-Bound = TypeVar("Bound", MomentBound, "RiskBound")
+class _Result(Protocol):
+    """A dataclass such as `MomentBound` or `RiskBound`."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    @property
+    def value(self) -> float: ...
+
+    @property
+    def message(self) -> str: ...
+
+
+Bound = TypeVar("Bound", bound=_Result)
 
 _SCANS = (15, 63, 255)  # the numbers of modes tried; a finer scan follows while few of them are feasible
 _FEW = 5
