@@ -93,6 +93,7 @@ def recurring_dates(
     noise = trailing_mean(squares, measured & known, 2 * reach + 1)
     special = 1 - 1 / (1 + (np.hypot(shared.change, shared.doubt) / _NOTABLE) ** 2)
     threshold = settings.own_threshold + (settings.special_threshold - settings.own_threshold) * special
+    threshold = threshold * (1 + settings.skew_threshold * _like_periods(noise, shared.kind, pool.timeline))
     unconfirmed = np.full(surprise.shape, settings.own_unconfirmed)
     evidence = measured * np.minimum(exposure, 1)
     change = _recurring(ratio, evidence, noise, unconfirmed, threshold, shared, pool)

@@ -30,6 +30,8 @@ class Settings:
     shared_threshold: float = 1.5
     special_threshold: float = 1.0
     own_threshold: float = 7.0
+    #: Noisy demand has a long upper tail, so an item's thresholds grow by this times its relative variance.
+    skew_threshold: float = 4.0
     #: The share of a date's effect that is held back if only one year shows it, in many items and in one.
     shared_unconfirmed: float = 0.2
     own_unconfirmed: float = 0.7
@@ -68,7 +70,7 @@ class Settings:
     #: An error beyond so many typical ones counts for less (Huber's weights).
     huber: float = 4.0
     #: When all items err together by so many typical errors, the period counts half.
-    common_shock: float = 1.5
+    common_shock: float = 1.0
 
     #: The shared regressions' penalty, in observations and as a share of all observations.
     ridge: float = 15.0
