@@ -72,7 +72,7 @@ class FittedForecast:
             holidays=counts,
             drivers=drivers,
             adjustments=AdjustmentTable.of(options.adjustments, options.closed, panel, periods),
-            supplied=supplied_source(options.forecast, panel, periods, first, len(self.future)),
+            supplied=supplied_source(options.forecast, panel, periods, first, Window(self.gap, horizon)),
         )
         self._hashes = name_hashes(sample)
         self._sample = None if options.on_history else self._predictor.model(self._predictor.prepared(sample))

@@ -97,7 +97,9 @@ class Smoothers:
         limited = levels.copy()
         for slow in range(_MIDDLE, len(levels)):
             decay, faster = self.decays[slow - 1], limited[slow - 1]
-            error = np.sqrt(variance * (1 - decay) / (1 + decay)) * (faster + zeros * levels[slow]) ** power
+            # After a gap, a level rests on fewer periods than its decay suggests.
+            periods = quotient(discounted(parts.weight, decay) ** 2, discounted(parts.weight, decay**2))
+            error = np.sqrt(quotient(variance, periods)) * (faster + zeros * levels[slow]) ** power
             margin = settings.shift_errors * error
             gap = levels[slow] - faster
             limited[slow] = faster + gap * np.minimum(quotient(margin, np.abs(gap)), 1) ** 2

@@ -112,15 +112,15 @@ SuppliedSource = Callable[[Chunk], Supplied]
 
 
 def supplied_source(
-    forecast: Any, panel: DemandPanel, periods: pd.Index, first: int, horizon: int
+    forecast: Any, panel: DemandPanel, periods: pd.Index, first: int, planned: Window
 ) -> SuppliedSource | None:
     """Return what gives a chunk's part of the user's forecasts, or None if `forecast` is a built-in one."""
     if isinstance(forecast, Settings) or (isinstance(forecast, str) and forecast in ("auto", "history")):
         return None
     if isinstance(forecast, Forecaster) and not isinstance(forecast, pd.DataFrame):
-        origins = range(max(first - horizon - _PAST_ORIGINS, 1), len(panel.calendar.periods) + 1)
-        return partial(_from_forecaster, forecast, panel.calendar.periods, origins, horizon)
-    return partial(_from_table, ForecastTable.of(forecast, panel, periods, horizon))
+        origins = range(max(first - planned.end - _PAST_ORIGINS, 1), len(panel.calendar.periods) + 1)
+        return partial(_from_forecaster, forecast, panel.calendar.periods, origins, planned.end)
+    return partial(_from_table, ForecastTable.of(forecast, panel, periods, planned))
 
 
 def _from_table(table: ForecastTable, chunk: Chunk) -> Supplied:

@@ -12,6 +12,7 @@ from scipy.special import ndtri
 
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.panel.panel import Chunk, DemandPanel
+from dro_newsvendor.panel.periods import Window
 from dro_newsvendor.panel.tables import positions
 from dro_newsvendor.sales import read_forecasts
 from dro_newsvendor.sales.calendar import period_label
@@ -39,8 +40,8 @@ class ForecastTable:
     has_cutoffs: bool
 
     @classmethod
-    def of(cls, source: Any, panel: DemandPanel, periods: pd.Index, horizon: int) -> ForecastTable:
-        """Read the forecasts for the history and the `horizon` after it, with which `periods` begin."""
+    def of(cls, source: Any, panel: DemandPanel, periods: pd.Index, planned: Window) -> ForecastTable:
+        """Read the forecasts for the history, with which `periods` begin, and until the `planned` ones end."""
         if isinstance(source, str) and not expanded(source).exists():
             raise InputError(
                 f"forecast is {source!r}, and there is no such file. Give 'auto', 'history', "
@@ -48,15 +49,15 @@ class ForecastTable:
             )
         table, calendar = read_forecasts(source, keys=list(panel.keys) or None), panel.calendar
         now, levels = len(calendar.periods), _levels(table)
-        period = positions(table["date"], calendar, periods[: now + horizon])
+        period = positions(table["date"], calendar, periods[: now + planned.end])
         if not (period >= 0).any():
-            ends = table["date"].min(), table["date"].max(), periods[0], periods[now + horizon - 1]
+            ends = table["date"].min(), table["date"].max(), periods[0], periods[now + planned.end - 1]
             first, last, begin, end = map(period_label, ends)
             raise InputError(
                 f"The forecasts run from {first} to {last}, but the history and plan from {begin} to {end}. "
                 "Give forecasts for the periods ordered for, and for earlier ones to learn their errors from."
             )
-        known = _first_origins(table, period, panel)
+        known = _first_origins(table, period, panel, periods[now + planned.offset])
         if not (kept := (period >= 0) & (known <= np.minimum(period, now))).any():
             raise InputError(
                 "No forecast was made before its period. Check that cutoff is the last period seen."
@@ -152,8 +153,8 @@ def _mean_column(table: pd.DataFrame, levels: dict[str, float]) -> str:
     return names[0]
 
 
-def _first_origins(table: pd.DataFrame, period: np.ndarray, panel: DemandPanel) -> np.ndarray:
-    """Return the first origin at which each forecast was known."""
+def _first_origins(table: pd.DataFrame, period: np.ndarray, panel: DemandPanel, start: Any) -> np.ndarray:
+    """Return the first origin at which each forecast was known. One made from `start` on never is."""
     if "cutoff" not in table:
         return np.zeros(len(table), int)
     calendar, stated = panel.calendar, table["cutoff"].notna().to_numpy()
@@ -161,8 +162,8 @@ def _first_origins(table: pd.DataFrame, period: np.ndarray, panel: DemandPanel) 
     known = np.minimum(period, len(calendar.periods))
     cutoffs = table["cutoff"][stated]
     steps = calendar.steps(cutoffs.astype("int64") if cutoffs.dtype.kind == "f" else cutoffs)
-    late = steps >= calendar.steps(table["date"][stated])
-    known[stated] = np.searchsorted(calendar.steps(calendar.periods), steps, side="right") + late * len(known)
+    late = steps >= np.minimum(calendar.steps(table["date"][stated]), calendar.steps([start]))
+    known[stated] = np.searchsorted(calendar.steps(calendar.periods), steps, side="right") + late * (len(calendar.periods) + 1)
     return known
 
 

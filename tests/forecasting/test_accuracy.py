@@ -40,7 +40,7 @@ def test_a_trend_is_continued(long_form):
     assert order(long_form(10 + 2 * np.arange(100)), 0.5)[0] == pytest.approx(210, abs=2)
 
 
-def test_a_new_level_is_reached_within_days(long_form):
+def test_a_new_level_gets_a_note(long_form):
     rng = np.random.default_rng(0)
     plan = dn.plan_orders(long_form(np.r_[rng.poisson(20, 200), rng.poisson(100, 5)]), critical_ratio=0.9)
     assert 100 < plan["order"][0] < 140
@@ -50,7 +50,9 @@ def test_a_new_level_is_reached_within_days(long_form):
 def test_a_yearly_peak_is_foreseen_in_its_second_year(long_form):
     means = np.where(np.arange(103) % 52 == 51, 200, 40)[:, None] * np.ones(20)
     weeks = pd.date_range("2023-01-02", periods=103, freq="7D")
-    assert order(long_form(np.random.default_rng(0).poisson(means), weeks), 0.5).mean() > 120
+    sales = long_form(np.random.default_rng(0).poisson(means), weeks)
+    # One year does not prove the peak, nor its week, so the doubt about it goes into the safety stock.
+    assert order(sales, 0.5).mean() > 100 and order(sales, 0.9).mean() > 170
 
 
 @pytest.mark.parametrize("model", ["auto", "scarf", "power:5"])
