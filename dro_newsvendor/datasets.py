@@ -13,8 +13,9 @@ _PACKAGE = Path(__file__).parent
 def load_dataset(name: str) -> pd.DataFrame:
     """Return an example history, as `read_sales` would.
 
-    "yaz" is a restaurant's daily demand, from the ddop project (BSD 3-Clause). "exponential", "gamma"
-    and "weibull" are seeded samples of the laws in Section 6.2 of Guo, He, Jiang and Wang.
+    "yaz" is a restaurant's daily demand, from the ddop project (BSD 3-Clause), and "yaz_drivers" is the
+    table of its holidays and weather, for `drivers=`. "exponential", "gamma" and "weibull" are seeded
+    samples of the laws in Section 6.2 of Guo, He, Jiang and Wang.
 
     >>> load_dataset("yaz").shape
     (5355, 3)
@@ -24,4 +25,6 @@ def load_dataset(name: str) -> pd.DataFrame:
     files = {path.stem: path for path in sorted(folder.glob("*.csv"))}
     if name not in files:
         raise InputError(f"There is no data set {name!r}. Choose from {', '.join(files)}.")
+    if name.endswith("_drivers"):
+        return pd.read_csv(files[name], parse_dates=["date"])
     return read_sales(files[name])

@@ -1,15 +1,20 @@
 """Buy a restaurant's ingredients from several suppliers, in whole cases, with little cold storage.
 
-Demand is the YAZ history; the prices, suppliers and shelf are made up. HiGHS solves the MIP.
+    python examples/purchasing_mip.py
+
+The sets are those of tomorrow's plan, from the restaurant's sales file. The prices, suppliers and shelf
+are made up. HiGHS solves the MIP.
 """
+
+from pathlib import Path
 
 import pandas as pd
 import pyomo.environ as pyo
 
 import dro_newsvendor as dn
 
-history = dn.load_dataset("yaz").pivot(index="date", columns="item", values="demand")
-demand = dn.PowerMoment.fit(history[history.sum(axis=1) > 0], t=3)
+sales = dn.read_sales(Path(__file__).parents[1] / "datasets" / "yaz.csv")
+demand = dn.forecast_demand(sales, holidays="DE-BW").sets("power:3")
 
 items = pd.DataFrame(
     {

@@ -2,8 +2,8 @@
 
     python scripts/make_datasets.py [--ddop ddop-0.7.6.tar.gz] [--folder datasets]
 
-The samples need nothing else. yaz.csv is rewritten only if you give the source archive of ddop 0.7.6,
-which is on that project's PyPI page.
+The samples need nothing else. The restaurant's files are rewritten only if you give the source archive of
+ddop 0.7.6, which is on that project's PyPI page.
 """
 
 import argparse
@@ -16,6 +16,7 @@ import pandas as pd
 from scipy import stats
 
 DDOP_SHA256 = "def7756324fae64e64f9318b195c1daa7c4141611543a16ba744daf3993a5da2"
+DRIVERS = ["is_holiday", "temperature", "sunshine", "rain", "clouds", "wind"]
 PERIODS = 1000
 SEED = 2022
 # Section 6.2 of the paper.
@@ -36,7 +37,7 @@ def samples() -> dict[str, pd.DataFrame]:
     }
 
 
-def yaz(archive: Path) -> pd.DataFrame:
+def yaz(archive: Path) -> dict[str, pd.DataFrame]:
     if hashlib.sha256(archive.read_bytes()).hexdigest() != DDOP_SHA256:
         raise SystemExit(f"{archive} is not the source archive of ddop 0.7.6: its checksum differs.")
     with tarfile.open(archive) as source:
@@ -45,7 +46,10 @@ def yaz(archive: Path) -> pd.DataFrame:
             for part in ("data", "target")
         )
     long = demand.assign(date=days["date"]).melt("date", var_name="item", value_name="demand")
-    return long[["item", "date", "demand"]].sort_values(["item", "date"])
+    return {
+        "yaz": long[["item", "date", "demand"]].sort_values(["item", "date"]),
+        "yaz_drivers": days[["date", *DRIVERS]].rename(columns={"is_holiday": "holiday"}),
+    }
 
 
 if __name__ == "__main__":
@@ -53,5 +57,5 @@ if __name__ == "__main__":
     parser.add_argument("--ddop", type=Path)
     parser.add_argument("--folder", type=Path, default=Path(__file__).parents[1] / "datasets")
     args = parser.parse_args()
-    for name, table in (samples() | ({"yaz": yaz(args.ddop)} if args.ddop else {})).items():
+    for name, table in (samples() | (yaz(args.ddop) if args.ddop else {})).items():
         table.to_csv(args.folder / f"{name}.csv", index=False, lineterminator="\n")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -76,6 +77,13 @@ class Combination:
         constant = series.constant[:, origins]
         return np.where((constant > 0) & ~stopped, constant, mean)
 
+    @cached_property
+    def _rare_sale(self) -> np.ndarray:
+        """How far an item's usual sale is above its mean. An error of that size is no outlier."""
+        sales, decay = self.parts.adjusted * self.parts.weight, self._settings.loss_decay
+        usual_sale = past_ratio(sales, self.parts.weight * (sales > 0), decay)
+        return usual_sale - past_ratio(sales, self.parts.weight, decay)
+
     def _fit(self, number: int) -> Band:
         window, smoothers = BANDS[number], self.smoothers
         steps = [smoothers.profiles(ahead) for ahead in range(window.offset, window.end)]
@@ -136,6 +144,7 @@ class Combination:
         typical = errors.mean(axis=0)
         size = (forecasts[slowest - 1] + _LONG_RUN_SHARE * forecasts[slowest]) ** (2 * settings.level_power)
         usual = past_ratio(typical * scored, size * scored, settings.error_decay, window.end) * size
+        usual += self._rare_sale**2 / window.length
         errors *= scored / (usual + typical / settings.huber)
         losses = discounted(errors, settings.loss_decay) + TINY
         shared = self._pool.learn(("losses", number), lambda: losses.sum(axis=1, keepdims=True))
@@ -156,7 +165,7 @@ class Combination:
         settings, window, series = self._settings, BANDS[number], self.parts.series
         long_run, error = forecasts[self.smoothers.slowest], (outcome - blend) * scored
         unit = self._typical_error(np.abs(error), scored, blend + _LONG_RUN_SHARE * long_run, window)
-        unit = np.minimum(unit, 2 * blend + long_run) + TINY
+        unit = np.minimum(unit, 2 * blend + long_run) + self._rare_sale / (2 * window.length) + TINY
         standard = (error / unit).clip(-1e3, 1e3)
         past, size = standard.clip(-settings.huber, settings.huber), blend / unit
         features = [

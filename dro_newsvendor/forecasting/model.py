@@ -87,8 +87,10 @@ class ChunkModel:
             left = np.ones(scale.shape)
             if self._supplied is None and self._boosting.active:
                 weight, left = self._boosting.weights(typical, errors)[:, None] * left
-                steady = self._spread.steady[:, self._origins]
-                weight, left = weight * (1 - steady), left + (1 - left) * steady
+                # The trees have little to add to a steady item, and take a rare item's sales for outliers.
+                rarity = quotient(summands.usual_sale, centre) / self._pool.settings.rarest_for_trees
+                share = (1 - self._spread.steady[:, self._origins]) / (1 + np.minimum(rarity, 99) ** 4)
+                weight, left = weight * share, 1 - (1 - left) * share
                 centre = (centre + weight * scale * self._boosting.predict(ahead)).clip(
                     centre / 4, centre * 4
                 )

@@ -87,6 +87,8 @@ class Settings:
     trees: int = 20
     leaves: int = 8
     learning_rate: float = 0.25
+    #: The trees count half for an item that sells once in so many periods, and less for a rarer one.
+    rarest_for_trees: float = 4.0
 
     #: Errors grow as this power of the level, and as this power of a seasonal index or an effect.
     level_power: float = 0.6

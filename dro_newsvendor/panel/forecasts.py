@@ -163,7 +163,9 @@ def _first_origins(table: pd.DataFrame, period: np.ndarray, panel: DemandPanel, 
     cutoffs = table["cutoff"][stated]
     steps = calendar.steps(cutoffs.astype("int64") if cutoffs.dtype.kind == "f" else cutoffs)
     late = steps >= np.minimum(calendar.steps(table["date"][stated]), calendar.steps([start]))
-    known[stated] = np.searchsorted(calendar.steps(calendar.periods), steps, side="right") + late * (len(calendar.periods) + 1)
+    known[stated] = np.searchsorted(calendar.steps(calendar.periods), steps, side="right") + late * (
+        len(calendar.periods) + 1
+    )
     return known
 
 

@@ -93,7 +93,9 @@ def test_weather_columns_of_a_wide_sheet_are_no_products():
 
 def test_a_regions_holidays_are_foreseen(long_form):
     days = pd.date_range("2023-02-01", "2024-05-30")
-    free = pd.to_datetime(["2023-04-07", "2023-04-10", "2023-05-01", "2023-05-18", "2023-05-29", "2023-06-08"])
+    free = pd.to_datetime(
+        ["2023-04-07", "2023-04-10", "2023-05-01", "2023-05-18", "2023-05-29", "2023-06-08"]
+    )
     free = free.append(pd.to_datetime(["2023-10-03", "2023-11-01", "2023-12-25", "2023-12-26", "2024-01-01"]))
     free = free.append(pd.to_datetime(["2024-01-06", "2024-03-29", "2024-04-01", "2024-05-01", "2024-05-09"]))
     truth = np.where(days.isin(free) | (days == "2024-05-20"), 30, 100)[:-1, None].repeat(5, axis=1)

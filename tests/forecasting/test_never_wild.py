@@ -79,7 +79,9 @@ def test_christmas_eve_is_foreseen_without_a_holiday_calendar(long_form):
 @pytest.mark.parametrize(("before", "after"), [(20, 100), (100, 20), (50, 80)])
 @pytest.mark.parametrize("days", [5, 12, 30])
 def test_a_new_level_is_reached_within_days(long_form, before, after, days):
-    demand = np.random.default_rng(0).poisson(np.repeat([before, after], [200, days])[:, None], (200 + days, 8))
+    demand = np.random.default_rng(0).poisson(
+        np.repeat([before, after], [200, days])[:, None], (200 + days, 8)
+    )
     assert plan(long_form(demand))["order"].median() == pytest.approx(stats.poisson.ppf(0.9, after), rel=0.2)
 
 

@@ -98,7 +98,10 @@ def test_a_forecaster_of_your_own_sets_the_means(shop):
 
 
 def test_the_plot_has_a_panel_for_each_item(forecast):
-    assert [axes.get_title(loc="left").partition(":")[0] for axes in forecast.plot(["i3", "i11"]).axes] == ["i3", "i11"]
+    assert [axes.get_title(loc="left").partition(":")[0] for axes in forecast.plot(["i3", "i11"]).axes] == [
+        "i3",
+        "i11",
+    ]
 
 
 @pytest.mark.parametrize(

@@ -256,5 +256,5 @@ def test_a_recent_sale_does_not_inflate_a_rare_items_order(long_form):
     rng = np.random.default_rng(0)
     rates = rng.gamma(1, 0.08, 400)
     found = plan(long_form(rng.poisson(rates, (120, 400))), critical_ratio=0.98)["order"]
-    assert (found > stats.poisson.ppf(0.98, rates) + 1).mean() < 0.02
+    assert (found > stats.poisson.ppf(0.98, rates) + 1).mean() < 0.01
     assert (found == stats.poisson.ppf(0.98, rates)).mean() > 0.7

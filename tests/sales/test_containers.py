@@ -4,6 +4,7 @@ import bz2
 import datetime
 import io
 import json
+import struct
 import zipfile
 
 import openpyxl
@@ -140,3 +141,40 @@ def test_a_history_too_large_for_the_memory_is_refused(clean, monkeypatch):
     monkeypatch.setattr("dro_newsvendor.sales.limits.BYTES_PER_CELL", 2**50)
     with pytest.raises(InputError, match="free memory"):
         read_sales(clean)
+
+
+def xlsb(rows):
+    """A binary workbook of one sheet, by [MS-XLSB]. A cell is text, a number, or its record and value."""
+
+    def record(kind, body=b""):
+        return bytes([kind] if kind < 128 else [kind % 128 + 128, kind // 128]) + bytes([len(body)]) + body
+
+    def text(value):
+        return struct.pack("<I", len(value)) + value.encode("utf-16-le")
+
+    sheet = record(129) + record(148, struct.pack("<4I", 0, len(rows) - 1, 0, len(rows[0]) - 1)) + record(145)
+    for row, cells in enumerate(rows):
+        sheet += record(0, struct.pack("<I13x", row))
+        for column, cell in enumerate(cells):
+            cell = (5, struct.pack("<d", cell)) if isinstance(cell, int) else cell
+            kind, value = (6, text(cell)) if isinstance(cell, str) else cell
+            sheet += record(kind, struct.pack("<I4x", column) + value)
+    book = record(131) + record(156, struct.pack("<II", 0, 1) + text("rId1") + text("sales")) + record(144)
+    links = '<Relationships><Relationship Id="rId1" Target="worksheets/sheet1.bin"/></Relationships>'
+    parts = {
+        "[Content_Types].xml": "<Types/>",
+        "xl/workbook.bin": book + record(132),
+        "xl/_rels/workbook.bin.rels": links,
+        "xl/worksheets/sheet1.bin": sheet + record(146) + record(130),
+    }
+    return zipped(**parts)
+
+
+@pytest.mark.parametrize("error", [(3, b"\x17"), (11, b"\x17" + bytes(10))], ids=["constant", "formula"])
+def test_an_error_cell_in_xlsb_is_no_blank(error, demand):
+    def book(cell):
+        return xlsb([("Day", "Rye", "Cake"), (1, 3, 1), (2, 2, cell), (3, 4, 2)])
+
+    assert demand(book(5)) == {"Cake": [1, 5, 2], "Rye": [3, 2, 4]}
+    with pytest.raises(InputError, match=r"row 3.*'#REF!' in column 'Cake'"):
+        read_sales(book(error))

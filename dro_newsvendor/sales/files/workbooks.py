@@ -22,6 +22,8 @@ _AMBIGUOUS_NUMBER = r"^\D*\d{1,3}[.,]\d{3}\D*$"
 _NO_DAY_OR_TIME = r"^1899-12-3[01] |[ T]00:00:00$"  # what the parser adds to a bare time or a bare date
 _ERRORS = {"Div0": "#DIV/0!", "NA": "#N/A", "Ref": "#REF!", "Value": "#VALUE!", "Name": "#NAME?"}
 _FILLED_CELL = re.compile(rb' r="([A-Z]{1,3})(\d{1,9})"[^>]*(?<!/)>')
+_XLSB_RECORD = re.compile(rb"[\x80-\xff]?[\0-\x7f]([\x80-\xff]{0,3}[\0-\x7f])")  # its type and its length
+_ERROR_CONSTANT, _FAILED_FORMULA = 3, 11
 _STRAY = "Delete stray cells far from the table, or save it as CSV."
 
 
@@ -35,6 +37,8 @@ def read_workbook(data: bytes, name: str, options: ReadOptions) -> list[Table]:
             for part in fnmatch.filter(archive.namelist(), "xl/worksheets/*.xml"):
                 extent = _extent(archive.read(part))
                 limits.check_size(f"A sheet of {name}", extent, limits.WORKBOOK_CELLS, "cells", _STRAY)
+            if "xl/workbook.bin" in archive.namelist():
+                data = _with_plain_errors(archive)
         book = fastexcel.read_excel(data)
         sheets = [_sheet_name(sheet, book.sheet_names, name) for sheet in options.sheet or ()]
         sheets = sheets or [s for s in book.sheet_names if book.load_sheet(s, n_rows=0).visible == "visible"]
@@ -90,6 +94,18 @@ def _extent(xml: bytes) -> int:
         rows = max(rows, int(match[2]))
     last = max(columns, key=lambda letters: (len(letters), letters))
     return rows * sum((letter - 64) * 26**place for place, letter in enumerate(reversed(last)))
+
+
+def _with_plain_errors(archive: zipfile.ZipFile) -> bytes:
+    """Return an xlsb file whose failed formulas are error constants, because the parser skips the former."""
+    with zipfile.ZipFile(result := io.BytesIO(), "w") as copy:
+        for name in archive.namelist():
+            part, at = bytearray(archive.read(name)), 0
+            while fnmatch.fnmatch(name, "xl/worksheets/*.bin") and (record := _XLSB_RECORD.match(part, at)):
+                part[at] = _ERROR_CONSTANT if part[at] == _FAILED_FORMULA else part[at]
+                at = record.end() + sum((byte & 127) << 7 * place for place, byte in enumerate(record[1]))
+            copy.writestr(name, part)
+    return result.getvalue()
 
 
 def read_html(data: bytes, name: str) -> list[Table]:
