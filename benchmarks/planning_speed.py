@@ -8,10 +8,13 @@ statsforecast comes with the extra `bench`.
 
 import argparse
 import resource
+import subprocess
 import sys
 import time
+import timeit
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -68,13 +71,19 @@ def beside_autoets() -> None:
 
 
 def backtests() -> None:
-    print("A backtest of 100 periods with every model, in plans")
+    print("In plans of one period: a backtest of 100 periods with every model, and a list of 28 periods")
     for items, days in ((7, 765), (300, 124), (300, 365), (300, 1900)):
         sales = shop(items, days)
         replay = seconds(partial(dn.backtest, sales, critical_ratio=0.9, test_periods=100, progress=False), 2)
-        print(
-            f"  {items:4} x {days:5,}: {replay:5.2f} s, {replay / seconds(partial(plan, sales)):4.1f} plans"
-        )
+        one, listed = seconds(partial(plan, sales)), seconds(partial(plan, sales, periods=28), 2)
+        print(f"  {items:4} x {days:5,}: backtest {replay / one:4.1f}, list {listed / one:4.1f}")
+
+
+def command() -> None:
+    root = Path(__file__).parents[1]
+    words = ["plan", root / "datasets" / "yaz.csv", "--items", root / "examples" / "restaurant_stock.csv"]
+    run = partial(subprocess.run, [sys.executable, "-m", "dro_newsvendor", *words], capture_output=True)
+    print(f"The README's command: {min(timeit.repeat(partial(run, check=True), number=1, repeat=3)):.1f} s")
 
 
 def growth(items: int, days: int) -> None:
@@ -90,7 +99,8 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--full", action="store_true")
     full = parser.parse_args().full
-    plan(shop(3, 30))  # imports are not timed
+    command()
+    plan(shop(100, 100))  # Imports are not timed.
     growth(30_000 if full else 3_000, 1900)
     backtests()
     beside_autoets()

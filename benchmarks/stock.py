@@ -40,7 +40,7 @@ def peak_megabytes(work: Callable[[], object]) -> float:
 
 
 def speed(sizes: tuple[tuple[int, int], ...] = ((7, 765), (300, 365), (2000, 160))) -> None:
-    dn.plan_orders(shop(3, 30), critical_ratio=0.9)  # Imports are not timed.
+    dn.plan_orders(shop(100, 100), critical_ratio=0.9)  # Imports are not timed.
     for items, days in sizes:
         sales = shop(items, days)
         plain = seconds(partial(dn.plan_orders, sales, **PLAIN), 2)

@@ -23,8 +23,9 @@ _LEAST_UNITS = 0.5  # Less than this of goods in whole units is more likely none
 _NO_SALES = "no sales: it is not in the history. To plan it, give it a sells_like or a demand_rate"
 _DOUBTFUL_SHARE = 0.5  # of an order's value, which is taken to be at stake if its forecast is in doubt
 _ABOUT_THE_TABLE = ("not in the item table", "sells_like is not used")
+_ABOUT_THE_CALL = ("no past forecasts", "no cutoff", "driver not used", "order days")
 #: The notes from the history and the policy that do not put the forecast in doubt, by their first words.
-_NO_DOUBTS = (*_ABOUT_THE_TABLE, "no past forecasts", "target out", "short shelf life", "order days")
+_NO_DOUBTS = (*_ABOUT_THE_TABLE, *_ABOUT_THE_CALL, "target out", "short shelf life")
 
 
 def rank_exceptions(plan: pd.DataFrame) -> pd.DataFrame:
@@ -162,4 +163,4 @@ def _casts_doubt(notes: str) -> bool:
 
 
 def _about(amount: float) -> str:
-    return f"{amount:,.0f}" if amount >= 10 else f"{amount:.2g}"
+    return f"{amount:,.0f}" if amount >= 10 else f"{amount:.{2 if amount >= 1 else 1}g}"
