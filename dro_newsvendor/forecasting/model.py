@@ -48,7 +48,7 @@ class ChunkModel:
             demand=demand if self._chunk.stockout is None else np.maximum(demand, series.drawn[:, :-1]),
             first=self._first,
             steps={ahead: self._step(ahead)[1] for ahead in steps},
-            totals={window: self._total(window) for window in windows if window.length > 1},
+            totals={window: self._total(window) for window in sorted(windows) if window.length > 1},
             age=series.age[:, self._origins].copy(),
             sale_unit=series.sale_unit[:, self._origins].copy(),
             findings={window: list(self._doubts(window)) for window in windows},

@@ -88,6 +88,7 @@ class Spread:
         self._combination, self._parts, self._supplied = combination, combination.parts, supplied
         self._pool, self._settings = self._parts.pool, self._parts.pool.settings
         self.steady = combination.smoothers.steady
+        self._last_sums: tuple[Window, list[Summands], np.ndarray] = Window(-1, 0), [], np.zeros(())
         self._long_run = combination.smoothers.levels[combination.smoothers.slowest]
 
     def terms(self, ahead: int, origins: slice = ALL) -> Summands:
@@ -108,15 +109,7 @@ class Spread:
     def errors(self, window: Window) -> Errors:
         """Return the window's forecasts and outcomes at every origin."""
         parts, series, settings = self._parts, self._parts.series, self._settings
-        missing = np.zeros(series.demand.shape)
-
-        def step(ahead: int) -> Summands:
-            """Return a period's terms. Where its demand is unknown, its forecast stands in for it."""
-            terms, unknown = self.terms(ahead), ~series.known[:, ahead:]
-            missing[:, : unknown.shape[1]] += terms.centre[:, : unknown.shape[1]] * unknown
-            return terms
-
-        terms = added(map(step, range(window.offset, window.end)))
+        terms, missing = self._summed(window)
         trimmed, outcome = (
             window_sums(part, window.offset, window.length) + missing for part in self._demand
         )
@@ -157,6 +150,23 @@ class Spread:
             weight=weight,
             record=record,
         )
+
+    def _summed(self, window: Window) -> tuple[Summands, np.ndarray]:
+        """Return a window's terms, and the forecast of its unknown periods, which stands in for them.
+
+        A window that extends the one before goes on from its sums, so ask for the shorter ones first.
+        """
+        done, terms, missing = self._last_sums
+        if done.offset != window.offset or done.length > window.length:
+            done, terms, missing = Window(window.offset, 0), [], np.zeros(self.steady.shape)
+        missing = missing.copy()
+        for ahead in range(done.end, window.end):
+            step, unknown = self.terms(ahead), ~self._parts.series.known[:, ahead:]
+            missing[:, : unknown.shape[1]] += step.centre[:, : unknown.shape[1]] * unknown
+            terms = [added([*terms, step])]
+        if window.length > 1:
+            self._last_sums = window, terms, missing
+        return terms[0], missing
 
     def _terms(self, ahead: int, origins: slice) -> Summands:
         parts, settings = self._parts, self._settings

@@ -19,16 +19,13 @@ from dro_newsvendor.panel.periods import Window
 
 def windows_of(policies: Iterable[Policy], gap: int) -> set[Window]:
     """Return the windows that the policies ask about, if `gap` periods lie between the origin and theirs."""
-    return {
-        Window(gap + first, end - first)
-        for policy in policies
-        for first, end in (
-            (policy.counts_from, policy.end),
-            (policy.arrival, policy.end),
-            (0, policy.horizon),
-            *[(0, policy.end)] * isinstance(policy, CarriedStock),
-        )
-    }
+    spans = set()
+    for policy in policies:
+        spans |= {(policy.counts_from, policy.end), (policy.arrival, policy.end)}
+        spans |= {(period, period + 1) for period in range(policy.horizon)}
+        if isinstance(policy, CarriedStock):
+            spans |= {(0, policy.end), (0, policy.horizon)}
+    return {Window(gap + first, end - first) for first, end in spans}
 
 
 @dataclass(frozen=True, eq=False)
