@@ -23,7 +23,7 @@ from dro_newsvendor.forecasting.smoothing import (
 from dro_newsvendor.panel.periods import Window
 
 #: The steps from one band's offset to the next share their weights, which are learnt in the band's window.
-BANDS = (Window(0, 1), Window(1, 3), Window(4, 7), Window(14, 14), Window(56, 28))
+BANDS = (Window(0, 1), Window(1, 4), Window(7, 14), Window(42, 28))
 
 _LEAST_KNOWN = 0.6  # the share of a window
 _PRIOR_ORIGINS = 8  # So many scored origins count as much as the weights of the band before.

@@ -23,7 +23,7 @@ from dro_newsvendor.panel.panel import Chunk
 from dro_newsvendor.panel.periods import Window
 
 #: For each band of steps, the step whose past errors stand for all of them.
-_TYPICAL_STEPS = (0, 2, 7, 21, 70)
+_TYPICAL_STEPS = (0, 2, 12, 56)
 _UNCONFIRMED = 0.25  # A date's doubt is noted from this share of the forecast on.
 
 
