@@ -29,7 +29,9 @@ def our_costs(path: Path, cover: int, ratios: list[float]) -> pd.DataFrame:
     costs = pd.DataFrame(0.0, ratios, ["ours", "stated"])
     for first in sorted({int(place) for place in np.linspace(0.4 * len(wide), len(wide) - cover, count)}):
         start, sold = wide.index[first], wide.iloc[first : first + cover].sum()
-        forecast = dn.forecast_demand(sales[sales["date"] < start], horizon=cover, start=start, drivers=drivers)
+        forecast = dn.forecast_demand(
+            sales[sales["date"] < start], horizon=cover, start=start, drivers=drivers
+        )
         for ratio in ratios:
             order = dn.robust_order(forecast.sets(cover=cover), critical_ratio=ratio)
             short = sold - order.quantity

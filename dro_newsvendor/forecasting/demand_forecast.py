@@ -19,7 +19,7 @@ from dro_newsvendor.forecasting.fitting import FittedForecast
 from dro_newsvendor.forecasting.options import ForecastOptions
 from dro_newsvendor.forecasting.plot import forecast_plot
 from dro_newsvendor.forecasting.predictive import ChunkForecast
-from dro_newsvendor.forecasting.promises import choose_for_promises, first_origin
+from dro_newsvendor.forecasting.promises import choose_for_promises, lookback_of
 from dro_newsvendor.forecasting.sets import SetFitter
 from dro_newsvendor.panel.panel import Chunk
 from dro_newsvendor.panel.periods import Window, count_of
@@ -162,7 +162,9 @@ class DemandForecast:
                     "service_level": self._by_item("service_level", service_level),
                 }
             )
-            tested = FittedForecast(self._fitted.panel, options, window.length, first_origin(now, window))
+            tested = FittedForecast(
+                self._fitted.panel, options, window.length, now, lookback=lookback_of(now, window)
+            )
             choice = choose_for_promises(tested, window, partial(_targets, targets=targets))
             return choice.fit(fitter, sample, np.full(len(self._items), now)).sets
         ratio = unit_costs(costs, sample.labels, sample.mean.shape).critical_ratio if costs else None

@@ -29,10 +29,15 @@ from dro_newsvendor.panel.periods import Window, coming_periods
 
 
 class FittedForecast:
-    """A forecast of a panel's demand, from each origin between `first` and the end of the history.
+    """A forecast of a panel's demand, from each origin between `origin` and the end of the history.
+
+    It also gives the forecasts of `lookback` earlier origins, to check past promises on. Those share
+    the season's length, which is found from the periods before `origin`.
 
     Attributes
     ----------
+    first
+        The earliest origin.
     future
         The open periods after the history, up to `horizon` periods from the start.
     gap
@@ -43,8 +48,11 @@ class FittedForecast:
         The names of the public holidays by period, if a region was given.
     """
 
-    def __init__(self, panel: DemandPanel, options: ForecastOptions, horizon: int, first: int) -> None:
-        self.panel, self.options, self.first = panel, options, first
+    def __init__(
+        self, panel: DemandPanel, options: ForecastOptions, horizon: int, origin: int, *, lookback: int = 0
+    ) -> None:
+        self.panel, self.options = panel, options
+        self.first = first = origin - lookback
         calendar = panel.calendar
         self.future, self.gap = coming_periods(calendar, options.start, horizon)
         if options.on_history and any(
@@ -57,7 +65,7 @@ class FittedForecast:
         settings = options.forecast if isinstance(options.forecast, Settings) else Settings()
         sample, self._whole = sample_of_items(panel, settings.pooled_items)
         self.cycle = calendar_cycle(calendar) or likeliest_cycle(
-            cycle_evidence(sample.demand[:, :first], calendar.steps(calendar.periods[:first]))
+            cycle_evidence(sample.demand[:, :origin], calendar.steps(calendar.periods[:origin]))
         )
         # The weights of a band are learnt in its own window, which may reach past the horizon.
         beyond = self.future.append(calendar.following(BANDS[-1].end + 1, self.future[-1])[1:])

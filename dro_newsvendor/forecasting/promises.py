@@ -35,11 +35,12 @@ _FEWEST_ORIGINS = 4
 _MOST_ITEMS = 400  # Of more items, about so many are picked by their names.
 _STANDARD_ERRORS = 1.0
 _HIGHEST_USE = 1.0  # of what the targets allow to be missed
+_NEARLY = 1.3  # If no set held, those within this factor of the best one count as equal.
 
 
-def first_origin(origin: int, window: Window) -> int:
-    """Return the earliest origin that a choice at `origin` looks back to."""
-    return min(max(origin - window.end - _PAST_ORIGINS + 1, _EARLIEST_ORIGIN), origin)
+def lookback_of(origin: int, window: Window) -> int:
+    """Return how many periods a choice at `origin` looks back."""
+    return max(min(window.end + _PAST_ORIGINS - 1, origin - _EARLIEST_ORIGIN), 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +60,7 @@ def choose_for_promises(
     """Return the choice for stock that must last through `window`.
 
     With a `cover`, the targets are for the window's last so many periods, and the rest is a lead time.
-    The forecast must reach back to `first_origin`.
+    The forecast must look back as far as `lookback_of` says.
     """
     periods = len(forecast.panel.calendar.periods)
     counts = forecast.panel.chunks.total(partial(_count_targets, targets=targets))
@@ -105,7 +106,8 @@ def _past_promises(
     )
     total = window.totals(forecast.demand)[:, origins]
     covered = Window(window.end - cover, cover).totals(forecast.demand)[:, origins]
-    seen = np.cumsum(~np.isnan(chunk.demand), axis=1)[:, origins - 1]
+    # No set could have foreseen an item's launch, so its periods count from its first sale.
+    seen = np.cumsum(np.logical_or.accumulate(chunk.demand > 0, axis=1), axis=1)[:, origins - 1]
     wanted = (picked & ~np.isnan(stated).all(axis=0))[:, None] & ~np.isnan(total) & (seen >= _EARLIEST_ORIGIN)
     sums = np.zeros((3, 2, len(POWERS), len(origins)))
     for rows, at in cells(wanted, origins, forecast.atoms):
@@ -127,11 +129,11 @@ def _past_promises(
 
 
 def _best_power(past: np.ndarray) -> int:
-    """Return the t with the least stock among those that kept the promises, or else the nearest to it."""
+    """Return the t with the least stock among those that kept the promises, or else came nearest to it."""
     stock, missed, allowed = past
     total = np.where(allowed.any(axis=-1), allowed.sum(axis=-1), np.inf)
     use = missed.sum(axis=-1) / total
     error = np.sqrt(np.square(missed - use[..., None] * allowed).sum(axis=-1)) / total
     risk = (use + _STANDARD_ERRORS * error).max(axis=0)
-    held = risk <= _HIGHEST_USE
-    return POWERS[np.where(held, stock.sum(axis=(0, 2)), np.inf).argmin() if held.any() else risk.argmin()]
+    held = risk <= (_HIGHEST_USE if risk.min() <= _HIGHEST_USE else _NEARLY * risk.min())
+    return POWERS[np.where(held, stock.sum(axis=(0, 2)), np.inf).argmin()]

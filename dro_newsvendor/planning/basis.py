@@ -11,7 +11,7 @@ import numpy as np
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.forecasting.fitting import FittedForecast
 from dro_newsvendor.forecasting.predictive import ChunkForecast
-from dro_newsvendor.forecasting.promises import choose_for_promises, first_origin
+from dro_newsvendor.forecasting.promises import choose_for_promises, lookback_of
 from dro_newsvendor.forecasting.sets import SetFitter
 from dro_newsvendor.inventory.policy import Policy
 from dro_newsvendor.panel.chunks import Chunks
@@ -69,11 +69,11 @@ class Basis:
             self.past = self._past_orders(periods - self.first_tested)
         every = policies_in(self.coming) | policies_in(self.past)
         _, gap = coming_periods(panel.calendar, options.start, 1)
-        promised = [
-            first_origin(self.first_tested, Window(gap, one.end)) for one in every if one.goal is None
-        ]
+        promised = [lookback_of(self.first_tested, Window(gap, one.end)) for one in every if one.goal is None]
         horizon = max(policy.horizon for policy in every)
-        self.forecast = FittedForecast(panel, options, horizon, min(promised, default=self.first_tested))
+        self.forecast = FittedForecast(
+            panel, options, horizon, self.first_tested, lookback=max(promised, default=0)
+        )
 
     def predict(self, policies: set[Policy], gap: int) -> Chunks[ChunkForecast]:
         """Return each chunk's forecasts for these policies, which start `gap` periods after the origin."""

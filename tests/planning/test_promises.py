@@ -99,3 +99,17 @@ def test_the_curve_of_stock_against_service_rises(shop):
     assert own["fill_rate"].tolist() == targets and (np.diff(own["stock"]) > 0).all()
     np.testing.assert_allclose(own["worst_case_fill_rate"], targets)
     assert (own["expected_fill_rate"] > own["fill_rate"]).all()
+
+
+def test_items_that_were_launched_pile_up_no_stock_for_the_others(long_form):
+    demand = np.random.default_rng(0).poisson(20, (80, 40))
+    launched = demand * (np.arange(80)[:, None] >= np.r_[np.zeros(20), np.arange(30, 70, 2)])
+    usual, found = (dn.plan_orders(long_form(one), fill_rate=0.98)["order"] for one in (demand, launched))
+    assert found[:20].mean() == pytest.approx(usual[:20].mean(), rel=0.05)
+
+
+def test_a_target_sees_the_same_season_as_a_ratio(long_form):
+    """The season of numbered periods comes from the whole history, not from the part before past promises."""
+    sales = long_form(np.random.default_rng(0).poisson(np.resize([20] * 11 + [80], 59), (5, 59)).T, range(59))
+    by_target, by_ratio = dn.plan_orders(sales, fill_rate=0.9), dn.plan_orders(sales, critical_ratio=0.9)
+    np.testing.assert_allclose(by_target["mean"], by_ratio["mean"])
