@@ -44,7 +44,8 @@ def run_console(text, capsys):
     "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda p: p.name
 )
 def test_examples_run(page, tmp_path, monkeypatch, capsys):
-    shutil.copytree(ROOT / "datasets", tmp_path / "datasets")
+    for folder in ("datasets", "examples"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "__main__"}
     for language, file_name, text in BLOCK.findall(page.read_text(encoding="utf-8")):

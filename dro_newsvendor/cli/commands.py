@@ -22,6 +22,11 @@ from dro_newsvendor.errors import InputError
 from dro_newsvendor.planning.comparison import VARIED
 from dro_newsvendor.report.verdict import verdict
 
+_BACKTEST_IN_BRIEF = (
+    *("model", "orders", "cost", "rival_saving", "rival_saving_low", "rival_saving_high", "waste"),
+    *("fill_rate", "promised_fill_rate", "service_level", "promised_service_level", "average_stock"),
+)
+
 
 def plan(settings: Settings) -> None:
     with open_sales(settings) as run:
@@ -71,8 +76,9 @@ def backtest(settings: Settings) -> None:
         keywords["models"] = [settings["model"], *keywords.get("models", ())]
     with open_sales(settings) as run:
         table = run(dn.backtest, **keywords)
-    emit(table, settings)
-    if settings.get("by", "model") == "model":
+    by_model = settings.get("by", "model") == "model"
+    emit(table, settings, table.filter(_BACKTEST_IN_BRIEF).dropna(axis=1, how="all") if by_model else None)
+    if by_model:
         say(" ".join(verdict(table)[1:]))
 
 

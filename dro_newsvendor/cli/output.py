@@ -22,7 +22,7 @@ from dro_newsvendor.sales.options import counted
 
 # A name from a file must not move the cursor, retitle the window or reverse the line.
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
-_INPUT_FILES = ("items", "forecast", "open_orders", "lots", "drivers", "in_stock")
+_INPUT_FILES = ("items", "forecast", "open_orders", "lots", "drivers", "adjustments", "in_stock")
 _SPELLINGS = {"order": quantity, "value": "{:.10g}".format, "critical_ratio": "{:.6g}".format}
 
 

@@ -1,4 +1,4 @@
-"""The built-in forecaster's settings. docs/forecasting.md has the equations in which they stand."""
+"""The built-in forecaster's settings. docs/forecast-method.md has the equations in which they stand."""
 
 from dataclasses import dataclass
 

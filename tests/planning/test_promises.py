@@ -69,6 +69,8 @@ def test_the_least_stock_that_held_is_chosen():
     past[1, 0] = np.array([0.2, 0.4, 0.6, 1.1, 1.2, 1.3, 1.4])[:, None]
     assert _best_power(past) == POWERS[2]
     past[1, 0] += 2
+    assert _best_power(past) == POWERS[2]  # None held, and these three came about as near.
+    past[1, 0, 1:] += 1
     assert _best_power(past) == POWERS[0]
 
 
