@@ -35,7 +35,8 @@ def our_costs(path: Path, cover: int, ratios: list[float]) -> pd.DataFrame:
         for ratio in ratios:
             order = dn.robust_order(forecast.sets(cover=cover), critical_ratio=ratio)
             short = sold - order.quantity
-            costs.loc[ratio] += (short.clip(lower=0) - (1 - ratio) * short).sum(), order.worst_case_cost.sum()
+            costs.loc[ratio, "ours"] += (short.clip(lower=0) - (1 - ratio) * short).sum()
+            costs.loc[ratio, "stated"] += order.worst_case_cost.sum()
     return costs.rename_axis("critical_ratio")
 
 

@@ -1,4 +1,4 @@
-"""Realised cost on real sales beside the peers, and what stock-out flags win back.
+"""Realised cost of each set on real sales beside AutoETS, and what stock-out flags win back.
 
     python benchmarks/real_sales.py FOLDER [DATA ...]
 
@@ -16,7 +16,6 @@ import pandas as pd
 import dro_newsvendor as dn
 
 MODELS = ["auto", "power", "scarf", "exponential"]
-PEERS = ["normal", "autoets", "lightgbm"]
 STOCK_QUANTILE, STOCKOUT_RATIO = 0.7, 0.9
 
 
@@ -26,11 +25,11 @@ def read(path: Path) -> pd.DataFrame:
 
 
 def costs(sales: pd.DataFrame, case: pd.Series) -> dict[str, float]:
-    """Return each rule's cost over that of the empirical quantile, and auto's over its stated worst case."""
+    """Return each set's cost over that of AutoETS, and auto's over its stated worst case."""
     options = {"critical_ratio": case["critical_ratio"], "test_periods": case["test_periods"], "pack_size": 0}
     ours = dn.backtest(sales, models=MODELS, **options).set_index("model")
-    ratios = {**ours.loc[MODELS, "cost"] / case["empirical"], **case[PEERS] / case["empirical"]}
-    return {**ratios, "of_promise": ours.loc["auto", "cost"] / ours.loc["auto", "worst_case_cost"]}
+    of_stated = ours.loc["auto", "cost"] / ours.loc["auto", "worst_case_cost"]
+    return {**ours.loc[MODELS, "cost"] / case["autoets"], "of_stated": of_stated}
 
 
 def true_cost(seen: pd.DataFrame, truth: pd.DataFrame, periods: int) -> float:
@@ -63,10 +62,12 @@ def main(folder: Path, names: list[str]) -> None:
 
     table = pd.DataFrame([costs(sales[case["data"]], case) for _, case in cases.iterrows()])
     table.index = pd.MultiIndex.from_frame(cases[["data", "critical_ratio"]])
-    wins = (table["auto"] <= table[["autoets", "lightgbm"]].min(axis=1)).sum()
-    print("Cost over that of the empirical quantile", table.round(3).to_string(), sep="\n")
-    print("Geometric mean:", *(f"{name} {mean:.3f}" for name, mean in np.exp(np.log(table).mean()).items()))
-    print(f"auto is at or below both AutoETS and LightGBM in {wins} of {len(table)} cases\n")
+    logs = np.log(table)
+    print("Cost over that of AutoETS, in geometric mean over the critical ratios")
+    print(np.exp(logs.groupby("data").mean()).round(3).to_string())
+    print(
+        np.exp(logs.agg(["mean", "max"])).round(3).rename({"mean": "all", "max": "worst"}).to_string(), "\n"
+    )
 
     print(f"Stock at each item's {STOCK_QUANTILE:.0%} quantile, critical ratio {STOCKOUT_RATIO}.")
     print("The flag marks periods with unmet demand, or all periods that ended with an empty shelf.")
