@@ -41,7 +41,7 @@ class ForecastTable:
 
     @classmethod
     def of(cls, source: Any, panel: DemandPanel, periods: pd.Index, planned: Window) -> ForecastTable:
-        """Read the forecasts for the history, with which `periods` begin, and until the `planned` ones end."""
+        """Read the forecasts up to the end of the `planned` window. `periods` begin with the history."""
         if isinstance(source, str) and not expanded(source).exists():
             raise InputError(
                 f"forecast is {source!r}, and there is no such file. Give 'auto', 'history', "

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import cache, partial
 from itertools import islice, takewhile
 
@@ -80,13 +80,14 @@ class Basis:
         return self.forecast.predict(windows_of(policies, gap))
 
     def choice(
-        self, model: str, policies: Iterable[Policy], gap: int, catalogue: Catalogue | None = None
+        self, model: str, policies: set[Policy], gap: int, catalogue: Catalogue | None = None
     ) -> SetChoice:
         """Return how the sets of a `model=` are fitted, for the planner's terms or those of `catalogue`."""
         fitter = SetFitter.named(
             model, on_history=self.options.on_history, confidence=self.options.confidence
         )
         targets = partial(_targets, catalogue=catalogue or self.catalogue)
+        self.predict(policies, gap)  # Past promises are checked on a part of these forecasts.
         choose = cache(partial(choose_for_promises, self.forecast, targets=targets))
         promises = {
             policy: choose(
