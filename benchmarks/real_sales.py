@@ -15,13 +15,23 @@ import pandas as pd
 
 import dro_newsvendor as dn
 
+HISTORY = ["item", "date", "demand"]
 MODELS = ["auto", "power", "scarf", "exponential"]
 STOCK_QUANTILE, STOCKOUT_RATIO = 0.7, 0.9
 
 
-def read(path: Path) -> pd.DataFrame:
-    sales = pd.read_csv(path, dtype={"item": str}, usecols=["item", "date", "demand"])
+def read(path: Path, *, drivers: bool = False) -> pd.DataFrame:
+    """Return item, date and demand, and with `drivers` also the further columns but `stockout`."""
+    sales = pd.read_csv(path, dtype={"item": str})
+    sales = sales.drop(columns="stockout", errors="ignore") if drivers else sales[HISTORY]
     return sales if sales["date"].dtype.kind == "i" else sales.assign(date=pd.to_datetime(sales["date"]))
+
+
+def print_means(ratios: pd.DataFrame, by: list[str]) -> None:
+    """Print the ratios' geometric mean in each group and over all, and the largest ratio."""
+    logs = np.log(ratios)
+    print(np.exp(logs.groupby(by).mean()).round(3).to_string())
+    print(np.exp(logs.agg(["mean", "max"])).round(3).rename({"mean": "all", "max": "worst"}).to_string())
 
 
 def costs(sales: pd.DataFrame, case: pd.Series) -> dict[str, float]:
@@ -62,12 +72,9 @@ def main(folder: Path, names: list[str]) -> None:
 
     table = pd.DataFrame([costs(sales[case["data"]], case) for _, case in cases.iterrows()])
     table.index = pd.MultiIndex.from_frame(cases[["data", "critical_ratio"]])
-    logs = np.log(table)
     print("Cost over that of AutoETS, in geometric mean over the critical ratios")
-    print(np.exp(logs.groupby("data").mean()).round(3).to_string())
-    print(
-        np.exp(logs.agg(["mean", "max"])).round(3).rename({"mean": "all", "max": "worst"}).to_string(), "\n"
-    )
+    print_means(table, ["data"])
+    print()
 
     print(f"Stock at each item's {STOCK_QUANTILE:.0%} quantile, critical ratio {STOCKOUT_RATIO}.")
     print("The flag marks periods with unmet demand, or all periods that ended with an empty shelf.")

@@ -12,6 +12,7 @@ from dro_newsvendor.cli.options import (
     COST_FORMS,
     CRITERION,
     CRITICAL_RATIO,
+    INPUT_FILES,
     TARGETS,
     Option,
     Settings,
@@ -20,18 +21,7 @@ from dro_newsvendor.cli.options import (
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales.options import nearest
 
-_PATHS = (
-    "sales",
-    "items",
-    "output",
-    "forecast",
-    "open_orders",
-    "lots",
-    "drivers",
-    "adjustments",
-    "plot",
-    "in_stock",
-)
+_PATHS = ("sales", *INPUT_FILES, "output", "plot")
 _NOT_PATHS = {("sales", "-"), ("forecast", "auto"), ("forecast", "history")}
 
 

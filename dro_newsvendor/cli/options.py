@@ -207,6 +207,9 @@ CHECK = (
     Option("item", "check only this item of the file; may be repeated", metavar="NAME", several=True),
 )
 
+#: The options, besides the sales, that name a file to read.
+INPUT_FILES = ("items", "forecast", "open_orders", "lots", "drivers", "adjustments", "in_stock")
+
 READING = tuple(
     Option(
         field.name,

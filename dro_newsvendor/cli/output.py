@@ -12,7 +12,7 @@ import unicodedata
 import pandas as pd
 
 from dro_newsvendor.charts.labels import number
-from dro_newsvendor.cli.options import Settings
+from dro_newsvendor.cli.options import INPUT_FILES, Settings
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.report.wording import quantity
 from dro_newsvendor.sales import check_output_path, csv_text, write_table
@@ -22,7 +22,6 @@ from dro_newsvendor.sales.options import counted
 
 # A name from a file must not move the cursor, retitle the window or reverse the line.
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
-_INPUT_FILES = ("items", "forecast", "open_orders", "lots", "drivers", "adjustments", "in_stock")
 _SPELLINGS = {"order": quantity, "value": "{:.10g}".format, "critical_ratio": "{:.6g}".format}
 
 
@@ -43,7 +42,7 @@ def check_destination(settings: Settings, suffixes: tuple[str, ...] | None = Non
         write("")
         return
     target = check_output_path(settings["output"], suffixes)
-    for name in (*settings.get("sales", ()), *map(settings.get, _INPUT_FILES)):
+    for name in (*settings.get("sales", ()), *map(settings.get, INPUT_FILES)):
         source = expanded(name or "")
         if name and target.exists() and source.exists() and target.samefile(source):
             raise InputError(

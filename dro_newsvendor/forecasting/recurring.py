@@ -73,9 +73,9 @@ def recurring_dates(
     shared, surprise = pool.learn("dates", lambda: _shared(demand, broad * exposure, measured, pool))
 
     # Each item takes part in what all items do only as far as its own sales have shown.
-    own = quotient(demand, broad * exposure).clip(0, _LARGEST_SURPRISE) - 1
-    unexplained = 2 * trailing_mean(np.minimum(own**2, (own + 1 - surprise) ** 2), measured, 4 * reach)
-    share = loading(own, surprise - 1, measured, unexplained, 1 - 2 / pool.timeline.year)
+    lift = quotient(demand, broad * exposure).clip(0, _LARGEST_SURPRISE) - 1
+    unexplained = 2 * trailing_mean(np.minimum(lift**2, (lift + 1 - surprise) ** 2), measured, 4 * reach)
+    share = loading(lift, surprise - 1, measured, unexplained, 1 - 2 / pool.timeline.year)
     surprise, share = 1 + share * (surprise - 1), _like_periods(share, shared.kind, pool.timeline)
     shared = Recurring(share * shared.change, share * shared.doubt, shared.kind)
 
@@ -96,8 +96,8 @@ def recurring_dates(
     threshold = threshold * (1 + settings.skew_threshold * _like_periods(noise, shared.kind, pool.timeline))
     unconfirmed = np.full(surprise.shape, settings.own_unconfirmed)
     evidence = measured * np.minimum(exposure, 1)
-    change = _recurring(ratio, evidence, noise, unconfirmed, threshold, shared, pool)
-    effect, doubt = np.maximum(1 + shared.change + change.change, 0), np.hypot(shared.doubt, change.doubt)
+    own = _recurring(ratio, evidence, noise, unconfirmed, threshold, shared, pool)
+    effect, doubt = np.maximum(1 + shared.change + own.change, 0), np.hypot(shared.doubt, own.doubt)
     return Dates(effect, doubt, 1 + shared.change, surprise, noise, trimmed)
 
 

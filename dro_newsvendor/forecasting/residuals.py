@@ -26,6 +26,7 @@ MASSES = np.diff(np.r_[0, (LEVELS[1:] + LEVELS[:-1]) / 2, 1])
 OWN_ERRORS = 730  # the most origins that an item's own quantiles look back
 
 _SPREAD_BOUNDS = 0.0411 * 1.83 ** np.arange(6)  # of scale over centre
+_SPREAD_MIDDLES = _SPREAD_BOUNDS / 1.35
 _INTERMITTENT = len(_SPREAD_BOUNDS)  # the first group that is told by how rarely it sells
 _RARITY_BOUNDS = 1.3 * 1.7 ** np.arange(8)  # of the usual sale over the centre
 GROUPS = _INTERMITTENT + len(_RARITY_BOUNDS) + 1
@@ -91,8 +92,9 @@ def error_quantiles(
     standard = np.where(errors.weight > 0, quotient(errors.outcome - errors.centre, errors.scale), np.nan)
     epoch = epoch_in_force(origins, window.end)[first:]
     used = np.arange(epoch[0], epoch[-1] + 1)
-    pooled = pool.learn(("quantiles", window), lambda: _pooled(standard, errors, window, used, pool))
-    windows = pool.learn(("periods", window), lambda: _periods_scored(errors, pool))[epoch, None] / window.end
+    periods = pool.learn(("periods", window), lambda: _periods_scored(errors, pool))
+    pooled = pool.learn(("quantiles", window), lambda: _pooled(standard, errors, window, used, periods, pool))
+    windows = periods[epoch, None] / window.end
     mean = np.tensordot(MASSES, pooled, 1)[epoch - epoch[0]]
     # The next period's errors soon show any bias, which is then expected further ahead too.
     expected, trust = 0 if nearest is None else nearest.bias, windows / (windows + pool.settings.bias_windows)
@@ -126,8 +128,10 @@ def _periods_scored(errors: Errors, pool: Pool) -> np.ndarray:
     return before_each_epoch(scored, pool.settings.epoch_decay)
 
 
-def _pooled(standard: np.ndarray, errors: Errors, window: Window, used: np.ndarray, pool: Pool) -> np.ndarray:
-    """Return the quantiles [level, epoch, group] in the epochs that are `used`."""
+def _pooled(
+    standard: np.ndarray, errors: Errors, window: Window, used: np.ndarray, periods: np.ndarray, pool: Pool
+) -> np.ndarray:
+    """Return the quantiles [level, epoch, group] in the epochs that are `used`, after so many `periods`."""
     counted, decay = errors.weight > 0, pool.settings.epoch_decay
     scale, epoch = errors.scale[counted], epochs(counted.shape[1])
     # Large items cost more when wrong, but a few of them must not be the whole sample.
@@ -149,8 +153,7 @@ def _pooled(standard: np.ndarray, errors: Errors, window: Window, used: np.ndarr
     own *= own.sum(axis=-1, keepdims=True) / np.maximum(
         before_each_epoch(counts[..., -1:], decay**2)[used], 1e-300
     )
-    periods = _periods_scored(errors, pool)[used, None, None]
-    most = pool.settings.independent_items * periods / window.length
+    most = pool.settings.independent_items * periods[used, None, None] / window.length
     own *= quotient(most, most + own.sum(axis=(1, 2), keepdims=True))
 
     distance = np.abs(np.subtract.outer(np.arange(GROUPS), np.arange(GROUPS)))
@@ -168,9 +171,8 @@ def _pooled(standard: np.ndarray, errors: Errors, window: Window, used: np.ndarr
 @cache
 def _plain_quantiles() -> np.ndarray:
     """Return the quantiles [level, group] of a steady item before its own errors are known."""
-    spread = _SPREAD_BOUNDS / 1.35
-    shape = 1 / (1.27 * spread) ** 2
-    return (gammaincinv(shape, LEVELS[:, None]) / shape - 1) / spread
+    shape = 1 / (1.27 * _SPREAD_MIDDLES) ** 2
+    return (gammaincinv(shape, LEVELS[:, None]) / shape - 1) / _SPREAD_MIDDLES
 
 
 @cache
@@ -179,7 +181,7 @@ def _gamma_shapes() -> np.ndarray:
 
     It is a mixture of two gamma laws, or for intermittent demand a Poisson number of gamma sales.
     """
-    spread = _SPREAD_BOUNDS[:, None] / 1.35
+    spread = _SPREAD_MIDDLES[:, None]
     shape, relative = 1 / ((1.15 * spread) ** 2 * (1 + spread**2)), np.maximum(1 + spread * _EDGES, 0)
     steady = 0.7 * gammainc(shape, shape * relative) + 0.3 * gammainc(shape / 2, shape / 2 * relative)
     sales, count = (

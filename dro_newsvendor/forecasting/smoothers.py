@@ -54,7 +54,7 @@ class Smoothers:
         )
         seasonal = levels[: self.slowest + 1]
         #: [item, origin], from 0 to 1. A steady item is left to its slowest smoother and its own errors.
-        self.steady = self._steadiness(lagged(seasonal), profiles[SEASONAL])
+        self.steady = self._steadiness(lagged(seasonal[-1]), profiles[SEASONAL])
         shifted = self._after_jumps(self._following_shifts(seasonal, profiles[SEASONAL]), profiles[SEASONAL])
         self.levels = lagged(levels * quotient(shifted, seasonal)[self.twins])
 
@@ -63,11 +63,11 @@ class Smoothers:
         index = self._parts.season.at(ahead, origins)
         return [np.ones((1, 1)), index, index * self._parts.yearly("course", ahead, origins)]
 
-    def _steadiness(self, levels: np.ndarray, index: np.ndarray) -> np.ndarray:
+    def _steadiness(self, slowest: np.ndarray, index: np.ndarray) -> np.ndarray:
         """Return how sure it is that an item's level is constant, and well measured by its own sales."""
         parts, settings = self._parts, self._parts.pool.settings
         counted = parts.weight * (parts.series.age > 2)
-        errors = (parts.adjusted - levels[-1] * index) * counted
+        errors = (parts.adjusted - slowest * index) * counted
         count, squares = discounted(counted, _STEADY_DECAY), discounted(errors**2, _STEADY_DECAY)
         drift = np.zeros(errors.shape)
         for length in _RUNS:
@@ -88,9 +88,8 @@ class Smoothers:
         parts, settings = self._parts, self._parts.pool.settings
         power, fast = settings.level_power, lagged(levels[1])
         counted = parts.weight * (fast > 0)
-        squares, size = (parts.adjusted - fast * index) ** 2, (levels[_MIDDLE] * index + TINY) ** (2 * power)
-        sizes = discounted(size * counted, _NOISE_DECAY)
-        squares = discounted(squares * counted, _NOISE_DECAY)
+        squares = discounted((parts.adjusted - fast * index) ** 2 * counted, _NOISE_DECAY)
+        sizes = discounted((levels[_MIDDLE] * index + TINY) ** (2 * power) * counted, _NOISE_DECAY)
         variance = quotient(squares, sizes) * (1 + self.decays[1]) / 2
         variance += levels[_MIDDLE] ** (2 - 2 * power) * np.exp(-counted.cumsum(axis=1) / 5)
         zeros = 1 - running_mean(parts.adjusted > 0, parts.series.known, _NOISE_DECAY).clip(0, 1)
@@ -119,11 +118,10 @@ class Smoothers:
         )
         margin = np.where(parts.series.age > _FEWEST / 2, settings.jump_deviations * noise, np.inf)
         new = np.full(level.shape, np.nan)
+        lows, highs = np.where(usable, plain, np.inf), np.where(usable, plain, -np.inf)
         for length in settings.jump_runs:
-            lowest, highest = (
-                extreme(np.where(usable, plain, unknown), length, origin=(length - 1) // 2)
-                for extreme, unknown in ((minimum_filter1d, np.inf), (maximum_filter1d, -np.inf))
-            )
+            lowest = minimum_filter1d(lows, length, origin=(length - 1) // 2)
+            highest = maximum_filter1d(highs, length, origin=(length - 1) // 2)
             before, room = lagged(level, length), lagged(margin, length)
             rows, periods = np.nonzero(((lowest > before + room) | (highest < before - room)) & (room > 0))
             run = rows[:, None], periods[:, None] - np.arange(length)

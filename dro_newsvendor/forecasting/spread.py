@@ -48,7 +48,6 @@ class Summands(NamedTuple):
     squared_size: np.ndarray  # The noise is an item's dispersion times the root of this.
     long_run: np.ndarray  # what the slowest smoother expects
     lift: np.ndarray  # how far dates and drivers moved the centre
-    driven: np.ndarray  # how far drivers alone did
     disagreement: np.ndarray  # among the smoothers
     date_variance: np.ndarray
     usual_sale: np.ndarray  # the demand to expect if there is any
@@ -88,7 +87,7 @@ class Spread:
         self._combination, self._parts, self._supplied = combination, combination.parts, supplied
         self._pool, self._settings = self._parts.pool, self._parts.pool.settings
         self.steady = combination.smoothers.steady
-        self._last_sums: tuple[Window, list[Summands], np.ndarray] = Window(-1, 0), [], np.zeros(())
+        self._last_sums: tuple[Window, Summands, np.ndarray] | None = None
         self._long_run = combination.smoothers.levels[combination.smoothers.slowest]
 
     def terms(self, ahead: int, origins: slice = ALL) -> Summands:
@@ -156,17 +155,19 @@ class Spread:
 
         A window that extends the one before goes on from its sums, so ask for the shorter ones first.
         """
-        done, terms, missing = self._last_sums
-        if done.offset != window.offset or done.length > window.length:
-            done, terms, missing = Window(window.offset, 0), [], np.zeros(self.steady.shape)
-        missing = missing.copy()
-        for ahead in range(done.end, window.end):
+        first, terms, missing = window.offset, None, np.zeros(self.steady.shape)
+        if self._last_sums is not None:
+            done, done_terms, done_missing = self._last_sums
+            if done.offset == window.offset and done.length <= window.length:
+                first, terms, missing = done.end, done_terms, done_missing.copy()
+        for ahead in range(first, window.end):
             step, unknown = self.terms(ahead), ~self._parts.series.known[:, ahead:]
             missing[:, : unknown.shape[1]] += step.centre[:, : unknown.shape[1]] * unknown
-            terms = [added([*terms, step])]
+            terms = step if terms is None else added((terms, step))
+        assert terms is not None, "a window has at least one period"
         if window.length > 1:
             self._last_sums = window, terms, missing
-        return terms[0], missing
+        return terms, missing
 
     def _terms(self, ahead: int, origins: slice) -> Summands:
         parts, settings = self._parts, self._settings
@@ -191,7 +192,6 @@ class Spread:
             squared_size=size,
             long_run=long_run * effect,
             lift=np.abs(centre - plain),
-            driven=np.abs(centre - plain) * (1 - self.steady[:, origins]),
             disagreement=band.disagreement[:, origins] * centre * ours,
             date_variance=(parts.yearly("doubt", ahead, origins, 0.0) * plain * ours) ** 2,
             usual_sale=np.maximum(
@@ -230,10 +230,9 @@ class Spread:
         proportional = proportion[:, origins] * (terms.centre + _LONG_RUN_SHARE * terms.long_run)
         slow = self._noise[0][1][:, origins] * np.sqrt(terms.squared_size)
         poisson = np.sqrt(self._parts.series.sale_unit[:, origins] * terms.centre)
+        lift = terms.lift * (1 - self.steady[:, origins])
         rivals = implied, slow, np.where(np.isnan(proportional), unit, proportional)
-        features = np.array(
-            [*(rival - unit for rival in rivals), unit, terms.disagreement, terms.driven, poisson]
-        )
+        features = np.array([*(rival - unit for rival in rivals), unit, terms.disagreement, lift, poisson])
         features /= unit
         return unit, features.clip(-6, 6, out=features)
 

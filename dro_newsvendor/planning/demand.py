@@ -22,9 +22,10 @@ def windows_of(policies: Iterable[Policy], gap: int) -> set[Window]:
     spans = set()
     for policy in policies:
         spans |= {(policy.counts_from, policy.end), (policy.arrival, policy.end)}
-        spans |= {(period, period + 1) for period in range(policy.horizon)}
         if isinstance(policy, CarriedStock):
             spans |= {(0, policy.end), (0, policy.horizon)}
+        else:  # Of the earlier periods only the means are needed, and not the distribution of a total.
+            spans |= {(period, period + 1) for period in range(policy.counts_from)}
     return {Window(gap + first, end - first) for first, end in spans}
 
 

@@ -145,6 +145,14 @@ def test_a_bad_output_is_refused_before_any_work(run, output, message):
     assert result.err.startswith("error: ") and message in result.err
 
 
+@pytest.mark.parametrize("option", ["items", "open-orders", "lots", "drivers", "adjustments", "in-stock"])
+def test_no_input_table_is_overwritten(run, option):
+    Path("table.csv").write_text("kept")
+    result = run(f"plan sales.csv --critical-ratio 0.9 --{option} table.csv -o table.csv")
+    assert result.status == 2 and "also an input" in result.err
+    assert Path("table.csv").read_text() == "kept"
+
+
 @pytest.mark.parametrize(
     ("output", "status"), [("orders.csv", 2), ("out/orders.parquet", 2), ("out/orders.csv", 0)]
 )

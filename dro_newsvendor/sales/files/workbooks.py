@@ -101,7 +101,8 @@ def _with_plain_errors(archive: zipfile.ZipFile) -> bytes:
     with zipfile.ZipFile(result := io.BytesIO(), "w") as copy:
         for name in archive.namelist():
             part, at = bytearray(archive.read(name)), 0
-            while fnmatch.fnmatch(name, "xl/worksheets/*.bin") and (record := _XLSB_RECORD.match(part, at)):
+            is_sheet = fnmatch.fnmatch(name, "xl/worksheets/*.bin")
+            while is_sheet and (record := _XLSB_RECORD.match(part, at)):
                 part[at] = _ERROR_CONSTANT if part[at] == _FAILED_FORMULA else part[at]
                 at = record.end() + sum((byte & 127) << 7 * place for place, byte in enumerate(record[1]))
             copy.writestr(name, part)
