@@ -39,3 +39,11 @@ def test_the_exceptions_come_last_with_most_at_stake_first(run):
         "  00417: runs out before delivery (800 at stake)",
         "  bread: runs out before delivery (200 at stake)",
     ]
+
+
+def test_a_table_of_names_alone_changes_no_order_and_lists_the_items_without_sales(run):
+    Path("items.csv").write_text("Item\nbread\n00417\nscones")
+    result = run(f"{PLAN} --items items.csv")
+    listed, plain = (each.table().set_index("item")["order"].to_dict() for each in (result, run(PLAN)))
+    assert listed == plain | {"scones": 0}
+    assert "Read only a name for 3 items." in result.err

@@ -28,7 +28,7 @@ _NEEDS = {
 
 def summary(table: pd.DataFrame) -> str:
     """Return one sentence on the fields that were read, and on the numeric columns that were not."""
-    fields = ", ".join(name for name in table if name in FIELDS)
+    fields = ", ".join(name for name in table if name in FIELDS) or "only a name"
     line = f"Read {fields} for {counted(table.index.nunique(), 'item')}"
     if unused := table.attrs["unused"]:
         line += f"; not used: {listing(unused)}: see --item-column FIELD=HEADER"

@@ -87,8 +87,6 @@ def _series_frame(series: pd.Series) -> pd.DataFrame:
 def frame_table(source: Any, name: str) -> Table:
     """Return the table in a frame, a series, an array or records, with a labelled index among its columns."""
     frame = _as_frame(source)
-    if frame.empty:
-        raise InputError(f"There are no rows in {name}. Give at least one.")
     headers = [" ".join(map(cell_text, h)) if isinstance(h, tuple) else cell_text(h) for h in frame.columns]
     columns = [Column.of_series(header, frame.iloc[:, position]) for position, header in enumerate(headers)]
     for level, label in reversed(list(enumerate(frame.index.names))):
@@ -98,5 +96,7 @@ def frame_table(source: Any, name: str) -> Table:
             continue
         unnamed = "date" if index.dtype.kind == "M" or isinstance(index, pd.PeriodIndex) else "row labels"
         columns.insert(0, Column.of_series(unnamed if label is None else cell_text(label), pd.Series(index)))
+    if not len(frame) or not columns:
+        raise InputError(f"There are no rows in {name}. Give at least one.")
     lines = np.arange(1, len(frame) + 1, dtype=np.int32)
     return Table.of(name, columns, lines, kind="frame", decimal=".")
