@@ -77,7 +77,7 @@ class Quantiles:
         np.maximum.accumulate(values, axis=0, out=values)
         values *= scale
         values += centre
-        values *= values > _NO_SALE * scale * (group >= _INTERMITTENT)
+        values[values <= _NO_SALE * scale * (group >= _INTERMITTENT)] = 0
         values *= (1 - quotient((1 - steady) * scale * self.excess[columns, group], MASSES @ values)).clip(
             0.5, 2
         )

@@ -135,3 +135,12 @@ def test_the_commands_give_the_same_forecast_and_sets(shop, forecast, tmp_path, 
     checked = pd.read_csv(io.StringIO(capsys.readouterr().out))
     planned = dn.robust_order(forecast.sets("power:5", cover=7)["i11"], critical_ratio=0.9)
     assert checked["value"].tolist() == pytest.approx([planned.worst_case_cost])
+
+
+def test_no_quantile_is_written_as_a_negative_zero():
+    sales = pd.DataFrame(np.random.default_rng(0).poisson(1.5, (80, 30))).add_prefix("item ")
+    sales.index = pd.date_range("2026-01-05", periods=80, name="date")
+    forecast = dn.forecast_demand(sales, horizon=3)
+    low = forecast.to_frame(quantiles=[0.05]).iloc[:, -1]
+    assert (low == 0).any() and not np.signbit(low).any()
+    assert not np.signbit(forecast.paths(50).to_numpy()).any()
