@@ -1,6 +1,5 @@
 import gc
 import os
-from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -10,29 +9,6 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
-
-
-def pytest_addoption(parser):
-    parser.addoption("--every-case", action="store_true", help="run all the cases of the tests marked sweep")
-
-
-def pytest_configure(config):
-    config.addinivalue_line("markers", "sweep(n): run one case in n, unless --every-case is given")
-
-
-def pytest_collection_modifyitems(config, items):
-    """Thin out the sweeps. The kept case moves on in each group of n, so every value gets its turn."""
-    if config.getoption("--every-case") or config.option.keyword or any("::" in arg for arg in config.args):
-        return
-    seen, kept, dropped = Counter(), [], []
-    for item in items:
-        sweep, test = item.get_closest_marker("sweep"), item.nodeid.partition("[")[0]
-        size = sweep.args[0] if sweep else 1
-        group, place = divmod(seen[test], size)
-        seen[test] += 1
-        (kept if place == group % size else dropped).append(item)
-    config.hook.pytest_deselected(items=dropped)
-    items[:] = kept
 
 
 def pytest_collection_finish():

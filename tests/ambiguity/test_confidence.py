@@ -21,7 +21,6 @@ def simulation(project_root):
         ("Poisson(0.5)", 200, 0.9),
     ],
 )
-@pytest.mark.sweep(2)
 def test_every_set_holds_the_law_about_as_often_as_stated(simulation, law, size, confidence):
     runs = 300
     least = confidence - 2.5 * np.sqrt(confidence * (1 - confidence) / runs)

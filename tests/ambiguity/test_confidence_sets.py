@@ -31,7 +31,6 @@ def mixed_samples(periods=25, items=40):
 
 @each_family
 @pytest.mark.parametrize(("q", "ratio"), [(2, 0.3), (6, 0.6), (14, 0.95)])
-@pytest.mark.sweep(3)
 def test_cost_agrees_with_a_linear_program(family, q, ratio, largest_cost):
     demand = WIDENED[family][0](mixed_samples()[:, 15], confidence=0.9)
     expected = largest_cost(demand.statement(), q, ratio, 1 - ratio, 60)
@@ -82,7 +81,6 @@ def test_no_order_beats_the_best_one(family):
 
 
 @pytest.mark.parametrize("family", ["scarf", "semivariance"])
-@pytest.mark.sweep(2)
 def test_golden_section_finds_the_same_order(family):
     demand = WIDENED[family][0](mixed_samples()[:, 20], confidence=0.9)
     direct, golden = (

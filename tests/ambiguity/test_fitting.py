@@ -106,7 +106,7 @@ def test_bad_samples_are_refused(samples, weights, message):
         (stats.norm(100, 10), 3, 1.03e6),
         (stats.poisson(2), 3, 22),
         (stats.poisson(1e6), 2, 1e12 + 1e6),
-        (stats.yulesimon(4), 2, 8 / 3),
+        (stats.zipf(5), 2, special.zeta(3) / special.zeta(5)),
         (stats.rv_discrete(values=([0.5, 2], [0.5, 0.5])), 2, 2.125),
         (stats.Uniform(a=0, b=2), 3, 2),
     ],

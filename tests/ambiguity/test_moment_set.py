@@ -66,21 +66,11 @@ def test_whole_demand_with_a_range_for_the_mean(ratio):
         {"moments": SCARF, "mode": 45},
         {"moments": RANGE, "mode": 45},
         {"moments": SCARF, "symmetric_about": 50},
-        {"moments": SCARF[:1], "density": "convex", "support": (0, 200)},
+        {"moments": SCARF[:1], "density": "convex"},
     ],
 )
-def test_the_direct_order_costs_less_than_its_neighbours(options):
-    """The cost is convex, so the best order lies between those neighbours."""
+def test_the_direct_order_is_the_one_that_golden_section_finds(options):
     demand = MomentSet(**options)
-    best = dn.robust_order(demand, underage=4, overage=1)
-    orders = best.quantity * np.array([1 - 1e-6, 1, 1 + 1e-6])
-    below, at, above = demand.worst_case_cost(orders, underage=4, overage=1)
-    assert best.worst_case_cost == pytest.approx(at, rel=1e-12)
-    assert at < min(below, above)
-
-
-def test_golden_section_finds_the_direct_order():
-    demand = MomentSet(RANGE)
     direct, golden = (dn.robust_order(demand, underage=4, overage=1, method=m) for m in ("direct", "golden"))
     assert direct.worst_case_cost == pytest.approx(golden.worst_case_cost, rel=1e-12)
     assert direct.quantity == pytest.approx(golden.quantity, rel=1e-6)

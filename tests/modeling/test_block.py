@@ -37,11 +37,11 @@ def solve(model, formulation="linear"):
 
 
 @pytest.mark.parametrize("ratio", [0.05, 0.8, 0.99])
-@pytest.mark.sweep(3)
 def test_with_no_constraint_it_gives_the_robust_order(demand, formulation, ratio):
-    options = {"tolerance": 0.1} if formulation == "linear" else {}  # the best order is a corner at any
-    model = alone(demand, critical_ratio=ratio, formulation=formulation, **options)
-    best = dn.robust_order(demand, critical_ratio=ratio)
+    model, best = (
+        alone(demand, critical_ratio=ratio, formulation=formulation),
+        dn.robust_order(demand, critical_ratio=ratio),
+    )
     model.stock.order.value = 1  # not the answer, where the block starts
     assert solve(model, formulation) == pytest.approx(best.worst_case_cost, rel=1e-6)
     cost = demand.worst_case_cost(model.stock.order(), critical_ratio=ratio)
@@ -49,7 +49,6 @@ def test_with_no_constraint_it_gives_the_robust_order(demand, formulation, ratio
 
 
 @pytest.mark.parametrize("order", [0, 3.3, 12.7, 60])
-@pytest.mark.sweep(4)
 def test_the_smooth_block_is_exact_at_any_order(ipopt, demand, order):
     model = alone(demand, formulation="smooth", **COSTS)
     model.stock.order.fix(order)
@@ -58,7 +57,6 @@ def test_the_smooth_block_is_exact_at_any_order(ipopt, demand, order):
 
 
 @pytest.mark.parametrize("tolerance", [1e-2, 1e-4])
-@pytest.mark.sweep(2)
 def test_the_linear_block_keeps_its_tolerance_at_any_order(demand, tolerance):
     model, solver = alone(demand, tolerance=tolerance, **COSTS), pyo.SolverFactory("highs")
     orders = np.r_[0, np.random.default_rng(0).uniform(0, 30, 12), 100, 1e4, 1e8]
@@ -68,8 +66,7 @@ def test_the_linear_block_keeps_its_tolerance_at_any_order(demand, tolerance):
         assert true * (1 - 1e-8) <= model.total() <= true * (1 + tolerance)
 
 
-@pytest.mark.parametrize("limit", [110, 40, 170, 0, 1000])
-@pytest.mark.sweep(3)
+@pytest.mark.parametrize("limit", [0, 40, 110, 170, 1000])
 def test_a_budget_agrees_with_allocate(formulation, limit):
     options = {"tolerance": 1e-6} if formulation == "linear" else {}
     model = alone(SHOP, formulation=formulation, **COSTS, **options)

@@ -33,7 +33,6 @@ def stated_case(seed):
 
 @pytest.mark.parametrize("method", TOLERANCES)
 @pytest.mark.parametrize("seed", range(30))
-@pytest.mark.sweep(7)
 def test_each_method_meets_its_tolerance(request, method, seed):
     if method == "ipopt":
         request.getfixturevalue("ipopt")
@@ -53,7 +52,6 @@ def test_each_method_meets_its_tolerance(request, method, seed):
 
 
 @pytest.mark.parametrize("question", [{"q": 14}, {"critical_ratio": 0.8}, {"q": 9, "critical_ratio": 0.3}])
-@pytest.mark.sweep(3)
 def test_every_kind_of_set_can_be_checked(demand, question):
     status = dn.cross_check(demand, **question)["status"]
     assert status["lp"] == "agrees"

@@ -96,7 +96,6 @@ def test_regret_and_cvar_in_a_ball_agree_with_a_transport_problem(ratio):
 
 
 @pytest.mark.parametrize("criterion", [Regret(3, 1), CVaR(3, 1, 0.8)], ids=["regret", "cvar"])
-@pytest.mark.sweep(2)
 def test_no_nearby_order_is_better(fit, samples, criterion):
     samples = samples[:, 1::3]
     demand = fit(samples)

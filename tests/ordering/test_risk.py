@@ -26,7 +26,6 @@ def worst_on_a_grid(mean, std, q, aversion):
 
 
 @pytest.mark.parametrize(("std", "aversion"), [(20, 0.5), (20, 2.5), (60, 0.4), (60, 1.2)])
-@pytest.mark.sweep(2)
 def test_brute_force_finds_no_better_order(std, aversion):
     best = dn.risk_averse_order(dn.MeanVariance(100, std), risk_aversion=aversion, **PRICES)
     others = [worst_on_a_grid(100, std, q, aversion) for q in (10, 50, 85, 100, 125, 170)]

@@ -67,7 +67,7 @@ def test_the_formula_and_its_whole_region(problem, at, formula, region):
     derived = derive_bound(*problem, at=at)
     assert derived.closed_form and derived.checked >= 8
     draw = random.Random(1)
-    for _ in range(30):
+    for _ in range(60):
         point = {symbol: sympy.Float(value * draw.lognormvariate(0, 0.4)) for symbol, value in at.items()}
         assert derived.valid_where.xreplace(point) == region.xreplace(point)
         if region.xreplace(point):

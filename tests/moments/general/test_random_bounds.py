@@ -19,7 +19,6 @@ def assert_optimal(bound, value):
 
 
 @pytest.mark.parametrize("seed", range(20))
-@pytest.mark.sweep(5)
 def test_power_moment(seed):
     rng = np.random.default_rng(seed)
     mean, t = 10 ** rng.uniform(-3, 4), rng.uniform(1.1, 8)
@@ -29,7 +28,6 @@ def test_power_moment(seed):
 
 
 @pytest.mark.parametrize("seed", range(20))
-@pytest.mark.sweep(5)
 def test_exponential_moment(seed):
     rng = np.random.default_rng(seed)
     mean = 10 ** rng.uniform(-3, 4)
@@ -51,7 +49,6 @@ def test_partial_moment(seed):
 
 
 @pytest.mark.parametrize("seed", range(40))
-@pytest.mark.sweep(3)
 def test_whole_numbers_against_the_full_linear_program(seed):
     rng = np.random.default_rng(seed)
     points = np.r_[-3:5, 9:21].astype(float)
@@ -74,7 +71,6 @@ def test_whole_numbers_against_the_full_linear_program(seed):
 
 
 @pytest.mark.parametrize("seed", range(30))
-@pytest.mark.sweep(5)
 def test_the_law_and_dual_prove_the_bound_in_plain_floats(seed):
     rng = np.random.default_rng(seed)
     q = round(rng.uniform(0.5, 4), 2)

@@ -35,7 +35,6 @@ def test_expressions(problem):
 
 
 @each(FEASIBLE)
-@pytest.mark.sweep(4)
 def test_callables(problem):
     moments = [
         dn.Moment(in_numpy(m.function), m.value, lower=m.lower, upper=m.upper) for m in problem.moments

@@ -48,7 +48,6 @@ def test_one_item_gets_scarfs_order(mean, std, ratio):
 
 
 @pytest.mark.parametrize("seed", range(9))
-@pytest.mark.sweep(3)
 def test_a_few_items_match_the_dual_program_and_their_own_law(seed, random_case, best_for_law):
     case = random_case(seed, items=2 + seed // 3, rows=30)
     demand = dn.MeanCovariance.fit(case.samples)

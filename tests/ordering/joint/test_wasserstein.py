@@ -60,7 +60,6 @@ def test_one_item_gets_the_closed_form(ratio, radius):
 
 
 @pytest.mark.parametrize("seed", range(18))
-@pytest.mark.sweep(3)
 def test_a_few_items_match_the_dual_program_and_their_own_law(seed, random_case, best_for_law):
     case, radius = random_case(seed, items=2 + seed % 2, rows=8), (0.3, 3, 15)[seed // 6]
     found = dn.joint_order(dn.JointWasserstein(case.samples, radius), **case.options)
