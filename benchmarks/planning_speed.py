@@ -82,8 +82,9 @@ def backtests() -> None:
 def command() -> None:
     root = Path(__file__).parents[1]
     words = ["plan", root / "datasets" / "yaz.csv", "--items", root / "examples" / "restaurant_stock.csv"]
-    run = partial(subprocess.run, [sys.executable, "-m", "dro_newsvendor", *words], capture_output=True)
-    print(f"The README's command: {min(timeit.repeat(partial(run, check=True), number=1, repeat=3)):.1f} s")
+    line = [sys.executable, "-m", "dro_newsvendor", *words]
+    run = partial(subprocess.run, line, capture_output=True, check=True)
+    print(f"The README's command: {min(timeit.repeat(run, number=1, repeat=3)):.1f} s")
 
 
 def growth(items: int, days: int) -> None:

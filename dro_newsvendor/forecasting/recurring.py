@@ -13,12 +13,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from dro_newsvendor.forecasting.pooling import Pool, loading
-from dro_newsvendor.forecasting.smoothing import (
-    columns,
-    quotient,
-    trailing_mean,
-    window_sums,
-)
+from dro_newsvendor.forecasting.smoothing import columns, quotient, trailing_mean, window_sums
 from dro_newsvendor.forecasting.timeline import Timeline
 
 LEAST_NOISE = 0.2  # It is added to an item's relative variance, so that no item makes up all of the pool.

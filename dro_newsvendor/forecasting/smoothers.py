@@ -68,12 +68,13 @@ class Smoothers:
         parts, settings = self._parts, self._parts.pool.settings
         counted = parts.weight * (parts.series.age > 2)
         errors = (parts.adjusted - slowest * index) * counted
-        count, squares = discounted(counted, _STEADY_DECAY), discounted(errors**2, _STEADY_DECAY)
+        squared = errors**2
+        count, squares = discounted(counted, _STEADY_DECAY), discounted(squared, _STEADY_DECAY)
         drift = np.zeros(errors.shape)
         for length in _RUNS:
             # This is the variance ratio test (Lo and MacKinlay, 1988), in standard errors.
             runs = discounted(window_sums(errors, 1 - length, length) ** 2, _STEADY_DECAY)
-            apart = discounted(window_sums(errors**2, 1 - length, length), _STEADY_DECAY)
+            apart = discounted(window_sums(squared, 1 - length, length), _STEADY_DECAY)
             drift = np.maximum(drift, (quotient(runs, apart) - 1) * np.sqrt(0.75 * count / (length - 1)))
         error = quotient(np.sqrt(squares), discounted(parts.adjusted * counted, _STEADY_DECAY))
         precise = 1 / (1 + np.minimum(error / settings.steady_precision, 1e6) ** 4)

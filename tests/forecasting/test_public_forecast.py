@@ -137,10 +137,8 @@ def test_the_commands_give_the_same_forecast_and_sets(shop, forecast, tmp_path, 
     assert checked["value"].tolist() == pytest.approx([planned.worst_case_cost])
 
 
-def test_no_quantile_is_written_as_a_negative_zero():
-    sales = pd.DataFrame(np.random.default_rng(0).poisson(1.5, (80, 30))).add_prefix("item ")
-    sales.index = pd.date_range("2026-01-05", periods=80, name="date")
-    forecast = dn.forecast_demand(sales, horizon=3)
+def test_no_quantile_is_written_as_a_negative_zero(long_form):
+    forecast = dn.forecast_demand(long_form(np.random.default_rng(0).poisson(1.5, (80, 30))), horizon=3)
     low = forecast.to_frame(quantiles=[0.05]).iloc[:, -1]
     assert (low == 0).any() and not np.signbit(low).any()
     assert not np.signbit(forecast.paths(50).to_numpy()).any()
