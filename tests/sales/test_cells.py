@@ -1,6 +1,7 @@
 """Numbers, dates, encodings and quoting."""
 
 import io
+import uuid
 
 import pandas as pd
 import pytest
@@ -129,7 +130,12 @@ def test_doubtful_dates_are_refused(dates, message, inspect):
     ("name", "encoding"),
     [
         ("Crème brûlée", "cp1252"),
+        ("Bœuf à l\u2019ail 5€", "cp1252"),
+        ("PÃO DE AÇÚCAR", "latin-1"),
         ("Jalapeño", "latin-1"),
+        ("Käse", "cp1252"),
+        ("Bułka", "cp1250"),
+        ("全麥麵包與鮮奶", "cp950"),
         ("Größe", "cp850"),
         ("Crème brûlée", "mac_roman"),
         ("Хлеб ржаной нарезной", "cp1251"),
@@ -142,6 +148,30 @@ def test_doubtful_dates_are_refused(dates, message, inspect):
 def test_encodings(name, encoding, demand):
     text = f"date,item,qty\n2026-03-02,{name},3\n2026-03-03,{name},2\n"
     assert demand(io.BytesIO(text.encode(encoding))) == {name: [3, 2]}
+
+
+@pytest.mark.parametrize(
+    ("names", "encoding"),
+    [
+        (["Brötchen", "Müsli", "Weißbrot"], "cp1252"),
+        (["Éclair", "Gâteau", "Thé vert"], "cp1252"),
+        (["Champiñones", "Jamón", "Plátano"], "cp1252"),
+        (["Masło", "Mąka", "Pączek"], "cp1250"),
+        (["Fındık", "Yoğurt", "Şeker"], "cp1254"),  # noqa: RUF001
+        (["Молоко", "Сыр", "Хлеб"], "cp1251"),
+    ],
+)
+def test_names_that_come_late_among_figures_and_order_codes_settle_the_encoding(names, encoding, demand):
+    sold = ["Rye"] * 20_000 + names
+    rows = [f"2026-03-02;{uuid.uuid5(uuid.NAMESPACE_OID, str(n))};{name};1" for n, name in enumerate(sold)]
+    data = "\n".join(["date;order;item;qty", *rows]).encode(encoding)
+    assert demand(io.BytesIO(data)) == {"Rye": [20_000]} | {name: [1] for name in names}
+
+
+def test_a_page_is_read_in_the_encoding_that_it_names(demand):
+    rows = "<tr><td>date<td>item<td>qty<tr><td>2026-03-02<td>Caffč<td>3"
+    page = f'<html><meta charset="windows-1250"><table>{rows}</table></html>'
+    assert demand(io.BytesIO(page.encode("cp1250"))) == {"Caffč": [3]}
 
 
 @pytest.mark.parametrize(("name", "encoding"), [("Bułka", "cp1250"), ("PÃO DE AÇÚCAR", "cp1252")])

@@ -5,9 +5,10 @@ from __future__ import annotations
 import codecs
 import contextlib
 import csv
+import io
 import re
 from collections import Counter
-from itertools import zip_longest
+from itertools import chain, filterfalse, zip_longest
 
 import chardet
 import numpy as np
@@ -22,13 +23,14 @@ from dro_newsvendor.sales.table import Column, Table, cell_text
 from dro_newsvendor.sales.vocabulary import meaning
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
-# Big5 is left to the option, because short Western words such as "Käse" are also valid in it.
 _ENCODINGS = [
     *("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "mac_roman", "gb18030"),
-    *(f"cp{page}" for page in (850, 874, 932, 949, *range(1250, 1258))),
+    *(f"cp{page}" for page in (850, 874, 932, 949, 950, *range(1250, 1258))),
 ]
 _REPLACED = ((b"\0", b""), (codecs.BOM_UTF8, b""), (b"\r\r\n", b"\n"), (b"\r\n", b"\n"), (b"\r", b"\n"))
 _PROTECTED = re.compile(r"""="(.*)"|'('*[-=+@].*|0\d+)""")
+_BETWEEN_WORDS = bytes.maketrans(b'0123456789,;"-', b" " * 14)
+_FIRST_WORDS = 30
 _SNIFF_BYTES = 2**20
 _SNIFF_LINES = 100
 _LONG_TABLE = 50_000
@@ -38,9 +40,8 @@ _LONGEST_ROW = 2**23
 def to_utf8(data: bytes, name: str, encoding: str | None) -> tuple[bytes, str]:
     """Return the text as UTF-8 with plain line ends, and the encoding that it had."""
     if encoding is None:
-        found = chardet.detect(
-            data, max_bytes=len(data) + 1, include_encodings=_ENCODINGS, compat_names=False
-        )
+        text = _wording(data)
+        found = chardet.detect(text, max_bytes=len(text), include_encodings=_ENCODINGS, compat_names=False)
         encoding = found["encoding"] or "utf-8"
     try:
         data = data if encoding == "ascii" else data.decode(encoding).encode("utf-8", "replace")
@@ -52,6 +53,16 @@ def to_utf8(data: bytes, name: str, encoding: str | None) -> tuple[bytes, str]:
     for old, new in _REPLACED:
         data = data.replace(old, new) if old[:1] in data else data
     return data, encoding
+
+
+def _wording(data: bytes) -> bytes:
+    """Return the first words and all with accents, once each, because chardet expects prose, not figures."""
+    if b"\0" in data or b"charset=" in data[:_SNIFF_BYTES]:  # UTF-16, or a page that names its encoding
+        return data
+    lines = io.BytesIO(spaced := data.translate(_BETWEEN_WORDS))
+    first = list(dict.fromkeys(spaced[:_SNIFF_BYTES].rpartition(b"\n")[0].split()))[:_FIRST_WORDS]
+    words = chain.from_iterable(map(bytes.split, filterfalse(bytes.isascii, lines)))
+    return b" %s " % b" ".join(dict.fromkeys(chain(first, filterfalse(bytes.isascii, words))))
 
 
 def read_delimited(data: bytes, name: str, options: ReadOptions) -> Table:
