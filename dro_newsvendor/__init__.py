@@ -48,12 +48,13 @@ if TYPE_CHECKING:
     from dro_newsvendor.ordering.joint import JointOrder, joint_order
     from dro_newsvendor.ordering.order import RobustOrder, robust_order
     from dro_newsvendor.ordering.risk import risk_averse_order
+    from dro_newsvendor.output import write_table
     from dro_newsvendor.panel.reading import inspect_sales, read_sales
     from dro_newsvendor.planning import backtest, compare, plan_orders
     from dro_newsvendor.planning.exceptions import rank_exceptions
     from dro_newsvendor.report.bound_plot import plot_bound
     from dro_newsvendor.report.report import Report, build_report
-    from dro_newsvendor.sales import SalesReading, write_table
+    from dro_newsvendor.sales import SalesReading
 
 __all__ = [
     "Allocation",
@@ -143,7 +144,8 @@ _LAZY = {
     "report.bound_plot": "plot_bound",
     "report.report": "Report build_report",
     "panel.reading": "inspect_sales read_sales",
-    "sales": "SalesReading write_table",
+    "output": "write_table",
+    "sales": "SalesReading",
     "inventory.items": "read_items read_lots read_open_orders",
 }
 

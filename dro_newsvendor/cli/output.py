@@ -14,8 +14,8 @@ import pandas as pd
 from dro_newsvendor.charts.labels import number
 from dro_newsvendor.cli.options import INPUT_FILES, Settings
 from dro_newsvendor.errors import InputError
+from dro_newsvendor.output import check_output_path, csv_text, write_table
 from dro_newsvendor.report.wording import quantity
-from dro_newsvendor.sales import check_output_path, csv_text, write_table
 from dro_newsvendor.sales.calendar import period_label
 from dro_newsvendor.sales.files.sources import expanded, is_read_with
 from dro_newsvendor.sales.options import counted

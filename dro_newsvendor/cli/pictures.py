@@ -6,7 +6,7 @@ from typing import Any
 
 from dro_newsvendor.cli.options import Settings
 from dro_newsvendor.cli.output import check_destination
-from dro_newsvendor.sales import atomic_write, check_output_path
+from dro_newsvendor.output import atomic_write, check_output_path
 
 _SUFFIXES = (".png", ".svg", ".pdf")
 

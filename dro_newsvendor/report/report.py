@@ -11,6 +11,7 @@ import pandas as pd
 from dro_newsvendor.ambiguity.costs import CostArguments
 from dro_newsvendor.charts.figures import draw
 from dro_newsvendor.errors import InputError
+from dro_newsvendor.output import atomic_write, check_output_path
 from dro_newsvendor.panel.loading import load_local
 from dro_newsvendor.panel.periods import count_of
 from dro_newsvendor.planning.options import Options
@@ -19,7 +20,7 @@ from dro_newsvendor.report.content import gather_content
 from dro_newsvendor.report.document import render
 from dro_newsvendor.report.records import Content
 from dro_newsvendor.report.verdict import verdict
-from dro_newsvendor.sales import SalesReading, atomic_write, check_output_path
+from dro_newsvendor.sales import SalesReading
 from dro_newsvendor.sales.options import nearest
 
 if TYPE_CHECKING:

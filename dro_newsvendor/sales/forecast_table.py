@@ -16,9 +16,7 @@ from dro_newsvendor.sales.cells.numbers import check_numbers, is_numeric, read_n
 from dro_newsvendor.sales.cells.spellings import NO_PERIOD
 from dro_newsvendor.sales.files.sources import load
 from dro_newsvendor.sales.item_table import key_columns, only_table
-from dro_newsvendor.sales.keys import (
-    item_label,
-)
+from dro_newsvendor.sales.keys import item_label
 from dro_newsvendor.sales.layout.date_column import find_date
 from dro_newsvendor.sales.layout.roles import is_row_number
 from dro_newsvendor.sales.options import ReadOptions, listing

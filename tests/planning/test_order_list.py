@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import dro_newsvendor as dn
+from dro_newsvendor import write_table
 from dro_newsvendor.planning.exceptions import rank_exceptions
-from dro_newsvendor.sales import write_table
 
 DAYS = pd.date_range("2026-03-02", periods=40)
 START = pd.Timestamp("2026-04-11")

@@ -9,7 +9,7 @@ import pytest
 
 from dro_newsvendor import read_sales
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.sales import atomic_write, check_output_path, csv_text, write_table
+from dro_newsvendor.output import atomic_write, check_output_path, csv_text, write_table
 
 LABELS = ["'=x", "+1", "-2", "00417", "<script>", '="007"', "=1+1", "@SUM(A1)", 'Crème, "fine"', "http://x"]
 

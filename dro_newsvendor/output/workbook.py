@@ -13,7 +13,7 @@ import pandas as pd
 import pyarrow as pa
 
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.sales.order_sheets import Sheet, is_order_list, order_sheets
+from dro_newsvendor.output.order_sheets import Sheet, is_order_list, order_sheets
 
 _SHEET_ROWS = 1_048_575
 _SHEET_COLUMNS = 16_384

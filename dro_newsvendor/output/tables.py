@@ -1,17 +1,13 @@
-"""Write tables for people and programs, without ever damaging an existing file."""
+"""Write a table in the format that its file name asks for."""
 
 from __future__ import annotations
 
-import contextlib
 import gzip
 import io
 import json
 import os
 import re
-import secrets
-import shutil
-import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
 
@@ -19,8 +15,9 @@ import numpy as np
 import pandas as pd
 
 from dro_newsvendor.errors import InputError
+from dro_newsvendor.output.files import atomic_write, check_writable
+from dro_newsvendor.output.workbook import plain_cells, write_workbook
 from dro_newsvendor.sales.files.sources import expanded
-from dro_newsvendor.sales.workbook import plain_cells, write_workbook
 
 # Text that a spreadsheet would run. Leading apostrophes count, so that reading can undo the escape.
 _FORMULA = re.compile(r"'*\s*[-=+@]|'+0\d+$")
@@ -45,22 +42,8 @@ def check_output_path(path: str | os.PathLike[str], suffixes: tuple[str, ...] | 
 
     By default the suffixes are those of :func:`write_table`; ``("",)`` allows any.
     """
-    target = expanded(path)
-    _suffix(target, suffixes or tuple(_WRITERS))
-    try:
-        real = target.resolve()
-        if real.is_dir():
-            raise InputError(f"{target} is a folder. Give the name of a file.")
-        if not real.parent.is_dir():
-            raise InputError(f"There is no folder {target.parent}. Create it, or write to another one.")
-        if real.exists() and not os.access(real, os.W_OK):
-            raise InputError(f"There is no permission to write {target}. Choose another place.")
-        if real.is_file() or not real.exists():  # only a trial finds a full or read-only disk
-            with tempfile.TemporaryFile(dir=real.parent) as trial:
-                trial.write(b"x")
-    except OSError as error:
-        raise _cannot_write(target, error) from error
-    return target
+    _suffix(expanded(path), suffixes or tuple(_WRITERS))
+    return check_writable(path)
 
 
 def _suffix(path: Path, suffixes: tuple[str, ...]) -> str:
@@ -68,39 +51,6 @@ def _suffix(path: Path, suffixes: tuple[str, ...]) -> str:
         if path.name.lower().endswith(suffix):
             return suffix
     raise InputError(f"The format of {str(path)!r} is unknown. End its name in {', '.join(suffixes)}.")
-
-
-def _cannot_write(path: Path, error: OSError) -> InputError:
-    return InputError(
-        f"Cannot write {path}: {error.strerror or error}. Check the free space and any program that has it "
-        "open, or choose another place."
-    )
-
-
-@contextlib.contextmanager
-def atomic_write(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
-    """Open a binary file that takes the place of `path` only if the block finishes.
-
-    An existing file keeps its permissions, and a symbolic link keeps pointing to it.
-    """
-    target = check_output_path(path, ("",)).resolve()
-    draft = target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}.tmp")
-    try:
-        if target.exists() and not target.is_file():  # a pipe or device must not be replaced
-            with target.open("wb") as file:
-                yield file
-            return
-        with draft.open("xb") as file:
-            if target.exists():
-                shutil.copymode(target, draft)
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(target)
-    except OSError as error:
-        raise _cannot_write(Path(path), error) from error
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def csv_text(frame: pd.DataFrame) -> str:
