@@ -40,7 +40,8 @@ def item_table(settings: Settings, reading: SalesReading) -> Settings:
     keys = list(key_columns(history)) or None
     # The tables are joined on the header that names the items in the sales, if they have it too.
     sales_header = reading.columns.get("item", "").strip("'") or None
-    shared = {"sold": history["item"].unique().astype(str), "date_order": settings.get("item_date_order")}
+    shared = {name: settings.get(f"item_{name}") for name in ("date_order", "encoding")}
+    shared["sold"] = history["item"].unique().astype(str)
     if "items" in settings:
         tables["items"] = items = read_items(
             settings["items"],

@@ -156,6 +156,7 @@ ITEM_READING = (
     Option("item_sheet", "the sheet of --items to read", metavar="NAME"),
     Option("item_key", "the column of --items that names the items as the sales do", metavar="HEADER"),
     Option("item_date_order", "the order of day, month and year in the dates of --items", metavar="ORDER"),
+    Option("item_encoding", "the text encoding of --items, such as cp1252", metavar="NAME"),
 )
 START = Option("start", "the first period to order for (default: the next open one)", period, "DATE")
 PERIODS = Option("periods", "list this many successive orders", int, "N")

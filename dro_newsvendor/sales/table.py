@@ -233,6 +233,7 @@ class Table:
     decimal: str | None = None  # the decimal mark that the format suggests
     details: list[str] = field(default_factory=list)  # how it was decoded, for the account
     assumptions: list[str] = field(default_factory=list)  # guesses made in decoding, for the headline
+    guessed_encoding: str = ""  # the code page, where none was stated
     has_header: bool = True
     across: Column | None = None  # in a table that was wide, the header above each quantity
     drivers: list[Column] = field(default_factory=list)  # kept apart, so that they get no other role
@@ -297,5 +298,7 @@ class Table:
         name = self.across.cell(row) if self.across and column is self.columns[-1] else column.name
         cell = column.cell(row)[:80]
         more = f" ({len(marked) - 1:,} more like it)" * (len(marked) > 1)
+        if self.guessed_encoding and not cell.isascii():
+            cure += f" If it looks garbled, the file is not in {self.guessed_encoding}, so save it as UTF-8."
         shown = repr(cell) if cell else "the cell"
         return InputError(f"On {self.place(row)}, {shown} in column {name!r} {fault}{more}. {cure}")

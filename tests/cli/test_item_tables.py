@@ -31,6 +31,13 @@ def test_the_command_says_why_a_column_has_no_effect(run):
     assert "'Reorder point' is a stock level" in said
 
 
+def test_a_guessed_encoding_of_the_item_table_is_said_and_can_be_stated(run):
+    Path("items.csv").write_text("Item,Supplier\nbread,Młyn Łąka", encoding="cp1250")
+    assert "--item-encoding cp1252" in run(f"{PLAN} --items items.csv").err
+    stated = run(f"{PLAN} --items items.csv --item-encoding cp1252")
+    assert "M³yn £¹ka" in set(stated.table()["supplier"]) and "encoding" not in stated.err
+
+
 def test_the_exceptions_come_last_with_most_at_stake_first(run):
     Path("items.csv").write_text("Item,Price,Cost,Stock\nbread,3,1,100\n00417,90,10,0")
     Path("due.csv").write_text("item,date,quantity\nbread,01/09/2026,5000")

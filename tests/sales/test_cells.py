@@ -182,6 +182,14 @@ def test_a_guessed_encoding_is_in_the_headline_and_can_be_stated(name, encoding,
     assert stated.history["item"].tolist() == [name] and "encoding" not in stated.headline
 
 
+def test_a_refused_cell_points_to_the_guessed_encoding_only_if_that_may_be_the_cause(demand):
+    for cell, is_named in (("fünf", True), ("five", False)):
+        data = f"date,item,qty\n2026-03-02,Brötchen,3\n2026-03-03,Müsli,2\n2026-03-04,Käse,{cell}"
+        with pytest.raises(InputError, match="is not a number") as refusal:
+            demand(io.BytesIO(data.encode("cp1252")))
+        assert ("not in cp1252, so save it as UTF-8" in str(refusal.value)) == is_named
+
+
 def test_one_item_in_two_normal_forms(demand):
     assert demand("date,item,qty\n2026-03-02,Café,3\n2026-03-03,Cafe\u0301,1") == {"Café": [3, 1]}
 

@@ -86,6 +86,11 @@ def read_items(
     rows = described_rows(table, label, numeric)
     index = pd.Index(label.values[label.codes[rows]].tolist(), name="item")
     reader = _FieldReader(found, table.take(rows), settings, columns, strict=not index.is_unique)
+    if table.guessed_encoding:
+        reader.remarks.append(
+            f"The text of {table.name} was read as {table.guessed_encoding}. If accents look wrong, state "
+            'its encoding, as in encoding="cp1252" (--item-encoding cp1252).'
+        )
     items = conventions.in_standard_terms(reader.frame().set_axis(index), found, reader.remarks)
     _check_unit(items, found, unit)
     check_repeats(items, reader.table)

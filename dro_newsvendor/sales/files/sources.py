@@ -174,6 +174,7 @@ def _from_bytes(data: bytes, name: str, options: ReadOptions, depth: int = 0) ->
     tables[0].details.insert(0, f"{encoding.replace('ascii', 'utf-8')} text")
     if options.encoding is None and not encoding.startswith(("utf", "ascii")):
         other = cure("encoding", "cp1250" if encoding == "cp1252" else "cp1252")
+        tables = [replace(table, guessed_encoding=encoding) for table in tables]
         tables[0].assumptions.append(f"the text was read as {encoding}: if accents look wrong, see {other}")
     return tables
 
