@@ -8,7 +8,7 @@ import csv
 import io
 import re
 from collections import Counter
-from itertools import chain, filterfalse, zip_longest
+from itertools import chain, zip_longest
 
 import chardet
 import numpy as np
@@ -59,10 +59,10 @@ def _wording(data: bytes) -> bytes:
     """Return the first words and all with accents, once each, because chardet expects prose, not figures."""
     if b"\0" in data or b"charset=" in data[:_SNIFF_BYTES]:  # UTF-16, or a page that names its encoding
         return data
-    lines = io.BytesIO(spaced := data.translate(_BETWEEN_WORDS))
+    spaced = data.translate(_BETWEEN_WORDS)
     first = list(dict.fromkeys(spaced[:_SNIFF_BYTES].rpartition(b"\n")[0].split()))[:_FIRST_WORDS]
-    words = chain.from_iterable(map(bytes.split, filterfalse(bytes.isascii, lines)))
-    return b" %s " % b" ".join(dict.fromkeys(chain(first, filterfalse(bytes.isascii, words))))
+    words = (word for line in io.BytesIO(spaced) if not line.isascii() for word in line.split())
+    return b" %s " % b" ".join(dict.fromkeys(chain(first, (word for word in words if not word.isascii()))))
 
 
 def read_delimited(data: bytes, name: str, options: ReadOptions) -> Table:
