@@ -168,6 +168,13 @@ def test_names_that_come_late_among_figures_and_order_codes_settle_the_encoding(
     assert demand(io.BytesIO(data)) == {"Rye": [20_000]} | {name: [1] for name in names}
 
 
+@pytest.mark.parametrize("name", ["Pâté", "Pizza 12”", "½ chicken"])
+def test_line_ends_do_not_change_the_guessed_encoding(name, demand):
+    lines = ["date,item,qty", *(f"2026-03-02,{item},1" for item in ("Apple juice", name, "White bread"))]
+    for end in ("\n", "\r\n", "\r"):
+        assert name in demand(io.BytesIO(end.join(lines).encode("cp1252")))
+
+
 def test_a_page_is_read_in_the_encoding_that_it_names(demand):
     rows = "<tr><td>date<td>item<td>qty<tr><td>2026-03-02<td>Caffč<td>3"
     page = f'<html><meta charset="windows-1250"><table>{rows}</table></html>'

@@ -29,7 +29,7 @@ _ENCODINGS = [
 ]
 _REPLACED = ((b"\0", b""), (codecs.BOM_UTF8, b""), (b"\r\r\n", b"\n"), (b"\r\n", b"\n"), (b"\r", b"\n"))
 _PROTECTED = re.compile(r"""="(.*)"|'('*[-=+@].*|0\d+)""")
-_BETWEEN_WORDS = bytes.maketrans(b'0123456789,;"-', b" " * 14)
+_BETWEEN_WORDS = bytes.maketrans(b'0123456789,;"-\r', b" " * 14 + b"\n")
 _FIRST_WORDS = 30
 _SNIFF_BYTES = 2**20
 _SNIFF_LINES = 100
