@@ -120,6 +120,12 @@ def cure(name: str, value: Any) -> str:
     return f"{name}={spelled} ({flag} {shlex.quote(str(value))})"
 
 
+def encoding_note(guess: str) -> str:
+    """Say which code page was guessed, and how to state another."""
+    other = cure("encoding", "cp1250" if guess == "cp1252" else "cp1252")
+    return f"the text was read as {guess}: if accents look wrong, see {other}"
+
+
 def listing(values: Iterable[Any], most: int = 12) -> str:
     """Quote the first few values, and count the rest."""
     texts = [str(value) for value in values]

@@ -38,6 +38,12 @@ def test_a_guessed_encoding_of_the_item_table_is_said_and_can_be_stated(run):
     assert "M³yn £¹ka" in set(stated.table()["supplier"]) and "encoding" not in stated.err
 
 
+def test_the_encoding_suggested_for_an_item_table_is_not_the_one_guessed(run):
+    Path("items.csv").write_text("Item,Supplier\nbread,Bäckerei Müller", encoding="cp1252")
+    said = run(f"{PLAN} --items items.csv").err
+    assert "read as cp1252" in said and "--item-encoding cp1250" in said
+
+
 def test_the_exceptions_come_last_with_most_at_stake_first(run):
     Path("items.csv").write_text("Item,Price,Cost,Stock\nbread,3,1,100\n00417,90,10,0")
     Path("due.csv").write_text("item,date,quantity\nbread,01/09/2026,5000")

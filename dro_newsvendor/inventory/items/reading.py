@@ -24,7 +24,7 @@ from dro_newsvendor.sales.cells.numbers import is_numeric
 from dro_newsvendor.sales.files.sources import load
 from dro_newsvendor.sales.item_table import only_table
 from dro_newsvendor.sales.keys import item_label
-from dro_newsvendor.sales.options import ReadOptions, nearest
+from dro_newsvendor.sales.options import ReadOptions, encoding_note, nearest
 from dro_newsvendor.sales.table import Column, Table
 
 
@@ -87,10 +87,8 @@ def read_items(
     index = pd.Index(label.values[label.codes[rows]].tolist(), name="item")
     reader = _FieldReader(found, table.take(rows), settings, columns, strict=not index.is_unique)
     if table.guessed_encoding:
-        reader.remarks.append(
-            f"The text of {table.name} was read as {table.guessed_encoding}. If accents look wrong, state "
-            'its encoding, as in encoding="cp1252" (--item-encoding cp1252).'
-        )
+        note = encoding_note(table.guessed_encoding).replace("--encoding", "--item-encoding")
+        reader.remarks.append(f"In {table.name}, {note}.")
     items = conventions.in_standard_terms(reader.frame().set_axis(index), found, reader.remarks)
     _check_unit(items, found, unit)
     check_repeats(items, reader.table)

@@ -28,7 +28,7 @@ from dro_newsvendor.sales.files.delimited import read_delimited, to_utf8
 from dro_newsvendor.sales.files.frames import frame_table, from_arrow, json_frame
 from dro_newsvendor.sales.files.header import with_header
 from dro_newsvendor.sales.files.workbooks import read_html, read_workbook
-from dro_newsvendor.sales.options import ReadOptions, cure, listing, nearest
+from dro_newsvendor.sales.options import ReadOptions, encoding_note, listing, nearest
 from dro_newsvendor.sales.table import Table
 
 _PACKERS: dict[str, Any] = {"gz": gzip.open, "bz2": bz2.open, "xz": lzma.open}
@@ -173,9 +173,8 @@ def _from_bytes(data: bytes, name: str, options: ReadOptions, depth: int = 0) ->
         tables = [with_header(read_delimited(data, name, options), options.header_row)]
     tables[0].details.insert(0, f"{encoding.replace('ascii', 'utf-8')} text")
     if options.encoding is None and not encoding.startswith(("utf", "ascii")):
-        other = cure("encoding", "cp1250" if encoding == "cp1252" else "cp1252")
         tables = [replace(table, guessed_encoding=encoding) for table in tables]
-        tables[0].assumptions.append(f"the text was read as {encoding}: if accents look wrong, see {other}")
+        tables[0].assumptions.append(encoding_note(encoding))
     return tables
 
 
