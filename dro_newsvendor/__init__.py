@@ -52,6 +52,7 @@ if TYPE_CHECKING:
     from dro_newsvendor.panel.reading import inspect_sales, read_sales
     from dro_newsvendor.planning import backtest, compare, plan_orders
     from dro_newsvendor.planning.exceptions import rank_exceptions
+    from dro_newsvendor.planning.planner import Planner
     from dro_newsvendor.report.bound_plot import plot_bound
     from dro_newsvendor.report.report import Report, build_report
     from dro_newsvendor.sales import SalesReading
@@ -76,6 +77,7 @@ __all__ = [
     "Moment",
     "MomentBound",
     "MomentSet",
+    "Planner",
     "PowerMoment",
     "Report",
     "RiskBound",
@@ -141,6 +143,7 @@ _LAZY = {
     "ordering.risk": "risk_averse_order",
     "planning": "backtest compare plan_orders",
     "planning.exceptions": "rank_exceptions",
+    "planning.planner": "Planner",
     "report.bound_plot": "plot_bound",
     "report.report": "Report build_report",
     "panel.reading": "inspect_sales read_sales",

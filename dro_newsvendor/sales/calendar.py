@@ -11,7 +11,9 @@ import pandas as pd
 from dro_newsvendor.errors import InputError
 
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
-_DAYS_IN = {"day": 1, "week": 7}
+#: The days in each unit of time. Months, quarters and years have their average lengths.
+DAYS_IN = {"hour": 1 / 24, "day": 1, "week": 7, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
+_IN_DAYS = ("day", "week")  # the calendar counts these in days, and the longer units in months
 _MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
 _RECENT_WEEKS = 6  # opening days change, and the latest weeks say most about the next one
 _MONTH_END = 31
@@ -51,7 +53,7 @@ class Calendar:
         if not isinstance(periods, pd.DatetimeIndex):
             return cls(unit="period", step=_usual_step(np.diff(periods), at_least=3), periods=periods)
         unit, step = _rhythm(periods)
-        if unit in _DAYS_IN and step == 1 and (uneven := _uneven_days(periods, unit)) is not None:
+        if unit in _IN_DAYS and step == 1 and (uneven := _uneven_days(periods, unit)) is not None:
             return cls(unit="day", step=round(np.diff(uneven).mean()), periods=periods, uneven=uneven)
         closed = _closed_weekdays(day_numbers(periods)) if (unit, step) == ("day", 1) else ()
         return cls(unit=unit, step=step, periods=periods, closed_weekdays=closed)
@@ -67,7 +69,7 @@ class Calendar:
         if self.unit == "period":
             return pd.Index(counts)
         counts = counts if self.uneven is None else self.uneven.take(counts, mode="clip")
-        days = counts.astype("datetime64[D]") if self.unit in _DAYS_IN else self._days_of(counts)
+        days = counts.astype("datetime64[D]") if self.unit in _IN_DAYS else self._days_of(counts)
         return pd.DatetimeIndex(days.astype(self.periods.dtype))
 
     def following(self, n: int, start: Any = None) -> pd.Index:
@@ -91,7 +93,9 @@ class Calendar:
 
     @property
     def _stride(self) -> int:
-        return self.step * {**_DAYS_IN, **_MONTHS_IN, "period": 1}[self.unit] if self.uneven is None else 1
+        return (
+            self.step * int({**DAYS_IN, **_MONTHS_IN, "period": 1}[self.unit]) if self.uneven is None else 1
+        )
 
     def _count(self, periods: pd.Index) -> np.ndarray:
         """Days or months since 1970, positions among uneven periods, or the period numbers themselves."""
@@ -99,7 +103,7 @@ class Calendar:
             return periods.to_numpy(np.int64)
         if self.uneven is not None:
             return np.searchsorted(self.uneven, day_numbers(periods), side="right") - 1
-        return day_numbers(periods) if self.unit in _DAYS_IN else _month_numbers(periods)
+        return day_numbers(periods) if self.unit in _IN_DAYS else _month_numbers(periods)
 
     def _days_of(self, months: np.ndarray) -> np.ndarray:
         """The day that names each month, in the style of the history."""
