@@ -26,7 +26,7 @@ _FORMULA = re.compile(r"'*\s*[-=+@]|'+0\d+$")
 def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     """Write a table as .csv, .csv.gz, .xlsx, .parquet or .json, by the suffix of `path`.
 
-    The file appears whole or not at all. Text stays text: no cell becomes a formula, and in xlsx a code
+    The file appears whole or not at all. Text stays text: none of it becomes a formula, and in xlsx a code
     such as 00417 keeps its zeros. A named index is written as the first columns. The workbook of
     a plan also has a sheet for each supplier.
     """

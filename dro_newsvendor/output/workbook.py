@@ -5,12 +5,14 @@ from __future__ import annotations
 import datetime
 import re
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import IO, Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import xlsxwriter
+from xlsxwriter.utility import xl_range, xl_rowcol_to_cell
 
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.output.order_sheets import Sheet, is_order_list, order_sheets
@@ -25,6 +27,16 @@ _WIDEST_COLUMN = 50
 _ROWS_MEASURED = 1000
 _HEADING = {"bold": True, "bg_color": "#DDE6F0", "bottom": 1}
 _TOTAL = {"bold": True, "top": 1}
+_EDITABLE = {"bg_color": "#FFF9E5"}
+_WARNING = {"bold": True, "font_color": "#A84300"}
+_QUANTITIES = {
+    "validate": "decimal",
+    "criteria": ">=",
+    "value": 0,
+    "error_title": "Not a quantity",
+    "error_message": "Type a number of units, or 0 to order nothing.",
+}
+_HEADER_IN_BRACES = re.compile(r"\{(.*?)\}")
 _LINE_POINTS = 15
 _A4 = 9
 
@@ -40,9 +52,10 @@ def plain_cells(column: pd.Series) -> list[Any]:
 
 def write_workbook(frame: pd.DataFrame, file: IO[bytes]) -> None:
     """Write the table whole on the first sheet, so that a program can read it back."""
-    import xlsxwriter
+    write_sheets(order_sheets(frame) if is_order_list(frame) else [Sheet(name="Sheet1", table=frame)], file)
 
-    sheets = order_sheets(frame) if is_order_list(frame) else [Sheet(name="Sheet1", table=frame)]
+
+def write_sheets(sheets: Iterable[Sheet], file: IO[bytes]) -> None:
     with xlsxwriter.Workbook(file, {"in_memory": True}) as workbook:
         writer = _SheetWriter(workbook)
         for sheet in sheets:
@@ -50,7 +63,7 @@ def write_workbook(frame: pd.DataFrame, file: IO[bytes]) -> None:
 
 
 class _SheetWriter:
-    """Adds sheets to a workbook. Text is always written as text, so no cell becomes a formula."""
+    """Adds sheets to a workbook. Text is always written as text, so none of it becomes a formula."""
 
     def __init__(self, workbook: Any) -> None:
         self.workbook = workbook
@@ -72,6 +85,7 @@ class _SheetWriter:
             self._write_column(page, sheet, top, position, heights)
         for row, lines in heights.items():
             page.set_row(row, lines * _LINE_POINTS)
+        self._guard(page, sheet, top)
         page.freeze_panes(top + 1, 1)
         if table.shape[1] and not sheet.heading:
             page.autofilter(top, 0, top + len(table), table.shape[1] - 1)
@@ -82,15 +96,25 @@ class _SheetWriter:
         page.repeat_columns(0)
         page.set_footer("&L&A&R&P / &N")
 
+    def _guard(self, page: Any, sheet: Sheet, top: int) -> None:
+        """Let only quantities be typed, and only where they are read back."""
+        if sheet.editable and len(sheet.table):
+            position, last = sheet.table.columns.get_loc(sheet.editable), top + len(sheet.table)
+            page.data_validation(top + 1, position, last, position, _QUANTITIES)
+            if sheet.warning:
+                formula = sheet.warning.replace("{}", xl_range(top + 1, position, last, position))
+                page.write_formula(top - 1, 0, formula, self._format(_WARNING), "")
+        elif sheet.formulas:
+            page.protect(options={"format_columns": True, "format_rows": True})
+
     def _write_column(
         self, page: Any, sheet: Sheet, top: int, position: int, heights: dict[int, int]
     ) -> None:
         name, column = str(sheet.table.columns[position]), sheet.table.iloc[:, position]
         cells = plain_cells(column)
         shown = _number_format(name, cells[:_ROWS_MEASURED], sheet)
-        width = max(
-            (_width(cell, shown) for cell in (*cells[:_ROWS_MEASURED], sheet.totals.get(name))), default=0
-        )
+        total = round(float(column.sum()), 6) if name in sheet.totals else None
+        width = max((_width(cell, shown) for cell in (*cells[:_ROWS_MEASURED], total)), default=0)
         # The indent keeps a text apart from the number on its left.
         side = (
             {"align": "right"}
@@ -105,14 +129,21 @@ class _SheetWriter:
                 heights[row] = max(heights.get(row, 1), lines)
         beside_filter = {"indent": 2} if side["align"] == "right" and not sheet.heading else {}
         page.write_string(top, position, name, self._format(_HEADING | side | beside_filter))
-        number, text = self._format(style), self._format(style | {"num_format": "@"})
-        for row, cell in enumerate(cells, top + 1):
-            _write_cell(page, row, position, cell, number, text)
+        number = self._format(style | _EDITABLE if name == sheet.editable and not sheet.heading else style)
+        text = self._format(style | {"num_format": "@"})
+        formulas = sheet.formulas.get(name, [""] * len(cells))
+        for row, (cell, formula) in enumerate(zip(cells, formulas, strict=True), top + 1):
+            if formula:
+                page.write_formula(row, position, _in_row(formula, row, sheet), number, cell or 0)
+            else:
+                _write_cell(page, row, position, cell, number, text)
         if sheet.totals:
-            total = self._format(style | _TOTAL)
-            page.write_blank(top + len(cells) + 1, position, None, total)
-            cell = sheet.totals.get(name, "Total" if position == 0 else None)
-            _write_cell(page, top + len(cells) + 1, position, cell, total, total)
+            below, ruled = top + len(cells) + 1, self._format(style | _TOTAL)
+            if total is None:
+                page.write(below, position, "Total" * (position == 0), ruled)
+            else:
+                added = xl_range(top + 1, position, below - 1, position)
+                page.write_formula(below, position, f"SUM({added})", ruled, total)
         page.set_column(
             position, position, min(max(len(name) + 2 * (not sheet.heading), width), _WIDEST_COLUMN) + 3
         )
@@ -131,6 +162,12 @@ class _SheetWriter:
             name = f"{stem[: _NAME_CHARACTERS - 6]} {number}".strip("' ")
         self._names.add(name.casefold())
         return name
+
+
+def _in_row(formula: str, row: int, sheet: Sheet) -> str:
+    return _HEADER_IN_BRACES.sub(
+        lambda header: xl_rowcol_to_cell(row, sheet.table.columns.get_loc(header[1])), formula
+    )
 
 
 def _number_format(name: str, cells: Sequence[Any], sheet: Sheet) -> str:

@@ -1,0 +1,130 @@
+"""The file of sent orders: what is added to it, and what of it a later plan counts."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from dro_newsvendor import InputError
+from dro_newsvendor.routine import outstanding, record_orders
+
+
+@pytest.fixture
+def sent(order_list, tmp_path):
+    """Two weeks' orders. Rum is due on 12 and 19 March, and tea on 4 and 11 March."""
+    record_orders(order_list(), path := tmp_path / "sent.csv")
+    record_orders(order_list("2026-03-09", tea=24, rum=7), path)
+    return path
+
+
+def rum(**columns):
+    table = pd.DataFrame({name: np.atleast_1d(values) for name, values in columns.items()}).assign(item="rum")
+    dates = table.columns.drop(["item", "quantity"])
+    return table.assign(
+        **{name: pd.to_datetime("2026-03-01") + pd.to_timedelta(table[name] - 1, "D") for name in dates}
+    )
+
+
+def awaited(sent, start, **tables):
+    """Return the day in March and the quantity of each order of rum that a plan would count."""
+    table = outstanding(sent, pd.Timestamp(2026, 3, start), **tables)[0].query("item == 'rum'")
+    return sorted(
+        (date.day, quantity) for date, quantity in zip(table["date"], table["quantity"], strict=True)
+    )
+
+
+def test_weeks_add_up_in_a_plain_file_with_a_version(sent):
+    assert sent.read_text("utf-8-sig").splitlines() == [
+        "item,supplier,ordered,due,quantity,received,received_on,format",
+        "rum,Acme,2026-03-02,2026-03-12,10,0,,sent orders 1",
+        "00417,Müller/Söhne,2026-03-02,2026-03-04,48,0,,sent orders 1",
+        "rum,Acme,2026-03-09,2026-03-19,7,0,,sent orders 1",
+        "00417,Müller/Söhne,2026-03-09,2026-03-11,24,0,,sent orders 1",
+    ]
+
+
+def test_a_second_run_of_the_week_changes_nothing_and_a_correction_replaces_its_lines(sent, order_list):
+    before = sent.read_bytes()
+    record_orders(order_list("2026-03-09", tea=24, rum=7), sent)
+    assert sent.read_bytes() == before and awaited(sent, 9) == [(12, 10)]
+    assert record_orders(order_list("2026-03-09", rum=0)[1:], sent)["quantity"].tolist() == [10, 48, 24]
+
+
+def test_only_the_next_order_of_a_longer_plan_is_recorded(order_list, tmp_path):
+    book = record_orders(pd.concat([order_list(), order_list("2026-03-09")]), tmp_path / "sent.csv")
+    assert set(book["ordered"]) == {pd.Timestamp("2026-03-02")}
+
+
+def test_a_list_that_orders_nothing_starts_a_file_that_can_be_used(order_list, tmp_path):
+    record_orders(order_list(tea=0, rum=0), path := tmp_path / "sent.csv")
+    assert awaited(path, 9) == [] and len(record_orders(order_list("2026-03-09"), path)) == 2
+
+
+def test_without_receipts_an_order_comes_when_it_is_due(sent):
+    assert [awaited(sent, day) for day in (12, 13, 20)] == [[(12, 10), (19, 7)], [(19, 7)], []]
+
+
+@pytest.mark.parametrize(
+    ("receipts", "expected"),
+    [
+        ({"ordered": 2, "received": 12, "quantity": 10}, [(19, 7)]),
+        ({"ordered": 3, "received": 13, "quantity": 4}, [(12, 6), (19, 7)]),  # entered a day late
+        ({"ordered": 1, "received": 12, "quantity": 10}, [(19, 7)]),  # placed on the evening before
+        ({"ordered": -5, "received": 5, "quantity": 10}, [(12, 10), (19, 7)]),  # from before the file began
+        ({"ordered": [2, 9], "received": [12, 15], "quantity": [4, 7]}, []),  # The rest will not come.
+        ({"received": [12, 14], "quantity": [4, 8]}, [(19, 5)]),
+        ({"received": [-1, 5], "quantity": [9, 9]}, [(12, 10), (19, 7)]),
+    ],
+)
+def test_receipts_close_the_orders_that_they_belong_to(sent, order_list, receipts, expected):
+    assert awaited(sent, 16, receipts=rum(**receipts)) == expected
+    for _ in range(2):
+        record_orders(order_list("2026-03-16", rum=0), sent, receipts=rum(**receipts))
+        assert awaited(sent, 16, receipts=rum(**receipts)) == expected
+    assert awaited(sent, 16, receipts=rum(**receipts)[:0]) == expected  # The next export has only newer ones.
+
+
+@pytest.mark.parametrize(
+    ("listed", "expected"),
+    [
+        ({"date": [12, 19], "quantity": [10, 7]}, [(12, 10), (19, 7)]),
+        ({"date": 12, "quantity": 10}, [(12, 10), (19, 7)]),  # The second is not entered yet.
+        ({"date": [15, 25], "quantity": [10, 6]}, [(15, 10), (25, 6)]),  # put off, and cut
+        ({"ordered": [3, 10], "date": [30, 19], "quantity": [4, 7]}, [(19, 7), (30, 4)]),
+        ({"ordered": -20, "date": 12, "quantity": 10}, [(12, 10), (12, 10), (19, 7)]),  # an older order
+    ],
+)
+def test_nothing_is_counted_twice_beside_a_stock_systems_list(sent, listed, expected):
+    assert awaited(sent, 11, open_orders=rum(**listed)) == expected
+
+
+def test_the_file_survives_a_spreadsheet_and_keeps_its_owners_columns(sent, order_list):
+    book = pd.read_csv(sent, dtype=str, parse_dates=["ordered", "due"]).assign(remark="rang them")
+    book.assign(received=[10, 0, 0, 0]).to_csv(
+        sent, sep=";", index=False, date_format="%d.%m.%Y", encoding="cp1252"
+    )
+    assert awaited(sent, 11) == [(19, 7)]
+    book = record_orders(order_list("2026-03-09", rum=8), sent)
+    assert book["remark"].tolist() == ["rang them"] * 4 and book["quantity"].tolist() == [10, 48, 8, 48]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("orders 1", "orders 2", "unknown format.*Upgrade"),
+        (",48,", ",many,", "line 3.*not a number"),
+        ("2026-03-12", "", "line 2.*blank"),
+        ("due", "sold", "not a file of sent orders"),
+    ],
+)
+def test_a_file_that_cannot_be_read_is_refused_and_left_alone(sent, order_list, old, new, message):
+    sent.write_text(text := sent.read_text("utf-8").replace(old, new), "utf-8")
+    with pytest.raises(InputError, match=message):
+        record_orders(order_list("2026-03-16"), sent)
+    assert sent.read_text("utf-8") == text
+
+
+def test_numbered_periods(order_list, tmp_path):
+    record_orders(order_list(order_date=5, date=[6, 8], arrival=[6, 8]), path := tmp_path / "sent.csv")
+    assert outstanding(path, 7)[0].to_numpy().tolist() == [["rum", 5, 8, 10]]
+    with pytest.raises(InputError, match="for each history"):
+        record_orders(order_list(), path)
