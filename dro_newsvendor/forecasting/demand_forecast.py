@@ -162,9 +162,7 @@ class DemandForecast:
                     "service_level": self._by_item("service_level", service_level),
                 }
             )
-            tested = FittedForecast(
-                self._fitted.panel, options, window.length, now, lookback=lookback_of(now, window)
-            )
+            tested = self._fitted.extended(window.length, now, lookback_of(now, window))
             choice = choose_for_promises(tested, window, partial(_targets, targets=targets))
             return choice.fit(fitter, sample, np.full(len(self._items), now)).sets
         ratio = unit_costs(costs, sample.labels, sample.mean.shape).critical_ratio if costs else None
@@ -173,11 +171,11 @@ class DemandForecast:
     def paths(self, count: int = 100) -> pd.DataFrame:
         """Return equally likely paths of demand, with a row per path and date and a column per item.
 
-        An item's periods are correlated as its past errors were. Items are independent of each other here:
-        for their joint behaviour see `scenarios`. The paths are the same in every call.
+        Periods and items are correlated as their past errors were, so paths can be added up over either.
+        The paths are the same in every call.
         """
         window, count = self._window(len(self._dates)), count_of("count", count, 1, noun="paths")
-        values = self._gathered(window, partial(tables.shuffled_paths, count=count))
+        values = self._gathered(window, partial(tables.joint_paths, count=count))
         rows = pd.MultiIndex.from_product([pd.RangeIndex(count, name="path"), self._dates])
         return pd.DataFrame(values, rows, self._items)
 

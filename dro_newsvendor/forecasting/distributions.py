@@ -11,11 +11,12 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from dro_newsvendor.ambiguity.labels import NO_LABELS
 from dro_newsvendor.ambiguity.samples import Sample
 from dro_newsvendor.forecasting.notes import Finding
-from dro_newsvendor.forecasting.paths import path_levels
+from dro_newsvendor.forecasting.paths import JointRanks, even_levels, path_ranks, with_totals
 from dro_newsvendor.forecasting.residuals import LEVELS, MASSES, Quantiles
 from dro_newsvendor.forecasting.smoothing import quotient
 from dro_newsvendor.forecasting.supplied import SuppliedQuantiles
@@ -24,7 +25,10 @@ from dro_newsvendor.panel.periods import Window
 _MEMORY = 100  # A distribution counts as resting on at most so many observations.
 _LARGEST_TILT = 0.25  # A mean is moved by weights up to so many standard deviations, and by scaling beyond.
 _TILT_STEPS = 6
-_CORRELATION_STEP = 0.01
+#: Of a total's variance over that of independent periods. The step is in its logarithm.
+_LEAST_INFLATION, _INFLATION_STEP = 0.5, 0.2
+_SCORES = ndtri(LEVELS)[:, None]
+_MEDIAN = int(np.searchsorted(LEVELS, 0.5))
 _BODY = int(np.searchsorted(LEVELS, 0.99))  # Atoms beyond this one would make a variance too noisy.
 
 
@@ -84,6 +88,7 @@ class ModelDistributions:
     sale_unit: np.ndarray
     findings: dict[Window, list[Finding]]
     supplied: SuppliedQuantiles | None
+    level_error: np.ndarray | None = None  # relative, and beyond what past errors show
     _means: dict[int, np.ndarray] = field(default_factory=dict)
 
     atoms = len(LEVELS)
@@ -111,27 +116,35 @@ class ModelDistributions:
         size = np.minimum(self.age[rows, columns] / window.length, _MEMORY)
         return Sample(values, weights, NO_LABELS, size)
 
-    def paths(self, rows: np.ndarray, origins: np.ndarray, window: Window, count: int) -> np.ndarray:
-        columns = origins - self.first
+    def paths(
+        self, rows: np.ndarray, origins: np.ndarray, window: Window, count: int, joint: JointRanks | None
+    ) -> np.ndarray:
+        columns, length = origins - self.first, window.length
         values = np.array([self._period(ahead, rows, columns) for ahead in range(window.offset, window.end)])
-        steps = np.zeros(len(rows), int)
-        if window.length > 1:
-            each, total = _deviation(values.swapaxes(0, 1)), _deviation(self._total(window, rows, columns))
-            apart = np.square(each).sum(axis=0)
-            correlation = quotient(total**2 - apart, np.maximum(each.sum(axis=0) ** 2 - apart, 0))
-            steps = np.rint(correlation.clip(0, 0.95) / _CORRELATION_STEP).astype(int)
-        # Cells come first here, so that those with one correlation are filled at once.
-        values = np.ascontiguousarray(values.transpose(2, 0, 1)).reshape(len(rows), -1)
-        paths, starts = (
-            np.empty((len(rows), window.length * count)),
-            self.atoms * np.arange(window.length)[:, None],
-        )
-        for step in np.unique(steps):
-            atoms = np.searchsorted(
-                MASSES.cumsum()[:-1], path_levels(window.length, count, step * _CORRELATION_STEP)
-            )
-            paths[steps == step] = values[steps == step].take((atoms + starts).ravel(), axis=1)
-        return np.ascontiguousarray(paths.T).reshape(window.length, count, len(rows))
+        atoms = np.searchsorted(MASSES.cumsum()[:-1], even_levels(count))
+        if length == 1:
+            ranks = path_ranks(1, count)[None] if joint is None else joint(np.ones(len(rows)))
+            return values[0, atoms[ranks[:, 0].T], np.arange(len(rows))][None]
+        means, unit = _average(values.swapaxes(0, 1), MASSES[:, None, None]), self.sale_unit[rows, columns]
+        total = self._total(window, rows, columns)
+        each = _deviation(values.swapaxes(0, 1))
+        apart = np.square(each).sum(axis=0)
+        correlation = quotient(_deviation(total) ** 2 - apart, np.maximum(each.sum(axis=0) ** 2 - apart, 0))
+        inflation = (1 + (length - 1) * correlation).clip(_LEAST_INFLATION, 0.95 * length)
+        # Cells come first here, so that those with the same ranks are filled at once.
+        values = np.ascontiguousarray(values.transpose(2, 0, 1))
+        if joint is not None:
+            paths = np.take_along_axis(values, atoms[joint(inflation)], axis=2)
+        else:
+            paths, starts = np.empty((len(rows), length, count)), self.atoms * np.arange(length)[:, None]
+            steps = np.rint(np.log(inflation) / _INFLATION_STEP)
+            for step in np.unique(steps):
+                places = atoms[path_ranks(length, count, np.exp(step * _INFLATION_STEP))] + starts
+                paths[steps == step] = (
+                    values[steps == step].reshape(-1, length * self.atoms).take(places, axis=1)
+                )
+        totals = _at_even_levels(*_with_mean(total, means.sum(axis=0), unit), count)
+        return with_totals(np.ascontiguousarray(paths.transpose(1, 2, 0)), totals, means, unit)
 
     def effects(self, rows: np.ndarray, origins: np.ndarray, window: Window) -> dict[str, np.ndarray]:
         at, steps = (rows, origins - self.first), [self.steps[k] for k in range(window.offset, window.end)]
@@ -147,8 +160,7 @@ class ModelDistributions:
 
     def errors(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
         predictive = self.totals[window] if window.length > 1 else self.steps[window.offset].predictive
-        errors, standard = predictive.errors.astype(float)
-        return errors, standard
+        return predictive.errors[0], predictive.errors[1]
 
     def doubts(self, window: Window) -> Iterator[Finding]:
         return iter(self.findings[window])
@@ -180,7 +192,8 @@ class ModelDistributions:
 
     def _period(self, ahead: int, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """Return the atoms [level, cell] of the period `ahead`."""
-        values = _rounded(self.steps[ahead].predictive.values(rows, columns), self.sale_unit[rows, columns])
+        values = self._widened(self.steps[ahead].predictive.values(rows, columns), rows, columns)
+        values = _rounded(values, self.sale_unit[rows, columns])
         if self.supplied is None:
             return values
         theirs = self.supplied.values(ahead, rows, columns)
@@ -196,10 +209,28 @@ class ModelDistributions:
             theirs = np.square([_deviation(self._period(ahead, rows, columns)) for ahead in steps]).sum(
                 axis=0
             )
-            own = (self.steps[ahead].predictive.values(rows, columns) for ahead in steps)
+            own = (
+                self._widened(self.steps[k].predictive.values(rows, columns), rows, columns) for k in steps
+            )
             ours = np.square([_deviation(values) for values in own]).sum(axis=0)
             scale = np.where(ours > 0, scale * np.sqrt(quotient(theirs, ours)), 0.8 * np.sqrt(theirs))
-        return total.quantiles.values(centre, scale, total.usual_sale[rows, columns], rows, columns)
+        values = total.quantiles.values(centre, scale, total.usual_sale[rows, columns], rows, columns)
+        return self._widened(values, rows, columns)
+
+    def _widened(self, values: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Return the atoms of demand times a gamma factor with the mean 1, which is the level's error.
+
+        The two deviations from the median are independent, so they add in their squares.
+        """
+        if self.level_error is None or not (unsure := self.level_error[rows, columns] > 0).any():
+            return values
+        own, third = values[:, unsure], self.level_error[rows, columns][unsure] / 3
+        factor = np.maximum(1 - third**2 + third * _SCORES, 0) ** 3  # Wilson and Hilferty's gamma quantiles
+        deviation = np.hypot(own - own[_MEDIAN], own * (factor - factor[_MEDIAN]))
+        wide = np.maximum(own[_MEDIAN] * factor[_MEDIAN] + np.sign(_SCORES) * deviation, 0)
+        wide = np.maximum.accumulate(wide, axis=0)
+        values[:, unsure] = wide * quotient(MASSES @ own, MASSES @ wide)
+        return values
 
 
 def _average(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -211,6 +242,13 @@ def _deviation(values: np.ndarray) -> np.ndarray:
     """Return the standard deviation over the first axis, with the far tail cut off."""
     values = np.minimum(values, values[_BODY])
     return np.sqrt(np.tensordot(MASSES, np.square(values - np.tensordot(MASSES, values, 1)), 1))
+
+
+def _at_even_levels(values: np.ndarray, weights: np.ndarray, count: int) -> np.ndarray:
+    """Return `count` equally likely values [path, cell] in ascending order, from atoms [level, cell]."""
+    ends = np.rint(weights.cumsum(axis=0) * count).astype(int)
+    repeats = np.diff(ends, axis=0, prepend=0)
+    return np.repeat(values.T.ravel(), repeats.T.ravel()).reshape(-1, count).T
 
 
 def _rounded(values: np.ndarray, unit: np.ndarray) -> np.ndarray:

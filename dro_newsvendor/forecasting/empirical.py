@@ -9,7 +9,8 @@ import numpy as np
 
 from dro_newsvendor.ambiguity.samples import Sample, read_sample
 from dro_newsvendor.forecasting.notes import Finding
-from dro_newsvendor.forecasting.paths import path_levels
+from dro_newsvendor.forecasting.paths import JointRanks, even_levels, path_ranks
+from dro_newsvendor.forecasting.smoothing import quotient
 from dro_newsvendor.panel.panel import Chunk
 from dro_newsvendor.panel.periods import Window
 
@@ -51,10 +52,13 @@ class EmpiricalForecast:
         # The runs overlap, so fewer of them are independent.
         return read_sample(values, size=np.count_nonzero(~np.isnan(values), axis=0) / window.length)
 
-    def paths(self, rows: np.ndarray, origins: np.ndarray, window: Window, count: int) -> np.ndarray:
+    def paths(
+        self, rows: np.ndarray, origins: np.ndarray, window: Window, count: int, joint: JointRanks | None
+    ) -> np.ndarray:
         ordered = np.sort(self.past_totals(rows, origins, 1), axis=1)  # NaN comes last.
-        ranks = path_levels(window.length, count)[..., None] * np.count_nonzero(~np.isnan(ordered), axis=1)
-        return ordered[np.arange(len(rows)), ranks.astype(int)]
+        ranks = path_ranks(window.length, count)[None] if joint is None else joint(np.ones(len(rows)))
+        places = even_levels(count)[ranks.transpose(1, 2, 0)] * np.count_nonzero(~np.isnan(ordered), axis=1)
+        return ordered[np.arange(len(rows)), places.astype(int)]
 
     def effects(self, rows: np.ndarray, origins: np.ndarray, window: Window) -> dict[str, np.ndarray]:
         return {}
@@ -62,7 +66,8 @@ class EmpiricalForecast:
     def errors(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
         rows, now = np.arange(len(self.demand)), np.full(len(self.demand), self.demand.shape[1])
         errors = window.totals(self.demand) - self.distribution(rows, now, window).mean[:, None]
-        return errors, errors
+        spread = np.sqrt(np.nansum(errors**2, axis=1) / np.maximum((~np.isnan(errors)).sum(axis=1), 1))
+        return errors, quotient(errors, spread[:, None])
 
     def doubts(self, window: Window) -> Iterator[Finding]:
         return iter(())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -19,13 +20,17 @@ from dro_newsvendor.forecasting.pooling import Pool, name_hashes, sample_of_item
 from dro_newsvendor.forecasting.predictive import ChunkForecast, Distributions
 from dro_newsvendor.forecasting.settings import Settings
 from dro_newsvendor.forecasting.special_days import holiday_drivers, holidays_around
-from dro_newsvendor.forecasting.supplied import SuppliedSource, supplied_source
+from dro_newsvendor.forecasting.supplied import SuppliedSource, first_origin_asked, supplied_source
 from dro_newsvendor.forecasting.timeline import Timeline
 from dro_newsvendor.panel.adjustments import AdjustmentTable
-from dro_newsvendor.panel.chunks import Chunks
+from dro_newsvendor.panel.chunks import Chunks, LocalChunks
 from dro_newsvendor.panel.drivers import DriverTable, driver_tables
 from dro_newsvendor.panel.panel import Chunk, DemandPanel
 from dro_newsvendor.panel.periods import Window, coming_periods
+
+_KEPT_CELLS = 2**19  # A fitted model takes about a kilobyte for each item and period, so few are kept.
+_STALE_PERIODS = 4  # A gap before the start counts if it is longer than this, and than two short seasons.
+_YEARLY_DRIFT = 0.3  # the relative change of a level to expect in a year without news of it
 
 
 class FittedForecast:
@@ -42,6 +47,8 @@ class FittedForecast:
         The open periods after the history, up to `horizon` periods from the start.
     gap
         How many of them come before the start, which is the offset of a window that begins there.
+    stale_periods
+        How many periods the history ends before the start, if that is long enough to matter, or zero.
     cycle
         The number of periods in a season, or 1 if there is none.
     holidays
@@ -63,43 +70,74 @@ class FittedForecast:
                 "Leave them out, or leave out forecast='history'."
             )
         settings = options.forecast if isinstance(options.forecast, Settings) else Settings()
-        sample, self._whole = sample_of_items(panel, settings.pooled_items)
-        self.cycle = calendar_cycle(calendar) or likeliest_cycle(
-            cycle_evidence(sample.demand[:, :origin], calendar.steps(calendar.periods[:origin]))
-        )
+        self._sample, items = sample_of_items(panel, settings.pooled_items)
+        self.cycle, self._asked_from = self._set_by(origin, first)
         # The weights of a band are learnt in its own window, which may reach past the horizon.
         beyond = self.future.append(calendar.following(BANDS[-1].end + 1, self.future[-1])[1:])
         periods = calendar.periods.append(beyond)
         days = holidays_around(options.holidays, calendar, periods)
         self.holidays, counts = holiday_drivers(days, calendar, periods)
-        drivers = driver_tables(None if options.driver_columns else options.drivers, panel, periods)
+        timeline = Timeline.of(calendar, beyond, self.cycle, days)
+        skipped = (
+            int(timeline.steps[timeline.origins - 1 + self.gap] - timeline.steps[timeline.origins - 2]) - 1
+        )
+        usual = max(2 * min(self.cycle, 7), _STALE_PERIODS, self.cycle * (timeline.per_year > 366) * 4)
+        self.stale_periods = skipped if skipped > usual else 0
+        supplied = supplied_source(
+            options.forecast, panel, periods, self._asked_from, Window(self.gap, horizon)
+        )
+        # The user's own forecasts were taken only as far as the horizon.
+        self._reach = horizon + (BANDS[-1].end - 1 if supplied is None else 0)
+        is_small = isinstance(panel.chunks, LocalChunks) and items * len(calendar.periods) <= _KEPT_CELLS
         self._predictor = _Predictor(
-            pool=Pool(Timeline.of(calendar, beyond, self.cycle, days), settings),
+            pool=Pool(timeline, settings),
             first=first,
             on_history=options.on_history,
             holidays=counts,
-            drivers=drivers,
+            drivers=driver_tables(None if options.driver_columns else options.drivers, panel, periods),
             adjustments=AdjustmentTable.of(options.adjustments, options.closed, panel, periods),
-            supplied=supplied_source(options.forecast, panel, periods, first, Window(self.gap, horizon)),
+            supplied=supplied,
+            stale_periods=self.stale_periods,
+            drift=_YEARLY_DRIFT * np.sqrt(min(max(skipped - usual, 0) / timeline.per_year, 4)),
+            kept={} if is_small else None,
         )
-        self._hashes = name_hashes(sample)
-        self._sample = None if options.on_history else self._predictor.model(self._predictor.prepared(sample))
+        self._hashes = name_hashes(self._sample)
+        self._whole = len(np.unique(self._hashes)) == items
+        self._model = (
+            None if options.on_history else self._predictor.model(self._predictor.prepared(self._sample))
+        )
+        #: The windows that were asked for so far, with their forecasts. It has at most one entry.
         self._predicted: dict[frozenset[Window], Chunks[ChunkForecast]] = {}
 
+    def extended(self, horizon: int, origin: int, lookback: int = 0) -> FittedForecast:
+        """Return a forecast that gives what a new one with these arguments would. It is this one, if it can.
+
+        The result may reach further ahead and back than was asked for.
+        """
+        first, held = origin - lookback, len(self.future) - self.gap
+        if self._set_by(origin, first) != (self.cycle, self._asked_from):
+            return FittedForecast(self.panel, self.options, horizon, origin, lookback=lookback)
+        if first < self.first or horizon > self._reach:
+            back = lookback if self._asked_from else origin - min(first, self.first)
+            return FittedForecast(self.panel, self.options, max(horizon, held), origin, lookback=back)
+        if horizon <= held:
+            return self
+        longer = copy(self)
+        longer.future, _ = coming_periods(self.panel.calendar, self.options.start, horizon)
+        return longer
+
     def predict(self, windows: Iterable[Window]) -> Chunks[ChunkForecast]:
-        """Return each chunk's forecasts of the windows."""
-        wanted = frozenset(windows)
-        for known, predicted in self._predicted.items():
-            if wanted <= known:
-                return predicted
-        # The sample goes first, and learns what the chunks then look up.
-        found = None if self._sample is None else self._sample.distributions(wanted)
-        ready = (self._hashes, found) if self._whole and found is not None else None
-        predicted = self.panel.chunks.map(
-            partial(self._predictor.predict, windows=wanted, ready=ready), "Forecasting"
-        )
-        self._predicted = {wanted: predicted}
-        return predicted
+        """Return each chunk's forecasts of the windows, and of all that were asked for before."""
+        wanted = frozenset(windows).union(*self._predicted)
+        if wanted not in self._predicted:
+            # The sample goes first, and learns what the chunks then look up.
+            found = None if self._model is None else self._model.distributions(wanted)
+            ready = (self._hashes, found) if self._whole and found is not None else None
+            self._predicted.clear()
+            self._predicted[wanted] = self.panel.chunks.map(
+                partial(self._predictor.predict, windows=wanted, ready=ready), "Forecasting"
+            )
+        return self._predicted[wanted]
 
     def require_drivers(self, window: Window) -> None:
         """Refuse to go on if a driver has no value for a period of this window after the history."""
@@ -109,6 +147,14 @@ class FittedForecast:
             wanted = wanted[~adjustments.closed[wanted]]
         for table in self._predictor.drivers:
             table.require(wanted)
+
+    def _set_by(self, origin: int, first: int) -> tuple[int, int]:
+        """Return all that depends on the first origin: the cycle, and where a user's forecaster begins."""
+        calendar = self.panel.calendar
+        cycle = calendar_cycle(calendar) or likeliest_cycle(
+            cycle_evidence(self._sample.demand[:, :origin], calendar.steps(calendar.periods[:origin]))
+        )
+        return cycle, first_origin_asked(self.options.forecast, origin, first)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -122,6 +168,9 @@ class _Predictor:
     drivers: list[DriverTable]
     adjustments: AdjustmentTable | None
     supplied: SuppliedSource | None
+    stale_periods: int
+    drift: float  # the relative error that the level gains between the history and the start
+    kept: dict[int, ChunkModel] | None  # the chunks' models by their first row, if there is room for them
 
     def prepared(self, chunk: Chunk) -> Chunk:
         """Return the chunk with its drivers, and with the periods that were closed as unknown."""
@@ -144,9 +193,27 @@ class _Predictor:
         inner: Distributions
         if self.on_history:
             inner = EmpiricalForecast(chunk)
-        elif ready is not None:
-            inner = ready[1][np.searchsorted(ready[0], name_hashes(chunk))]
         else:
-            inner = self.model(chunk).distributions(windows)
-        adjustments = None if self.adjustments is None else self.adjustments.of_items(chunk)
-        return ChunkForecast(chunk=chunk, timeline=self.pool.timeline, inner=inner, adjustments=adjustments)
+            if ready is not None:
+                found = ready[1][np.searchsorted(ready[0], name_hashes(chunk))]
+            else:
+                models, key = {} if self.kept is None else self.kept, chunk.keys.index[0]
+                if key not in models:
+                    models[key] = self.model(chunk)
+                found = models[key].distributions(windows)
+            inner = replace(found, level_error=self._level_error(chunk, found.age.shape))
+        return ChunkForecast(
+            chunk=chunk,
+            timeline=self.pool.timeline,
+            inner=inner,
+            adjustments=None if self.adjustments is None else self.adjustments.of_items(chunk),
+            stale_periods=self.stale_periods,
+        )
+
+    def _level_error(self, chunk: Chunk, shape: tuple[int, ...]) -> np.ndarray | None:
+        """Return [item, origin from the first] the error of the level that past errors cannot show."""
+        if not self.drift:
+            return None
+        error = np.zeros(shape)
+        error[:, -1] = self.drift
+        return error

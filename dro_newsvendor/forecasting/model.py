@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from dro_newsvendor.forecasting.boosting import Boosting
-from dro_newsvendor.forecasting.combination import Combination, band_of
+from dro_newsvendor.forecasting.combination import BANDS, Combination, band_of
 from dro_newsvendor.forecasting.decomposition import decompose
 from dro_newsvendor.forecasting.distributions import ModelDistributions, Predictive, Step
 from dro_newsvendor.forecasting.notes import Finding
@@ -42,7 +42,7 @@ class ChunkModel:
     def distributions(self, windows: Collection[Window]) -> ModelDistributions:
         """Return the distributions of the windows, and of every period in them."""
         series = self._parts.series
-        steps = sorted({ahead for window in windows for ahead in range(window.offset, window.end)})
+        steps = sorted({0, *(ahead for window in windows for ahead in range(window.offset, window.end))})
         demand = self._chunk.demand
         return ModelDistributions(
             demand=demand if self._chunk.stockout is None else np.maximum(demand, series.drawn[:, :-1]),
@@ -80,6 +80,8 @@ class ChunkModel:
     def _step(self, ahead: int) -> tuple[Summands, Step]:
         if ahead not in self._steps:
             typical = _TYPICAL_STEPS[band_of(ahead)]
+            if self._supplied is not None:  # The user's forecasts may reach no further than this step.
+                typical = BANDS[band_of(ahead)].offset
             errors, predictive = self._past(Window(typical, 1))
             summands = self._spread.terms(ahead, self._origins)
             centre = summands.centre

@@ -68,14 +68,13 @@ def loading(
     return expit(log_odds) * (measured * prior + variance) / (prior + variance)
 
 
-def sample_of_items(panel: DemandPanel, most: int) -> tuple[Chunk, bool]:
-    """Return the items whose names have the lowest hashes, in that order, and whether they are all."""
+def sample_of_items(panel: DemandPanel, most: int) -> tuple[Chunk, int]:
+    """Return the items whose names have the lowest hashes, in that order, and the number of all items."""
     most = max(most >> (len(panel.calendar.periods) // _LONG_HISTORY).bit_length(), 16)
     hashes = np.sort(np.concatenate(panel.chunks.map(name_hashes).gather()))
     parts = panel.chunks.map(partial(_up_to, highest=hashes[:most][-1])).gather()
     sample = Chunk.joined(parts)
-    whole = len(sample.keys) == len(hashes) == len(np.unique(hashes))
-    return sample[np.argsort(name_hashes(sample), kind="stable")], whole
+    return sample[np.argsort(name_hashes(sample), kind="stable")], len(hashes)
 
 
 def name_hashes(chunk: Chunk) -> np.ndarray:

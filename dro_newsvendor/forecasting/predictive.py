@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -14,7 +15,9 @@ import numpy as np
 from dro_newsvendor.ambiguity.labels import NO_LABELS
 from dro_newsvendor.ambiguity.samples import Sample
 from dro_newsvendor.forecasting.notes import Finding
+from dro_newsvendor.forecasting.paths import CORRELATED_ERRORS, JointRanks, joint_ranks
 from dro_newsvendor.forecasting.plausibility import far_from_the_past
+from dro_newsvendor.forecasting.pooling import name_hashes
 from dro_newsvendor.forecasting.smoothing import quotient
 from dro_newsvendor.forecasting.timeline import Timeline
 from dro_newsvendor.panel.adjustments import Adjustments
@@ -22,7 +25,6 @@ from dro_newsvendor.panel.panel import Chunk
 from dro_newsvendor.panel.periods import Window
 
 _VALUES_AT_ONCE = 2**18
-_STALE_PERIODS = 4  # A gap before the start is noted if it is this long, and longer than two cycles.
 
 
 class Distributions(Protocol):
@@ -42,11 +44,10 @@ class Distributions(Protocol):
     def distribution(self, rows: np.ndarray, origins: np.ndarray, window: Window) -> Sample:
         """Return the distribution of the window's total, with a column for each cell."""
 
-    def paths(self, rows: np.ndarray, origins: np.ndarray, window: Window, count: int) -> np.ndarray:
-        """Return `count` equally likely paths [period, path, cell] of demand in the window.
-
-        A cell's paths depend on its forecast alone, so they repeat exactly however the items are arranged.
-        """
+    def paths(
+        self, rows: np.ndarray, origins: np.ndarray, window: Window, count: int, joint: JointRanks | None
+    ) -> np.ndarray:
+        """Return `count` equally likely paths [period, path, cell] of demand in the window."""
 
     def effects(self, rows: np.ndarray, origins: np.ndarray, window: Window) -> dict[str, np.ndarray]:
         """Return by name the units [period, cell] that each driver, and recurring dates, add to the means."""
@@ -66,6 +67,7 @@ class ChunkForecast:
     timeline: Timeline
     inner: Distributions
     adjustments: Adjustments | None = None  # of this chunk's items
+    stale_periods: int = 0
 
     @property
     def atoms(self) -> int:
@@ -96,8 +98,17 @@ class ChunkForecast:
         values *= quotient(mean, sample.average(values))
         return Sample(np.where(changed, values, sample.values), sample.weights, NO_LABELS, sample.size)
 
-    def paths(self, rows: np.ndarray, origins: np.ndarray, window: Window, count: int) -> np.ndarray:
-        paths = self.inner.paths(rows, origins, window, count)
+    def paths(
+        self, rows: np.ndarray, origins: np.ndarray, window: Window, count: int, *, joint: bool = False
+    ) -> np.ndarray:
+        """Return `count` equally likely paths [period, path, cell] of demand in the window.
+
+        With `joint`, the paths of any two items from one origin are correlated as their errors were until
+        then, so they can be added up path by path. That holds across calls and chunks. Without it, which
+        is quicker, all items rise and fall together. Either way a cell's paths depend on its own item alone.
+        """
+        ranks = partial(self._joint_ranks, rows, origins, window, count) if joint else None
+        paths = self.inner.paths(rows, origins, window, count, ranks)
         if self.adjustments is None:
             return paths
         factor, added = self.adjustments.at(rows, origins, window)
@@ -124,10 +135,10 @@ class ChunkForecast:
         `stock` is what the orders provide for the window, by item, and NaN where that is not known.
         """
         (rows, origins), now = self.now, self.chunk.demand.shape[1]
-        steps, everyone = self.timeline.steps, rows >= 0
-        gap = steps[now + window.offset] - steps[now - 1] - 1
-        if gap - window.offset > max(2 * min(self.timeline.cycle, 7), _STALE_PERIODS):
-            yield everyone, "old history: it ends {} periods before the order", np.full(len(rows), gap)
+        everyone = rows >= 0
+        if self.stale_periods:
+            gap = np.full(len(rows), self.stale_periods)
+            yield everyone, "old history: it ends {} periods before the start", gap
         yield from self.inner.doubts(window)
         effects = {name: units.sum(axis=0) for name, units in self.effects(rows, origins, window).items()}
         mean = self.means(rows, origins, window).sum(axis=0)
@@ -138,6 +149,20 @@ class ChunkForecast:
             yield everyone, "closed", mean
         else:
             yield far_from_the_past(self.chunk.demand, self.timeline, window, mean, stock, effects)
+
+    def _joint_ranks(
+        self, rows: np.ndarray, origins: np.ndarray, window: Window, count: int, inflation: np.ndarray
+    ) -> np.ndarray:
+        errors = self._latest_errors(rows, origins, Window())
+        totals = self._latest_errors(rows, origins, window) if window.length > 1 else errors
+        return joint_ranks(errors, totals, name_hashes(self.chunk)[rows], inflation, (window.length, count))
+
+    def _latest_errors(self, rows: np.ndarray, origins: np.ndarray, window: Window) -> np.ndarray:
+        """Return [cell, lag] the window's standardised errors that were known at each cell's origin."""
+        errors = self.inner.errors(window)[1]
+        first = self.chunk.demand.shape[1] + 1 - errors.shape[1]
+        columns = (origins - window.end - first)[:, None] - np.arange(CORRELATED_ERRORS)
+        return np.where(columns >= 0, errors[rows[:, None], columns.clip(0)], np.nan)
 
 
 def cells(wanted: np.ndarray, origins: np.ndarray, width: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:

@@ -20,7 +20,7 @@ from dro_newsvendor.panel.forecasts import ForecastTable, at_levels
 from dro_newsvendor.panel.panel import Chunk, DemandPanel
 from dro_newsvendor.panel.periods import Window
 
-_PAST_ORIGINS = 100  # A forecaster is asked for so many scored origins, to learn its errors from.
+_PAST_ORIGINS = 120  # A forecaster is asked for so many past origins, to learn its errors from.
 _WIDTH_DECAY = 0.98
 
 
@@ -111,14 +111,20 @@ class Supplied:
 SuppliedSource = Callable[[Chunk], Supplied]
 
 
+def first_origin_asked(forecast: Any, origin: int, first: int) -> int:
+    """Return the earliest origin that a `Forecaster` is asked for, or zero if `forecast` is none."""
+    is_forecaster = isinstance(forecast, Forecaster) and not isinstance(forecast, pd.DataFrame)
+    return max(min(origin - _PAST_ORIGINS, first), 1) if is_forecaster else 0
+
+
 def supplied_source(
-    forecast: Any, panel: DemandPanel, periods: pd.Index, first: int, planned: Window
+    forecast: Any, panel: DemandPanel, periods: pd.Index, asked_from: int, planned: Window
 ) -> SuppliedSource | None:
     """Return what gives a chunk's part of the user's forecasts, or None if `forecast` is a built-in one."""
     if isinstance(forecast, Settings) or (isinstance(forecast, str) and forecast in ("auto", "history")):
         return None
-    if isinstance(forecast, Forecaster) and not isinstance(forecast, pd.DataFrame):
-        origins = range(max(first - planned.end - _PAST_ORIGINS, 1), len(panel.calendar.periods) + 1)
+    if asked_from:
+        origins = range(asked_from, len(panel.calendar.periods) + 1)
         return partial(_from_forecaster, forecast, panel.calendar.periods, origins, planned.end)
     return partial(_from_table, ForecastTable.of(forecast, panel, periods, planned))
 

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from dro_newsvendor.forecasting.notes import about_history, joined
-from dro_newsvendor.forecasting.pooling import name_hashes
 from dro_newsvendor.forecasting.predictive import ChunkForecast
 from dro_newsvendor.forecasting.sets import quantiles_of
 from dro_newsvendor.forecasting.smoothing import quotient
@@ -51,23 +50,23 @@ def atoms(forecast: ChunkForecast, window: Window) -> np.ndarray:
     return np.array(np.broadcast_arrays(sample.values, sample.weights, sample.size))
 
 
-def shuffled_paths(forecast: ChunkForecast, window: Window, count: int) -> np.ndarray:
-    """Return [path and period, item]. Each item's paths come in an order that its name decides."""
-    paths = forecast.paths(*forecast.now, window, count).transpose(1, 0, 2)
-    orders = np.array(
-        [np.random.default_rng(seed).permutation(count) for seed in name_hashes(forecast.chunk)]
-    )
-    return np.take_along_axis(paths, orders.T[:, None], axis=0).reshape(-1, paths.shape[-1])
+def joint_paths(forecast: ChunkForecast, window: Window, count: int) -> np.ndarray:
+    """Return [path and period, item]."""
+    paths = forecast.paths(*forecast.now, window, count, joint=True)
+    return paths.transpose(1, 0, 2).reshape(-1, paths.shape[-1])
 
 
 def past_errors(forecast: ChunkForecast, window: Window) -> np.ndarray:
     """Return the errors [origin, item] at the latest origins."""
-    return forecast.inner.errors(window)[0].T
+    return forecast.inner.errors(window)[0].T.astype(float)
 
 
 def scenarios(forecast: ChunkForecast, window: Window) -> np.ndarray:
     """Return [origin, item] the standardised errors, moved to the mean and the spread of the coming total."""
-    sample, errors = forecast.distribution(*forecast.now, window), forecast.inner.errors(window)[1].T
+    sample, errors = (
+        forecast.distribution(*forecast.now, window),
+        forecast.inner.errors(window)[1].T.astype(float),
+    )
     count = np.count_nonzero(~np.isnan(errors), axis=0)
     errors = errors - quotient(np.nansum(errors, axis=0), count)
     deviation = np.sqrt(quotient(np.nansum(errors**2, axis=0), count))

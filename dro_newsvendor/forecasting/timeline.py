@@ -15,6 +15,7 @@ from dro_newsvendor.sales.calendar import Calendar, day_numbers
 
 _YEARS_BACK = 4
 _WEEKS_IN_YEAR, _DAYS_IN_YEAR = 52, 365
+_UNITS_IN_YEAR = {"day": _DAYS_IN_YEAR, "week": _WEEKS_IN_YEAR, "month": 12, "quarter": 4, "year": 1}
 _PARTS_OF_A_DAY = (24, 48, 96)
 
 
@@ -72,6 +73,7 @@ class Timeline:
     cycle: int  # steps in the main season, or 1 if there is none
     seasons: tuple[Season, ...]
     year: int  # steps in a year of days or weeks, or 0 for other periods
+    per_year: float  # about how many steps a year has; numbered periods are a guess
     #: For each way in which a date can recur, the like periods [years back, period] of the history, or -1.
     recurrences: tuple[np.ndarray, ...]
     holiday: np.ndarray  # by period, whether it has a public holiday
@@ -102,6 +104,7 @@ class Timeline:
             cycle=cycle,
             seasons=tuple(Season(steps % length, origins) for length in lengths),
             year=year,
+            per_year=year or _steps_in_a_year(calendar, cycle),
             recurrences=tuple(_chain(pd.Index(steps).get_indexer(like), origins) for like in earlier),
             holiday=holiday,
         )
@@ -120,6 +123,14 @@ class Timeline:
     def years_before(self) -> np.ndarray:
         """The history's periods [years back, period] that are whole years earlier, or -1."""
         return _chain(self.year_before, self.origins)
+
+
+def _steps_in_a_year(calendar: Calendar, cycle: int) -> float:
+    if calendar.unit != "period":
+        return _UNITS_IN_YEAR[calendar.unit] / calendar.step
+    if isinstance(calendar, Clock) or cycle in _PARTS_OF_A_DAY:
+        return _DAYS_IN_YEAR * cycle
+    return cycle * _WEEKS_IN_YEAR if cycle in (5, 6) else cycle  # Five or six periods are working days.
 
 
 def _chain(previous: np.ndarray, origins: int) -> np.ndarray:
