@@ -1,6 +1,6 @@
 """Users' numbers in, users' labels out: conversion, alignment, and errors that name the items."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -19,10 +19,14 @@ _NAMED_ITEMS = 5
 
 @dataclass(frozen=True)
 class Labels:
-    """The pandas labels of the last axis (`items`) and of the one before it (`rows`), where known."""
+    """The pandas labels of the last axis (`items`) and of the one before it (`rows`), where known.
+
+    `by_position` says that the items had no labels, and took these from an argument in its order.
+    """
 
     items: pd.Index | None = None
     rows: pd.Index | None = None
+    by_position: bool = False
 
     def attach(self, values: np.ndarray, name: str | None = None) -> Values:
         """Return `values` as a Python scalar, or with these labels."""
@@ -71,10 +75,19 @@ def align(
 
     `labels` and `shape` are those of earlier arguments. The arrays broadcast with each other and
     with `shape`, but are not expanded, and may share memory with the arguments.
+
+    Earlier items without labels are known by their positions. An argument whose labels are just these
+    positions is aligned with them, and one with any other labels lends them to the items in its order.
+
+    >>> align(NO_LABELS, (2,), price=pd.Series({1: 9, 0: 4}))[1]
+    [array([4., 9.])]
     """
-    arrays = []
+    arrays, count = [], shape[-1] if shape else 0
     for name, value in named.items():
+        value = pd.Series(value) if isinstance(value, Mapping) else as_pandas(value)
         if isinstance(value, pd.Series | pd.DataFrame):
+            if labels.items is None and count > 1:
+                labels = _lent(value.axes[-1], count, labels.rows)
             labels, value = _reorder(labels, name, value)
         array = as_floats(name, value)
         try:
@@ -88,8 +101,22 @@ def align(
     return labels, arrays
 
 
+def are_positions(labels: pd.Index, count: int) -> bool:
+    """Say whether the labels are the whole numbers from 0 to `count` - 1, in any order."""
+    return labels.dtype.kind in "iu" and np.array_equal(np.sort(labels), np.arange(count))
+
+
+def as_pandas(value: Any) -> Any:
+    """Return a Polars or Arrow table as a DataFrame, with its column names and types. Leave the rest."""
+    if type(value).__module__.partition(".")[0] not in ("polars", "pyarrow"):
+        return value
+    table = value.collect() if hasattr(value, "collect") else value
+    return table.to_pandas() if hasattr(table, "columns") else table
+
+
 def as_floats(name: str, value: Any) -> Floats:
     """Convert to a float array in which missing values are NaN."""
+    value = as_pandas(value)
     try:
         if isinstance(value, pd.Series | pd.DataFrame):
             kinds = [dtype.kind for dtype in ([value.dtypes] if value.ndim == 1 else value.dtypes)]
@@ -105,13 +132,24 @@ def as_floats(name: str, value: Any) -> Floats:
     raise InputError(f"{name} must be numbers ({problem}). Leave out or convert what is not a number.")
 
 
+def _lent(given: pd.Index, count: int, rows: pd.Index | None) -> Labels:
+    """Return the labels that `count` unlabelled items take from the first argument that has any."""
+    if are_positions(given, count):
+        return Labels(given.sort_values(), rows)
+    return Labels(given, rows, by_position=True)
+
+
 def _reorder(labels: Labels, name: str, value: pd.Series | pd.DataFrame) -> tuple[Labels, Any]:
+    items, columns = match(labels.items, value.axes[-1], name)
+    if labels.by_position and not isinstance(columns, slice):
+        raise InputError(
+            f"The items have no labels, and {name} lists its labels in another order than an earlier "
+            "argument, so it is not known which item is which. Make the set from labelled data."
+        )
     if isinstance(value, pd.Series):
-        items, order = match(labels.items, value.index, name)
-        return Labels(items, labels.rows), value.iloc[order]
-    items, columns = match(labels.items, value.columns, name)
+        return Labels(items, labels.rows, labels.by_position), value.iloc[columns]
     rows, order = match(labels.rows, value.index, name)
-    return Labels(items, rows), value.iloc[order, columns]
+    return Labels(items, rows, labels.by_position), value.iloc[order, columns]
 
 
 def match(wanted: pd.Index | None, given: pd.Index, name: str) -> tuple[pd.Index, np.ndarray | slice]:

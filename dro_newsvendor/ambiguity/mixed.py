@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from dro_newsvendor.ambiguity.base import AmbiguitySet, WorstCase
-from dro_newsvendor.ambiguity.labels import NO_LABELS, Labels, item_labels
+from dro_newsvendor.ambiguity.labels import NO_LABELS, Labels, item_labels, match
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.moments.arrays import Floats
 
@@ -28,7 +28,8 @@ class MixedSet(AmbiguitySet):
         Pairs of positions and a set with an item for each position. A set of one item serves all its
         positions. Together the parts must name each position from 0 on exactly once.
     labels
-        The items' labels, in the order of their positions.
+        The items' labels, in the order of their positions. By default the items keep the labels that they
+        have in their parts. A labelled part is matched to the labels at its positions.
 
     Examples
     --------
@@ -56,9 +57,12 @@ class MixedSet(AmbiguitySet):
                 f"The parts hold {count} items, but position {np.setdiff1d(np.arange(count), named)[0]} is "
                 f"in none of them. Name each position from 0 to {count - 1} exactly once."
             )
+        held = item_labels(_own_labels(checked, count) if labels is None else labels, (count,))
         self._parts: list[AmbiguitySet] = []
         mean, part, place = np.zeros(count), np.zeros(count, int), np.zeros(count, int)
         for positions, demand in checked:
+            if held.items is not None and demand.labels is not None and demand.labels.isin(held.items).any():
+                demand = demand._take(match(held.items[positions], demand.labels, "A part")[1])
             mean[positions], part[positions] = demand._mean, len(self._parts)
             if isinstance(demand, MixedSet):
                 part[positions] += demand._part
@@ -67,7 +71,7 @@ class MixedSet(AmbiguitySet):
             else:
                 place[positions] = np.arange(len(positions))
                 self._parts.append(demand)
-        self._hold(item_labels(labels, (count,)), _mean=mean, _part=part, _place=place)
+        self._hold(held, _mean=mean, _part=part, _place=place)
 
     def __repr__(self) -> str:
         names = np.array([type(part).__name__ for part in self._parts], object)[self._part.ravel()]
@@ -118,6 +122,24 @@ class MixedSet(AmbiguitySet):
                 whole[cells] = piece
             joined[name] = whole.reshape(shape + length)
         return WorstCase(**joined)
+
+
+def _own_labels(parts: list[tuple[np.ndarray, AmbiguitySet]], count: int) -> pd.Index | None:
+    """Return the labels that the items have in their parts. An item without one is known by its position."""
+    known = [demand.labels for _, demand in parts if demand.labels is not None]
+    if not known:
+        return None
+    listed: list[Any] = list(range(count))
+    for positions, demand in parts:
+        for position, label in zip(positions, () if demand.labels is None else demand.labels, strict=False):
+            listed[position] = label
+    labels = pd.Index(listed)
+    if not labels.is_unique:
+        raise InputError(
+            f"Two items have the label {labels[labels.duplicated()].tolist()[0]!r}. Give each part labels of "
+            "its own, as with with_labels."
+        )
+    return labels.set_names(known[0].names) if labels.nlevels == known[0].nlevels else labels
 
 
 def _checked_part(positions: ArrayLike, demand: AmbiguitySet) -> tuple[np.ndarray, AmbiguitySet]:

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from dro_newsvendor.ambiguity.labels import NO_LABELS, Labels, Numbers, as_floats, match, require
+from dro_newsvendor.ambiguity.labels import NO_LABELS, Labels, Numbers, as_floats, as_pandas, match, require
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.moments.arrays import Floats
 
@@ -75,6 +75,7 @@ def read_sample(samples: Samples, weights: Numbers | None = None, *, size: Float
     """
     if isinstance(samples, Sample):
         return samples
+    samples = as_pandas(samples)
     if isinstance(samples, pd.DataFrame):
         samples = _with_a_column_per_item(samples)
     labels = Labels(samples.columns) if isinstance(samples, pd.DataFrame) else NO_LABELS
@@ -119,7 +120,8 @@ def _with_a_column_per_item(table: pd.DataFrame) -> pd.DataFrame:
                 except InputError:
                     raise InputError(
                         f"samples must be numbers with a column per item, but the column {name!r} holds text "
-                        f"or dates. Move dates to the index. For a row per item and date, use {_PIVOT}."
+                        f"or dates. Move dates to the index, or drop them. "
+                        f"For a row per item and date, use {_PIVOT}."
                     ) from None
         return table
     if table.duplicated(["item", "date"]).any():
@@ -134,6 +136,10 @@ def _with_a_column_per_item(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _weights(samples: Numbers, weights: Numbers, shape: tuple[int, ...]) -> Floats:
+    if not isinstance(weights, pd.DataFrame) and isinstance(table := as_pandas(weights), pd.DataFrame):
+        # A Polars table has labels for its columns only.
+        is_labelled = isinstance(samples, pd.DataFrame) and len(table) == len(samples)
+        weights = table.set_axis(samples.index) if is_labelled else table  # type: ignore[union-attr]
     if isinstance(samples, pd.Series | pd.DataFrame) and isinstance(weights, pd.Series | pd.DataFrame):
         weights = weights.iloc[match(samples.index, weights.index, "weights")[1]]
         if isinstance(samples, pd.DataFrame) and isinstance(weights, pd.DataFrame):

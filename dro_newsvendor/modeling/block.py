@@ -11,15 +11,16 @@ import pandas as pd
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData, IndexedBlock, ScalarBlock
 from pyomo.core.base.global_set import UnindexedComponent_index
+from pyomo.core.base.set import SortedSetData
 
 from dro_newsvendor.ambiguity.base import AmbiguitySet
 from dro_newsvendor.ambiguity.costs import CostArguments, require_cost_names, unit_costs
-from dro_newsvendor.ambiguity.labels import match
+from dro_newsvendor.ambiguity.labels import are_positions, match
 from dro_newsvendor.ambiguity.mixed import MixedSet
 from dro_newsvendor.ambiguity.oracle import Oracle
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.modeling.block_items import TARGETS, BlockItem, prepare_items, warn_read_once
-from dro_newsvendor.modeling.block_terms import entries, may_change, numbers
+from dro_newsvendor.modeling.block_terms import entries, may_change, no_order, numbers
 from dro_newsvendor.ordering.order import require_set, robust_order
 
 _DEFAULT_TOLERANCE = 1e-4
@@ -123,10 +124,12 @@ class _Rule:
             item.write_targets(block, least)
 
     def _prepare(self, component: pyo.Block) -> None:
-        keys = list(component.index_set())
+        keys, ordered = _keys(component, self.demand)
         index = pd.Index(keys)
         demand = MixedSet(_groups(self.demand, index))
-        listed = {name: entries(name, value, component) for name, value in self.terms.items()}
+        listed = {
+            name: entries(name, value, component, keys, ordered=ordered) for name, value in self.terms.items()
+        }
         present: Any = {name: numbers(name, values) for name, values in listed.items()}
         # The checks get labels for their messages, which name no item in a block without an index.
         named = demand.with_labels(index) if component.is_indexed() else demand[0]
@@ -150,6 +153,28 @@ class _Rule:
         terms = [{name: values[k] for name, values in listed.items()} for k in range(len(keys))]
         items = prepare_items(Oracle(demand), terms, costs, start, self.tolerance)
         self.waiting = dict(zip(keys, zip(items, least.tolist(), strict=True), strict=True))
+
+
+def _keys(block: pyo.Block, demand: Demand) -> tuple[list[Any], bool]:
+    """Return the members of the index in the order that unlabelled values follow, and whether it has one."""
+    keys = list(block.index_set())
+    ordered = len(keys) < 2 or all(_is_ordered(factor) for factor in block.index_set().subsets())
+    if isinstance(demand, Mapping) or not demand.shape or demand.labels is not None:
+        return keys, ordered
+    if are_positions(pd.Index(keys), len(keys)):
+        return sorted(keys), True
+    if len(demand.shape) > 1 and set(keys) == set(np.ndindex(demand.shape)):
+        return sorted(keys), True
+    if not ordered:
+        raise no_order("demand")
+    return keys, True
+
+
+def _is_ordered(members: Any) -> bool:
+    """Say whether a Pyomo set has an order. One made from a Python set claims the order of its hashes."""
+    source = getattr(getattr(getattr(members, "_init_values", None), "_init", None), "val", None)
+    is_sorted = isinstance(members, SortedSetData)
+    return is_sorted or (members.isordered() and not isinstance(source, set | frozenset))
 
 
 def _groups(demand: Demand, index: pd.Index) -> list[tuple[np.ndarray, AmbiguitySet]]:

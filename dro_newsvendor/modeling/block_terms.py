@@ -12,14 +12,17 @@ import pyomo.environ as pyo
 from pyomo.core.base.indexed_component import IndexedComponent
 from pyomo.core.expr import NumericValue, identify_mutable_parameters, identify_variables, is_fixed
 
-from dro_newsvendor.ambiguity.labels import as_floats, match
+from dro_newsvendor.ambiguity.labels import as_floats, as_pandas, match
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.moments.arrays import Floats
 
 
-def entries(name: str, value: Any, block: pyo.Block) -> list[Any]:
-    """Return the argument's number or Pyomo expression for each member of the block's index."""
-    keys = list(block.index_set())
+def entries(name: str, value: Any, block: pyo.Block, keys: list[Any], *, ordered: bool) -> list[Any]:
+    """Return the argument's number or Pyomo expression for each of `keys`, the members of the block's index.
+
+    A plain list follows the keys, so it needs them to be `ordered`.
+    """
+    value = as_pandas(value)
     if isinstance(value, pd.DataFrame):
         value = value.stack()
     if isinstance(value, IndexedComponent) and value.is_indexed():
@@ -27,11 +30,11 @@ def entries(name: str, value: Any, block: pyo.Block) -> list[Any]:
             raise InputError(
                 f"{name} has an index, but the block has none. Give one entry, as in {value.name}[item]."
             )
-        return [value[key] for key in _matching_keys(name, value, list(value.index_set()), block)]
+        return [value[key] for key in _matching_keys(name, value, list(value.index_set()), block, keys)]
     if isinstance(value, Mapping | pd.Series):
         given = list(value.keys())
         if block.is_indexed():
-            wanted = pd.Index(_matching_keys(name, value, given, block))
+            wanted = pd.Index(_matching_keys(name, value, given, block, keys))
             places = match(wanted.unique(), pd.Index(given), name)[1]
             value = np.fromiter((entry for _, entry in value.items()), object)[places]
             return value[wanted.unique().get_indexer(wanted)].tolist()
@@ -44,7 +47,17 @@ def entries(name: str, value: Any, block: pyo.Block) -> list[Any]:
             f"{name} has shape {listed.shape}, but the block has {len(keys)} item(s). "
             "Give the block an index with one member for each."
         )
+    if listed.size > 1 and not ordered:
+        raise no_order(name)
     return np.broadcast_to(listed, len(keys)).tolist()
+
+
+def no_order(name: str) -> InputError:
+    """Return the refusal of values by position for an index whose order is arbitrary."""
+    return InputError(
+        f"{name} has no labels, and the block's index is a set with no order, so it is not known which item "
+        f"is which. Index the block by a list, or give {name} labels."
+    )
 
 
 def numbers(name: str, listed: list[Any]) -> Floats:
@@ -63,12 +76,12 @@ def may_change(entry: Any) -> bool:
     return any(True for found in (identify_mutable_parameters, identify_variables) for _ in found(entry))
 
 
-def _matching_keys(name: str, value: Any, given: list[Any], block: pyo.Block) -> list[Any]:
+def _matching_keys(name: str, value: Any, given: list[Any], block: pyo.Block, keys: list[Any]) -> list[Any]:
     """Return the key in `given` for each member of the index: the whole member, or some of its levels.
 
     So costs by item serve a block that is indexed by warehouse and item.
     """
-    keys, known = list(block.index_set()), set(given)
+    known = set(given)
     depth, wanted = (
         len(key) if isinstance(key, tuple) else 1 for key in (keys[0], given[0] if given else ())
     )

@@ -13,9 +13,6 @@ from dro_newsvendor.ambiguity.oracle import Oracle
 from dro_newsvendor.moments.arrays import Floats
 from dro_newsvendor.moments.search import convex_minimum
 
-_TIE = 1e-10  # values that differ by a smaller share than this are equal
-_TARGET_SLACK = 1e-9  # a quantity that falls short of a target's by a smaller share than this keeps it
-
 
 @dataclass(frozen=True, eq=False)
 class Criterion(ABC):
@@ -37,12 +34,6 @@ class Criterion(ABC):
         return Oracle(demand).by_family(
             lambda part, q, *arrays: [type(self)(*arrays)._value(part, q)], 1, quantity, *self._arrays()
         )[0]
-
-    def choose(self, demand: AmbiguitySet, below: Floats, above: Floats) -> tuple[Floats, Floats]:
-        """Return the better of the two allowed quantities next to the best one, and its value."""
-        low, high = self.value(demand, below), self.value(demand, above)
-        better = high < low - _TIE * np.abs(low)
-        return np.where(better, above, below), np.where(better, high, low)
 
     def __getitem__(self, rows: Any) -> Self:
         """Select items. A field that is one number for all of them stays as it is."""
@@ -101,11 +92,6 @@ class ServiceTarget(Criterion):
 
     The value of the best order is the limit that the promise sets, which the order keeps.
     """
-
-    def choose(self, demand: AmbiguitySet, below: Floats, above: Floats) -> tuple[Floats, Floats]:
-        """Return `below` if it keeps the target, else `above`, and its value."""
-        quantity = np.where(below >= self.best(demand)[0] * (1 - _TARGET_SLACK), below, above)
-        return quantity, self.value(demand, quantity)
 
 
 @dataclass(frozen=True, eq=False)

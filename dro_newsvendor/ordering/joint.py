@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Literal, Unpack
@@ -19,7 +19,9 @@ from dro_newsvendor.ambiguity.labels import (
     Numbers,
     Values,
     align,
+    are_positions,
     as_floats,
+    as_pandas,
     match,
     require,
     require_non_negative,
@@ -51,7 +53,8 @@ class JointOrder:
         For each limit, the rate at which the guarantee improves as the limit rises.
     points, probabilities
         A law in the set, with a row for each atom, under which no orders within the limits do better than
-        the bound that is not the guarantee.
+        the bound that is not the guarantee. It is bad for this cost only, and understates the risk of
+        any other model: for that, use `RobustRecourseBlock`.
     worst_case_cvar
         The most that the CVaR of the orders' total cost can be. None under any other criterion.
     """
@@ -190,14 +193,39 @@ def _tail(criterion: str, level: float | None) -> float:
     return 1 - float(share)
 
 
+def _has_a_row_per_item(usage: pd.DataFrame, limit: Numbers | None, labels: Labels, count: int) -> bool:
+    """Say which way round a table of usage is: by the items' labels, the limits' labels, or its shape."""
+    resources = limit.index if isinstance(limit, pd.Series) else None
+    for known, across, down in ((labels.items, False, True), (resources, True, False)):
+        if known is not None:
+            in_rows, in_columns = (axis.isin(known).sum() for axis in usage.axes)
+            if in_rows != in_columns:
+                return down if in_rows > in_columns else across
+    if usage.shape != (count, count) or count == 1:
+        return usage.shape[1] != count
+    numbered = [are_positions(axis, count) for axis in usage.axes]
+    if labels.items is None and not any(numbered):
+        raise InputError(
+            "usage is a square table and the items have no labels, so it is not known whether its rows or "
+            "its columns are the items. Label the set, or give limit as a Series by resource."
+        )
+    return numbered == [True, False]
+
+
 def _read_limits(
     usage: Numbers | None, limit: Numbers | None, labels: Labels, count: int
 ) -> tuple[Labels, Labels, Floats, Floats]:
     """Return the items' and the resources' labels, a row of usage for each resource, and the limits."""
     if limit is None and usage is not None:
         raise InputError("usage is given without a limit. Give limit too, or leave usage out.")
-    if isinstance(usage, pd.DataFrame) and labels.items is not None and usage.index.isin(labels.items).any():
-        usage = usage if set(usage.columns) == set(labels.items) else usage.T
+    limit = pd.Series(limit) if isinstance(limit, Mapping) else limit
+    if isinstance(table := as_pandas(usage), pd.DataFrame):
+        if _has_a_row_per_item(table, limit, labels, count):
+            # A Polars table has no labels for its rows, so they follow the items.
+            has_labels = table is usage or labels.items is None or len(table) != count
+            usage = (table if has_labels else table.set_axis(labels.items)).T
+        elif table is not usage and isinstance(limit, pd.Series) and len(limit) == len(table):
+            usage = table.set_axis(limit.index)
     both, (usages,) = align(labels, (count,), usage=1 if usage is None else usage)
     require_non_negative("usage", usages, both)
     resources = both.rows

@@ -25,16 +25,12 @@ _WORTH_DROPPING = 0.25  # the share of finished items that pays for copying the 
 
 @dataclass(frozen=True, eq=False)
 class Claim:
-    """The items of one set that draw on a limit, with checked numbers that broadcast with the set.
-
-    No quantity goes below `floor`, the stock on hand, and only what is above it draws on the limit.
-    """
+    """The items of one set that draw on a limit, with checked numbers that broadcast with the set."""
 
     demand: AmbiguitySet
     underage: Floats
     overage: Floats
     usage: Floats | float = 1.0
-    floor: Floats | float = 0.0
 
 
 class _Orders(NamedTuple):
@@ -55,17 +51,16 @@ class _Items:
     underage: Floats
     overage: Floats
     usage: Floats
-    floor: Floats
 
     def take(self, kept: np.ndarray) -> "_Items":
-        arrays = (self.places, self.underage, self.overage, self.usage, self.floor)
+        arrays = (self.places, self.underage, self.overage, self.usage)
         return _Items(self.demand.select(kept), *(array[kept] for array in arrays))
 
     def cost(self, quantity: Floats) -> Floats:
         return self.demand.cost(quantity, self.underage, self.overage)
 
     def orders(self, price: float, quantity: Floats, cost: Floats) -> _Orders:
-        return _Orders(price, quantity, cost, float(self.usage @ (quantity - self.floor)))
+        return _Orders(price, quantity, cost, float(self.usage @ quantity))
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,27 +89,24 @@ class PriceResponse:
     def __init__(self, claim: Claim) -> None:
         demand = claim.demand
         positions = np.arange(Oracle(demand).mean.size).reshape(demand.shape)
-        arrays = np.broadcast_arrays(positions, claim.underage, claim.overage, claim.usage, claim.floor)
+        arrays = np.broadcast_arrays(positions, claim.underage, claim.overage, claim.usage)
         flat = Oracle(demand).select(arrays[0].ravel())
         self.items = _Items(flat, np.arange(arrays[0].size), *(array.ravel() for array in arrays[1:]))
 
         free = robust_order(demand, underage=claim.underage, overage=claim.overage)
         self.quantity = np.array(np.broadcast_to(free.quantity, arrays[0].shape), order="C")
         self.cost = np.array(np.broadcast_to(free.worst_case_cost, arrays[0].shape), order="C")
-        stocked = np.flatnonzero(self.items.floor > self.quantity.ravel())
-        if stocked.size:
-            self.quantity.flat[stocked] = self.items.floor[stocked]
-            self.cost.flat[stocked] = self.items.take(stocked).cost(self.items.floor[stocked])
         self.free = self.items.orders(0.0, self.quantity.flatten(), self.cost.flatten())
 
     def open(self, highest: float) -> None:
         """Start from the prices 0 and `highest`, at which nothing that uses the resource is ordered."""
         items = self.items
-        self.mean_is_fixed = np.broadcast_to(items.demand.mean_is_fixed, items.floor.shape)
-        dear = items.orders(highest, items.floor, items.cost(items.floor))
+        self.mean_is_fixed = np.broadcast_to(items.demand.mean_is_fixed, items.places.shape)
+        nothing = np.zeros(items.places.shape)
+        dear = items.orders(highest, nothing, items.cost(nothing))
         self.bracket = _Bracket(items, self.free, dear)
         self.finished: list[_Bracket] = []
-        moving = (items.usage > 0) & (self.free.quantity > items.floor)
+        moving = (items.usage > 0) & (self.free.quantity > 0)
         if not moving.all():
             self.bracket = self.bracket.take(np.flatnonzero(moving))
 

@@ -39,7 +39,8 @@ def test_orders_broadcast_against_the_items():
 def test_mixed_sets_are_selected_joined_and_pickled():
     joined = MixedSet([([2, 0], SHOP[["figs", "rye"]]), ([1], MAD), ([], SHOP[[]])])
     copy = pickle.loads(pickle.dumps(joined))
-    assert [repr(copy[k]) for k in range(3)] == [repr(ALONE[name]) for name in ("rye", "oats", "figs")]
+    assert copy.labels.tolist() == ["rye", 1, "figs"]
+    assert [repr(copy[k]) for k in copy.labels] == [repr(ALONE[name]) for name in ("rye", "oats", "figs")]
     assert dn.robust_order(MixedSet([]), **COSTS).worst_case.gap.shape == (0,)
 
 

@@ -89,20 +89,17 @@ def test_a_table_of_items_keeps_its_shape():
     pd.testing.assert_frame_equal(shared.quantity, mean.astype(float))
 
 
-def test_families_share_a_limit_above_their_stock():
-    first, second = dn.MeanVariance(100, 20), dn.PowerMoment([80, 10], excess=0.5)
+def test_families_share_a_limit():
+    first, second = dn.MeanVariance(100, 20), dn.PowerMoment(80, excess=0.5)
     b, h = np.array(4.0), np.array(1.0)
-    one, two = share_limit(
-        [Claim(first, b, h, 2.0, 30.0), Claim(second, b, h, 1.0, np.array([5.0, 40]))], 200
-    )
+    one, two = share_limit([Claim(first, b, h, 2.0), Claim(second, b, h, 1.0)], 265)
 
     def total(q):
-        return first._cost(np.array(q), b, h) + second[0]._cost(np.array(205 - 2 * (q - 30)), b, h)
+        return first._cost(np.array(q), b, h) + second._cost(np.array(265 - 2 * q), b, h)
 
     best = minimize_scalar(total, bounds=(30, 130), method="bounded", options={"xatol": 1e-9})
     assert one.quantity == pytest.approx(best.x, rel=1e-6)
-    assert two.quantity == pytest.approx([205 - 2 * (best.x - 30), 40], rel=1e-6)
-    assert two.worst_case_cost[1] == pytest.approx(second[1].worst_case_cost(40, underage=4, overage=1))
+    assert two.quantity == pytest.approx(265 - 2 * best.x, rel=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import dro_newsvendor as dn
 from dro_newsvendor.ambiguity.costs import item_costs
 from dro_newsvendor.ambiguity.general_solver import GeneralSolver
 from dro_newsvendor.ambiguity.mixed import MixedSet
-from dro_newsvendor.ordering.criteria import Cost, FillRate, ServiceLevel, Shortfall
+from dro_newsvendor.ordering.criteria import ServiceLevel, Shortfall
 
 SALES = [12, 7, 9, 15, 11, 8, 21, 10, 13, 9, 6, 14]
 SCARF = dn.MeanVariance(100, 20)
@@ -78,13 +78,6 @@ def test_an_allowed_shortfall_out_of_reach_gives_infinity(mean_ceiling):
     shop = MixedSet([([k], part) for k, part in enumerate(parts)])
     assert Shortfall(0).best(shop)[0] == pytest.approx([np.inf] * 4 + [9, 10, 3])
     assert (Shortfall(1000).best(shop)[0] == 0).all()
-
-
-def test_rounding_keeps_a_target_and_minimises_a_cost():
-    below, above = np.array([108.0, 115.0]), np.array([120.0, 130.0])
-    assert FillRate(0.95).choose(SCARF, below, above)[0].tolist() == [120, 115]
-    assert ServiceLevel(0.9).choose(SCARF, np.array(159.9), np.array(170.0))[0] == 170
-    assert Cost(np.array([4, 1, 4]), 1)[1:].choose(SCARF, below, above)[0].tolist() == [108, 115]
 
 
 def test_an_item_takes_the_first_complete_form_of_costs():

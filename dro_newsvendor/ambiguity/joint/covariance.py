@@ -11,7 +11,16 @@ from dro_newsvendor.ambiguity.joint.base import JointSet, read_scenarios
 from dro_newsvendor.ambiguity.joint.covariance_law import with_law
 from dro_newsvendor.ambiguity.joint.problem import JointProblem, JointSolution
 from dro_newsvendor.ambiguity.joint.semidefinite import solve_relaxation
-from dro_newsvendor.ambiguity.labels import Labels, Numbers, Values, as_floats, match, require_non_negative
+from dro_newsvendor.ambiguity.labels import (
+    Labels,
+    Numbers,
+    Values,
+    align,
+    as_floats,
+    as_pandas,
+    match,
+    require_non_negative,
+)
 from dro_newsvendor.ambiguity.variance import MeanVariance
 from dro_newsvendor.errors import InfeasibleMoments, InputError
 from dro_newsvendor.moments.arrays import Floats
@@ -42,14 +51,14 @@ class MeanCovariance(JointSet):
     """
 
     def __init__(self, mean: Numbers, covariance: Numbers) -> None:
-        items = mean.index if isinstance(mean, pd.Series) else None
-        if isinstance(covariance, pd.DataFrame):
-            items, columns = match(items, covariance.columns, "covariance")
-            covariance = covariance.iloc[match(items, covariance.index, "covariance's index")[1], columns]
-        means, matrix = (
-            np.atleast_1d(as_floats("mean", mean)),
-            np.atleast_2d(as_floats("covariance", covariance)),
-        )
+        labels, (means,) = align(mean=mean)
+        items = labels.items
+        if isinstance(table := as_pandas(covariance), pd.DataFrame):
+            if table is not covariance and len(table) == len(table.columns):
+                table = table.set_axis(table.columns)  # a Polars table has no labels for its rows
+            items, columns = match(items, table.columns, "covariance")
+            covariance = table.iloc[match(items, table.index, "covariance's index")[1], columns]
+        means, matrix = np.atleast_1d(means), np.atleast_2d(as_floats("covariance", covariance))
         if means.ndim > 1 or means.size == 0 or matrix.shape != means.shape * 2:
             raise InputError(
                 f"mean has shape {means.shape} and covariance has shape {matrix.shape}. "
