@@ -12,7 +12,7 @@ import pandas as pd
 from dro_newsvendor.panel.chunks import Chunks
 from dro_newsvendor.sales.calendar import Calendar
 
-_ARRAYS = ("demand", "stockout", "ordered", "faults")
+_ARRAYS = ("demand", "stockout", "ordered", "faults", "level_error")
 _CELLS_IN_CHUNK = 2**16  # With this many, a chunk's arrays stay in the processor's cache.
 
 
@@ -25,6 +25,7 @@ class Chunk:
     stockout: np.ndarray | None = None
     ordered: np.ndarray | None = None  # the user's own past orders, NaN where unknown
     faults: np.ndarray | None = None  # by item, how many values were negative or infinite
+    level_error: np.ndarray | None = None  # by item, the relative error of a guessed or borrowed level
     #: By name, arrays [item or 1, period] that go on past the history, as far as the forecast reaches.
     drivers: dict[str, np.ndarray] = field(default_factory=dict)
 
@@ -60,3 +61,4 @@ class DemandPanel:
     keys: tuple[str, ...]  # the key columns besides `item`
     chunks: Chunks[Chunk]
     drivers: pd.DataFrame | None = None  # the columns of the sales that were named as drivers
+    booked: pd.DataFrame | None = None  # item, date and quantity of the lines that are orders for later
