@@ -1,18 +1,21 @@
-"""Policies for stock that carries over: with lost sales or backorders, with or without a shelf life."""
+"""The policy for stock that carries over: with lost sales or backorders, with or without a shelf life."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from dro_newsvendor.inventory import reorder
+from dro_newsvendor.inventory.decision import Decision, value_at
 from dro_newsvendor.inventory.marginal import LastUnit, falls_after
 from dro_newsvendor.inventory.net_demand import PATHS, NetDemand, either, path_atoms, path_sample
 from dro_newsvendor.inventory.policy import Policy
 from dro_newsvendor.inventory.requirement import Demand, Requirement
 from dro_newsvendor.inventory.stock import Stock
 from dro_newsvendor.inventory.terms import Terms
+from dro_newsvendor.ordering.criteria import Cost
 
 _FEWEST_LATER, _MOST_LATER = 4, 14  # periods that are looked at past the cover
 _VALUES_AT_ONCE, _FEWEST_AT_ONCE = 2**18, 16  # values on paths, and items
@@ -35,8 +38,9 @@ class CarriedStock(Policy):
     simply the demand until the next delivery. With lost sales, it leaves out what is lost during the wait.
     """
 
-    backorders: ClassVar[bool] = False
-    later: int  # as `periods_past_cover` gives it
+    backorders: bool  # whether demand that finds no stock waits, or is lost
+    lasts: bool  # whether what is left of this order saves the next one from being as large
+    later: int  # the periods past the cover for which the order is followed
 
     @property
     def horizon(self) -> int:
@@ -47,13 +51,13 @@ class CarriedStock(Policy):
         return 0 if self.lasts or self.backorders else self.arrival
 
     @property
-    def lasts(self) -> bool:
-        return self.later > 0
+    def spans(self) -> set[tuple[int, int]]:
+        return {(self.arrival, self.end), (0, self.end), (0, self.horizon)}
 
     def requirement(self, demand: Demand, stock: Stock, terms: Terms) -> Requirement:
         means = demand.means(self.horizon)
         # Only an order that may expire, or meet a fall in demand, needs to be followed past its cover.
-        followed = np.isfinite(self._life(terms)) | falls_after(means[self.arrival :], self.cover)
+        followed = np.isfinite(terms.shelf_life) | falls_after(means[self.arrival :], self.cover)
         batches, parts = [], []
         for periods, marked in ((self.end, ~followed), (self.horizon, followed)):
             size = max(_VALUES_AT_ONCE // (PATHS * periods), _FEWEST_AT_ONCE)
@@ -74,32 +78,43 @@ class CarriedStock(Policy):
             **found,
         )
 
-    def _life(self, terms: Terms) -> np.ndarray:
-        """Return the periods in which the order can be sold."""
-        return terms.shelf_life
+    def _reorder_levels(
+        self, decision: Decision, need: Requirement, demand: Demand
+    ) -> tuple[np.ndarray, ...]:
+        if not self.lasts:
+            return super()._reorder_levels(decision, need, demand)
+        # Both levels are inventory positions, so they are found for a shelf on which nothing is lost.
+        terms = replace(decision.terms, backorders=np.ones(len(decision), bool))
+        decision, need = self._unbatched(demand, Stock.empty(len(terms)), terms)
+        level = decision.level - need.consumed
+        if self.goal is None:  # The promise sets the point, and the fixed cost only makes the order larger.
+            quantity = reorder.economic_quantity(need.later_mean, terms, self.cover, need.saleable)
+            point, up_to = level, level + (quantity - need.later_mean).clip(0)
+        else:
+            cost = partial(value_at, Cost(need.underage, need.overage), decision.sets, need.underage)
+            point, up_to = reorder.reorder_levels(cost, level, need, terms, self.cover)
+        return point + need.consumed, up_to + need.consumed, up_to - level
 
     def _on_paths(
         self, paths: np.ndarray, means: np.ndarray, stock: Stock, terms: Terms
     ) -> dict[str, np.ndarray]:
         """Return the fields of `Requirement` that rest on paths, and what its sample is made from."""
-        supply = stock.supply(len(paths), terms.shelf_life)
-        net = NetDemand.of(paths, supply, self.arrival, self.cover, self.backorders)
+        net = NetDemand.of(paths, stock, self.arrival, self.cover, terms.backorders)
         unit = LastUnit(
             needed=net.needed,
             means=means[self.arrival :],
             falling=falls_after(means[self.arrival :], self.cover),
             last_demand=paths[-1],
             terms=terms,
-            life=self._life(terms),
             cover=self.cover,
             lead_time=self.arrival,
             backorders=self.backorders,
         )
-        underage, overage = (terms.underage, terms.overage + terms.holding_cost)
-        if terms.has_costs.any():
-            underage, overage = np.where(terms.has_costs, unit.unit_costs(), (underage, overage))
+        underage, overage = terms.underage, terms.overage + terms.holding_cost
+        if (is_marginal := terms.has_costs & (terms.leftover_cost == 0)).any():
+            underage, overage = np.where(is_marginal, unit.unit_costs(), (underage, overage))
         wasted = net.wasted_before + net.wasted_during
-        open_orders = supply.arrived[self.end - 1] - stock.on_hand
+        open_orders = stock.arrivals[:, : self.end].sum(axis=1)
         on_hand = stock.on_hand - stock.owed - wasted.min(axis=0)
         to_meet = (net.needed[self.cover - 1] + on_hand + open_orders).clip(0)
         earlier = to_meet - paths[self.arrival : self.end].sum(axis=0)
@@ -127,25 +142,3 @@ class CarriedStock(Policy):
             "expiring": (wasted + net.wasted_last).mean(axis=0),
             "saleable": unit.saleable(),
         }
-
-
-@dataclass(frozen=True, kw_only=True)
-class LostSales(CarriedStock):
-    """Demand that finds no stock is lost, at the underage for each unit."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class Backorders(CarriedStock):
-    """Demand that finds no stock waits, at the underage for each unit and period."""
-
-    backorders: ClassVar[bool] = True
-
-
-@dataclass(frozen=True, kw_only=True)
-class OneTimeBuy(LostSales):
-    """The order is for its cover alone, and no delivery follows. The present stock sells until then."""
-
-    later: int = 0
-
-    def _life(self, terms: Terms) -> np.ndarray:
-        return np.minimum(terms.shelf_life, self.cover)

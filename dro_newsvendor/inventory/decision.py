@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from dro_newsvendor.ambiguity.base import AmbiguitySet
 from dro_newsvendor.ambiguity.oracle import Oracle
+from dro_newsvendor.inventory.requirement import Exposure
 from dro_newsvendor.inventory.rounding import round_order
-from dro_newsvendor.inventory.stock import Movement, Stock
+from dro_newsvendor.inventory.stock import Stock
 from dro_newsvendor.inventory.terms import Terms
 from dro_newsvendor.ordering.criteria import Cost, Criterion
 from dro_newsvendor.ordering.registry import make_criterion
@@ -22,56 +23,32 @@ def value_at(criterion: Criterion, sets: AmbiguitySet, underage: np.ndarray, lev
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Decision:
-    """One order for each of some items. Periods are counted from the one in which the plan starts.
+class Decision(Exposure):
+    """One order for each of some items. Periods are counted from the one in which it is decided.
 
     ``wanted = demand + safety stock - stock_counted - open_orders_counted``, where it is not zero.
     """
 
     placed: int  # the period in which the order is placed
-    arrival: int  # its first period on the shelf
+    arrival: int  # its first whole period on the shelf
     cover: int  # the periods for which it must last from then
-    terms: Terms  # with the shelf life in periods
+    terms: Terms
     stock: Stock
     means: np.ndarray  # [item, period] the expected demand, at least to the end of the cover
     sets: AmbiguitySet  # for the demand that the stock counted and the order must meet, less `consumed`
     models: np.ndarray  # the sets' names
     criterion: Criterion | None  # None where a service target sets the order
-    underage: np.ndarray  # These two and the next nine are described in `Requirement`.
-    overage: np.ndarray
-    stock_counted: np.ndarray
-    open_orders_counted: np.ndarray
-    consumed: np.ndarray
-    mean: np.ndarray
-    base_cost: np.ndarray
-    short_before: np.ndarray
-    expiring: np.ndarray
-    saleable: np.ndarray
-    largest: np.ndarray
     level: np.ndarray  # the best position after the order, if orders had no fixed cost
     reorder_point: np.ndarray  # NaN unless they have one
-    order_up_to: np.ndarray  # the position to which an order raises the stock
+    order_up_to: np.ndarray  # the position to which an order then raises the stock
     wanted: np.ndarray  # the best order, not rounded
 
     def __len__(self) -> int:
         return len(self.wanted)
 
-    def __getitem__(self, rows: np.ndarray) -> Decision:
-        selected = {
-            name: getattr(self, name)[rows]
-            for name in self.__dataclass_fields__
-            if isinstance(getattr(self, name), np.ndarray | Terms | Stock | Criterion)
-        }
-        return replace(self, sets=Oracle(self.sets).select(np.arange(len(self))[rows]).demand, **selected)
-
     @property
     def is_target(self) -> bool:
         return self.criterion is None
-
-    @property
-    def position(self) -> np.ndarray:
-        """The stock and open orders that count."""
-        return self.stock_counted + self.open_orders_counted
 
     @property
     def demand(self) -> np.ndarray:
@@ -120,32 +97,16 @@ class Decision:
 
     @cached_property
     def room(self) -> np.ndarray:
-        """The largest order that keeps the stock expected at its delivery within the maximum."""
-        if np.isinf(self.terms.maximum_stock).all():
-            return self.terms.maximum_stock
+        """The largest order that is allowed, and keeps the stock at its delivery within the maximum."""
+        terms = self.terms
+        if np.isinf(terms.maximum_stock).all():
+            return terms.maximum_order
         until_arrival = np.vstack([self.means.T[: self.arrival], np.zeros(len(self))])
-        return (self.terms.maximum_stock - self._moves(self.stock, until_arrival)[-1].balance).clip(0)
-
-    @cached_property
-    def runs_out(self) -> np.ndarray:
-        """The first period whose expected demand is not met without the order, or infinity."""
-        moves = self._moves(self.stock, self.means.T)
-        short = np.array([(moved.unmet > 0) | (moved.balance < 0) for moved in moves])
-        rate = self.means.mean(axis=1)
-        lasts = np.floor((moves[-1].balance - moves[-1].wasted) / np.where(rate > 0, rate, 1))
-        later = np.where(rate > 0, len(moves) + np.minimum(lasts, self.terms.shelf_life), np.inf)
-        return np.where(short.any(axis=0), short.argmax(axis=0), later)
-
-    def projected(self, order: np.ndarray) -> np.ndarray:
-        """Return the stock [item, period] at the end of each period if demand is as expected."""
-        moves = self._moves(self.stock.with_delivery(self.arrival, np.nan_to_num(order)), self.means.T)
-        return np.array([moved.balance - moved.wasted for moved in moves]).T
-
-    def _moves(self, stock: Stock, demand: np.ndarray) -> list[Movement]:
-        return list(stock.supply(len(demand), self.terms.shelf_life).run(demand, self.terms.backorders))
+        *_, delivered = self.stock.run(until_arrival, terms.backorders)
+        return (terms.maximum_stock - delivered.balance).clip(0, terms.maximum_order)
 
     def _raised_by(self, order: np.ndarray) -> np.ndarray:
-        return self.position - self.consumed + order
+        return self.start + order
 
     def _other_costs(self, order: np.ndarray) -> np.ndarray:
         return self.base_cost + self._surplus_cost(order) + self.terms.fixed_cost * (order > 0)
@@ -153,4 +114,7 @@ class Decision:
     def _surplus_cost(self, order: np.ndarray) -> np.ndarray:
         """Return one cover's share of the waste from an order too large to sell within its shelf life."""
         surplus = (order - np.maximum(self.wanted, self.saleable)).clip(0)
-        return self.terms.overage * surplus * np.minimum(self.cover / self.terms.shelf_life, 1)
+        share = self.cover / self.terms.shelf_life
+        return (
+            self.terms.overage * surplus * np.where((share < 1) & (self.terms.leftover_cost == 0), share, 0)
+        )

@@ -43,10 +43,14 @@ class LastUnit:
     falling: np.ndarray  # as `falls_after` gives it
     last_demand: np.ndarray  # [path, item] in the last period of the paths
     terms: Terms
-    life: np.ndarray  # the periods in which the order can be sold
     cover: int
     lead_time: int
     backorders: bool
+
+    @property
+    def life(self) -> np.ndarray:
+        """The periods in which the order can be sold."""
+        return self.terms.shelf_life
 
     def unit_costs(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the underage and overage of the newsvendor whose order is the best one."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from dro_newsvendor.ambiguity.labels import NO_LABELS
 from dro_newsvendor.ambiguity.samples import Sample
-from dro_newsvendor.inventory.stock import Supply
+from dro_newsvendor.inventory.stock import Stock
 
 PATHS = 256
 _SINGLE_PATHS, _PATHS_PER_ATOM = 16, 5
@@ -33,18 +33,19 @@ class NetDemand:
     wasted_last: np.ndarray  # [path, item] at the end of that period
 
     @classmethod
-    def of(cls, paths: np.ndarray, supply: Supply, arrival: int, cover: int, backorders: bool) -> NetDemand:
+    def of(
+        cls, paths: np.ndarray, stock: Stock, arrival: int, cover: int, backorders: np.ndarray
+    ) -> NetDemand:
         needed = np.empty((len(paths) - arrival, *paths.shape[1:]))
         lost_before, lost, *wasted = np.zeros((5, *paths.shape[1:]))
-        for period, moved in enumerate(supply.run(paths, backorders)):
+        for period, moved in enumerate(stock.run(paths, backorders)):
             ahead = period - arrival
             if ahead < cover:
                 wasted[2 if ahead == cover - 1 else int(ahead >= 0)] += moved.wasted
             if ahead < 0:
-                lost_before = moved.unmet if backorders else lost_before + moved.unmet
+                lost_before += moved.short
                 continue
-            if not backorders:
-                lost += moved.unmet
+            lost += moved.short * ~backorders
             np.subtract(lost, moved.balance, out=needed[ahead])
             if ahead:
                 np.maximum(needed[ahead], needed[ahead - 1], out=needed[ahead])

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from dro_newsvendor.inventory.rounding import packs_down, packs_up
+from dro_newsvendor.inventory.terms import Terms
 
 NO_MINIMUM = -1  # in place of a supplier's number, for one that takes orders of any value
 _ROUNDING_ERROR = 1e-12
@@ -19,6 +20,7 @@ class Purchase:
 
     offer: np.ndarray
     quantity: np.ndarray
+    gap: float = 0  # the share by which the cost may exceed the least, if a solver stopped early
 
     def pick(self, values: np.ndarray) -> np.ndarray:
         """Return the entries of an array [offer, line] that belong to the offers taken."""
@@ -27,7 +29,9 @@ class Purchase:
     def replacing(self, lines: np.ndarray, other: Purchase) -> Purchase:
         """Return this purchase with the marked lines as in `other`."""
         return Purchase(
-            np.where(lines, other.offer, self.offer), np.where(lines, other.quantity, self.quantity)
+            np.where(lines, other.offer, self.offer),
+            np.where(lines, other.quantity, self.quantity),
+            max(self.gap, other.gap),
         )
 
 
@@ -43,23 +47,6 @@ class Offers:
     surcharge: np.ndarray  # what a unit costs beyond the price that the line's cost curve assumes
     supplier: np.ndarray  # a number from zero, or NO_MINIMUM
     supplier_minimum: np.ndarray
-
-    @classmethod
-    def single(
-        cls, *, pack_size: np.ndarray, minimum_order: np.ndarray, maximum_order: np.ndarray, usage: np.ndarray
-    ) -> Offers:
-        """Return one offer for each line, from suppliers without a minimum."""
-        zeros = np.zeros((1, len(usage)))
-        return cls(
-            pack_size=zeros + pack_size,
-            minimum_order=zeros + minimum_order,
-            maximum_order=zeros + maximum_order,
-            usage=zeros + usage,
-            price=zeros,
-            surcharge=zeros,
-            supplier=np.full(zeros.shape, NO_MINIMUM),
-            supplier_minimum=zeros,
-        )
 
     @cached_property
     def smallest(self) -> np.ndarray:
@@ -104,5 +91,44 @@ class Offers:
     def without_minimums(self) -> Offers:
         return replace(self, supplier=np.full(self.supplier.shape, NO_MINIMUM))
 
-    def __getitem__(self, lines: np.ndarray) -> Offers:
-        return Offers(**{name: getattr(self, name)[:, lines] for name in self.__dataclass_fields__})
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Quotes:
+    """What the item table says of each item's offers, as arrays [offer, item]. The terms assume the first.
+
+    A price or a pack size that is NaN is that of the terms.
+    """
+
+    row: np.ndarray  # in the table of all offers, or -1
+    price: np.ndarray
+    pack_size: np.ndarray
+    minimum_order: np.ndarray
+    maximum_order: np.ndarray  # just below the supplier's next price break, and zero for no offer
+    supplier: np.ndarray  # a number from zero
+    supplier_minimum: np.ndarray
+
+    def __getitem__(self, items: np.ndarray) -> Quotes:
+        return Quotes(**{name: values[:, items] for name, values in vars(self).items()})
+
+    def offers(self, terms: Terms, placed: np.ndarray, room: np.ndarray, money: np.ndarray) -> Offers:
+        """Return the offers for orders that are `placed` in these periods, and are at most `room`.
+
+        `money` is the cost that a line counts for each unit of money.
+        """
+        price = np.where(np.isnan(self.price), terms.unit_cost, self.price)
+        pack_size = np.where(np.isnan(self.pack_size), terms.pack_size, self.pack_size)
+        has_minimum = (self.supplier_minimum > 0) & (price > 0)
+        # A minimum holds for each of a supplier's successive orders.
+        orders = np.unique(self.supplier * (placed.max() + 1) + placed, return_inverse=True)[1]
+        minimums = np.zeros(orders.max() + 1)
+        np.maximum.at(minimums, orders, self.supplier_minimum)
+        return Offers(
+            pack_size=pack_size,
+            minimum_order=self.minimum_order,
+            maximum_order=np.minimum(room, packs_down(self.maximum_order, pack_size)),
+            usage=np.where(terms.usage == price[0], price, terms.usage),
+            price=np.nan_to_num(price),
+            surcharge=np.nan_to_num(money * (price - price[0])),
+            supplier=np.where(has_minimum, orders, NO_MINIMUM),
+            supplier_minimum=minimums[orders],
+        )

@@ -1,7 +1,6 @@
 """From the coming demand, the state of stock and the items' terms to an order.
 
-A plan is one call of `Policy.decide`, and a backtest is the same call in each period. Every kind of
-policy reduces the order to a newsvendor problem, so it works with every ambiguity set and criterion.
+Every policy reduces the order to a newsvendor problem, so it works with every ambiguity set and criterion.
 """
 
 from __future__ import annotations
@@ -9,29 +8,37 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from dro_newsvendor.ambiguity.base import AmbiguitySet
 from dro_newsvendor.inventory import reorder
 from dro_newsvendor.inventory.decision import Decision, value_at
-from dro_newsvendor.inventory.goals import Goal
 from dro_newsvendor.inventory.requirement import Demand, Requirement
 from dro_newsvendor.inventory.stock import Stock
 from dro_newsvendor.inventory.terms import Terms
 from dro_newsvendor.ordering.criteria import Cost
 from dro_newsvendor.ordering.promised import promised_stock
+from dro_newsvendor.ordering.registry import make_criterion
 
 _UNREACHABLE = "no order: no finite order keeps the target over this set, so choose a moment set or 'auto'"
 
 
+class Goal(NamedTuple):
+    """The criterion that chooses an order where no service target does, with the level of a CVaR."""
+
+    name: str = "cost"
+    level: float | None = None
+
+
 @dataclass(frozen=True, kw_only=True)
 class Policy(ABC):
-    """How to order for items that share their timing. Periods are counted from the plan's start."""
+    """How to order for items that share their timing. Periods count from the one in which it decides."""
 
     placed: int = 0  # the period in which the order is placed
-    arrival: int  # its first period on the shelf
-    cover: int  # the periods from then to the next delivery
+    arrival: int  # its first whole period on the shelf
+    early: float = 0  # the share of the period before that for which it is already there
+    cover: int  # the periods from its arrival to the next delivery
     goal: Goal | None  # None for items with a service target
 
     @property
@@ -54,8 +61,13 @@ class Policy(ABC):
         return self.first
 
     @property
-    def lasts(self) -> bool:
-        """Whether what is left of this order saves the next one from being as large."""
+    def spans(self) -> set[tuple[int, int]]:
+        """The runs of periods, each as its first and its end, whose total demand the policy asks about."""
+        return {(self.first, self.end)} | {(period, period + 1) for period in range(self.first)}
+
+    @property
+    def has_level(self) -> bool:
+        """Whether the best inventory position is the same for any stock, so that it can be found ahead."""
         return False
 
     @abstractmethod
@@ -63,22 +75,34 @@ class Policy(ABC):
         """Return the newsvendor problem whose order is this policy's."""
 
     def decide(self, demand: Demand, stock: Stock, terms: Terms) -> Decision:
-        """Return each item's order. The terms give the shelf life in periods."""
-        need = self.requirement(demand, stock, terms)
+        """Return each item's order."""
+        decision, need = self._unbatched(demand, stock, terms)
+        if not (batched := terms.fixed_cost > 0).any():
+            return decision
+        point, up_to, batch = self._reorder_levels(decision, need, demand)
+        is_due = (decision.position <= point) & (decision.terms.fault == "")
+        wanted = is_due * (decision.level + batch - decision.position).clip(0)
+        return replace(
+            decision,
+            reorder_point=np.where(batched, point, np.nan),
+            order_up_to=np.where(batched, up_to, np.nan),
+            wanted=np.where(batched, wanted, decision.wanted),
+        )
+
+    def _unbatched(self, demand: Demand, stock: Stock, terms: Terms) -> tuple[Decision, Requirement]:
+        """Return the decision as it would be if an order had no fixed cost."""
+        need, criterion = self.requirement(demand, stock, terms), None
         sets, models = demand.fit(need.sample, need.underage / (need.underage + need.overage))
-        criterion = None if self.goal is None else self.goal.criterion(need, terms)
-        if criterion is None:
+        if self.goal is None:
             level = promised_stock(sets, (1 - terms.fill_rate) * need.usual_demand, terms.service_level)
         else:
+            risk = None if self.goal.level is None else np.asarray(self.goal.level, float)
+            criterion = make_criterion(self.goal.name, need.underage, need.overage, terms.margin, risk)
             level = np.minimum(criterion.best(sets)[0], need.start + need.largest)
         if (unreachable := np.isinf(level)).any():
             terms = replace(terms, fault=np.where(unreachable, _UNREACHABLE, terms.fault))
             level = np.where(unreachable, 0, level)
-        point, up_to = np.full(len(level), np.nan), level
-        if (batched := terms.fixed_cost > 0).any():
-            point, up_to = np.where(batched, self._reorder_levels(sets, level, need, terms), (point, level))
-        wanted = np.where((need.start > point) | (terms.fault != ""), 0, (up_to - need.start).clip(0))
-        return Decision(
+        decision = Decision(
             placed=self.placed,
             arrival=self.arrival,
             cover=self.cover,
@@ -89,47 +113,47 @@ class Policy(ABC):
             models=models,
             criterion=criterion,
             level=level + need.consumed,
-            reorder_point=point + need.consumed,
-            order_up_to=up_to + need.consumed,
-            wanted=wanted,
+            reorder_point=np.full(len(level), np.nan),
+            order_up_to=np.full(len(level), np.nan),
+            wanted=np.where(terms.fault == "", (level - need.start).clip(0), 0),
             **{name: value for name, value in vars(need).items() if name in Decision.__dataclass_fields__},
         )
+        return decision, need
 
     def _reorder_levels(
-        self, sets: AmbiguitySet, level: np.ndarray, need: Requirement, terms: Terms
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the stock at or below which to order, and the level to order up to."""
-        if self.goal is None:  # The promise sets the point, and the fixed cost only makes the order larger.
-            batch = reorder.economic_quantity(need, terms, self.cover) * self.lasts
-            return level, level + (batch - need.later_mean).clip(0)
-        cost = partial(value_at, Cost(need.underage, need.overage), sets, need.underage)
-        if self.lasts:
-            return reorder.reorder_levels(cost, level, need, terms, self.cover)
-        return reorder.reorder_point(cost, level, need, terms.fixed_cost + cost(level)), level
+        self, decision: Decision, need: Requirement, demand: Demand
+    ) -> tuple[np.ndarray, ...]:
+        """Return the reorder point, the level to order up to, and by how much that exceeds a cover's need."""
+        level, point = decision.level - need.consumed, decision.level
+        if self.goal is not None:
+            cost = partial(value_at, Cost(need.underage, need.overage), decision.sets, need.underage)
+            limit = decision.terms.fixed_cost + cost(level)
+            point = reorder.reorder_point(cost, level, need, limit) + need.consumed
+        return point, decision.level, np.zeros(len(level))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Newsvendor(Policy):
     """The order is for the periods from its arrival, and what is then left costs the overage."""
 
+    @property
+    def has_level(self) -> bool:
+        return True
+
     def requirement(self, demand: Demand, stock: Stock, terms: Terms) -> Requirement:
         sample, means = demand.total(self.first, self.end - self.first), demand.means(self.horizon)
-        supply, none = stock.supply(self.end, terms.shelf_life), np.zeros(len(terms))
-        short, wasted, gone = none, none, stock.owed
-        if supply.arrived.any():
-            for period, moved in enumerate(supply.run(means[: self.end - 1], False)):
-                short, wasted = short + moved.unmet * (period < self.arrival), wasted + moved.wasted
-                gone = supply.arrived[period] - moved.balance + moved.wasted if period < self.first else gone
-                gone = gone + moved.wasted * (period >= self.first)
-        else:
-            short = means[: self.arrival].sum(axis=0)
+        none, net = np.zeros(len(terms)), stock.on_hand - stock.owed
+        counted, short, wasted = stock.position(0, self.end), none, none
+        for period, moved in enumerate(stock.run(means[: self.end - 1], False)):
+            short, wasted = short + moved.short * (period < self.arrival), wasted + moved.wasted
+            counted = counted - moved.wasted - (means[period] - moved.short) * (period < self.first)
         # What is gone before the order's periods begin is taken from the stock on hand first.
-        counted, on_hand = supply.arrived[-1] - gone, stock.on_hand - gone
-        on_hand = np.maximum(on_hand, np.minimum(-stock.owed + stock.on_hand, 0))
+        on_hand = np.maximum(counted - stock.position(0, self.end) + net, np.minimum(net, 0))
+        is_kept = terms.is_level | (terms.overage == 0)
         return Requirement(
             sample=sample,
             underage=terms.underage,
-            overage=np.where(terms.overage > 0, terms.overage, terms.holding_cost),
+            overage=np.where(is_kept, terms.keeping_cost(self.cover), terms.overage),
             stock_counted=on_hand,
             open_orders_counted=counted - on_hand,
             consumed=none,
@@ -146,7 +170,7 @@ class Newsvendor(Policy):
 
 
 @dataclass(frozen=True, kw_only=True)
-class OrderUpTo(Newsvendor):
+class BaseStock(Newsvendor):
     """Stock, open orders and the order must together last from now until the next delivery."""
 
     @property

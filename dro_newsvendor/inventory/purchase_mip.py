@@ -25,7 +25,9 @@ from dro_newsvendor.inventory.offers import Purchase
 from dro_newsvendor.inventory.rounding import packs_down
 
 _RELATIVE_GAP = 2e-3
-_MOST_NODES = 2000  # A limit on time would make the result depend on the machine.
+PROMISED_GAP = 5e-3
+#: The second limit is tried if the first leaves the gap open. A limit on time would depend on the machine.
+_MOST_NODES = (2000, 20000)
 _MARGINS = (0, 1e-5)  # The second try leaves room for the solver's tolerances.
 
 
@@ -72,9 +74,9 @@ class _Program:
 
         self.solver = highspy.Highs()
         self._integer = highspy.HighsVarType.kInteger
+        self._stopped = highspy.HighsModelStatus.kSolutionLimit
         self.solver.silent()
-        self.solver.setOptionValue("mip_rel_gap", _RELATIVE_GAP)
-        self.solver.setOptionValue("mip_max_nodes", _MOST_NODES)
+        self.gap = 0.0
 
     def row(self, lower: float, upper: float) -> int:
         self.solver.addRow(lower, upper, 0, [], [])
@@ -90,7 +92,14 @@ class _Program:
     def solve(self, offset: float) -> np.ndarray:
         """Return the columns' values, or an empty array if no solution was found."""
         self.solver.changeObjectiveOffset(offset)
-        self.solver.run()
+        for nodes, gap in zip(_MOST_NODES, (_RELATIVE_GAP, PROMISED_GAP), strict=True):
+            self.solver.setOptionValue("mip_max_nodes", nodes)
+            self.solver.setOptionValue("mip_rel_gap", gap)
+            self.solver.run()
+            is_stopped = self.solver.getModelStatus() == self._stopped
+            self.gap = self.solver.getInfo().mip_gap if is_stopped else 0.0
+            if self.gap <= PROMISED_GAP:
+                break
         solution = self.solver.getSolution()
         return np.array(solution.col_value if solution.value_valid else [])
 
@@ -150,7 +159,8 @@ class _PurchaseProgram:
                 chosen.quantity[line] = min(
                     max(amount, offers.smallest[offer, line]), offers.largest[offer, line]
                 )
-        return Purchase(chosen.offer, packs_down(chosen.quantity, chosen.pick(offers.pack_size)))
+        quantity = packs_down(chosen.quantity, chosen.pick(offers.pack_size))
+        return Purchase(chosen.offer, quantity, self.program.gap)
 
     def _add_offer(self, offer: int, line: int) -> tuple[int, int, float]:
         """Return the columns of y and k, and the quantity that one step of k stands for."""

@@ -1,66 +1,145 @@
-"""Treat the orders of several decisions as one purchase."""
+"""From decisions to what is bought: the choice of offers, the suppliers' minimums and the budget."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
 from dro_newsvendor.inventory.budget import budget_usage
 from dro_newsvendor.inventory.decision import Decision
-from dro_newsvendor.inventory.offers import Offers
+from dro_newsvendor.inventory.offers import Offers, Purchase, Quotes
+from dro_newsvendor.inventory.rounding import packs_up
 from dro_newsvendor.inventory.suppliers import best_purchase
+from dro_newsvendor.inventory.terms import Terms
+
+_BROKEN_PROMISE = 1e3  # A unit below a target counts as this many times what it could cost to buy it.
+
+Arrays = TypeVar("Arrays", Terms, Quotes)
 
 
-class Basket:
-    """The decisions' lines as single arrays in the order of `ranks`, so that no result depends on chunks."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Bought:
+    """Each line's order, its offer, and how it compares with the order that the line would place alone."""
 
-    def __init__(self, decisions: Sequence[Decision], ranks: np.ndarray) -> None:
-        self._decisions, self._ranks, self._by_rank = decisions, ranks, np.argsort(ranks)
+    quantity: np.ndarray
+    offer: np.ndarray
+    surcharge: np.ndarray  # what a unit costs beyond the price that the terms assume
+    alone: np.ndarray
+    added_cost: np.ndarray
+    share_alone: np.ndarray  # of the supplier's minimum, if each line were ordered alone
+    waits: np.ndarray  # whether it is put off because of that minimum
+    shadow_price: float | None  # the cost that one more unit of budget would save, if there is one
+    gap: float  # as in `Purchase`
+
+
+def joined(parts: Sequence[Arrays], order: np.ndarray) -> Arrays:
+    """Return the parts' lines as one, in this order."""
+    fields = {name: np.concatenate([vars(part)[name] for part in parts], axis=-1) for name in vars(parts[0])}
+    return type(parts[0])(**fields)[order]
+
+
+class _Basket:
+    """The decisions' lines as single arrays in a given order, so that no result depends on chunks."""
+
+    def __init__(self, decisions: Sequence[Decision], order: np.ndarray) -> None:
+        self._decisions, self._order, self._ranks = decisions, order, np.argsort(order)
         self._ends = np.cumsum([len(decision) for decision in decisions])[:-1]
-        self.is_sound = self.values(lambda decision: decision.terms.fault == "")
+        self.terms = joined([decision.terms for decision in decisions], order)
         self.wanted = self.values(lambda decision: decision.wanted)
-        #: The orders that each line would place on its own.
-        self.rounded = self.values(Decision.order) * self.is_sound
+        self.rounded = self.values(Decision.order)
+        self.room = self.values(lambda decision: decision.room)
+        self.rate = self.values(lambda decision: decision.rate)
+        self.promised = self.terms.has_target * np.minimum(self.wanted, self.room)
 
-    def values(self, read: Callable[[Decision], np.ndarray | float]) -> np.ndarray:
-        """Return a value for each line."""
-        parts = [np.broadcast_to(read(decision), len(decision)) for decision in self._decisions]
-        return np.concatenate(parts)[self._by_rank]
+    def values(self, read: Callable[[Decision], np.ndarray]) -> np.ndarray:
+        return np.concatenate([read(decision) for decision in self._decisions])[self._order]
 
     def split(self, values: np.ndarray) -> list[np.ndarray]:
         """Return each decision's part of the values."""
         return np.split(values[self._ranks], self._ends)
 
     def cost(self, order: np.ndarray) -> np.ndarray:
-        """Return each line's cost. It is convex, and lowest at the rounded order or next to it."""
-        parts = zip(self._decisions, self.split(order), self.split(self.rounded), strict=True)
-        return np.concatenate([order_cost(*part) for part in parts])[self._by_rank]
+        """Return each line's cost, with that of holding a surplus until it has been sold. It is convex."""
+        surplus = (order - np.maximum(self.rounded, self.wanted)).clip(0)
+        # Rounding up is part of keeping a promise, so it is not charged.
+        charged = np.where(self.terms.has_target, np.minimum(order, self.wanted) + surplus, order)
+        parts = zip(self._decisions, self.split(charged), strict=True)
+        costs = np.concatenate([decision.cost(own) for decision, own in parts])[self._order]
+        holding = self.terms.holding_cost * self.terms.carries_over * surplus**2 / 2
+        return costs + np.divide(holding, self.rate, 0 * holding, where=self.rate > 0)
 
 
-def order_cost(decision: Decision, order: np.ndarray, rounded: np.ndarray) -> np.ndarray:
-    """Return the cost of any order, including that of holding a surplus until it has been sold."""
-    ample = np.maximum(rounded, decision.wanted)
-    surplus = (order - ample).clip(0)
-    if decision.is_target:  # Rounding up is part of keeping the promise, so it is not charged.
-        order = np.minimum(order, decision.wanted) + surplus
-    holding = decision.terms.holding_cost * decision.terms.carries_over * surplus**2 / 2
-    return decision.cost(order) + np.divide(holding, decision.rate, 0 * holding, where=decision.rate > 0)
+def purchase(
+    decisions: Sequence[Decision],
+    quotes: Sequence[Quotes],
+    order: np.ndarray,
+    placed: np.ndarray,
+    budget: float | None,
+) -> list[Bought]:
+    """Return what to buy for each decision. `order` sorts all lines, which are `placed` in these periods."""
+    basket = _Basket(decisions, order)
+    offers = _offers(basket, joined(quotes, order), placed[order], budgeted=budget is not None)
+    # A target must be kept, so only a budget that is too small may cut an order below it.
+    least = np.maximum(offers.minimum_order, packs_up(basket.promised, offers.pack_size))
+    is_reachable = replace(offers, minimum_order=least).is_open.any(axis=0)
+    least = np.where(is_reachable, least, np.maximum(offers.minimum_order, offers.largest))
+    keeping_targets = replace(offers, minimum_order=least)
+    penalty = _BROKEN_PROMISE * (basket.terms.underage + offers.surcharge.max(axis=0))
+
+    def keeping_cost(quantity: np.ndarray) -> np.ndarray:
+        return basket.cost(quantity) + penalty * (basket.promised - quantity).clip(0)
+
+    alone = Purchase(np.zeros(len(order), int), basket.rounded)
+    if (has_choice := np.asarray((offers.maximum_order[1:] > 0).any(axis=0))).any():
+        best = best_purchase(keeping_cost, basket.wanted, keeping_targets.without_minimums())
+        alone = alone.replacing(has_choice, best.purchase)
+    final, price = alone, 0.0
+    if len(short := offers.below_minimum(alone)):
+        # Only a choice of suppliers can carry a change over to the lines of other suppliers.
+        involved = np.isin(offers.supplier[0], short) | has_choice.any()
+        final = alone.replacing(
+            involved, best_purchase(keeping_cost, basket.wanted, keeping_targets).purchase
+        )
+    if budget is not None and not offers.fits(final, budget):
+        best = best_purchase(basket.cost, basket.wanted, offers, budget)
+        final, price = best.purchase, best.shadow_price
+    columns = {name: basket.split(values) for name, values in _account(offers, basket, alone, final).items()}
+    return [
+        Bought(
+            **{name: parts[number] for name, parts in columns.items()},
+            shadow_price=None if budget is None else price,
+            gap=final.gap,
+        )
+        for number in range(len(decisions))
+    ]
 
 
-def within_budget(
-    decisions: Sequence[Decision], budget: float, ranks: np.ndarray
-) -> tuple[list[np.ndarray], float]:
-    """Return orders that together use at most `budget`, and its shadow price."""
-    basket = Basket(decisions, ranks)
-    usage = budget_usage(basket.values(lambda decision: decision.terms.usage), basket.rounded > 0)
-    if usage @ basket.rounded <= budget:
-        return basket.split(basket.rounded), 0.0
-    offers = Offers.single(
-        pack_size=basket.values(lambda decision: decision.terms.pack_size),
-        minimum_order=basket.values(lambda decision: decision.terms.minimum_order),
-        maximum_order=basket.rounded,
-        usage=usage,
-    )
-    best = best_purchase(basket.cost, basket.rounded, offers, budget)
-    return basket.split(best.purchase.quantity), best.shadow_price
+def _offers(basket: _Basket, quotes: Quotes, placed: np.ndarray, *, budgeted: bool) -> Offers:
+    terms = basket.terms
+    # Goods that are not expected to sell are never bought to fill up an order.
+    sells = (terms.fault == "") & ((basket.wanted > 0) | (basket.rate > 0))
+    # Without costs in money, a unit left over is taken to lose its purchase price.
+    overage = basket.values(lambda decision: decision.overage)
+    money = np.where(terms.in_money, 1, overage / np.where(terms.unit_cost > 0, terms.unit_cost, np.inf))
+    offers = quotes.offers(terms, placed, np.where(sells, basket.room, 0), money)
+    unknown = budget_usage(offers.usage[0], sells) if budgeted else 0
+    return replace(offers, usage=np.where(np.isnan(offers.usage), unknown, offers.usage))
+
+
+def _account(offers: Offers, basket: _Basket, alone: Purchase, final: Purchase) -> dict[str, np.ndarray]:
+    final = final.replacing(final.quantity == 0, replace(alone, quantity=0 * alone.quantity))
+    supplier = alone.pick(offers.supplier)
+    shares = [np.append(offers.share_of_minimum(one), np.nan)[supplier] for one in (alone, final)]
+    costs = [basket.cost(one.quantity) + one.pick(offers.surcharge) * one.quantity for one in (alone, final)]
+    return {
+        "quantity": final.quantity,
+        "offer": final.offer,
+        "surcharge": final.pick(offers.surcharge) * basket.terms.in_money,
+        "alone": alone.quantity,
+        "added_cost": (costs[1] - costs[0]).clip(0),
+        "share_alone": shares[0],
+        "waits": (shares[0] < 1) & (shares[1] == 0) & (alone.quantity > 0) & (final.quantity == 0),
+    }

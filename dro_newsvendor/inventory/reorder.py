@@ -22,17 +22,18 @@ _BISECTIONS = 30
 _LEAST_MOVE = 1e-9  # the least chance that a cover's demand moves the stock to another point of the grid
 
 
-def economic_quantity(need: Requirement, terms: Terms, cover: int) -> np.ndarray:
-    """Return Harris's economic order quantity, but no more than will sell before it expires."""
-    holding = np.where(terms.holding_cost > 0, terms.holding_cost * cover, need.overage / _GRID_POINTS)
-    return np.minimum(np.sqrt(2 * terms.fixed_cost * need.later_mean / holding), need.saleable)
+def economic_quantity(demand: np.ndarray, terms: Terms, cover: int, saleable: np.ndarray) -> np.ndarray:
+    """Return Harris's economic order quantity for this demand in a cover, but no more than is `saleable`."""
+    keeping = terms.keeping_cost(cover)
+    keeping = np.where(keeping > 0, keeping, terms.overage / _GRID_POINTS)
+    return np.minimum(np.sqrt(2 * terms.fixed_cost * demand / keeping), saleable)
 
 
 def reorder_levels(
     cost: Callable[[np.ndarray], np.ndarray], level: np.ndarray, need: Requirement, terms: Terms, cover: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return s and S. `cost` is G, which is least at `level`."""
-    quantity = economic_quantity(need, terms, cover)
+    quantity = economic_quantity(need.later_mean, terms, cover, need.saleable)
     reach = np.minimum(terms.fixed_cost, quantity * need.overage) + cost(level)
     below = reach / need.underage + need.sample.std
     step = (below + 1.5 * quantity + need.later_mean + need.sample.std) / (_GRID_POINTS - 2)

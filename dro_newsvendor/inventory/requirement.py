@@ -12,7 +12,7 @@ from dro_newsvendor.ambiguity.samples import Sample
 
 
 class Demand(Protocol):
-    """The coming demand for some items. Periods are counted from the one in which the plan starts."""
+    """The coming demand for some items. Periods are counted from the one in which the order is decided."""
 
     def __getitem__(self, rows: np.ndarray) -> Demand:
         """Return the demand for some of the items."""
@@ -31,30 +31,41 @@ class Demand(Protocol):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Requirement:
-    """The newsvendor problem to which a policy reduces each item's order.
+class Exposure:
+    """What each item has to meet demand with, and what it costs to have too few or too many."""
 
-    The order raises the stock that counts to a level. If `sample` exceeds that level, each unit short costs
-    `underage`, and if it stays below, each unit left costs `overage`.
-    """
-
-    sample: Sample
-    underage: np.ndarray
-    overage: np.ndarray
+    underage: np.ndarray  # the cost of each unit short
+    overage: np.ndarray  # the cost of each unit left at the next delivery
     stock_counted: np.ndarray  # on hand, less what is owed or will have expired
     open_orders_counted: np.ndarray
-    consumed: np.ndarray  # the part of those two that is sure to be gone before the sample's demand begins
+    consumed: np.ndarray  # the part of those two that is sure to be gone before the order's demand begins
     mean: np.ndarray  # the expected demand in the periods from the line's date to the next delivery
-    usual_demand: np.ndarray  # A cover's share of the demand from `Policy.counts_from`, for a fill rate.
+    usual_demand: np.ndarray  # a cover's share of the demand from `Policy.counts_from`, for a fill rate
     base_cost: np.ndarray  # the expected cost of holding and waste that no order can avoid
     short_before: np.ndarray  # the expected units short before the order arrives
     expiring: np.ndarray  # the expected units of the present stock and open orders that expire
     saleable: np.ndarray  # the largest order that is expected to sell before it expires
     largest: np.ndarray  # the largest order that can pay for its holding
-    later_mean: np.ndarray  # of the demand in a cover, on average over this one and those soon after
-    variance: np.ndarray  # of the demand in this cover
+
+    @property
+    def position(self) -> np.ndarray:
+        """The stock and open orders that count."""
+        return self.stock_counted + self.open_orders_counted
 
     @property
     def start(self) -> np.ndarray:
-        """The stock that meets the sample's demand if nothing is ordered."""
-        return self.stock_counted + self.open_orders_counted - self.consumed
+        """The stock that meets the order's demand if nothing is ordered."""
+        return self.position - self.consumed
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Requirement(Exposure):
+    """The newsvendor problem to which a policy reduces each item's order.
+
+    The order raises the stock that counts to a level. If `sample` exceeds that level, each unit short costs
+    the underage, and if it stays below, each unit left costs the overage.
+    """
+
+    sample: Sample
+    later_mean: np.ndarray  # of the demand in a cover, on average over this one and those soon after
+    variance: np.ndarray  # of the demand in this cover

@@ -3,24 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Protocol
 
 import numpy as np
+
+from dro_newsvendor.inventory.terms import Terms
 
 PACK_TOLERANCE = 1e-9  # An amount within this share of a pack from whole packs counts as whole packs.
 _EQUAL_COSTS = 1e-10  # Of two orders whose costs differ by less than this share, the smaller is placed.
 _STRAY_FRACTIONS = 0.05  # Up to this share of fractional sales are taken for slips or half loaves.
 _FEWEST_SALES = 5  # So is a single one, among at least this many.
-
-
-class Packing(Protocol):
-    """The terms that rounding needs. A pack size of zero allows any amount."""
-
-    @property
-    def pack_size(self) -> np.ndarray: ...
-
-    @property
-    def minimum_order(self) -> np.ndarray: ...
 
 
 def sells_whole_units(demand: np.ndarray) -> np.ndarray:
@@ -44,7 +35,7 @@ def packs_up(amount: np.ndarray, pack_size: np.ndarray) -> np.ndarray:
 
 
 def neighbours(
-    wanted: np.ndarray, terms: Packing, room: np.ndarray | float = np.inf
+    wanted: np.ndarray, terms: Terms, room: np.ndarray | float = np.inf
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the allowed orders next below and next above `wanted`. Neither exceeds `room`."""
     smallest = packs_up(terms.minimum_order, terms.pack_size)
@@ -54,10 +45,22 @@ def neighbours(
     return np.where(below < smallest, 0, below), np.where((wanted > 0) & (above >= smallest), above, 0)
 
 
+def order_up_to(
+    level: np.ndarray, position: np.ndarray | float, terms: Terms, batch: np.ndarray | float = 0
+) -> np.ndarray:
+    """Return the allowed order nearest to the gap from position to level, or to `batch` if that is more.
+
+    A target rounds up.
+    """
+    wanted = np.where(level > position, np.maximum(level - position, batch), 0)
+    below, above = neighbours(wanted, terms, np.minimum(terms.maximum_stock - position, terms.maximum_order))
+    return np.where((wanted - below < above - wanted) & ~terms.has_target, below, above)
+
+
 def round_order(
     wanted: np.ndarray,
     cost: Callable[[np.ndarray], np.ndarray],
-    terms: Packing,
+    terms: Terms,
     *,
     up: np.ndarray | bool = False,
     room: np.ndarray | float = np.inf,

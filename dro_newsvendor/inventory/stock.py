@@ -1,7 +1,8 @@
-"""The state of stock, and how demand runs it down.
+"""The state of stock, and the one way in which demand runs it down.
 
-Periods are counted from the one in which the plan starts. In each period the deliveries that are due
-arrive, demand takes the oldest units first, and then whatever has expired is thrown away.
+In each period the deliveries that are due arrive, demand takes the oldest units first, and then whatever
+has expired is thrown away. So what is left is always the youngest of what was delivered, and one table of
+expiry dates serves every path of demand.
 """
 
 from __future__ import annotations
@@ -13,14 +14,23 @@ from typing import NamedTuple
 import numpy as np
 
 
+class Movement(NamedTuple):
+    """What happened in one period."""
+
+    short: np.ndarray  # the period's demand that was not met at once
+    balance: np.ndarray  # on the shelf after the period's sales, less what is owed
+    wasted: np.ndarray  # the part of that balance which then expires
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Stock:
-    """What each item has and awaits. `arrivals` and `expiring` may have any number of periods."""
+    """What each item has and awaits, at the start of a period. Any array may have a first axis of paths."""
 
-    on_hand: np.ndarray  # including the lots in `expiring`
+    on_hand: np.ndarray
     owed: np.ndarray  # to customers, who are served before any new demand
     arrivals: np.ndarray  # [item, period] the open orders, by their first period on the shelf
-    expiring: np.ndarray  # [item, period] the dated part of `on_hand`, by its last period of sale
+    expiring: np.ndarray  # [item, period] the units that have a date, by their last period of sale
+    unexpired: np.ndarray | None = None  # the delivered units that are in date, whether sold or not
 
     @classmethod
     def empty(cls, items: int) -> Stock:
@@ -28,69 +38,82 @@ class Stock:
         return cls(on_hand=none, owed=none, arrivals=undated, expiring=undated)
 
     def __getitem__(self, rows: np.ndarray) -> Stock:
-        return Stock(**{name: values[rows] for name, values in vars(self).items()})
+        return Stock(
+            on_hand=self.on_hand[..., rows],
+            owed=self.owed[..., rows],
+            arrivals=self.arrivals[..., rows, :],
+            expiring=self.expiring[..., rows, :],
+            unexpired=None if self.unexpired is None else self.unexpired[..., rows],
+        )
 
-    def with_delivery(self, period: int, quantity: np.ndarray) -> Stock:
-        """Return the stock with one more open order for each item."""
-        arrivals = _widened(self.arrivals, max(self.arrivals.shape[1], period + 1))
-        arrivals[:, period] += quantity
-        return replace(self, arrivals=arrivals)
+    def position(self, first: int, end: int) -> np.ndarray:
+        """Return the inventory position: what is due in a run of periods, and from now also the net stock."""
+        return self.arrivals[..., first:end].sum(axis=-1) + (self.on_hand - self.owed) * (first == 0)
 
-    def due_from(self, period: int) -> Stock:
-        """Return only the open orders that are due in or after a period."""
-        due = np.arange(self.arrivals.shape[1]) >= period
-        return replace(Stock.empty(len(self.on_hand)), arrivals=self.arrivals * due)
+    def widened(self, periods: int, paths: tuple[int, ...] = ()) -> Stock:
+        """Return a copy in which deliveries and expiry dates can be booked for at least so many periods."""
 
-    def supply(self, periods: int, shelf_life: np.ndarray) -> Supply:
-        """Return the supply over some periods. Stock on hand without a date counts as fresh."""
-        due = _widened(self.arrivals, periods).T
-        due[0] += self.on_hand - self.expiring.sum(axis=1)
-        delivered = due.cumsum(axis=0)
-        expired = _widened(self.expiring, periods).T.cumsum(axis=0)
-        if (shelf_life <= periods).any():
-            delivery = np.arange(periods)[:, None] + 1 - np.minimum(shelf_life, periods + 1).astype(int)
-            expired += np.take_along_axis(delivered, delivery.clip(0), axis=0) * (delivery >= 0)
-        return Supply(delivered + self.expiring.sum(axis=1), expired, self.owed)
+        def wide(amounts: np.ndarray) -> np.ndarray:
+            table = np.zeros((*paths, *amounts.shape[:-1], max(amounts.shape[-1], periods)))
+            table[..., : amounts.shape[-1]] = amounts
+            return table
 
+        return replace(self, arrivals=wide(self.arrivals), expiring=wide(self.expiring))
 
-class Movement(NamedTuple):
-    """One period on each path."""
+    def dated(self, shelf_life: np.ndarray, periods: int) -> Stock:
+        """Return a copy in which the open orders and the undated stock expire as fresh goods do."""
+        stock, fresh = self.widened(periods), self.widened(1).arrivals
+        fresh[:, 0] += self.on_hand - self.expiring.sum(axis=1)
+        rows, due = np.nonzero(fresh)
+        stock._date(rows, due + shelf_life[rows] - 1, fresh[rows, due])
+        return stock
 
-    unmet: np.ndarray  # lost in this period, or on backorder at its end
-    balance: np.ndarray  # on the shelf after the period's sales, less what is owed
-    wasted: np.ndarray  # the part of that balance which then expires
+    def book(self, rows: np.ndarray, arrival: int, quantity: np.ndarray, shelf_life: np.ndarray) -> None:
+        """Add an open order to some items, in place. An expiry beyond the table's last period is left out."""
+        self.arrivals[..., rows, arrival] += quantity
+        self._date(rows, arrival + shelf_life - 1, quantity)
 
+    def advance(
+        self,
+        demand: np.ndarray,
+        backorders: np.ndarray | bool,
+        *,
+        early: np.ndarray | None = None,
+        periods: int = 1,
+    ) -> tuple[Stock, Movement]:
+        """Play one period, or several in which nothing arrives after the first or expires before the last.
 
-class Supply(NamedTuple):
-    """Running totals [period, item] of the units that have arrived and of those that are past their date."""
-
-    arrived: np.ndarray
-    expired: np.ndarray
-    owed: np.ndarray
-
-    def run(self, demand: np.ndarray, backorders: bool | np.ndarray) -> Iterator[Movement]:
-        """Yield each period's movement under `demand` [period, ..., item].
-
-        Units leave in the order in which they expire, so one running total of the units gone tells all.
+        The next period's delivery is already there for the last share `early` of the demand.
         """
-        gone, waits = self.owed, np.any(backorders)
-        none = np.zeros(demand.shape[1:])
-        for asked, arrived, expired in zip(demand, self.arrived, self.expired, strict=False):
-            claimed = gone + asked
-            gone = np.minimum(claimed, np.maximum(arrived, gone))
-            unmet = claimed - gone
-            if waits:
-                gone = np.where(backorders, claimed, gone)
-                unmet = np.where(backorders, np.maximum(claimed - arrived, 0), unmet)
-            balance, wasted = arrived - gone, none
-            if expired.any():
-                wasted = np.maximum(expired - gone, 0)
-                gone = np.maximum(gone, expired)
-            yield Movement(unmet, balance, wasted)
+        delivered, expired = (table[..., :periods].sum(axis=-1) for table in (self.arrivals, self.expiring))
+        balance = self.on_hand - self.owed + delivered - demand
+        short = np.minimum(np.maximum(-balance, 0), demand)
+        if early is not None:
+            spare = self.arrivals[..., 1:2].sum(axis=-1) + np.minimum(balance + short, 0)
+            short = short - np.minimum(np.minimum(short, early * demand), np.maximum(spare, 0))
+        balance = balance + (short * ~np.asarray(backorders) if np.any(backorders) else short)
+        unexpired = (self.on_hand if self.unexpired is None else self.unexpired) + delivered - expired
+        left, wasted = np.maximum(balance, 0), np.zeros(balance.shape)
+        owed = left - balance
+        if expired.any():
+            wasted = np.where(expired > 0, np.clip(left - unexpired, 0, left), 0)
+            left = left - wasted
+        later = Stock(
+            on_hand=left,
+            owed=owed,
+            arrivals=self.arrivals[..., periods:],
+            expiring=self.expiring[..., periods:],
+            unexpired=unexpired,
+        )
+        return later, Movement(short, balance, wasted)
 
+    def run(self, demand: np.ndarray, backorders: np.ndarray | bool) -> Iterator[Movement]:
+        """Yield each period's movement under `demand` [period, ..., item]."""
+        stock = self
+        for asked in demand:
+            stock, moved = stock.advance(asked, backorders)
+            yield moved
 
-def _widened(amounts: np.ndarray, periods: int) -> np.ndarray:
-    """Return a copy of `amounts` [item, period] that is cut or filled with zeros to so many periods."""
-    result = np.zeros((len(amounts), periods))
-    result[:, : amounts.shape[1]] = amounts[:, :periods]
-    return result
+    def _date(self, rows: np.ndarray, last: np.ndarray, quantity: np.ndarray) -> None:
+        if (dated := last < self.expiring.shape[-1]).any():
+            self.expiring[..., rows[dated], last[dated].astype(int)] += quantity[..., dated]

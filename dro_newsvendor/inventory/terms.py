@@ -1,9 +1,10 @@
-"""Each item's costs, targets and ordering rules, as checked arrays."""
+"""Each item's costs, targets and kind of goods. Every default about the business is settled here."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,30 +12,36 @@ from dro_newsvendor.ambiguity.costs import item_costs
 
 COSTS = ("critical_ratio", "underage", "overage", "price", "cost", "salvage", "goodwill")
 TARGETS = ("fill_rate", "service_level")
-DURATIONS = ("lead_time", "cover", "shelf_life")
-AMOUNTS = ("pack_size", "minimum_order", "usage", "holding_cost", "fixed_cost", "lead_time", "cover")
-UNITS = tuple(f"{name}_unit" for name in DURATIONS)
-FIELDS = (*COSTS, *TARGETS, *AMOUNTS, *UNITS, "shelf_life", "maximum_stock", "backorders", "order_days")
-
-#: A duration's unit is stored as its position here. The first stands for the history's own periods.
-TIME_UNITS = ("", "day", "week", "month")
+AMOUNTS = ("pack_size", "minimum_order", "usage", "holding_cost", "holding_rate", "fixed_cost", "lead_time")
+HOLDING_RATE = 0.25  # Where no holding cost is stated, goods cost this share of their value a year to keep.
 _STAND_IN_COST = 0.5
 
+Values = Mapping[str, np.ndarray]
 
-def weekday_mask(days: Iterable[int]) -> int:
-    """Return weekdays (Monday is 0) as the one number in which `order_days` is stored."""
-    return sum(1 << day for day in set(days))
+
+class Business(NamedTuple):
+    """What holds for all items of a run."""
+
+    states_stock: bool  # whether stock on hand, lots or open orders are given, even if they are empty
+    states_keeping: bool  # whether any item has a shelf life or a holding cost
+    once: bool
+    periods_a_year: float
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Terms:
-    """Arrays with an entry per item. An item with a `fault` is not planned, and its order is `forced`."""
+    """Arrays with an entry per item. An item with a `fault` is not planned, and its order is `forced`.
+
+    Goods either carry over, or are written off after each cover, or are planned as a level. A level is the
+    stock that must last for the lead time and the cover, for a user who has stated no stock.
+    """
 
     underage: np.ndarray  # per unit lost, or per unit and period on backorder
     overage: np.ndarray  # per unit thrown away
     holding_cost: np.ndarray  # per unit kept at the end of a period
+    leftover_cost: np.ndarray  # per unit kept at the end of a cover, where that sets the order
     fixed_cost: np.ndarray  # per order
-    has_costs: np.ndarray  # If not, underage and overage are stand-ins, and no result may state a cost.
+    has_costs: np.ndarray  # If not, the costs are stand-ins, and no result may state a cost.
     in_money: np.ndarray  # whether the costs come from more than a critical ratio
     margin: np.ndarray  # NaN unless the costs come from prices
     price: np.ndarray  # NaN if unknown
@@ -42,29 +49,26 @@ class Terms:
     fill_rate: np.ndarray  # NaN if there is no such target
     service_level: np.ndarray
     carries_over: np.ndarray
+    is_level: np.ndarray
+    assumes_holding: np.ndarray  # whether the holding cost is `HOLDING_RATE`, because none was stated
+    may_not_keep: np.ndarray  # whether nothing tells if the goods keep or perish
     backorders: np.ndarray
     usage: np.ndarray  # of the budget, per unit
     pack_size: np.ndarray  # NaN stands for whole units if the history is whole.
     minimum_order: np.ndarray
+    maximum_order: np.ndarray
     maximum_stock: np.ndarray
-    lead_time: np.ndarray
-    lead_time_unit: np.ndarray
-    cover: np.ndarray
-    cover_unit: np.ndarray
-    shelf_life: np.ndarray  # infinite for goods that do not expire
-    shelf_life_unit: np.ndarray
-    order_days: np.ndarray  # a `weekday_mask`, or zero for any day
+    shelf_life: np.ndarray  # in periods, and infinite for goods that do not expire
     fault: np.ndarray  # text, empty if there is none
     forced: np.ndarray
 
     @property
-    def ratio(self) -> np.ndarray:
-        """The critical ratio of goods that do not carry over."""
-        return self.underage / (self.underage + self.overage)
-
-    @property
     def has_target(self) -> np.ndarray:
         return ~(np.isnan(self.fill_rate) & np.isnan(self.service_level))
+
+    def keeping_cost(self, cover: int) -> np.ndarray:
+        """Return what it costs to keep a unit for a whole cover."""
+        return self.holding_cost * cover + self.leftover_cost
 
     def __len__(self) -> int:
         return len(self.fault)
@@ -73,18 +77,62 @@ class Terms:
         return Terms(**{name: values[rows] for name, values in vars(self).items()})
 
 
-def resolve_terms(values: dict[str, np.ndarray], listed: dict[str, np.ndarray]) -> Terms:
-    """Return the terms from each field's values by item, NaN where none is given.
+def resolve_terms(values: Values, listed: Values, business: Business, fault: np.ndarray) -> Terms:
+    """Return the terms from each field's values by item, which are NaN where none is given.
 
-    `listed` holds the values from the item table alone. A form of costs that is complete there comes first.
+    Times are in periods, and `values["is_slow"]` marks a lead time or a period of a week or more. `listed`
+    holds the values from the item table alone. A form of costs that is complete there comes first.
     """
-    underage, overage, margin, from_ratio = _unit_costs(values, listed)
-    holding = np.nan_to_num(values["holding_cost"], posinf=0).clip(0)
-    keeps_for_good = ~np.isnan(values["holding_cost"]) & ~(values["shelf_life"] < np.inf)
-    leftover_cost = np.where(keeps_for_good, holding, np.where(overage >= 0, overage + holding, 0))
-    has_costs = np.isfinite(underage) & np.isfinite(overage) & (underage > 0) & (leftover_cost > 0)
-    has_costs &= ~(values["cost"] > values["price"])
-    fault, forced = _faults(values, underage, has_costs, keeps_for_good)
+    stated = {name: ~np.isnan(column) for name, column in values.items()}
+    has_target, has_rate = stated["fill_rate"] | stated["service_level"], stated["holding_rate"]
+    cover, life = values["cover"], np.where(values["shelf_life"] > 0, values["shelf_life"], np.inf)
+    has_holding, has_lead_time = stated["holding_cost"] | has_rate, values["lead_time"] > 0
+    keeps = has_holding | stated["shelf_life"] | (business.states_keeping & ~stated["salvage"])
+    is_cleared = business.once | (stated["salvage"] & ~keeps)
+    has_stock = business.states_stock | (values["backorders"] > 0)
+
+    underage, overage, margin, by_ratio = _unit_costs(values, listed, keeps)
+    has_prices = ~np.isnan(margin)
+    is_open = ~keeps & ~is_cleared  # Nothing says outright what these goods are.
+    # The prices of goods that are written off give an item's own critical ratio, which comes first.
+    by_ratio |= stated["critical_ratio"] & ~is_cleared & (keeps | has_prices & (has_stock | has_lead_time))
+    by_ratio &= ~has_target
+    only_prices = is_open & has_prices & ~by_ratio & ~has_target
+    must_keep = only_prices & (has_stock | has_lead_time | (values["fixed_cost"] > 0))
+    carries_over = ~is_cleared & (keeps | must_keep | has_stock)
+    is_level = ~carries_over & has_lead_time & (not business.states_stock and not business.once)
+    lasts = (carries_over | is_level & ~is_cleared) & (life > cover)
+
+    is_overage_left = is_open & ~has_prices & ~by_ratio & (overage > 0)
+    value = np.where(stated["cost"], values["cost"], np.where(by_ratio, np.nan, overage))
+    assumes_holding = lasts & ~has_holding & ~is_overage_left & (value > 0)
+    rate = np.where(has_rate, values["holding_rate"], np.where(assumes_holding, HOLDING_RATE, 0))
+    holding = np.where(stated["holding_cost"], values["holding_cost"], rate * value / business.periods_a_year)
+    lacks_value = has_rate & ~stated["holding_cost"] & np.isnan(holding) & ~by_ratio & ~has_target
+    holding = np.nan_to_num(holding, posinf=0).clip(0)
+    overage = np.where(np.isnan(overage) & has_holding, holding, overage)
+
+    # A critical ratio weighs a unit short against a unit left after the cover. A holding cost is its scale.
+    ratio = np.where(
+        (values["critical_ratio"] > 0) & (values["critical_ratio"] < 1), values["critical_ratio"], np.nan
+    )
+    left = np.where(holding > 0, holding * cover, 1 - ratio)
+    underage = np.where(by_ratio, np.where(holding > 0, left * ratio / (1 - ratio), ratio), underage)
+    overage, holding = np.where(by_ratio, left, overage), holding * ~by_ratio
+    by_leftover = by_ratio | is_overage_left | (is_level & is_cleared)
+    leftover = np.where(by_leftover & (carries_over | is_level), overage, 0)
+
+    keeps_for_good = lasts & np.isinf(life)
+    too_many = holding + leftover + np.where(keeps_for_good, 0, overage)
+    has_costs = (
+        np.isfinite(underage) & (underage > 0) & np.isfinite(overage) & (overage >= 0) & (too_many > 0)
+    )
+    has_costs |= keeps_for_good & np.isfinite(underage) & (underage > 0) & (too_many > 0)
+    has_costs &= by_ratio | ~(values["cost"] > values["price"])
+    lacks_batch = (values["fixed_cost"] > 0) & keeps_for_good & carries_over & ~(holding + leftover > 0)
+    fault, forced = _faults(values, fault, underage, ~has_costs & ~has_target, keeps_for_good)
+    fault[lacks_batch & (fault == "")] = "no order: its fixed_cost needs a cost or a holding_cost beside it"
+    fault[lacks_value] = "no order: its holding cost is a share of the cost, which is missing"
     sound = fault == ""
     has_costs &= sound
 
@@ -93,74 +141,70 @@ def resolve_terms(values: dict[str, np.ndarray], listed: dict[str, np.ndarray]) 
 
     return Terms(
         underage=np.where(has_costs, underage, _STAND_IN_COST),
-        overage=np.where(has_costs, overage.clip(0), _STAND_IN_COST),
+        overage=np.where(has_costs, np.nan_to_num(overage, posinf=0).clip(0), _STAND_IN_COST),
         holding_cost=np.where(has_costs | (holding > 0) | ~keeps_for_good, holding, _STAND_IN_COST),
+        leftover_cost=np.where(has_costs, leftover, 0),
         fixed_cost=amount("fixed_cost"),
         has_costs=has_costs,
-        in_money=has_costs & ~from_ratio,
-        margin=np.where(has_costs, margin, np.nan),
+        in_money=has_costs & ~by_ratio,
+        margin=np.where(has_costs & ~by_ratio, margin, np.nan),
         price=values["price"],
         unit_cost=values["cost"],
         fill_rate=np.where(sound, values["fill_rate"], np.nan),
         service_level=np.where(sound, values["service_level"], np.nan),
-        carries_over=~(np.isnan(values["holding_cost"]) & np.isnan(values["shelf_life"])),
+        carries_over=carries_over,
+        is_level=is_level,
+        assumes_holding=assumes_holding & has_costs & ~by_ratio,
+        may_not_keep=must_keep & sound & ~(values["is_slow"] > 0),
         backorders=values["backorders"] > 0,
-        usage=np.where(sound, np.where(np.isnan(values["usage"]), values["cost"], values["usage"]), 0),
+        usage=np.where(sound, np.where(stated["usage"], values["usage"], values["cost"]), 0),
         pack_size=amount("pack_size", np.nan),
         minimum_order=amount("minimum_order"),
+        maximum_order=amount("maximum_order", np.inf),
         maximum_stock=amount("maximum_stock", np.inf),
-        lead_time=amount("lead_time"),
-        cover=amount("cover", 1),
-        shelf_life=amount("shelf_life", np.inf),
-        order_days=amount("order_days"),
+        shelf_life=life,
         fault=fault,
         forced=forced,
-        **{name: amount(name) for name in UNITS},
     )
 
 
-def _unit_costs(values: dict[str, np.ndarray], listed: dict[str, np.ndarray]) -> tuple[np.ndarray, ...]:
+def _unit_costs(values: Values, listed: Values, keeps: np.ndarray) -> tuple[np.ndarray, ...]:
     """Return the underage, overage and margin, and whether they come from a critical ratio.
 
-    A holding cost stands in for a missing overage, and gives a critical ratio its scale.
+    Goods that keep need no overage beside their underage, and it is then NaN.
     """
-    holding, ratio = values["holding_cost"], values["critical_ratio"]
-    unstated = np.isnan(values["overage"])
+    spared = keeps & np.isnan(values["overage"])
+    own = {name: listed[name] for name in COSTS} | {name: values[name] for name in ("salvage", "goodwill")}
     underage, overage, margin = item_costs(
-        listed
-        | {name: values[name] for name in ("salvage", "goodwill")}
-        | {"overage": np.where(unstated, holding, listed["overage"])},
-        values | {"overage": np.where(unstated, holding, values["overage"])},
+        *({**table, "overage": np.where(spared, 0, table["overage"])} for table in (own, values))
     )
-    from_ratio = (underage == ratio) & (overage == 1 - ratio)
-    scaled = from_ratio & (holding > 0) & (overage > 0)
-    scale = np.where(scaled, holding, 1) / np.where(scaled, overage, 1)
-    return underage * scale, overage * scale, margin, from_ratio
+    ratio = values["critical_ratio"]
+    by_ratio = ((underage == ratio) & (overage == 1 - ratio)) | ~np.isnan(listed["critical_ratio"])
+    return underage, np.where(spared & np.isnan(margin) & ~by_ratio, np.nan, overage), margin, by_ratio
 
 
 def _faults(
-    values: dict[str, np.ndarray], underage: np.ndarray, has_costs: np.ndarray, keeps_for_good: np.ndarray
+    values: Values, known: np.ndarray, underage: np.ndarray, lacking: np.ndarray, keeps_for_good: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return why each item cannot be planned, and the order that it gets instead."""
     fault, forced = np.full(len(underage), "", object), np.full(len(underage), np.nan)
-    lacking = ~has_costs & np.isnan(values["fill_rate"]) & np.isnan(values["service_level"])
     fault[lacking] = "no order: its costs are missing or out of range"
     fault[lacking & (values["cost"] > 0) & (values["salvage"] >= values["cost"])] = (
         "no order: salvage is not below cost, so no order is too large"
     )
-    fault[lacking & keeps_for_good & (values["holding_cost"] == 0)] = (
+    fault[lacking & keeps_for_good & ((values["holding_cost"] == 0) | (values["holding_rate"] == 0))] = (
         "no order: its holding_cost is zero and it has no shelf_life, so no order is too large"
     )
     loses_money = (values["cost"] > values["price"]) | ((underage == 0) & (values["price"] > 0))
-    for row in np.flatnonzero(lacking & loses_money):
+    for row in np.flatnonzero(lacking & loses_money & (known == "")):
         fault[row] = (
             f"order of zero: cost {values['cost'][row]:g} is not below price {values['price'][row]:g}"
         )
         forced[row] = 0
-    for name in AMOUNTS:
+    for name in (*AMOUNTS, "cover"):
         fault[np.isinf(values[name]) | (values[name] < 0)] = f"no order: its {name} is negative or infinite"
     for name in TARGETS:
         fault[(values[name] <= 0) | (values[name] >= 1)] = f"no order: its {name} is not between 0 and 1"
     fault[values["shelf_life"] <= 0] = "no order: its shelf_life is not above zero"
     fault[values["maximum_stock"] < 0] = "no order: its maximum_stock is negative"
-    return fault, forced
+    return np.where(known == "", fault, known), forced

@@ -1,56 +1,20 @@
-"""The planner's three public functions."""
+"""The planner's three functions, each of which fits a `Planner` and asks it once."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, Unpack
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from dro_newsvendor.ambiguity.costs import CostArguments
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.panel.loading import load_local
-from dro_newsvendor.panel.routes import load_panel
-from dro_newsvendor.planning.backtesting import check_view
-from dro_newsvendor.planning.comparison import VARIED
-from dro_newsvendor.planning.options import Options
+from dro_newsvendor.planning.comparison import VARIED, is_list
+from dro_newsvendor.planning.options import takes_options
 from dro_newsvendor.planning.planner import Planner
 
 
-def plan_orders(
-    sales: Any,
-    *,
-    model: str = "auto",
-    forecast: Any = "auto",
-    start: Any = None,
-    pack_size: Any = None,
-    items: Any = None,
-    keys: list[str] | None = None,
-    cover: int | str = 1,
-    lead_time: int | str = 0,
-    periods: int = 1,
-    budget: float | None = None,
-    confidence: float | None = None,
-    progress: bool | None = None,
-    holding_cost: Any = None,
-    shelf_life: Any = None,
-    fixed_cost: Any = None,
-    backorders: bool = False,
-    order_days: Any = None,
-    once: bool = False,
-    fill_rate: Any = None,
-    service_level: Any = None,
-    criterion: str = "cost",
-    level: float | None = None,
-    open_orders: Any = None,
-    lots: Any = None,
-    drivers: Any = None,
-    holidays: str | None = None,
-    closed: Any = None,
-    adjustments: Any = None,
-    **costs: Unpack[CostArguments],
-) -> pd.DataFrame:
+@takes_options
+def plan_orders(sales: Any, **options: Any) -> pd.DataFrame:
     """Return each item's order: the one with the lowest worst-case cost, or the least that keeps a target.
 
     The distribution of the demand that the order must meet is estimated from `sales`, and an ambiguity set
@@ -128,41 +92,12 @@ def plan_orders(
         item  date  order   mean  model  worst_case_cost
     0  bread    21  115.0  100.0  scarf             40.0
     """
-    options = Options.from_call(locals())
-    return Planner(load_panel(sales, keys, start, progress, options.driver_columns), options).plan(model)
+    return Planner(sales, **options).plan()
 
 
+@takes_options
 def compare(
-    sales: Any,
-    *,
-    models: str | Sequence[str] | None = None,
-    forecast: Any = "auto",
-    start: Any = None,
-    pack_size: Any = None,
-    items: Any = None,
-    keys: list[str] | None = None,
-    cover: int | str = 1,
-    lead_time: int | str = 0,
-    confidence: float | None = None,
-    progress: bool | None = None,
-    by: str = "item",
-    holding_cost: Any = None,
-    shelf_life: Any = None,
-    fixed_cost: Any = None,
-    backorders: bool = False,
-    order_days: Any = None,
-    once: bool = False,
-    fill_rate: Any = None,
-    service_level: Any = None,
-    criterion: str = "cost",
-    level: float | None = None,
-    open_orders: Any = None,
-    lots: Any = None,
-    drivers: Any = None,
-    holidays: str | None = None,
-    closed: Any = None,
-    adjustments: Any = None,
-    **costs: Unpack[CostArguments],
+    sales: Any, *, models: str | Sequence[str] | None = None, by: str = "item", **options: Any
 ) -> pd.DataFrame:
     """Return each item's next order under several sets, beside the empirical quantile and the normal fit.
 
@@ -188,53 +123,27 @@ def compare(
     >>> compare(sales, critical_ratio=0.8, models="scarf", forecast="history").round(2)
         item  critical_ratio      model  order  worst_case_cost
     0  bread             0.8      scarf  115.0             8.00
-    1  bread             0.8  empirical  120.0             8.14
-    2  bread             0.8     normal  117.0             8.02
+    1  bread             0.8       auto  120.0             6.85
+    2  bread             0.8  empirical  120.0             8.14
+    3  bread             0.8     normal  117.0             8.02
     """
-    arguments = dict(locals())
-    stated: dict[str, Any] = {**arguments, **costs}
-    varied = {name: list(stated[name]) for name in VARIED if _is_list(stated.get(name))}
-    for name, values in varied.items():
-        (arguments if name in arguments else arguments["costs"])[name] = values[0]
-    if len(setting := [name for name in VARIED if stated.get(name) is not None]) > 1:
-        varied = {name: values for name, values in varied.items() if len(values) > 1}
-        if varied:
-            raise InputError(f"{' and '.join(setting)} are both given. To try several values, give only one.")
-    options = Options.from_call(arguments)
-    planner = Planner(load_local(sales, keys, start, progress, options.driver_columns), options)
-    return planner.compare(models, by, **varied)
+    varied = {name: options[name] for name in VARIED if is_list(options.get(name))}
+    setting = [name for name in VARIED if options.get(name) is not None]
+    if len(setting) > 1 and any(len(values) > 1 for values in varied.values()):
+        raise InputError(f"{' and '.join(setting)} are both given. To try several values, give only one.")
+    planner = Planner(sales, **options | {name: values[0] for name, values in varied.items()})
+    return planner.compare(models=models, by=by, **varied if len(setting) == 1 else {})
 
 
+@takes_options
 def backtest(
     sales: Any,
     *,
     test_periods: int | None = None,
     by: str = "model",
     models: str | Sequence[str] | None = None,
-    forecast: Any = "auto",
-    pack_size: Any = None,
-    items: Any = None,
-    keys: list[str] | None = None,
-    cover: int | str = 1,
-    lead_time: int | str = 0,
-    confidence: float | None = None,
-    progress: bool | None = None,
-    budget: float | None = None,
-    holding_cost: Any = None,
-    shelf_life: Any = None,
-    fixed_cost: Any = None,
-    backorders: bool = False,
-    order_days: Any = None,
-    once: bool = False,
-    fill_rate: Any = None,
-    service_level: Any = None,
-    criterion: str = "cost",
-    level: float | None = None,
-    drivers: Any = None,
-    holidays: str | None = None,
-    closed: Any = None,
-    adjustments: Any = None,
-    **costs: Unpack[CostArguments],
+    weeks_of_cover: float | None = None,
+    **options: Any,
 ) -> pd.DataFrame:
     """Return what each rule would have cost over the last periods, ordering from what was known before each.
 
@@ -276,11 +185,5 @@ def backtest(
     >>> float(result.loc["empirical", "cost"]), bool(result.loc["auto", "saving_low"] > 0)
     (200.0, True)
     """
-    options = Options.from_call(locals())
-    check_view(by)
-    panel = load_panel(sales, keys, None, progress, options.driver_columns)
-    return Planner(panel, options, tested=True, test_periods=test_periods).backtest(models).table(by)
-
-
-def _is_list(value: Any) -> bool:
-    return isinstance(value, list | tuple | np.ndarray) and np.ndim(value) == 1 and len(value) > 0
+    planner = Planner(sales, **options)
+    return planner.backtest(test_periods=test_periods, by=by, models=models, weeks_of_cover=weeks_of_cover)

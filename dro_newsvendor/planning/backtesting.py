@@ -1,28 +1,35 @@
-"""What each rule would have cost, replayed on the user's own history."""
+"""What the plan and its rivals would have cost, replayed on the user's own history."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from dro_newsvendor.ambiguity.registry import FAMILIES
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.forecasting.predictive import ChunkForecast
-from dro_newsvendor.inventory.carried import CarriedStock
-from dro_newsvendor.inventory.ledger import Outcome
-from dro_newsvendor.inventory.textbook import SIMPLE_RULES, set_names
 from dro_newsvendor.panel.chunks import Chunks, LocalChunks
 from dro_newsvendor.panel.panel import Chunk, DemandPanel
-from dro_newsvendor.planning.basis import Basis, policies_in
-from dro_newsvendor.planning.schedule import routines
-from dro_newsvendor.planning.scoring import ORDERED, Replay, summary
-from dro_newsvendor.planning.simulation import Run, Shop, Trial, replay_deliveries, simulate
+from dro_newsvendor.planning.deciding import RobustRule
+from dro_newsvendor.planning.demand import SetChoice
+from dro_newsvendor.planning.engine import Run, Shelf, over_shelves, play
+from dro_newsvendor.planning.problem import Problem
+from dro_newsvendor.planning.rivals import ORDERED, SIMPLE_RULES, SimpleRule, set_names
+from dro_newsvendor.planning.schedule import UNIT_DAYS
+from dro_newsvendor.planning.scoring import Replay, summary
+from dro_newsvendor.planning.trial import Outcome, Trial
 
-_VIEWS = ("model", "item", "period")
+VIEWS = ("model", "item", "period")
+_GRID, _ZOOMS = np.linspace(0, 1, 9), 3
+_MARGINS = (-4, 20)  # in standard deviations
+_LONGEST_COVER = 12  # times the lead time and the cover
+_RECENT_DAYS = 42
+_WEEKS_A_YEAR = UNIT_DAYS["year"] / UNIT_DAYS["week"]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -33,126 +40,120 @@ class Backtest:
     replays: Chunks[Replay]
     rules: tuple[str, ...]  # Savings are measured against the last.
     dates: pd.Index  # the tested periods
-    not_simulated: tuple[str, ...]  # the options of the plan that the test leaves out
+    attrs: dict[str, Any]  # what was assumed, and the weeks of cover of that rule
 
     def table(self, by: str = "model") -> pd.DataFrame:
         """Return a row for each ``"model"``, each ``"item"`` and model, or each order by ``"period"``."""
-        check_view(by)
-        if by != "model":
-            return self.panel.chunks.table(
-                [self.replays.map(Replay.by_item if by == "item" else Replay.by_period)]
-            )
-        sums, by_item = (self.replays.total(view) for view in (Replay.by_origin, Replay.over_items))
-        table = summary(sums[:, None][..., sums[0].any(axis=0)], by_item[:, None], self.rules)
-        return self.panel.chunks.table([LocalChunks([pd.DataFrame(table)])])
+        parts: Chunks[pd.DataFrame]
+        if by == "model":
+            sums, by_item = (self.replays.total(view) for view in (Replay.by_origin, Replay.over_items))
+            columns = summary(sums[:, None][..., sums[0].any(axis=0)], by_item[:, None], self.rules)
+            parts = LocalChunks([pd.DataFrame(columns)])
+        else:
+            parts = self.replays.map(Replay.by_item if by == "item" else Replay.by_period)
+        table = self.panel.chunks.table([parts])
+        if isinstance(table, pd.DataFrame):
+            table.attrs |= self.attrs
+        return table
 
 
-def check_view(by: str) -> None:
-    if by not in _VIEWS:
-        raise InputError(f"by is {by!r}. Give one of {', '.join(map(repr, _VIEWS))}.")
-
-
-def replay_orders(basis: Basis, models: str | Sequence[str] | None = None) -> Backtest:
+def replay_orders(
+    problem: Problem, run: Run, models: str | Sequence[str] | None = None, weeks_of_cover: float | None = None
+) -> Backtest:
     """Return the backtest of some models beside the simple rules."""
-    panel, options, first = basis.panel, basis.options, basis.first_tested
-    policies = policies_in(basis.past)
-    if not policies:
-        raise InputError("No order would arrive and be used up within the test. Raise test_periods.")
-    # Simulating carried stock takes a decision in each period for each model, so only `auto` is the default.
-    is_slow = options.budget is not None or any(isinstance(policy, CarriedStock) for policy in policies)
-    families = [name for name, family in FAMILIES.items() if not (is_slow or family.slow)]
-    choices = {name: basis.choice(name, policies, 0) for name in set_names(models, ("auto", *families))}
-    theirs = bool(panel.chunks.total(partial(_count_past_orders, first=first)))
-    simple = [name for name in SIMPLE_RULES if name != "same_weekday" or basis.schedule.by_day]
+    if weeks_of_cover is not None and not (isinstance(weeks_of_cover, Real) and 0 < weeks_of_cover < 1e3):
+        raise InputError(f"weeks_of_cover is {weeks_of_cover!r}. Give a number of weeks, such as 4.")
+    panel, model = problem.panel, problem.options.model
+    if (
+        models is None
+    ):  # Without the shortcut each model takes a decision in each period, so only one is played.
+        is_slow = run.is_joint or not all(policy.has_level for policy in run.policies)
+        models = [model, *(name for name, family in FAMILIES.items() if not (is_slow or family.slow))]
+    elif model != "auto":
+        models = [model, *set_names(models)]
+    forecasts = problem.forecasts(run)
+    choices = {name: problem.choice(name, run) for name in set_names(models)}
+    prepare = partial(_play_sets, choices=list(choices.values()), idle_days=_idle_days(panel, run))
+    trials = over_shelves(forecasts, run, prepare, "Replaying the orders", together=run.is_joint)
+    simple = [name for name in SIMPLE_RULES if name != "same_weekday" or run.schedule.by_day]
+    periods_a_week = run.catalogue.periods_a_year / _WEEKS_A_YEAR
+    margins = dict.fromkeys(simple, 0.0) | {"weeks_of_cover": (weeks_of_cover or 0) * periods_a_week}
+    has_target = any(policy.goal is None for policy in run.policies)
+    if free := [
+        name for name in simple if (weeks_of_cover is None if name == "weeks_of_cover" else has_target)
+    ]:
+        margins |= _best_margins(trials, run, free, has_target)
+    theirs = bool(panel.chunks.total(partial(_count_past_orders, first=run.known)))
     rules = (*choices, *simple, *[ORDERED] * theirs)
-    trial = Trial(
-        timetable=basis.past,
-        catalogue=basis.catalogue,
-        choices=choices,
-        calendar=panel.calendar,
-        by_day=basis.schedule.by_day,
-        first=first,
-        budget=None if options.budget is None else options.budget / options.periods,
-    )
-    predicted = basis.predict(policies, 0)
-    if options.budget is None:
-        replays = predicted.map(partial(_replay_alone, trial=trial, rules=rules), "Replaying the orders")
-    else:  # All items compete for the budget in each period, so they are simulated together, in this process.
-        replays = LocalChunks(_replay(predicted.gather(), trial, rules))
-    unsimulated = {
-        "periods": options.periods > 1,
-        "start": basis.forecast.gap > 0,
-        "supplier_minimum": "supplier_minimum" in basis.catalogue.names,
-        "price_breaks": len(basis.catalogue.tables.offers) > 0,
-    }
+    replays = trials.map(partial(_replay, margins=margins, rules=rules))
     return Backtest(
         panel=panel,
-        replays=replays,
+        replays=LocalChunks(replays.gather()[0]) if run.is_joint else replays.map(lambda own: own[0]),
         rules=rules,
-        dates=panel.calendar.periods[first:],
-        not_simulated=tuple(name for name, holds in unsimulated.items() if holds),
+        dates=panel.calendar.periods[run.known :],
+        attrs=problem.attrs | {"weeks_of_cover": margins["weeks_of_cover"] / periods_a_week},
     )
+
+
+def _play_sets(shelves: list[Shelf], choices: list[SetChoice], idle_days: list[int]) -> list[Trial]:
+    trials = [Trial(shelf, idle_days) for shelf in shelves]
+    for choice in choices:
+        for trial, ledger in zip(trials, play(shelves, rule := RobustRule(choice)), strict=True):
+            trial.played.append(trial.outcome(ledger, *rule.stated.get(trial.shelf, [ledger.bought])))
+    return trials
+
+
+def _play_simple(trials: list[Trial], names: list[str], margins: np.ndarray) -> list[Outcome]:
+    rule = SimpleRule({trial.shelf: trial.levels for trial in trials}, names, margins)
+    outcomes = []
+    for trial, ledger in zip(trials, play([trial.shelf for trial in trials], rule), strict=True):
+        # A plan for a level is stated for an empty shelf, so its order is the level itself.
+        is_level = trial.shelf.terms.is_level[:, None] & (not trial.shelf.run.is_joint)
+        outcomes.append(trial.outcome(ledger, np.where(is_level, ledger.level, ledger.bought)))
+    return outcomes
+
+
+def _best_margins(
+    trials: Chunks[list[Trial]], run: Run, names: list[str], has_target: bool
+) -> dict[str, float]:
+    """Return each rule's margin in hindsight: the cheapest, or the least that matches the plan's service."""
+    longest = _LONGEST_COVER * max(policy.end for policy in run.policies)
+    low, high = np.arcsinh([(0, longest) if name == "weeks_of_cover" else _MARGINS for name in names]).T
+    ours = trials.total(lambda own: sum(trial.burden(trial.played[0]) for trial in own))[1:, None, None]
+    each, rules = np.repeat(names, len(_GRID)).tolist(), np.arange(len(names))
+    for _ in range(_ZOOMS):
+        grid = low[:, None] + (high - low)[:, None] * _GRID
+        found = trials.total(partial(_burdens, names=each, margins=np.sinh(grid).ravel())).reshape(
+            3, *grid.shape
+        )
+        excess = (found[1:] / (ours * (1 + 1e-9) + 1e-9) - 1).clip(0).sum(axis=0)
+        best = (excess if has_target else found[0]).argmin(axis=1)
+        low, high = (grid[rules, (best + step).clip(0, len(_GRID) - 1)] for step in (-1, int(not has_target)))
+    return dict(zip(names, np.sinh(grid[rules, best]).tolist(), strict=True))
+
+
+def _burdens(trials: list[Trial], names: list[str], margins: np.ndarray) -> np.ndarray:
+    outcomes = _play_simple(trials, names, margins)
+    return np.sum([trial.burden(outcome) for trial, outcome in zip(trials, outcomes, strict=True)], axis=0)
+
+
+def _replay(trials: list[Trial], margins: dict[str, float], rules: tuple[str, ...]) -> list[Replay]:
+    simple = _play_simple(trials, list(margins), np.array(list(margins.values())))
+    return [
+        trial.replay([*trial.played, own, *([trial.own_orders()] if ORDERED in rules else [])], rules)
+        for trial, own in zip(trials, simple, strict=True)
+    ]
+
+
+def _idle_days(panel: DemandPanel, run: Run) -> list[int]:
+    """Return the weekdays on which nothing sold in the weeks before the test, though others always sold."""
+    if not run.schedule.by_day or run.known < _RECENT_DAYS:
+        return []
+    recent = slice(run.known - _RECENT_DAYS, run.known)
+    sold = pd.Series(panel.chunks.total(lambda chunk: np.nansum(chunk.demand[:, recent], axis=0)) > 0)
+    shares = sold.groupby(pd.DatetimeIndex(panel.calendar.periods[recent]).day_of_week).mean()
+    return shares.index[shares == 0].tolist() if (shares == 1).any() else []
 
 
 def _count_past_orders(chunk: Chunk, first: int) -> np.ndarray:
     return np.asarray(0 if chunk.ordered is None else np.isfinite(chunk.ordered[:, first:]).sum())
-
-
-def _replay_alone(forecast: ChunkForecast, trial: Trial, rules: tuple[str, ...]) -> Replay:
-    return _replay([forecast], trial, rules)[0]
-
-
-def _replay(forecasts: Sequence[ChunkForecast], trial: Trial, rules: tuple[str, ...]) -> list[Replay]:
-    shops = [Shop(forecast, trial) for forecast in forecasts]
-    runs = [
-        list(map(replay_deliveries, shops)) if rule == ORDERED else simulate(shops, rule) for rule in rules
-    ]
-    return [_scored(shop, own, rules) for shop, own in zip(shops, zip(*runs, strict=True), strict=True)]
-
-
-def _scored(shop: Shop, runs: Sequence[Run], rules: tuple[str, ...]) -> Replay:
-    """Charge each period to the latest order that has arrived by then, so that every sale counts once."""
-    order, bought, level, promised, outcomes = map(np.array, zip(*runs, strict=True))
-    trial, terms = shop.trial, shop.terms
-    by_period = np.array([shop.demand, shop.chunk.demand[:, trial.first :], np.ones(shop.demand.shape)])
-    totals, by_order = np.full(by_period.shape, np.nan), np.zeros(outcomes.shape)
-    dated = np.zeros(shop.demand.shape, int)
-    for routine, rows in routines(terms).items():
-        turns = trial.timetable[routine]
-        ends = [turn.arrival for turn, _ in turns[1:]] + [turn.next_arrival for turn, _ in turns[-1:]]
-        own_periods, own_outcomes = by_period[:, rows], outcomes[:, :, rows]
-        for (turn, policy), end in zip(turns, ends, strict=True):
-            totals[:, rows, turn.placed] = own_periods[..., turn.arrival : end].sum(axis=-1)
-            sums = own_outcomes[..., turn.arrival : end].sum(axis=-1)
-            if (
-                not routine.carries_over
-            ):  # What is left at the cover's end costs the overage, even if it keeps.
-                sums[:, Outcome._fields.index("wasted")] += own_outcomes[:, -1, :, end - 1] * (
-                    end > turn.arrival
-                )
-            by_order[:, :, rows, turn.placed], dated[rows, turn.placed] = sums, turn.placed + policy.first
-    outcome, (demand, sales, periods) = Outcome(*by_order.swapaxes(0, 1)), totals
-    paid = (
-        (terms.underage, outcome.unmet),
-        (terms.overage, outcome.wasted),
-        (terms.holding_cost, outcome.held),
-    )
-    cost = sum(price[:, None] * units for price, units in (*paid, (terms.fixed_cost, bought > 0)))
-    return Replay(
-        keys=shop.chunk.keys,
-        terms=terms,
-        rules=rules,
-        dates=trial.calendar.periods[trial.first :],
-        dated=dated,
-        periods=periods,
-        demand=demand,
-        estimated=demand > sales * (1 + 1e-9),
-        orders=np.where(np.isnan(demand), np.nan, order),
-        bought=bought,
-        level=level,
-        promised=promised,
-        cost=np.where(terms.has_costs[:, None], cost, np.nan),
-        shortage=outcome.short,
-        waste=outcome.wasted,
-        held=outcome.held,
-    )

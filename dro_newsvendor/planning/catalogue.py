@@ -2,133 +2,218 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from dro_newsvendor.ambiguity.labels import as_floats
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.forecasting.notes import Finding
-from dro_newsvendor.inventory.rounding import sells_whole_units
-from dro_newsvendor.inventory.stock import Stock
-from dro_newsvendor.inventory.terms import AMOUNTS, COSTS, DURATIONS, FIELDS, TARGETS, Terms, resolve_terms
-from dro_newsvendor.panel.panel import Chunk, DemandPanel
+from dro_newsvendor.inventory.offers import Quotes
+from dro_newsvendor.inventory.terms import COSTS, TARGETS, Business, Terms, resolve_terms
+from dro_newsvendor.panel.panel import Chunk
+from dro_newsvendor.planning.offer_book import OfferBook
 from dro_newsvendor.planning.options import Options
-from dro_newsvendor.planning.stock_records import among
+from dro_newsvendor.planning.schedule import NEARLY_WHOLE, UNIT_DAYS, Duration, Timing, period_days
+from dro_newsvendor.planning.stated import CALENDAR, DURATIONS, FIELDS, UNITS, stated_in_table
 from dro_newsvendor.planning.user_tables import UserTables
-from dro_newsvendor.sales.keys import BETWEEN
+from dro_newsvendor.sales.calendar import Calendar
+
+_STOCK = ("on_hand", "on_order", "reserved", "backlog")
+_KEEPING = ("shelf_life", "holding_cost", "holding_rate")
+_DAYS = np.array([np.nan, *UNIT_DAYS.values()])
+_DEFAULTS = {"lead_time": 0, "cover": 1, "shelf_life": np.inf}
+_TOO_SHORT = "no order: its {} is shorter than a period of the history, so give the sales in shorter periods"
 
 
-@dataclass(frozen=True, eq=False)
+class Assortment(NamedTuple):
+    """A chunk's items, with their terms and offers, and the rows of those that share a timing."""
+
+    terms: Terms
+    quotes: Quotes
+    timings: dict[Timing, np.ndarray]
+    guessed_lead_time: np.ndarray  # whether the item has none, though others do
+    is_borrowed: np.ndarray  # whether its history is not its own, so that it cannot be tested
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Catalogue:
-    """The call's values, each a number or a Series by item, and the user's tables, which come first."""
+    """The call's values, each a number or a Series by item, and the item table's, which come first."""
 
     given: dict[str, Any]
+    listed: dict[str, np.ndarray]  # by row of the item table, with a blank after the last
+    faults: np.ndarray  # in the same way, why the row cannot be planned
     tables: UserTables
+    offers: OfferBook
+    calendar: Calendar
+    states_stock: bool
+    once: bool
 
     @classmethod
-    def of(cls, panel: DemandPanel, options: Options) -> Catalogue:
-        """Read the user's tables, and check that some item can be planned."""
-        given = {name: _by_item(name, value) for name, value in options.terms().items()}
-        catalogue = cls(given, UserTables.of(panel, options, given))
-        options.check_costs(not {*COSTS, *TARGETS}.isdisjoint(catalogue.tables.terms))
-        if not panel.chunks.total(catalogue._count_the_sound):
-            item, fault = panel.chunks.map(catalogue._first_fault).gather()[0]
+    def of(cls, tables: UserTables, given: dict[str, Any], options: Options, calendar: Calendar) -> Catalogue:
+        items, dated = tables.items, isinstance(calendar.periods, pd.DatetimeIndex)
+        if not dated and any(np.any(given.get(f"{name}_unit", 0)) for name in DURATIONS):
             raise InputError(
-                f"No item can be planned. For {item!r}, the first: {fault.partition(': ')[2]}. "
-                "Give each item a price above its cost, under the name that it has in the sales, "
-                "or give critical_ratio for all."
+                "A time is given with a unit, but the history has numbered periods of unknown length. "
+                "Give lead_time, cover and shelf_life as numbers of periods, or date the history."
             )
-        return catalogue
+        listed = {name: np.r_[own, np.nan] for name, own in stated_in_table(items, dated=dated).items()}
+        faults = items["fault"].to_numpy(object, na_value="") if "fault" in items else [""] * len(items)
+        has_stock = any(
+            name in _STOCK or name.startswith("due_") for name in items if items[name].notna().any()
+        )
+        return cls(
+            given=given,
+            listed=listed,
+            faults=np.array([*(fault and f"no order: {fault}" for fault in faults), ""], object),
+            tables=tables,
+            offers=OfferBook(items, tables.offers),
+            calendar=calendar,
+            states_stock=has_stock or not options.named.keys().isdisjoint(("open_orders", "lots", "sent")),
+            once=options.once,
+        )
 
-    @property
+    @cached_property
     def names(self) -> set[str]:
         """The fields that the call or the item table states for any item."""
-        return {*self.given, *self.tables.items.dropna(axis="columns", how="all")}
+        items = self.tables.items
+        return {*self.given, *(name for name in items if items[name].notna().any())}
 
-    def with_new_items(self, panel: DemandPanel) -> DemandPanel:
-        """Return the panel with a row for each item that is in the tables but not in the sales."""
-        return panel if self.tables.new_items is None else self.tables.new_items.added_to(panel)
+    @property
+    def in_table(self) -> bool:
+        """Whether the item table has any cost or target."""
+        return not self.listed.keys().isdisjoint((*COSTS, *TARGETS))
 
-    def is_borrowed(self, chunk: Chunk) -> np.ndarray:
-        """Return which items have a history that is not their own, and so cannot be tested."""
-        if self.tables.new_items is None:
-            return np.zeros(len(chunk.keys), bool)
-        return self.tables.new_items.is_borrowed(chunk.items.astype(str))
+    @property
+    def periods_a_year(self) -> float:
+        """The open periods in a year. Periods without dates are taken to be weeks."""
+        days = np.nan_to_num(period_days(self.calendar), nan=UNIT_DAYS["week"])
+        return UNIT_DAYS["year"] / days * (1 - len(self.calendar.closed_weekdays) / 7)
 
-    def terms(self, chunk: Chunk) -> Terms:
+    def overruled(self, name: str, value: float) -> Catalogue:
+        """Return the catalogue in which one critical ratio or target sets the order of every item."""
+        given = {field: kept for field, kept in self.given.items() if field not in TARGETS} | {name: value}
+        listed = {field: kept for field, kept in self.listed.items() if field not in TARGETS}
+        if name == "critical_ratio":
+            listed[name] = np.full(len(self.faults), value)
+        return replace(self, given=given, listed=listed)
+
+    def assortment(self, chunk: Chunk) -> Assortment:
         """Return the terms of a chunk's items."""
-        values = {name: np.full(len(chunk.keys), np.nan) for name in FIELDS}
-        listed = dict(values)
-        for name, value in self.given.items():
-            own = value.reindex(chunk.items.astype(str)) if isinstance(value, pd.Series) else value
-            values[name] = np.zeros(len(chunk.keys)) + np.asarray(own, float)
-        if len(self.tables.terms):
-            table = self.tables.terms.reindex(self.tables.labels(chunk.keys))
-            listed |= {str(name): column.to_numpy() for name, column in table.items()}
-        for name in DURATIONS:  # A unit goes with its amount.
-            unit = np.nan_to_num(listed[f"{name}_unit"])
-            listed[f"{name}_unit"] = np.where(np.isnan(listed[name]), np.nan, unit)
-        # An item's own target replaces the call's, even if it is of the other kind.
-        has_own_target = ~np.isnan([listed[name] for name in TARGETS]).all(axis=0)
-        values |= {name: np.where(has_own_target, np.nan, values[name]) for name in TARGETS}
-        values = {name: np.where(np.isnan(own), values[name], own) for name, own in listed.items()}
-        return resolve_terms(values, listed)
-
-    def stock(self, chunk: Chunk, dates: pd.Index) -> Stock:
-        """Return the stock of a chunk's items at the first of `dates`, the open periods of the plan."""
-        return self.tables.position(chunk.keys, dates).stock
-
-    def notes(self, chunk: Chunk) -> Iterator[Finding]:
-        """Yield where the item table lacks an item, or has to make up for its lack of sales."""
+        labels = pd.Index([str(item) for item in chunk.keys["item"].tolist()], dtype=object)
+        rows = np.full(len(labels), -1)
         if len(self.tables.items):
-            unlisted = ~among(self.tables.labels(chunk.keys), self.tables.items.index)
-            yield unlisted, "not in the item table", unlisted
-        if self.tables.new_items is not None:
-            yield from self.tables.new_items.findings(chunk.items.astype(str))
-
-    def overruled(self, fields: tuple[str, ...], name: str, value: float) -> Catalogue:
-        """Return the catalogue without `fields`, in the call or the table, and with one value for all."""
-        given = {field: kept for field, kept in self.given.items() if field not in fields} | {name: value}
-        terms = self.tables.terms.drop(columns=list(fields), errors="ignore")
-        return Catalogue(given, replace(self.tables, terms=terms))
-
-    def _count_the_sound(self, chunk: Chunk) -> int:
-        return int(np.count_nonzero(self.terms(chunk).fault == ""))
-
-    def _first_fault(self, chunk: Chunk) -> tuple[str, str]:
-        return str(chunk.items[0]), self.terms(chunk).fault[0]
-
-
-def _by_item(name: str, value: Any) -> Any:
-    if isinstance(value, Mapping):
-        value = pd.Series(value)
-    numbers = as_floats(name, value)
-    if isinstance(value, pd.Series):
-        labels = pd.Index(
-            [BETWEEN.join(map(str, key)) if isinstance(key, tuple) else str(key) for key in value.index]
-        )
-        if not labels.is_unique:
-            raise InputError(
-                f"{name} has two values for the item {labels[labels.duplicated()][0]!r}. Keep one."
+            rows = self.tables.items.index.get_indexer(self.tables.labels(chunk.keys))
+        listed = dict.fromkeys(FIELDS, np.full(len(rows), np.nan))
+        values = listed | {
+            name: value.reindex(labels).to_numpy()
+            if isinstance(value, pd.Series)
+            else np.full(len(rows), value)
+            for name, value in self.given.items()
+        }
+        listed |= {name: column[rows] for name, column in self.listed.items()}
+        # An item's own value replaces the call's, even if the two are of different kinds.
+        for kinds in (TARGETS, ("holding_cost", "holding_rate")):
+            has_own = ~np.isnan([listed[name] for name in kinds]).all(axis=0)
+            values |= {name: np.where(has_own, np.nan, values[name]) for name in kinds}
+        values |= {name: np.where(np.isnan(listed[name]), values[name], listed[name]) for name in self.listed}
+        quotes = self.offers.quotes(rows)
+        # A price break does not rule out smaller orders.
+        values["minimum_order"] = np.where(quotes.maximum_order > 0, quotes.minimum_order, np.inf).min(axis=0)
+        is_guessed = self._fill_lead_times(values, quotes.supplier[0])
+        terms = self._terms(values, listed, self.faults[rows])
+        new_items = self.tables.new_items
+        is_borrowed = np.zeros(len(rows), bool) if new_items is None else new_items.is_borrowed(labels)
+        if new_items is not None:  # Nothing is ordered for these, so nothing about them is in doubt.
+            is_active = (terms.maximum_stock > 0) & ~new_items.lacks_history(labels)
+            terms, is_guessed = (
+                replace(terms, may_not_keep=terms.may_not_keep & is_active),
+                is_guessed & is_active,
             )
-        return pd.Series(numbers, labels)
-    if numbers.ndim:
-        raise InputError(
-            f"{name} has {numbers.size} values with no item names. Give one number, or a Series by item."
+        return Assortment(terms, quotes, _timings(values, terms), is_guessed, is_borrowed)
+
+    def _terms(
+        self, values: dict[str, np.ndarray], listed: dict[str, np.ndarray], faults: np.ndarray
+    ) -> Terms:
+        """Return the terms, with every time and every holding cost turned into periods."""
+        days = np.nan_to_num(period_days(self.calendar), nan=UNIT_DAYS["week"])
+        open_share = self.periods_a_year * days / UNIT_DAYS["year"]
+        lengths = {
+            name: np.nan_to_num(_DAYS[np.nan_to_num(values[f"{name}_unit"]).astype(int)] / days, nan=1)
+            for name in (*DURATIONS, "holding_cost")
+        }
+        periods = {name: values[name] * lengths[name] for name in DURATIONS}
+        periods["cover"] = np.where(
+            periods["cover"] == 0, 1, np.nan_to_num(periods["cover"], nan=1, posinf=np.inf)
         )
-    if name in AMOUNTS and not 0 <= numbers < np.inf:
-        raise InputError(f"{name} is {numbers:g}. Give a finite number, zero or more.")
-    return float(numbers)
+        for name in ("shelf_life", "cover"):
+            is_short = (periods[name] > 0) & (periods[name] < 1 - NEARLY_WHOLE)
+            faults = np.where(is_short, _TOO_SHORT.format(name), faults)
+        is_dated = isinstance(self.calendar.periods, pd.DatetimeIndex)
+        periods["is_slow"] = is_dated * (np.fmax(periods["lead_time"], 1) * days >= UNIT_DAYS["week"]) * 1.0
+        periods["holding_cost"] = values["holding_cost"] / np.where(
+            values["holding_cost_unit"] > 0, lengths["holding_cost"] * open_share, 1
+        )
+        business = Business(
+            states_stock=self.states_stock,
+            states_keeping=not self.names.isdisjoint(_KEEPING),
+            once=self.once,
+            periods_a_year=self.periods_a_year,
+        )
+        return resolve_terms(values | periods, listed, business, faults)
+
+    def _fill_lead_times(self, values: dict[str, np.ndarray], suppliers: np.ndarray) -> np.ndarray:
+        """Fill a blank with its supplier's lead time, or else the usual one. Return where that was used."""
+        is_blank = np.isnan(values["lead_time"])
+        if not is_blank.any() or self._lead_times.empty:
+            return np.zeros(len(is_blank), bool)
+        known = self._lead_times.reindex(suppliers)
+        is_guessed = is_blank & known["lead_time"].isna().to_numpy()
+        for name, column in known.fillna(self._lead_times.loc[-1]).items():
+            values[str(name)] = np.where(is_blank, column, values[str(name)])
+        return is_guessed
+
+    @cached_property
+    def _lead_times(self) -> pd.DataFrame:
+        """The median lead time with its unit, by the supplier's number, and under -1 that of all items."""
+        names = ["lead_time", "lead_time_unit"]
+        if "lead_time" in self.listed:
+            rows = np.arange(len(self.faults) - 1)
+            suppliers = np.where(
+                self.offers.columns["supplier"][rows] == "", -1, self.offers.quotes(rows).supplier[0]
+            )
+            table = pd.DataFrame({name: self.listed[name][:-1] for name in names}, suppliers)
+        else:
+            table = pd.DataFrame({name: self.given.get(name, pd.Series()) for name in names}).rename(
+                lambda _: -1
+            )
+        table = table[table["lead_time"] >= 0]
+        days = table["lead_time"] * np.nan_to_num(_DAYS[table["lead_time_unit"].astype(int)], nan=1)
+        table = table.iloc[np.argsort(days.to_numpy(), kind="stable")]
+        table = pd.concat([table[table.index >= 0], table.rename(lambda _: -1)])
+        groups = table.groupby(level=0)
+        return table[(groups.cumcount() == groups["lead_time"].transform("size") // 2).to_numpy()]
 
 
-def terms_at(terms: Terms, chunk: Chunk, rows: np.ndarray, origins: np.ndarray) -> Terms:
-    """Return the terms of some rows. Without a pack size, what has sold in whole units is bought in them."""
-    terms = terms[rows]
-    if not np.isnan(terms.pack_size).any():
-        return terms
-    whole = sells_whole_units(chunk.demand)[rows, origins]
-    return replace(terms, pack_size=np.where(np.isnan(terms.pack_size), whole, terms.pack_size))
+def _timings(values: dict[str, np.ndarray], terms: Terms) -> dict[Timing, np.ndarray]:
+    """Return the rows of the items that share each timing. A time that is out of range is left out."""
+    times = []
+    for name, default in _DEFAULTS.items():
+        is_valid = (values[name] >= 0) & (values[name] < np.inf)
+        times += [np.where(is_valid, values[name], default), is_valid * np.nan_to_num(values[f"{name}_unit"])]
+    days = [
+        np.nan_to_num(values[name], nan=blank) for name, blank in zip(CALENDAR, (0, 0, 0, -1), strict=True)
+    ]
+    looks_ahead = (terms.has_costs & (terms.leftover_cost == 0)) | (terms.fixed_cost > 0)
+    flags = terms.carries_over, terms.is_level, terms.backorders, terms.has_target, looks_ahead
+    table = np.array([*times, *days, *flags], float).T
+    distinct, numbers = table[:1], np.zeros(len(table), int)
+    if (table != table[0]).any():
+        distinct, numbers = np.unique(table, axis=0, return_inverse=True)
+
+    def timing(row: list[float]) -> Timing:
+        durations = [Duration(row[at], UNITS[int(row[at + 1])]) for at in (0, 2, 4)]
+        return Timing._make([*durations, *map(int, row[6:10]), *map(bool, row[10:])])
+
+    return {timing(row): np.flatnonzero(numbers == number) for number, row in enumerate(distinct.tolist())}

@@ -1,149 +1,172 @@
-"""The policies' decisions on the coming orders, and the notes on them."""
+"""The rule that orders against ambiguity sets, and the lines of a plan that it makes."""
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
-import pandas as pd
 
-from dro_newsvendor.forecasting.notes import Finding, about_history, joined
-from dro_newsvendor.forecasting.predictive import ChunkForecast
-from dro_newsvendor.inventory.carried import OneTimeBuy
+from dro_newsvendor.forecasting.notes import about_history
 from dro_newsvendor.inventory.decision import Decision
-from dro_newsvendor.inventory.policy import Newsvendor, Policy
+from dro_newsvendor.inventory.policy import Policy
+from dro_newsvendor.inventory.purchasing import Bought, purchase
+from dro_newsvendor.inventory.rounding import order_up_to
 from dro_newsvendor.inventory.stock import Stock
-from dro_newsvendor.inventory.terms import Terms
-from dro_newsvendor.panel.chunks import Chunks
 from dro_newsvendor.panel.periods import Window
-from dro_newsvendor.planning.basis import Basis, Timetable, policies_in
-from dro_newsvendor.planning.catalogue import Catalogue, terms_at
 from dro_newsvendor.planning.demand import CellDemand, SetChoice
+from dro_newsvendor.planning.engine import Order, Review, Shelf, in_line, play
 from dro_newsvendor.planning.lines import Lines
-from dro_newsvendor.planning.schedule import routines
+from dro_newsvendor.planning.notes import Note, Severity, doubts
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Decider:
-    """Decides on a chunk's coming orders. It holds all that a worker needs for that."""
+class RobustRule:
+    """Asks each review's policy, and then purchases. Without `purchases`, that step is left for later.
 
-    timetable: Timetable
-    catalogue: Catalogue
-    choice: SetChoice
-    dates: pd.Index
-    gap: int
-    cycle: int
-    by_day: bool
+    Attributes
+    ----------
+    decided
+        In a plan, each review with its decision and its purchase.
+    stated
+        In a backtest, the order and the worst-case cost [2, item, period] that each shelf's plans stated.
+    """
 
-    @classmethod
-    def of(cls, basis: Basis, model: str, timetable: Timetable, catalogue: Catalogue) -> Decider:
-        gap = basis.forecast.gap
-        basis.forecast.require_drivers(Window(gap, max(policy.end for policy in policies_in(timetable))))
-        return cls(
-            timetable=timetable,
-            catalogue=catalogue,
-            choice=basis.choice(model, policies_in(timetable), gap, catalogue),
-            dates=basis.dates,
-            gap=gap,
-            cycle=basis.forecast.cycle,
-            by_day=basis.schedule.by_day,
-        )
+    variants: tuple[int, ...] = ()
 
-    def demand(self, forecast: ChunkForecast, policy: Policy, rows: np.ndarray) -> CellDemand:
-        origins = np.full(len(rows), forecast.chunk.demand.shape[1])
+    def __init__(self, choice: SetChoice, *, purchases: bool = True) -> None:
+        self._choice, self._purchases = choice, purchases
+        self.decided: list[tuple[Review, Decision, Bought | None]] = []
+        self.stated: dict[Shelf, np.ndarray] = {}
+        self._has_levels: set[Shelf] = set()
+
+    def demand(self, shelf: Shelf, policy: Policy, rows: np.ndarray, periods: np.ndarray | int) -> CellDemand:
+        run = shelf.run
+        origins, gap = run.origin(periods) + 0 * rows, run.ahead(int(np.min(periods)))
         return CellDemand(
-            forecast=forecast, rows=rows, origins=origins, gap=self.gap, policy=policy, choice=self.choice
+            forecast=shelf.forecast, rows=rows, origins=origins, gap=gap, policy=policy, choice=self._choice
         )
 
-    def decisions(self, forecast: ChunkForecast) -> Iterator[tuple[Policy, np.ndarray, Decision]]:
-        """Yield each policy with its rows and its decision. A later order counts on the earlier ones."""
-        chunk = forecast.chunk
-        origins = np.full(len(chunk.keys), chunk.demand.shape[1])
-        terms = terms_at(self.catalogue.terms(chunk), chunk, np.arange(len(origins)), origins)
-        stock, groups = self.catalogue.stock(chunk, self.dates), routines(terms)
-        count = len(next(iter(self.timetable.values())))
-        for number in range(count):
-            life, shared = np.empty(len(origins)), defaultdict(list)
-            for routine, rows in groups.items():
-                turn, policy = self.timetable[routine][number]
-                life[rows] = turn.shelf_life if routine.carries_over or count == 1 else policy.cover
-                shared[policy, bool(routine.carries_over)].append(rows)
-            timed = replace(terms, shelf_life=life, shelf_life_unit=np.zeros(len(life)))
-            for (policy, carries_over), parts in shared.items():
-                rows = np.sort(np.concatenate(parts))
-                own = stock[rows]
-                if type(policy) is Newsvendor and policy.first and not carries_over:
-                    own = own.due_from(policy.first)
-                decision = policy.decide(self.demand(forecast, policy, rows), own, timed[rows])
-                yield policy, rows, decision
-                if carries_over and number + 1 < count:
-                    stock = _with_orders(stock, rows, decision)
+    def order(self, reviews: Sequence[Review], stocks: Sequence[Stock]) -> list[Order]:
+        run = reviews[0].shelf.run
+        purchases = self._purchases and (run.is_joint or run.catalogue.offers.has_choices)
+        if not purchases:
+            return [self._alone(review, stock) for review, stock in zip(reviews, stocks, strict=True)]
+        decisions = [self._decide(review, stock) for review, stock in zip(reviews, stocks, strict=True)]
+        bought = purchase(decisions, [review.quotes for review in reviews], *in_line(reviews), run.budget)
+        return [self._record(*found) for found in zip(reviews, decisions, bought, strict=True)]
 
-    def lines(self, forecast: ChunkForecast) -> list[Lines]:
-        chunk, found = forecast.chunk, []
-        terms = self.catalogue.terms(chunk)
-        about_items = [*self.catalogue.notes(chunk), *self._about_terms(terms)]
-        about_sales = cache(lambda reach: list(about_history(chunk, self.cycle, reach)))
-        for policy, rows, decision in self.decisions(forecast):
-            first = self.timetable[next(iter(routines(terms[rows[:1]])))][0][1]
-            window, stock = (
-                Window(self.gap + policy.first, policy.end - policy.first),
-                np.full(len(terms), np.nan),
+    def _decide(self, review: Review, stock: Stock) -> Decision:
+        demand = self.demand(review.shelf, review.policy, review.rows, review.period)
+        return review.policy.decide(demand, stock, review.terms)
+
+    def _alone(self, review: Review, stock: Stock) -> Order:
+        shelf, period, policy, rows, terms = review
+        if shelf.run.is_past and policy.has_level and not shelf.terms.fixed_cost.any():
+            if shelf not in self._has_levels:
+                self._find_levels(shelf)
+            return Order(
+                order_up_to(
+                    self.stated[shelf][0, rows, period], stock.position(policy.first, policy.end), terms
+                )
             )
-            if isinstance(
-                policy, Newsvendor | OneTimeBuy
-            ):  # Other orders also serve earlier or later periods.
-                stock[rows] = decision.level - decision.consumed
-            findings = [*about_sales(first.end), *about_items, *forecast.notes(window, stock)]
-            own = [(marked[rows], wording, values[rows]) for marked, wording, values in findings]
-            note = joined([*own, *_about_targets(decision)], np.full(len(rows), "", object))
-            table = chunk.keys.iloc[rows].assign(date=self.dates[policy.first], note=note)
-            found.append(Lines(table=table, decision=decision, dates=self.dates))
-        return found
+        return self._record(review, self._decide(review, stock), None)
 
-    def _about_terms(self, terms: Terms) -> Iterator[Finding]:
-        unstocked = np.zeros(len(terms), int)
-        for routine, rows in routines(terms).items():
-            turn, policy = self.timetable[routine][0]
-            unstocked[rows] = turn.next_arrival - turn.arrival - policy.cover
-        yield (
-            unstocked > 0,
-            "short shelf life: the order expires {} period(s) before the next arrives",
-            unstocked,
-        )
-        if not self.by_day:
-            yield terms.order_days > 0, "order days not used: the history is not kept by the day", unstocked
+    def _find_levels(self, shelf: Shelf) -> None:
+        """Take the shortcut of the policies with a level: plan for an empty shelf in many periods at once."""
+        stated = self._stated(shelf)
+        self._has_levels.add(shelf)
+        for policy, rows, periods, terms in shelf.batches(shelf.forecast.atoms):
+            if policy.has_level:
+                decision = policy.decide(
+                    self.demand(shelf, policy, rows, periods), Stock.empty(len(rows)), terms
+                )
+                stated[:, rows, periods] = (order := decision.order()), decision.worst_case_cost(order)
 
+    def _stated(self, shelf: Shelf) -> np.ndarray:
+        return self.stated.setdefault(shelf, np.full((2, *shelf.demand.shape), np.nan))
 
-def plan_lines(basis: Basis, model: str) -> Chunks[list[Lines]]:
-    """Return each chunk's lines, before any budget or supplier's minimum is applied."""
-    decider = Decider.of(basis, model, basis.coming, basis.catalogue)
-    return basis.predict(policies_in(basis.coming), basis.forecast.gap).map(decider.lines, "Fitting the sets")
+    def _record(self, review: Review, decision: Decision, bought: Bought | None) -> Order:
+        order = Order(decision.order()) if bought is None else Order(bought.quantity, bought.surcharge)
+        if review.shelf.run.is_past:
+            cost = decision.worst_case_cost(order.quantity) + order.surcharge * order.quantity
+            self._stated(review.shelf)[:, review.rows, review.period] = order.quantity, cost
+        else:
+            self.decided.append((review, decision, bought))
+        return order
 
 
-def _with_orders(stock: Stock, rows: np.ndarray, decision: Decision) -> Stock:
-    ordered = np.zeros(len(stock.on_hand))
-    ordered[rows] = decision.order()
-    return stock.with_delivery(decision.arrival, ordered)
+def plan_lines(shelves: list[Shelf], choice: SetChoice, purchases: bool) -> list[Lines]:
+    """Play the plan for some shelves, and return its lines with their notes."""
+    play(shelves, rule := RobustRule(choice, purchases=purchases))
+    by_shelf = defaultdict(list)
+    for found in rule.decided:
+        by_shelf[found[0].shelf].append(found)
+    return [lines for shelf, found in by_shelf.items() for lines in _with_notes(shelf, found)]
 
 
-def _about_targets(decision: Decision) -> Iterator[Finding]:
-    """Yield where the stock cannot keep a target until the order arrives, or the order has no room."""
-    if not decision.is_target:
-        return
-    terms = decision.terms
-    waited = decision.means[:, : decision.arrival].sum(axis=1)
-    allowed = (1 - np.fmax(terms.fill_rate, terms.service_level)) * waited
-    yield (
-        decision.short_before > allowed,
-        "target out of reach before the delivery: about {:.3g} units short unless stock comes sooner",
-        decision.short_before,
+def purchased(parts: list[Lines], budget: float | None) -> list[Lines]:
+    """Return the lines as one purchase, whatever their periods."""
+    bought = purchase(
+        [part.decision for part in parts], [part.quotes for part in parts], *in_line(parts), budget
     )
-    yield (
-        decision.room < np.minimum(decision.wanted, decision.level - decision.position),
-        "target out of reach: it needs an order of {:.4g}, for which maximum_stock has no room",
-        decision.wanted,
+    return [replace(part, bought=own) for part, own in zip(parts, bought, strict=True)]
+
+
+def _with_notes(shelf: Shelf, decided: list[tuple[Review, Decision, Bought | None]]) -> Iterator[Lines]:
+    run, chunk, forecast = shelf.run, shelf.chunk, shelf.forecast
+    about_items = [note for note in _about_items(shelf) if note.marked.any()]
+    about_sales = cache(lambda reach: list(doubts(about_history(chunk, forecast.timeline.cycle, reach))))
+    sales = np.nan_to_num(chunk.demand)
+    mean, peak = sales[:, -round(run.catalogue.periods_a_year) :].mean(axis=1), sales.max(axis=1)
+    for review, decision, bought in decided:
+        _, period, policy, rows, terms = review
+        # Only an order that serves its cover alone can be compared with past demand.
+        level = np.full(len(shelf.terms), np.nan)
+        level[rows] = np.where(
+            policy.has_level | ~terms.carries_over, decision.level - decision.consumed, np.nan
+        )
+        window = Window(run.ahead(period) + policy.first, policy.end - policy.first)
+        notes = [*about_sales(policy.end), *about_items, *doubts(forecast.notes(window, level))]
+        yield Lines(
+            keys=chunk.keys.iloc[rows],
+            labels=review.labels,
+            period=period,
+            dates=run.schedule.dates[period:],
+            policy=policy,
+            decision=decision,
+            quotes=review.quotes,
+            notes=[note.of_rows(rows) for note in notes],
+            past_mean=mean[rows],
+            past_peak=peak[rows],
+            bought=bought,
+        )
+
+
+def _about_items(shelf: Shelf) -> Iterator[Note]:
+    """Yield where the item table lacks something, or a term cannot have its effect."""
+    run, tables, assortment = shelf.run, shelf.run.catalogue.tables, shelf.assortment
+    unlisted = (assortment.quotes.row[0] < 0) & bool(len(tables.items))
+    yield Note(unlisted, "not in the item table", unlisted, Severity.RECORD)
+    if tables.new_items is not None:
+        yield from doubts(tables.new_items.findings(shelf.chunk.items.astype(str)))
+    unstocked, lead_time, has_days = np.zeros((3, len(unlisted)))
+    for timing, rows in assortment.timings.items():
+        cycle = run.cycles[timing][0]
+        unstocked[rows] = np.count_nonzero(~run.schedule.closed[cycle.policy.end : cycle.next_arrival])
+        lead_time[rows] = cycle.policy.arrival - cycle.policy.placed - cycle.policy.early
+        has_days[rows] = timing.order_days + timing.delivery_days
+    yield Note(
+        unstocked > 0, "short shelf life: the order expires {:g} period(s) before the next arrives", unstocked
+    )
+    is_idle = (has_days > 0) & (not run.schedule.by_day)
+    yield Note(is_idle, "order days not used: the history is not kept by the day", is_idle)
+    yield Note(
+        assortment.guessed_lead_time, "no lead time: {:g} period(s) are assumed, as for most items", lead_time
+    )
+    yield Note(
+        shelf.terms.may_not_keep,
+        "may not keep: it is taken to, so give a shelf_life if it perishes",
+        lead_time,
     )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,21 +11,9 @@ from dro_newsvendor.ambiguity.samples import Sample
 from dro_newsvendor.forecasting.predictive import ChunkForecast
 from dro_newsvendor.forecasting.promises import PromiseChoice
 from dro_newsvendor.forecasting.sets import SetFitter
-from dro_newsvendor.inventory.carried import CarriedStock
+from dro_newsvendor.forecasting.smoothing import quotient
 from dro_newsvendor.inventory.policy import Policy
 from dro_newsvendor.panel.periods import Window
-
-
-def windows_of(policies: Iterable[Policy], gap: int) -> set[Window]:
-    """Return the windows that the policies ask about, if `gap` periods lie between the origin and theirs."""
-    spans = set()
-    for policy in policies:
-        spans |= {(policy.counts_from, policy.end), (policy.arrival, policy.end)}
-        if isinstance(policy, CarriedStock):
-            spans |= {(0, policy.end), (0, policy.horizon)}
-        else:  # Of the earlier periods only the means are needed, and not the distribution of a total.
-            spans |= {(period, period + 1) for period in range(policy.counts_from)}
-    return {Window(gap + first, end - first) for first, end in spans}
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +26,16 @@ class SetChoice:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CellDemand:
-    """The demand that a policy plans for: some of a chunk's items, each at an origin."""
+    """The demand that a policy plans for: some of a chunk's items, each at an origin.
+
+    Where a delivery comes part of the way through a period, the policy's periods run from one such moment
+    to the next, so its first period is a short one.
+    """
 
     forecast: ChunkForecast
     rows: np.ndarray
     origins: np.ndarray
-    gap: int  # the periods between the origin and the plan's start
+    gap: int  # the periods between the origin and the one in which the order is decided
     policy: Policy
     choice: SetChoice
 
@@ -52,15 +43,30 @@ class CellDemand:
         return replace(self, rows=self.rows[rows], origins=self.origins[rows])
 
     def means(self, periods: int) -> np.ndarray:
-        return self.forecast.means(self.rows, self.origins, Window(self.gap, periods))
+        means = self.forecast.means(self.rows, self.origins, Window(self.gap, periods))
+        return means - self.policy.early * np.diff(means, axis=0, prepend=0) if self.policy.early else means
 
     def total(self, first: int, length: int) -> Sample:
-        return self.forecast.distribution(self.rows, self.origins, Window(self.gap + first, length))
+        sample = self.forecast.distribution(self.rows, self.origins, Window(self.gap + first, length))
+        if not self.policy.early:
+            return sample
+        mean = self.means(first + length)[first:].sum(axis=0)
+        return replace(sample, values=_with_mean(sample.values, sample.weights, mean))
 
     def paths(self, periods: int, count: int) -> np.ndarray:
-        return self.forecast.paths(self.rows, self.origins, Window(self.gap, periods), count)
+        paths = self.forecast.paths(self.rows, self.origins, Window(self.gap, periods), count)
+        if not self.policy.early:
+            return paths
+        return _with_mean(paths.swapaxes(0, 1), np.array(1 / count), self.means(periods)).swapaxes(0, 1)
 
     def fit(self, sample: Sample, critical_ratio: np.ndarray) -> tuple[AmbiguitySet, np.ndarray]:
         if (promise := self.choice.promises.get(self.policy)) is not None:
             return promise.fit(self.choice.fitter, sample, self.origins)
         return self.choice.fitter.fit(sample, critical_ratio)
+
+
+def _with_mean(values: np.ndarray, weights: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    """Return demand [value, ...] over a longer or shorter time. Its variance changes as its mean does."""
+    before = (weights * values).sum(axis=0)
+    moved = np.maximum(mean + (values - before) * np.sqrt(quotient(mean, before)), 0)
+    return moved * quotient(mean, (weights * moved).sum(axis=0))

@@ -8,19 +8,38 @@ import numpy as np
 import pandas as pd
 
 from dro_newsvendor.inventory.decision import Decision
+from dro_newsvendor.inventory.offers import Quotes
+from dro_newsvendor.inventory.policy import Policy
+from dro_newsvendor.inventory.purchasing import Bought
 from dro_newsvendor.panel.chunks import Chunks
+from dro_newsvendor.planning.notes import Note
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Lines:
-    """Lines that share a policy. The last three fields are set where a budget or a supplier has a say."""
+    """The lines that one policy decided on in one period of the plan."""
 
-    table: pd.DataFrame  # key columns, date and note
+    keys: pd.DataFrame
+    labels: np.ndarray
+    period: int
+    dates: pd.Index  # the open periods from that one, from which the policy and the decision count
+    policy: Policy
     decision: Decision
-    dates: pd.Index  # the open periods from the plan's start
-    orders: np.ndarray | None = None
-    purchase: pd.DataFrame | None = None  # for each line, the offer taken and why the order was changed
-    shadow_price: float | None = None
+    quotes: Quotes
+    notes: list[Note]  # on the history, the forecast and the terms
+    past_mean: np.ndarray  # the sales in a period of the last year
+    past_peak: np.ndarray  # the most that ever sold in one
+    bought: Bought | None  # None unless a budget, a supplier's minimum or a choice of offers had a say
+
+    @property
+    def orders(self) -> np.ndarray:
+        return self.decision.order() if self.bought is None else self.bought.quantity
+
+    @property
+    def offer_rows(self) -> np.ndarray:
+        """Each line's row in the `OfferBook`."""
+        offer = 0 if self.bought is None else self.bought.offer
+        return self.quotes.row[offer, np.arange(len(self.labels))]
 
 
 def gathered(parts: Chunks[list[Lines]]) -> list[Lines]:

@@ -1,17 +1,54 @@
-"""The notes on a plan's lines: why an order is zero or was changed."""
+"""The notes on a plan's lines. They stay codes and values until the order list is written."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from enum import Enum
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from dro_newsvendor.forecasting.notes import Finding
 from dro_newsvendor.inventory.decision import Decision
+from dro_newsvendor.inventory.purchasing import Bought
 from dro_newsvendor.inventory.rounding import PACK_TOLERANCE
 
 _NEGLIGIBLE = 1e-6  # An order that moves by less than this share has not been changed.
+
+
+class Severity(Enum):
+    RECORD = "It is about the user's tables, and holds even for an item that needs no order."
+    REMARK = "It explains the order."
+    DOUBT = "It puts the forecast in doubt."
+
+
+#: The forecast's notes that do not put it in doubt.
+_SEVERITIES = {
+    "sells_like is not used": Severity.RECORD,
+    **dict.fromkeys(("no past forecasts", "no cutoff", "driver not used", "booked"), Severity.REMARK),
+}
+
+
+class Note(NamedTuple):
+    """A note on the `marked` lines. Its wording begins with its code, and takes each line's value."""
+
+    marked: np.ndarray
+    wording: str
+    values: np.ndarray
+    severity: Severity = Severity.REMARK
+
+    @property
+    def code(self) -> str:
+        return self.wording.partition(":")[0]
+
+    def of_rows(self, rows: np.ndarray) -> Note:
+        return self._replace(marked=self.marked[rows], values=self.values[rows])
+
+
+def doubts(findings: Iterable[Finding]) -> Iterator[Note]:
+    """Yield the findings about a history or a forecast that concern any item."""
+    for note in (Note(*finding) for finding in findings if finding[0].any()):
+        yield note._replace(severity=_SEVERITIES.get(note.code, Severity.DOUBT))
 
 
 def about_zeros(decision: Decision, unexplained: np.ndarray) -> Iterator[Finding]:
@@ -29,44 +66,34 @@ def about_zeros(decision: Decision, unexplained: np.ndarray) -> Iterator[Finding
         unexplained = unexplained & ~holds
 
 
-def about_purchase(purchase: pd.DataFrame, orders: np.ndarray, *, budgeted: bool) -> Iterator[Finding]:
+def about_purchase(bought: Bought, offer: dict[str, np.ndarray], has_choice: np.ndarray) -> Iterator[Finding]:
     """Yield how the budget and the suppliers changed each order, and which offer it takes."""
-    alone, waits = purchase["alone"].to_numpy(), purchase["waits"].to_numpy()
-    has_minimum = (purchase["supplier_minimum"] > 0).to_numpy()
-    # Each wording picks its own fields from the line's record.
-    records = purchase.assign(share_alone=purchase["share_alone"].round(6)).to_records(index=False)
+    orders, alone, minimum = bought.quantity, bought.alone, offer["supplier_minimum"]
+    is_budgeted = bought.shadow_price is not None
+    values = np.transpose([alone, bought.share_alone.round(6), minimum])
     yield (
-        waits,
-        "order of zero: it waits, as the supplier's orders reach only {0.share_alone:.0%} of its minimum of "
-        "{0.supplier_minimum:,.10g}, and filling them up would cost more" + " or break the budget" * budgeted,
-        records,
+        bought.waits,
+        "order of zero: it waits, as the supplier's orders reach only {0[1]:.0%} of its minimum of "
+        "{0[2]:,.10g}, and filling them up would cost more" + " or break the budget" * is_budgeted,
+        values,
     )
-    raised = (orders > alone * (1 + _NEGLIGIBLE)) & has_minimum
-    yield (
-        raised,
-        "raised from {0.alone:.6g} to meet the supplier's minimum of {0.supplier_minimum:,.10g}",
-        records,
-    )
-    cut = (orders < alone * (1 - _NEGLIGIBLE)) & ~waits
-    if budgeted:
+    raised = (orders > alone * (1 + _NEGLIGIBLE)) & (minimum > 0)
+    yield raised, "raised from {0[0]:.6g} to meet the supplier's minimum of {0[2]:,.10g}", values
+    cut = (orders < alone * (1 - _NEGLIGIBLE)) & ~bought.waits
+    if is_budgeted:
         yield cut & (orders == 0), "order of zero: the budget is better spent on other items", alone
         yield cut & (orders > 0), "cut by the budget from {:.6g}", alone
     else:
         yield cut, "lowered from {:.6g}, as other items meet the supplier's minimum more cheaply", alone
-    is_unpriced = has_minimum & ~(purchase["cost"] > 0).to_numpy()
+    is_unpriced = (minimum > 0) & ~(offer["cost"] > 0)
     yield is_unpriced & (orders > 0), "not counted towards the supplier's minimum: it has no cost", alone
-    chosen = purchase["has_choice"].to_numpy() & (orders > 0)
-    yield (
-        chosen,
-        "offer: {}",
-        np.array([_offer(row) if named else "" for row, named in zip(records, chosen, strict=True)]),
-    )
-
-
-def _offer(row: np.record) -> str:
-    parts = [
-        row.supplier,
-        f"at {row.cost:.10g} each" if row.cost > 0 else "",
-        f"from {row.minimum_order:.10g} units" if row.minimum_order > 1 else "",
-    ]
-    return " ".join(filter(None, parts)) or "the first in the item table"
+    names = np.full(len(orders), "", object)
+    for row in np.flatnonzero(has_choice := has_choice & (orders > 0)):
+        supplier, cost, least = (offer[name][row] for name in ("supplier", "cost", "minimum_order"))
+        parts = (
+            supplier,
+            f"at {cost:.10g} each" * bool(cost > 0),
+            f"from {least:.10g} units" * bool(least > 1),
+        )
+        names[row] = " ".join(filter(None, parts)) or "the first in the item table"
+    yield has_choice, "offer: {}", names

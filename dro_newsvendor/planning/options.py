@@ -2,57 +2,83 @@
 
 from __future__ import annotations
 
+import inspect
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from numbers import Real
-from typing import Any, cast
+from typing import Any, TypeVar, Unpack, cast
 
 import pandas as pd
 
 from dro_newsvendor.ambiguity.costs import CostArguments, require_cost_names, unit_costs
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.forecasting.options import ForecastOptions
-from dro_newsvendor.inventory.goals import Goal
-from dro_newsvendor.inventory.items import parse_duration, parse_weekdays
-from dro_newsvendor.inventory.terms import DURATIONS, TARGETS, TIME_UNITS, weekday_mask
+from dro_newsvendor.inventory.terms import COSTS, TARGETS
 from dro_newsvendor.ordering.registry import check_criterion
 from dro_newsvendor.panel.periods import count_of
+from dro_newsvendor.sales.options import nearest
 
 #: Values that pass the check of a cost form, in the place of values by item.
-_SOUND_COSTS = {"critical_ratio": 0.5, "underage": 1, "overage": 1, "price": 2, "cost": 1}
-_PASSED_AS_GIVEN = ("pack_size", "holding_cost", "fixed_cost", *TARGETS)
+_VALID_COSTS = {"critical_ratio": 0.5, "underage": 1, "overage": 1, "price": 2, "cost": 1}
+_PRICES = ("price", "salvage", "goodwill")
+#: The options that each of these takes the place of, when a planner's terms are changed.
+_REPLACES = {
+    "critical_ratio": ("underage", "overage", *_PRICES, *TARGETS),
+    "underage": ("critical_ratio", *_PRICES),
+    "price": ("critical_ratio", "underage", "overage"),
+    **dict.fromkeys(TARGETS, (*TARGETS, "criterion", "level")),
+    "periods": ("until",),
+    "until": ("periods",),
+}
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Options(ForecastOptions):
-    """The arguments of these names, as `plan_orders` describes them."""
+    """The arguments of these names, as `plan_orders` describes them. `named` holds those that were given."""
 
-    costs: CostArguments
+    named: dict[str, Any]
+    model: str = "auto"
+    keys: list[str] | None = None
+    items: Any = None
+    open_orders: Any = None
+    lots: Any = None
+    sent: Any = None
+    previous: Any = None
+    cover: Any = 1
+    lead_time: Any = 0
+    order_days: Any = None
+    periods: int = 1
+    until: Any = None
+    once: bool = False
     holding_cost: Any = None
+    shelf_life: Any = None
     fixed_cost: Any = None
+    backorders: bool = False
+    pack_size: Any = None
+    budget: float | None = None
     fill_rate: Any = None
     service_level: Any = None
     criterion: str = "cost"
     level: float | None = None
-    pack_size: Any = None
-    items: Any = None
-    open_orders: Any = None
-    lots: Any = None
-    cover: int | str = 1
-    lead_time: int | str = 0
-    shelf_life: Any = None
-    order_days: Any = None
-    backorders: bool = False
-    once: bool = False
-    periods: int = 1
-    budget: float | None = None
     confidence: float | None = None
+    progress: bool | None = None
 
     @classmethod
-    def from_call(cls, arguments: Mapping[str, Any]) -> Options:
-        """Return the options among a public function's arguments, which it passes as ``locals()``."""
-        return cls(**{field.name: arguments[field.name] for field in fields(cls) if field.name in arguments})
+    def of(cls, arguments: Mapping[str, Any]) -> Options:
+        """Return the options that a public function was called with. None is the same as leaving one out."""
+        known = [*_KEYWORDS, *COSTS]
+        for name in arguments.keys() - known:
+            raise TypeError(f"There is no argument {name!r}. {nearest(name, known)}")
+        named = {name: value for name, value in arguments.items() if value is not None}
+        return cls(named=named, **{name: value for name, value in named.items() if name not in COSTS})
+
+    def changed(self, changes: Mapping[str, Any]) -> Options:
+        """Return the options with some others in their place, and without those that the new ones replace."""
+        gone = {old for new, value in changes.items() if value is not None for old in _REPLACES.get(new, ())}
+        return self.of({name: value for name, value in self.named.items() if name not in gone} | {**changes})
 
     def __post_init__(self) -> None:
         require_cost_names(self.costs)
@@ -62,8 +88,8 @@ class Options(ForecastOptions):
             raise InputError(f"budget is {self.budget!r}. Give a finite amount, zero or more.")
         for name in ("confidence", "level", *TARGETS):
             value = getattr(self, name)
-            if value is not None and not (name in TARGETS and _is_by_item(value)):
-                _require_share(name, value)
+            if not (value is None or (name in TARGETS and is_by_item(value)) or _is_share(value)):
+                raise InputError(f"{name} is {value!r}. Give a number between 0 and 1, such as 0.9.")
         for name in ("backorders", "once"):
             if getattr(self, name) not in (True, False):
                 raise InputError(f"{name} is {getattr(self, name)!r}. Give True or False.")
@@ -72,46 +98,41 @@ class Options(ForecastOptions):
                 f"A service target sets the order, so the criterion {self.criterion!r} would have no effect. "
                 "Give only one of them."
             )
-        if self.once and (self.periods > 1 or self.backorders):
+        if self.periods > 1 and self.until is not None:
+            raise InputError("periods and until both say how far the plan runs. Give only one of them.")
+        others = {"backorders": self.backorders, "periods": self.periods > 1, "until": self.until is not None}
+        for name in (name for name, is_given in others.items() if is_given and self.once):
             raise InputError(
-                "once is a single order that no delivery follows, so it cannot be combined with "
-                f"{'backorders' if self.backorders else 'periods'}. Give only one of them."
+                f"once is a single order that no delivery follows, so it cannot be combined with {name}. "
+                "Give only one of them."
             )
-        self.terms()
+
+    @property
+    def costs(self) -> CostArguments:
+        return cast(CostArguments, {name: self.named[name] for name in COSTS if name in self.named})
 
     @property
     def has_target(self) -> bool:
         return self.fill_rate is not None or self.service_level is not None
-
-    @property
-    def goal(self) -> Goal:
-        return Goal(self.criterion, self.level)
-
-    def terms(self) -> dict[str, Any]:
-        """Return the values that were given for `Terms`, each a number or a Series or mapping by item."""
-        given = {**self.costs, **{name: getattr(self, name) for name in _PASSED_AS_GIVEN}}
-        for name in DURATIONS:
-            if (value := getattr(self, name)) is not None or name != "shelf_life":
-                given[name], given[f"{name}_unit"] = _duration(name, value)
-        if self.order_days is not None:
-            given["order_days"] = weekday_mask(parse_weekdays(self.order_days))
-        given["backorders"] = float(self.backorders)
-        return {name: value for name, value in given.items() if value is not None}
 
     def check_costs(self, in_table: bool) -> None:
         """Refuse costs in a wrong form, unless an item table with costs or targets may complete them.
 
         A wrong entry of a Series is one item's fault, and gets a note.
         """
-        costs: dict[str, Any] = {name: value for name, value in self.costs.items() if value is not None}
-        if "critical_ratio" not in costs and in_table:
+        costs: dict[str, Any] = dict(self.costs)
+        if "critical_ratio" in costs:
+            costs.pop("cost", None)  # It values the order and its keeping.
+        elif in_table or (self.has_target and costs.keys() <= {"overage", "cost", "salvage"}):
             return
-        if self.has_target and costs.keys() <= {"overage", "cost", "salvage"}:
-            return
-        if costs.keys() == {"underage"} and (self.holding_cost is not None or self.items is not None):
+        if costs.keys() - {"cost"} == {"underage"} and not self.named.keys().isdisjoint(
+            ("holding_cost", "items")
+        ):
             costs["overage"] = 1  # The holding cost takes its place.
-        if any(map(_is_by_item, costs.values())):
-            costs = {name: _SOUND_COSTS.get(name, 0) for name in costs}
+        if costs.keys() == {"underage", "overage", "cost"}:
+            del costs["cost"]
+        if any(map(is_by_item, costs.values())):
+            costs = {name: _VALID_COSTS.get(name, 0) for name in costs}
         if self.holding_cost is not None and costs.get("overage") == 0:
             costs["overage"] = 1  # Throwing away may be free where keeping is not.
         if not costs:
@@ -122,24 +143,27 @@ class Options(ForecastOptions):
         unit_costs(cast(CostArguments, costs))
 
 
-def _is_by_item(value: Any) -> bool:
+_KEYWORDS = {
+    field.name: inspect.Parameter(
+        field.name, inspect.Parameter.KEYWORD_ONLY, default=field.default, annotation=field.type
+    )
+    for field in fields(Options)
+    if field.name != "named"
+}
+
+
+def takes_options(function: Function) -> Function:
+    """Spell out a function's ``**options`` in its signature, for `help` and for editors."""
+    signature = inspect.signature(function)
+    *own, rest = signature.parameters.values()
+    costs = rest.replace(name="costs", annotation=Unpack[CostArguments])
+    cast(Any, function).__signature__ = signature.replace(parameters=[*own, *_KEYWORDS.values(), costs])
+    return function
+
+
+def is_by_item(value: Any) -> bool:
     return isinstance(value, pd.Series | Mapping)
 
 
-def _require_share(name: str, value: Any) -> None:
-    if not (isinstance(value, Real) and 0 < float(value) < 1):
-        raise InputError(f"{name} is {value!r}. Give a number between 0 and 1, such as 0.9.")
-
-
-def _duration(name: str, value: Any) -> tuple[Any, Any]:
-    """Return a duration's amount and the number of its unit. Values by item give a Series of each."""
-    if _is_by_item(value):
-        stated = pd.Series(value).dropna().map(lambda one: parse_duration(one, name))
-        return stated.str[0].astype(float), stated.str[1].map(TIME_UNITS.index)
-    amount, unit = parse_duration(value, name) if isinstance(value, str) else (value, "")
-    least = 0 if name == "lead_time" else 1
-    if not unit:
-        return count_of(name, amount, least), 0
-    if amount <= 0 < least:
-        raise InputError(f"{name} is {value!r}. Give a time above zero.")
-    return amount, TIME_UNITS.index(unit)
+def _is_share(value: Any) -> bool:
+    return isinstance(value, Real) and 0 < float(value) < 1

@@ -3,24 +3,31 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from dro_newsvendor.inventory.decision import Decision
-from dro_newsvendor.panel.chunks import Chunks
-from dro_newsvendor.planning.basis import Basis, policies_in
-from dro_newsvendor.planning.buying import SHOWN
-from dro_newsvendor.planning.exceptions import Review
-from dro_newsvendor.planning.lines import Lines
-from dro_newsvendor.planning.user_tables import UserTables
+from dro_newsvendor.inventory.purchase_mip import PROMISED_GAP
+from dro_newsvendor.panel.chunks import Chunks, LocalChunks
+from dro_newsvendor.panel.panel import Chunk
+from dro_newsvendor.planning.catalogue import Catalogue
+from dro_newsvendor.planning.deciding import plan_lines, purchased
+from dro_newsvendor.planning.engine import over_shelves
+from dro_newsvendor.planning.exceptions import Findings
+from dro_newsvendor.planning.lines import Lines, gathered
+from dro_newsvendor.planning.offer_book import TEXTS
+from dro_newsvendor.planning.problem import Problem
+from dro_newsvendor.planning.projection import with_order
+from dro_newsvendor.planning.schedule import UNIT_DAYS, period_days
+from dro_newsvendor.routine import with_previous
 
-_TEXTS = ("description", "supplier", "supplier_code", "purchase_unit")
-_OWN = (*_TEXTS, "conversion_factor", "discontinued")
+_SCORED_PERIODS = 120  # An earlier list is scored against so many of the latest periods.
 #: The columns that a plan has only if one of these fields is stated.
 _SHOWN_WITH = {
-    **{name: {name} for name in _TEXTS},
+    **{name: {name} for name in TEXTS},
     **dict.fromkeys(("pack_size", "packs"), frozenset({"pack_size", "conversion_factor"})),
     **dict.fromkeys(("unit_cost", "value"), frozenset({"cost"})),
     **dict.fromkeys(("reorder_point", "order_up_to"), frozenset({"fixed_cost"})),
@@ -28,103 +35,126 @@ _SHOWN_WITH = {
 }
 
 
-def order_table(lines: Chunks[list[Lines]], basis: Basis) -> pd.DataFrame:
+def placed_lines(problem: Problem) -> Chunks[list[Lines]]:
+    """Play the plan. Where one purchase settles all of its lines, only those are gathered, and no history."""
+    run, budget = problem.coming, problem.options.budget
+    forecasts, in_steps = problem.forecasts(run), run.periods > 1
+    at_the_end = budget is not None or (run.is_joint and not in_steps)
+    work = partial(
+        plan_lines, choice=problem.choice(problem.options.model, run), purchases=in_steps or not at_the_end
+    )
+    lines = over_shelves(forecasts, run, work, "Fitting the sets", together=run.is_joint and in_steps)
+    return LocalChunks([purchased(gathered(lines), budget)]) if at_the_end else lines
+
+
+def order_table(lines: Chunks[list[Lines]], problem: Problem) -> pd.DataFrame:
     """Return the lines as the plan's table."""
-    layout = _Layout.of(basis)
-    table = basis.panel.chunks.table([lines.map(layout.frame)])
+    catalogue = problem.catalogue
+    hidden = [column for column, fields in _SHOWN_WITH.items() if catalogue.names.isdisjoint(fields)]
+    table = problem.panel.chunks.table([lines.map(_Layout(catalogue, hidden).frame)])
+    if problem.options.previous is not None:
+        table = _beside_previous(table, lines, problem)
     if isinstance(table, pd.DataFrame):
-        in_money = not basis.catalogue.names.isdisjoint(("cost", "underage"))
-        table.attrs["at_stake_in"] = "money" if in_money else "units"
-        if layout.tables.remarks:
-            table.attrs["remarks"] = layout.tables.remarks
+        gaps = table.attrs.pop("assumptions", [])
+        table.attrs |= problem.attrs
+        table.attrs["assumptions"] += gaps
+        table.attrs["at_stake_in"] = "units" if catalogue.names.isdisjoint(("cost", "underage")) else "money"
     return table
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+def _beside_previous(table: Any, lines: Chunks[list[Lines]], problem: Problem) -> pd.DataFrame:
+    """Add last time's order, and score it against what has sold since. That is done in this process."""
+    dates = problem.history.calendar.periods[-_SCORED_PERIODS:]
+
+    def sales(chunk: Chunk) -> pd.DataFrame:
+        recent = {"demand": chunk.demand, "stockout": chunk.stockout}
+        columns = {name: own[:, -len(dates) :].ravel() for name, own in recent.items() if own is not None}
+        rows = pd.MultiIndex.from_product([chunk.items, dates], names=["item", "date"])
+        return pd.DataFrame(columns, rows).reset_index()
+
+    def costs(parts: list[Lines]) -> pd.DataFrame:
+        frames = (
+            pd.DataFrame({"underage": one.underage, "overage": one.overage}, labels)[one.terms.in_money]
+            for one, labels in ((part.decision, part.labels) for part in parts if not part.period)
+        )
+        return pd.concat(frames)
+
+    history, costs_by_item = problem.history.chunks.map(sales), lines.map(costs)
+    plan = table if isinstance(table, pd.DataFrame) else table.compute().reset_index(drop=True)
+    return with_previous(
+        plan, problem.options.previous, *(pd.concat(one.gather()) for one in (history, costs_by_item))
+    )
+
+
+@dataclass(frozen=True, eq=False)
 class _Layout:
     """What a worker needs to turn lines into rows. Every chunk gets the same columns."""
 
-    tables: UserTables
+    catalogue: Catalogue
     hidden: list[str]
 
-    @classmethod
-    def of(cls, basis: Basis) -> _Layout:
-        names = basis.catalogue.names
-        hidden = [column for column, fields in _SHOWN_WITH.items() if names.isdisjoint(fields)]
-        if not any(policy.placed for policy in policies_in(basis.coming)):
-            hidden.append("order_date")
-        return cls(tables=basis.catalogue.tables, hidden=hidden)
-
     def frame(self, parts: list[Lines]) -> pd.DataFrame:
-        frames: list[pd.DataFrame] = []
-        seen: set[Any] = set()
-        for lines in parts:
-            items = lines.table["item"].tolist()
-            frames.append(self._rows(lines, is_first=np.array([item not in seen for item in items])))
-            seen.update(items)
-        frame = pd.concat(frames)
-        if parts[0].shadow_price is not None:
-            frame.attrs["shadow_price"] = parts[0].shadow_price
+        frame = pd.concat(map(self._rows, parts))
+        if (bought := parts[0].bought) is not None and bought.shadow_price is not None:
+            frame.attrs["shadow_price"] = bought.shadow_price
+        if (gap := max(part.bought.gap if part.bought else 0 for part in parts)) > PROMISED_GAP:
+            frame.attrs["assumptions"] = [
+                f"The search for whole packs was stopped within {gap:.1%} of the least cost."
+            ]
         return frame
 
-    def _rows(self, lines: Lines, is_first: np.ndarray) -> pd.DataFrame:
-        decision, terms = lines.decision, lines.decision.terms
-        rounded = decision.order()
-        orders = rounded if lines.orders is None else lines.orders
-        own = self._own_columns(lines)
-        unit_cost = own["cost"]
-        review = Review(lines, self.tables, own, orders, is_first)
-        planned = (terms.fault == "") & ~review.lacks_history
-        orders = np.where(terms.fault == "", orders, np.where(review.is_idle, 0, terms.forced))
+    def _rows(self, lines: Lines) -> pd.DataFrame:
+        decision, terms, dates, policy = lines.decision, lines.decision.terms, lines.dates, lines.policy
+        offer = {name: values[lines.offer_rows] for name, values in self.catalogue.offers.columns.items()}
+        for name, assumed in (("cost", terms.unit_cost), ("pack_size", terms.pack_size)):
+            offer[name] = np.where(np.isnan(offer[name]), assumed, offer[name])
+        findings = Findings(lines, self.catalogue, offer, placed := lines.orders)
+        is_planned = (terms.fault == "") & ~findings.lacks_history
+        orders = np.where(terms.fault == "", placed, np.where(findings.is_idle, 0, terms.forced))
         # The terms assume the cheapest offer. A dearer one takes its surcharge from every unit's margin.
-        surcharge = np.nan_to_num(unit_cost - terms.unit_cost)
+        surcharge = np.nan_to_num(offer["cost"] - terms.unit_cost)
         from_prices = ~np.isnan(terms.margin) & ~terms.carries_over
-        placed = np.nan_to_num(orders)
         cost = decision.worst_case_cost(placed) + from_prices * surcharge * (placed - decision.mean)
-        note, exception, at_stake = review.conclusions()
-        pack = np.where(own["conversion_factor"] > 0, own["conversion_factor"], own["pack_size"])
-        pack = np.where(pack > 0, pack, np.nan)
+        note, exception, at_stake = findings.conclusions()
+        pack = np.where(offer["conversion_factor"] > 0, offer["conversion_factor"], offer["pack_size"])
+        pack, days = np.where(pack > 0, pack, np.nan), period_days(self.catalogue.calendar)
+        closing = with_order(decision, placed)[-1]
+        lasts = (findings.held + placed).clip(0) / np.where(decision.rate > 0, decision.rate, np.nan)
         columns: dict[str, Any] = {
+            "date": dates[policy.first],
             "order": orders,
             "mean": decision.mean,
             "model": decision.models.tolist(),
-            "worst_case_cost": np.where(planned, cost, np.nan),
+            "worst_case_cost": np.where(is_planned, cost, np.nan),
             "note": note.tolist(),
-            **{name: own[name].tolist() for name in _TEXTS[:-1]},
-            **_arithmetic(decision, rounded, orders),
+            **{name: offer[name].tolist() for name in TEXTS[:-1]},
+            **_arithmetic(decision, placed if lines.bought is None else decision.order(), orders),
             "pack_size": pack,
             "packs": (orders / pack).round(6),
-            "purchase_unit": own["purchase_unit"].tolist(),
-            "unit_cost": unit_cost,
-            "value": (orders * unit_cost).round(6),
-            "order_date": lines.dates[decision.placed],
-            "arrival": lines.dates[decision.arrival],
-            "runs_out": _dates_at(lines.dates, review.projection.runs_out),
+            "purchase_unit": offer["purchase_unit"].tolist(),
+            "unit_cost": offer["cost"],
+            "value": (orders * offer["cost"]).round(6),
+            "order_date": dates[policy.placed],
+            "arrival": dates[policy.arrival],
+            "runs_out": _dates_at(dates, findings.projection.runs_out),
             "reorder_point": decision.reorder_point,
-            "order_up_to": np.where(terms.fixed_cost > 0, decision.order_up_to, np.nan),
+            "order_up_to": decision.order_up_to,
             "exception": exception.tolist(),
             "at_stake": at_stake,
+            "worst_case_profit": np.nan,
+            "covers_until": dates[policy.end - 1],
+            "cover_days": (
+                lasts * (UNIT_DAYS["year"] / self.catalogue.periods_a_year if days > 0 else 1)
+            ).round(1),
+            "short_before": decision.short_before.round(2) * ~terms.is_level,
+            "closing_stock": (closing.balance - closing.wasted).clip(0).round(2),
         }
         if "worst_case_profit" not in self.hidden:
             profit = decision.worst_case_profit(placed) - surcharge * placed
-            columns["worst_case_profit"] = np.where(planned, profit, np.nan)
-        keys = {name: lines.table[name] for name in lines.table.columns[:-1]}
+            columns["worst_case_profit"] = np.where(is_planned, profit, np.nan)
         # A key column of the history, such as its supplier, keeps its name.
-        shown = {name: values for name, values in columns.items() if name not in (*self.hidden, *keys)}
-        return pd.DataFrame(keys | shown)
-
-    def _own_columns(self, lines: Lines) -> dict[str, np.ndarray]:
-        """Return each line's row of the item table, with the terms of the offer that it takes."""
-        terms, items = lines.decision.terms, self.tables.items
-        own = {name: np.full(len(terms), np.nan) for name in _OWN}
-        own |= {"cost": terms.unit_cost, "pack_size": terms.pack_size}
-        if stated := [name for name in _OWN if name in items]:
-            rows = items.index.get_indexer(self.tables.labels(lines.table))
-            own |= {name: np.asarray(items[name].array.take(rows, allow_fill=True)) for name in stated}
-        if lines.purchase is not None:
-            own |= {name: lines.purchase[name].to_numpy() for name in SHOWN}
-        texts = {name: np.where(pd.isna(own[name]), "", own[name].astype(object)) for name in _TEXTS}
-        return {name: values.astype(float) for name, values in own.items() if name not in texts} | texts
+        shown = {name: values for name, values in columns.items() if name not in (*self.hidden, *lines.keys)}
+        return pd.DataFrame(dict(lines.keys) | shown)
 
 
 def _dates_at(dates: pd.Index, offsets: np.ndarray) -> pd.Index:

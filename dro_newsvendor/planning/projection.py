@@ -1,54 +1,52 @@
-"""What becomes of the stock on hand and on order, without the new order, if demand is as expected."""
+"""What becomes of the stock on hand and on order if demand is as expected."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
+from dro_newsvendor.forecasting.smoothing import quotient
 from dro_newsvendor.inventory.decision import Decision
+from dro_newsvendor.inventory.stock import Movement
+from dro_newsvendor.panel.periods import FURTHEST
+
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class Projection:
-    """Arrays by line."""
+    """Arrays by line, without the new order. Past the policy's periods, demand goes on at its average."""
 
     runs_out: np.ndarray  # the first period that the stock does not cover, or infinity
     short: np.ndarray  # the units that are missing before the delivery
     expiring: np.ndarray  # the units that reach their date unsold
 
     @classmethod
-    def of(cls, decision: Decision, known: np.ndarray) -> Projection:
+    def of(cls, decision: Decision, early: float, known: np.ndarray) -> Projection:
         """Project the lines whose stock is `known`. Nothing is said about the others."""
-        none = np.zeros(len(decision))
-        if not known.any():
-            return cls(none + np.inf, none, none)
-        expiring, runs_out = _later_expiry(decision)
-        runs_out = np.where(known, np.minimum(runs_out, decision.runs_out), np.inf)
-        short = none
-        if decision.arrival:
-            supply = decision.stock.supply(decision.arrival, decision.terms.shelf_life)
-            short = np.sum([moved.unmet for moved in supply.run(decision.means.T, False)], axis=0)
-        return cls(
-            runs_out, short * (runs_out < decision.arrival), known * np.maximum(expiring, decision.expiring)
-        )
+        stock, means = decision.stock, decision.means.T
+        rate, (short, expiring) = means.mean(axis=0), np.zeros((2, len(decision)))
+        runs_out = np.full(len(decision), np.inf)
+        events = np.flatnonzero(stock.arrivals.any(axis=0)), np.flatnonzero(stock.expiring.any(axis=0)) + 1
+        edges = np.unique(np.r_[: len(means) + 1, *events, 2 * FURTHEST]).tolist() if known.any() else []
+        for first, end in pairwise(edges):
+            demand = means[first] if first < len(means) else rate * (end - first)
+            stock, moved = stock.advance(demand, False, periods=end - first)
+            is_short = (moved.short > _ROUNDING * demand) | (moved.balance < 0)
+            lasts = np.floor(quotient(demand - moved.short, rate) + _ROUNDING).clip(0, end - first - 1)
+            # With an early delivery the policy's first period is a short one, so its later ones begin sooner.
+            runs_out = np.where(
+                is_short & known, np.minimum(runs_out, max(first - (early > 0.5), 0) + lasts), runs_out
+            )
+            short, expiring = short + moved.short * (first < decision.arrival), expiring + moved.wasted
+        return cls(runs_out, short * known, known * np.maximum(expiring, decision.expiring))
 
 
-def _later_expiry(decision: Decision) -> tuple[np.ndarray, np.ndarray]:
-    """Return the waste among the stock on hand, and the period by which that waste empties the shelf.
-
-    A policy looks only as far as its order reaches, and most lots expire later. Oldest units sell first, so
-    the waste is the most by which the units due to expire by some period exceed the demand until then.
-    """
-    stock, rate = decision.stock, decision.means.mean(axis=1)
-    periods = np.arange(stock.expiring.shape[1] + 1)
-    excess = np.pad(stock.expiring.cumsum(axis=1), ((0, 0), (1, 0))) - rate[:, None] * periods
-    waste, wasted_by = excess.max(axis=1), excess.argmax(axis=1)
-    # Stock without a date is taken to be fresh.
-    life = np.where(np.isfinite(decision.terms.shelf_life), decision.terms.shelf_life, 0)
-    undated = stock.on_hand - stock.expiring.sum(axis=1)
-    stale = np.minimum(stock.on_hand - waste - rate * life, undated).clip(0) * (life > 0)
-    waste, wasted_by = waste + stale, np.where(stale > 0, life, wasted_by)
-    sellable = stock.on_hand + stock.arrivals.sum(axis=1) - waste
-    lasts = np.divide(sellable, rate, np.zeros(len(rate)), where=rate > 0)
-    return waste, np.where(waste > 0, np.maximum(wasted_by, np.floor(lasts + 1e-9)), np.inf)
+def with_order(decision: Decision, orders: np.ndarray) -> list[Movement]:
+    """Return what happens in each period until the next delivery, once the orders are placed."""
+    end, terms = decision.arrival + decision.cover, decision.terms
+    stock = decision.stock.widened(end)
+    stock.book(np.arange(len(orders)), decision.arrival, orders, terms.shelf_life)
+    return list(stock.run(decision.means.T[:end], terms.backorders | terms.is_level))

@@ -4,176 +4,208 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.inventory.carried import Backorders, LostSales, OneTimeBuy, periods_past_cover
-from dro_newsvendor.inventory.policy import Newsvendor, OrderUpTo, Policy
-from dro_newsvendor.inventory.terms import TIME_UNITS, Terms
+from dro_newsvendor.inventory.carried import CarriedStock, periods_past_cover
+from dro_newsvendor.inventory.policy import BaseStock, Goal, Newsvendor, Policy
+from dro_newsvendor.panel.adjustments import closed_periods
 from dro_newsvendor.panel.clock import Clock
 from dro_newsvendor.panel.periods import FURTHEST
 from dro_newsvendor.planning.options import Options
-from dro_newsvendor.sales.calendar import Calendar
+from dro_newsvendor.sales.calendar import DAYS_IN, Calendar, day_numbers
 
-_DAYS_IN = {"day": 1, "week": 7, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
-_NEARLY_WHOLE_MONTHS = 0.05  # So 30 and 31 days are both a month, and 90 days are three.
+#: The days in each unit of time. Five working days make a week.
+UNIT_DAYS = DAYS_IN | {"working day": 7 / 5}
+NEARLY_WHOLE = 0.05  # of a month, so that 30 and 31 days are both one, and 90 days are three
 _YEARS_AHEAD = 150  # Dates much further ahead overflow.
 
 
-class Routine(NamedTuple):
-    """The terms that decide an item's policy and its timing, in the units in which they were given."""
+class Duration(NamedTuple):
+    """A time. Without a unit it counts the history's open periods."""
 
-    lead_time: float
-    lead_time_unit: float
-    cover: float
-    cover_unit: float
-    shelf_life: float
-    shelf_life_unit: float
-    order_days: float
-    carries_over: float
-    backorders: float
-    has_target: float
+    amount: float
+    unit: str
 
 
-def routines(terms: Terms) -> dict[Routine, np.ndarray]:
-    """Return the rows of the items that follow each routine."""
-    table = np.array([getattr(terms, name) for name in Routine._fields], float).T
-    if (table == table[0]).all():
-        return {Routine(*table[0].tolist()): np.arange(len(table))}
-    distinct, numbers = np.unique(table, axis=0, return_inverse=True)
-    return {Routine(*row): np.flatnonzero(numbers == number) for number, row in enumerate(distinct.tolist())}
+class Timing(NamedTuple):
+    """The terms that decide when an item is ordered, and by which policy."""
+
+    lead_time: Duration
+    cover: Duration
+    shelf_life: Duration
+    order_days: int  # a bit for each weekday from Monday, or zero for any day
+    delivery_days: int
+    shut_from: float  # the supplier's shutdown, in days since 1970
+    shut_until: float
+    carries_over: bool
+    is_level: bool
+    backorders: bool
+    has_target: bool
+    looks_ahead: bool  # whether the demand after the cover bears on the order
 
 
-class Turn(NamedTuple):
-    """One order of a routine. Periods are positions in the schedule's dates."""
+class OrderCycle(NamedTuple):
+    """One order, from its placing to the next delivery. Periods are positions in the schedule's dates."""
 
-    placed: int
-    arrival: int
+    decided: int  # The policy counts its periods from this one.
+    policy: Policy
     next_arrival: int
-    next_placed: int
     shelf_life: float  # the periods in which its units can be sold
 
+    @property
+    def arrival(self) -> int:
+        return self.decided + self.policy.arrival
 
-@dataclass(frozen=True, eq=False)
+
+def period_days(calendar: Calendar) -> float:
+    """Return the length of a period in days, or NaN if the periods are only numbered."""
+    if isinstance(calendar, Clock):
+        return 1 / calendar.per_day
+    return DAYS_IN.get(calendar.unit, math.nan) * calendar.step
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Schedule:
-    """Some open periods, on which the routines' orders are laid out."""
+    """Some open periods, on which the orders are laid out. `closed` marks those that the user has closed."""
 
     calendar: Calendar
     dates: pd.Index
-    options: Options = field(repr=False)
+    closed: np.ndarray
+    closed_before: np.ndarray  # the same for the periods of the history before these
+    goal: Goal
+    once: bool
+    states_stock: bool
 
     @classmethod
-    def of(cls, calendar: Calendar, options: Options, first: int | None = None) -> Schedule:
+    def of(
+        cls, calendar: Calendar, options: Options, states_stock: bool, first: int | None = None
+    ) -> Schedule:
         """Return the periods from the plan's start, or from the history's period number `first`."""
-        days = _DAYS_IN.get(calendar.unit, 0) * calendar.step
-        count = min(FURTHEST + 100, int(_YEARS_AHEAD * _DAYS_IN["year"] / max(days, 1)))
+        count = min(FURTHEST + 100, int(_YEARS_AHEAD * DAYS_IN["year"] / np.fmax(period_days(calendar), 1)))
         dates = calendar.following(count, options.start if first is None else None)
         if first is not None:
             dates = calendar.periods[first:].append(dates)
-        # A schedule travels to Dask's workers, and needs none of the tables in the options.
-        rules = {name: getattr(options, name) for name in ("criterion", "level", "once", "periods")}
-        return cls(calendar, dates, Options(costs={}, **rules))
+        schedule = cls(
+            calendar=calendar,
+            dates=dates,
+            closed=closed_periods(options.closed, calendar, dates),
+            closed_before=closed_periods(options.closed, calendar, calendar.periods[:first]),
+            goal=Goal(options.criterion, options.level),
+            once=options.once,
+            states_stock=states_stock,
+        )
+        if options.order_days is not None and not schedule.by_day:
+            raise InputError(
+                "order_days names weekdays, but the history is not kept by the day. "
+                "Give cover instead: the number of periods from one order to the next."
+            )
+        return schedule
 
     @property
     def by_day(self) -> bool:
         return (self.calendar.unit, self.calendar.step) == ("day", 1)
 
-    def turns(self, routine: Routine) -> Iterator[Turn]:
-        """Yield the routine's successive orders."""
-        placed = self._order_day(routine, 0)
-        while True:
-            arrival, next_placed = self._arrival(routine, placed), self._next_order(routine, placed)
-            later = next_placed
-            while (next_arrival := self._arrival(routine, later)) == arrival:
-                later = self._next_order(routine, later)
-            if self.options.once:
-                next_arrival = arrival + max(self._periods(routine.cover, routine.cover_unit, arrival), 1)
-            life = routine.shelf_life
+    def cycles(self, timing: Timing, *, first_now: bool) -> Iterator[OrderCycle]:
+        """Yield the successive orders. Each is decided when it is placed, or the first one right now."""
+        for placed, arrival, early, next_arrival in self._deliveries(timing):
+            if self.once:
+                next_arrival = arrival + max(math.ceil(self._periods(timing.cover, arrival)), 1)
+            life = timing.shelf_life.amount
             if life < math.inf:
-                life = max(self._periods(life, routine.shelf_life_unit, arrival, whole=True), 1)
-            yield Turn(placed, arrival, next_arrival, next_placed, life)
-            placed = next_placed
+                life = max(math.floor(self._periods(timing.shelf_life, arrival)), 1)
+            cover = int(min(next_arrival - arrival, life))
+            life = life if timing.carries_over or timing.is_level else cover
+            now, first_now = 0 if first_now else placed, False
+            policy = self._policy(timing, placed - now, arrival - now, early, cover, life)
+            yield OrderCycle(now, policy, next_arrival, life)
 
-    def policy(self, routine: Routine, turn: Turn, now: int = 0, *, listed: bool = False) -> Policy:
-        """Return the policy that decides on an order in the period `now`.
-
-        With `listed`, the order is one of several successive ones in a plan.
-        """
-        cover = int(min(turn.next_arrival - turn.arrival, turn.shelf_life))
-        goal = None if routine.has_target else self.options.goal
-        placed, arrival = turn.placed - now, turn.arrival - now
-        if self.options.once:
-            return OneTimeBuy(placed=placed, arrival=arrival, cover=cover, goal=goal)
-        if not routine.carries_over and not listed:
-            return OrderUpTo(placed=placed, arrival=arrival, cover=cover, goal=goal)
-        if not routine.carries_over or (turn.shelf_life == 1 and not routine.backorders):
-            return Newsvendor(
-                placed=placed * bool(routine.order_days), arrival=arrival, cover=cover, goal=goal
-            )
-        kind, later = (
-            Backorders if routine.backorders else LostSales,
-            periods_past_cover(cover, turn.shelf_life),
-        )
-        return kind(placed=placed, arrival=arrival, cover=cover, goal=goal, later=later)
-
-    def _arrival(self, routine: Routine, placed: int) -> int:
-        return self._within(placed + self._periods(routine.lead_time, routine.lead_time_unit, placed))
-
-    def _next_order(self, routine: Routine, placed: int) -> int:
-        return self._order_day(
-            routine, placed + max(self._periods(routine.cover, routine.cover_unit, placed), 1)
+    def _policy(
+        self, timing: Timing, placed: int, arrival: int, early: float, cover: int, life: float
+    ) -> Policy:
+        goal = None if timing.has_target else self.goal
+        if timing.is_level:
+            return BaseStock(placed=placed, arrival=arrival, early=early, cover=cover, goal=goal)
+        finds_empty_shelf = not (timing.carries_over or self.states_stock)
+        lasts_one_period = life == 1 and (timing.carries_over or not arrival)
+        if (finds_empty_shelf or lasts_one_period) and not timing.backorders:
+            return Newsvendor(placed=placed, arrival=arrival, early=early, cover=cover, goal=goal)
+        return CarriedStock(
+            placed=placed,
+            arrival=arrival,
+            early=early,
+            cover=cover,
+            goal=goal,
+            backorders=timing.backorders,
+            lasts=life > cover,
+            later=periods_past_cover(cover, life) * timing.looks_ahead,
         )
 
-    def _order_day(self, routine: Routine, earliest: int) -> int:
-        """Return the first period from `earliest` in which to order. A closed day passes its turn on."""
-        if not (routine.order_days and self.by_day):
-            return self._within(earliest)
-        mask, closed = int(routine.order_days), self.calendar.closed_weekdays
-        weekdays = {
-            next(day % 7 for day in range(stated, stated + 7) if day % 7 not in closed)
-            for stated in range(7)
-            if mask >> stated & 1
-        }
-        while self.dates[self._within(earliest)].day_of_week not in weekdays:
-            earliest += 1
-        return earliest
+    def _deliveries(self, timing: Timing) -> Iterator[tuple[int, int, float, int]]:
+        """Yield when each order is placed and arrives, how early it is, and when a later delivery comes."""
+        waiting: list[tuple[int, int, float]] = []
+        for order, following in pairwise(self._orders(timing)):
+            if following[0] > order[0]:
+                waiting.append(order)
+            if following[1] > order[1]:
+                yield from ((*one, following[1]) for one in waiting)
+                waiting = []
 
-    def _periods(self, amount: float, unit: float, at: int, *, whole: bool = False) -> int:
-        """Return the open periods that begin within a duration from `at`, or with `whole` that end in it."""
-        rounded = math.floor if whole else math.ceil
-        if not unit:
-            return rounded(amount)
-        name, calendar = TIME_UNITS[int(unit)], self.calendar
-        if isinstance(calendar, Clock):
-            length = 1 / calendar.per_day
-        elif calendar.unit == "period":
-            raise InputError(
-                f"A time is given in {name}s, but the history has numbered periods of unknown length. "
-                "Give lead_time, cover and shelf_life as numbers of periods, or date the history."
-            )
-        else:
-            length = _DAYS_IN[calendar.unit] * calendar.step
-        steps = amount * _DAYS_IN[name] / length
-        if length >= _DAYS_IN["month"]:
-            steps = (
-                round(steps) if abs(steps - round(steps)) < _NEARLY_WHOLE_MONTHS and steps > 0.5 else steps
-            )
-        elif name == "month" and amount.is_integer():
-            steps = (self.dates[at] + pd.DateOffset(months=int(amount)) - self.dates[at]).days / length
-        return int(np.searchsorted(self._steps, self._steps[at] + rounded(round(steps, 9))) - at)
+    def _orders(self, timing: Timing) -> Iterator[tuple[int, int, float]]:
+        """An order or a delivery that falls on a closed day moves on, and later ones keep their rhythm."""
+        usable = ~self.closed
+        if timing.shut_from <= timing.shut_until:
+            days = day_numbers(self.dates)
+            usable &= (days < timing.shut_from) | (days + period_days(self.calendar) > timing.shut_until + 1)
+        order_days, delivery_days = self._on(timing.order_days), self._on(timing.delivery_days) & usable
+        # Order days repeat with the calendar's weeks, so a cover beside them counts closed days too.
+        in_days = timing.order_days and self.by_day and not timing.cover.unit
+        cover, due = Duration(timing.cover.amount, "day") if in_days else timing.cover, 0
+        while True:
+            placed = self._next(usable, due := self._next(order_days, due))
+            on_shelf = placed + self._periods(timing.lead_time, placed)
+            arrival = self._next(delivery_days, math.ceil(on_shelf))
+            yield placed, arrival, round(arrival - on_shelf, 6) * (arrival == math.ceil(on_shelf))
+            due += max(math.ceil(self._periods(cover, due)), 1)
 
-    def _within(self, period: int) -> int:
-        if period >= len(self.dates):
+    def _on(self, weekdays: int) -> np.ndarray:
+        """Return which periods fall on the weekdays. A day that is always closed passes its turn on."""
+        if not (weekdays and self.by_day):
+            return np.ones(len(self.dates), bool)
+        closed, stated = self.calendar.closed_weekdays, [day for day in range(7) if weekdays >> day & 1]
+        moved = [next(day % 7 for day in range(one, one + 7) if day % 7 not in closed) for one in stated]
+        return np.isin(self.dates.day_of_week, moved)
+
+    def _next(self, allowed: np.ndarray, period: int) -> int:
+        while period < len(allowed) and not allowed[period]:
+            period += 1
+        if period >= len(allowed):
             raise InputError(
                 f"The orders reach {period:,} periods ahead, and the limit is "
                 f"{min(FURTHEST, len(self.dates)):,}. Lower lead_time, cover or periods."
             )
         return period
+
+    def _periods(self, duration: Duration, at: int) -> float:
+        """Return the open periods that lie within a duration from `at`, the last perhaps in part."""
+        (amount, unit), length = duration, period_days(self.calendar)
+        if not unit:
+            return amount
+        steps, date = amount * UNIT_DAYS[unit] / length, self.dates[at]
+        if length >= DAYS_IN["month"]:
+            steps = round(steps) if abs(steps - round(steps)) < NEARLY_WHOLE and steps > 0.5 else steps
+        elif unit in ("month", "working day") and amount.is_integer() and 0 < amount <= FURTHEST:
+            offset = pd.DateOffset(months=int(amount)) if unit == "month" else pd.offsets.BDay(int(amount))
+            steps = (date + offset - date).days / length if unit == "month" or length <= 1 else steps
+        end = self._steps[at] + round(steps, 9)
+        begun = int(np.searchsorted(self._steps, end))
+        return begun - at - max(self._steps[begun - 1] + 1 - end, 0) * (begun > at)
 
     @cached_property
     def _steps(self) -> np.ndarray:

@@ -9,9 +9,8 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from dro_newsvendor.inventory.terms import Terms
-from dro_newsvendor.inventory.textbook import SIMPLE_RULES
+from dro_newsvendor.planning.rivals import ORDERED, SIMPLE_RULES
 
-ORDERED = "ordered"  # the rule that stands for the user's own past orders
 _LEVEL = 0.95
 _ROUNDING = 1e-9
 #: What is added up over orders, and what is then added up over items.
@@ -91,7 +90,7 @@ class Replay:
 
     @property
     def _sold_out(self) -> np.ndarray:
-        return self.shortage > _ROUNDING * self.demand
+        return sold_out(self.shortage, self.demand)
 
     def _by_order(self, counted: np.ndarray) -> np.ndarray:
         """Return `_BY_ORDER` as [measure, rule, item, origin], for the orders that are `counted`."""
@@ -118,6 +117,10 @@ class Replay:
         return np.nan_to_num([held / periods.clip(1), targets, targets & ~missed, *fills, *services])
 
 
+def sold_out(shortage: np.ndarray, demand: np.ndarray) -> np.ndarray:
+    return shortage > _ROUNDING * demand
+
+
 def summary(measures: np.ndarray, by_item: np.ndarray, rules: tuple[str, ...]) -> dict[str, np.ndarray]:
     """Return a table's columns, with a row for each group of items and each rule.
 
@@ -127,8 +130,9 @@ def summary(measures: np.ndarray, by_item: np.ndarray, rules: tuple[str, ...]) -
     costs = np.where(sums["costed"][..., None] > 0, measures[_BY_ORDER.index("cost")], np.nan)
     cost, is_set = costs.sum(axis=-1), ~np.isin(rules, (*SIMPLE_RULES, ORDERED))
     rivals = np.isin(rules, ORDERED if ORDERED in rules else SIMPLE_RULES)
-    # Among equally cheap rules, and where there are no costs, the rival is the last.
-    rival = len(rules) - 1 - np.where(rivals, np.nan_to_num(cost), np.inf)[:, ::-1].argmin(axis=1)
+    # Without costs the rules are at equal service, so the best has least stock. Among equals it is the last.
+    burden = np.where(np.isnan(cost), sums["stock"] + sums["waste"] / sums["orders"].clip(1), cost)
+    rival = len(rules) - 1 - np.where(rivals, burden, np.inf)[:, ::-1].argmin(axis=1)
 
     def share(part: str, whole: str) -> np.ndarray:
         return sums[part] / np.where(sums[whole] > 0, sums[whole], np.nan)

@@ -8,14 +8,13 @@ from dataclasses import dataclass
 from operator import attrgetter
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.inventory.items import parse_weekdays, read_items, read_lots, read_open_orders
+from dro_newsvendor.inventory.items import read_items, read_lots, read_open_orders
 from dro_newsvendor.inventory.items.account import idle_fields
 from dro_newsvendor.inventory.items.rows import StockExport
-from dro_newsvendor.inventory.terms import COSTS, FIELDS, TIME_UNITS, UNITS, weekday_mask
+from dro_newsvendor.inventory.terms import COSTS
 from dro_newsvendor.panel.loading import joined_keys
 from dro_newsvendor.panel.panel import DemandPanel
 from dro_newsvendor.planning.new_items import NewItems
@@ -37,7 +36,6 @@ class UserTables:
 
     join: tuple[str, ...]
     items: pd.DataFrame  # a row for each item, with every field that was read
-    terms: pd.DataFrame  # the fields of `Terms`, as numbers
     offers: pd.DataFrame  # a row for each supplier and price break, of the items that have several
     records: StockRecords
     new_items: NewItems | None
@@ -69,7 +67,6 @@ class UserTables:
         return cls(
             join=join,
             items=items,
-            terms=_as_terms(items, export.offers, panel.calendar),
             offers=export.offers,
             records=records,
             new_items=None if sold is None else _new_items(items, join, [orders, lots], sold, panel),
@@ -200,30 +197,3 @@ def _without_costs_of_zero(items: pd.DataFrame, given: Mapping[str, Any]) -> pd.
     unset["overage"] &= "holding_cost" not in {*given, *items}
     unset["holding_cost"] &= unset["underage"]
     return items.assign(**{name: items[name].mask(unset[name]) for name in unset if name in items})
-
-
-def _as_terms(items: pd.DataFrame, offers: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
-    terms = items.filter(FIELDS).copy()
-    # Numbered periods have no length, so a duration counts them whatever its header says.
-    is_numbered = not isinstance(calendar.periods, pd.DatetimeIndex)
-    for name in terms.filter(UNITS):
-        terms[name] = 0 if is_numbered else terms[name].map(TIME_UNITS.index, na_action="ignore")
-    if "order_days" in terms:
-        masks = {days: weekday_mask(parse_weekdays(days)) for days in terms["order_days"].dropna().unique()}
-        terms["order_days"] = terms["order_days"].map(masks)
-    if "minimum_order" in offers and len(offers):  # A price break does not rule out smaller orders.
-        terms.update(offers["minimum_order"].fillna(0).groupby(level=0).min())
-    if "conversion_factor" in items:
-        terms["pack_size"] = whole_purchase_units(items)
-    if "discontinued" in items:
-        limit = items.get("maximum_stock", pd.Series(np.nan, items.index))
-        terms["maximum_stock"] = limit.mask(items["discontinued"] == 1, 0)
-    return terms.astype(float)
-
-
-def whole_purchase_units(rows: pd.DataFrame) -> pd.Series:
-    """Return the pack size: the stated one if it is a whole number of purchase units, else their product."""
-    pack, factor = (column for _, column in rows.reindex(columns=["pack_size", "conversion_factor"]).items())
-    factor = factor.where(factor > 0)
-    is_multiple = ((pack / factor).round(9) % 1 == 0) & (pack > 0)
-    return pack.where(factor.isna() | is_multiple, factor * pack.where(pack > 0, 1))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,12 +13,14 @@ from dro_newsvendor.inventory.decision import Decision
 from dro_newsvendor.inventory.terms import TARGETS
 from dro_newsvendor.panel.panel import DemandPanel
 from dro_newsvendor.panel.periods import Window
-from dro_newsvendor.planning.basis import HistoryTooShort
+from dro_newsvendor.planning.backtesting import replay_orders
+from dro_newsvendor.planning.comparison import compare_sets
+from dro_newsvendor.planning.engine import Run
 from dro_newsvendor.planning.exceptions import rank_exceptions
 from dro_newsvendor.planning.lines import Lines, gathered
-from dro_newsvendor.planning.options import Options
-from dro_newsvendor.planning.order_list import order_table
-from dro_newsvendor.planning.planner import Planner
+from dro_newsvendor.planning.order_list import order_table, placed_lines
+from dro_newsvendor.planning.problem import HistoryTooShort, Problem
+from dro_newsvendor.planning.projection import with_order
 from dro_newsvendor.report.records import BacktestContent, Content, ItemContent
 
 _RATIOS = (0.5, 0.7, 0.8, 0.9, 0.95, 0.99)
@@ -34,32 +35,38 @@ _LEAST_EFFECT = 0.01  # An effect below this share of the expected demand is not
 Fields = dict[str, Any]
 
 
-def gather_content(panel: DemandPanel, options: Options, model: str, test_periods: int | None) -> Content:
+def gather_content(problem: Problem, test_periods: int | None, weeks_of_cover: float | None) -> Content:
     """Plan, compare the sets and backtest."""
-    untested_because = ""
+    panel, options, untested_because = problem.panel, problem.options, ""
     try:
-        planner = Planner(panel, options, tested=True, test_periods=test_periods)
+        past = problem.past(test_periods)
+        problem.forecasts(problem.coming, past)  # One pass over the history then serves both.
     except HistoryTooShort as error:
         if test_periods is not None:
             raise
-        planner, untested_because = Planner(panel, options), str(error)
-    placed = planner.lines(model)
-    plan, parts = order_table(placed, planner), gathered(placed)
-    lines, items = _with_terms(plan, parts), pd.Index(plan["item"].unique())
-    coming = planner.dates[: max(part.decision.arrival + part.decision.cover for part in parts)]
+        untested_because = str(error)
+    placed = placed_lines(problem)
+    plan, parts = order_table(placed, problem), gathered(placed)
+    lines, items = _with_terms(plan, parts, problem), pd.Index(plan["item"].unique())
+    coming = problem.schedule.dates[: max(part.period + part.policy.end for part in parts)]
     first_lines = lines.drop_duplicates("item")
     levels = _levels(lines)
-    sets = planner.compare([model, *_SETS], "item", **{levels.name: list(levels)})
+    sets = compare_sets(
+        problem, [options.model, *_SETS], "item", {levels.name: list(levels)}, purchases=False
+    )
     sets[levels.name] = levels[sets.groupby(["item", "model"], observed=True).cumcount()]
     set_names = tuple(sets["model"].unique())
     set_orders = sets.pivot(index="item", columns=["model", levels.name], values="order")[list(set_names)]
 
     backtest, past_orders = None, np.full((len(items), len(panel.calendar.periods)), np.nan)
-    if not untested_because and (backtest := _backtest(planner, model, items, past_orders)) is None:
+    if (
+        not untested_because
+        and (backtest := _backtest(problem, past, weeks_of_cover, items, past_orders)) is None
+    ):
         untested_because = "No item has sales both before and during the test. Give a longer history."
     fields = {
-        **_from_the_sales(panel, items),
-        **_from_the_forecast(planner, items, first_lines, coming),
+        **_from_the_sales(problem.history, items),
+        **_from_the_forecast(problem, items, first_lines, coming),
         **_from_the_orders(parts, lines, items, len(coming)),
         "past_orders": past_orders,
         "line": first_lines.to_dict("records"),
@@ -76,7 +83,7 @@ def gather_content(panel: DemandPanel, options: Options, model: str, test_period
         },
         calendar=panel.calendar,
         coming=coming,
-        holidays=planner.forecast.holidays,
+        holidays=problem.forecast.holidays,
         budget=options.budget,
         criterion=options.criterion,
         backtest=backtest,
@@ -87,7 +94,7 @@ def gather_content(panel: DemandPanel, options: Options, model: str, test_period
     )
 
 
-def _with_terms(plan: pd.DataFrame, parts: list[Lines]) -> pd.DataFrame:
+def _with_terms(plan: pd.DataFrame, parts: list[Lines], problem: Problem) -> pd.DataFrame:
     """Return the plan with the columns that `Content.lines` describes, and where each line is in `parts`."""
     frames = []
     for number, part in enumerate(parts):
@@ -95,12 +102,14 @@ def _with_terms(plan: pd.DataFrame, parts: list[Lines]) -> pd.DataFrame:
         # Stock that carries over must also meet the demand before the line's date.
         from_the_start = decision.terms.carries_over & (decision.demand > decision.mean * (1 + 1e-6))
         frames.append(
-            part.table[["item"]].assign(
+            part.keys[["item"]].assign(
                 **vars(decision.terms) | {"cover": decision.cover},
-                first=part.table["date"].where(~from_the_start, part.dates[0]),
+                alone=part.orders if part.bought is None else part.bought.alone,
+                supplier_minimum=problem.catalogue.offers.columns["supplier_minimum"][part.offer_rows],
+                first=part.dates[np.where(from_the_start, 0, part.policy.first)],
                 last=part.dates[end - 1],
                 part=number,
-                row=np.arange(len(part.table)),
+                row=np.arange(len(part.keys)),
             )
         )
     terms = pd.concat(frames).sort_index(kind="stable").reset_index(drop=True)
@@ -113,19 +122,19 @@ def _levels(lines: pd.DataFrame) -> pd.Index:
     for name in TARGETS:
         if lines[name].notna().any():
             return pd.Index(sorted({*_TARGETS[::every], lines[name].mode().iloc[0]}), name=name)
-    ratios = _RATIOS_WITH_HOLDING if lines["holding_cost"].all() else _RATIOS
+    ratios = _RATIOS_WITH_HOLDING if (lines["holding_cost"] > 0).all() else _RATIOS
     return pd.Index(ratios[every - 1 :: every], name="critical_ratio")
 
 
 def _backtest(
-    planner: Planner, model: str, items: pd.Index, past_orders: np.ndarray
+    problem: Problem, run: Run, weeks_of_cover: float | None, items: pd.Index, past_orders: np.ndarray
 ) -> BacktestContent | None:
     """Return the backtest unless it is empty, and write the plan's past orders [item, period] as it goes."""
-    backtest = planner.backtest(model)
+    backtest = replay_orders(problem, run, problem.options.model, weeks_of_cover)
     for replay in backtest.replays.gather():
         rows, origins = np.nonzero(~np.isnan(replay.orders[0]))
         own, lengths = items.get_indexer(replay.keys["item"])[rows], replay.periods[rows, origins]
-        starts = planner.first_tested + replay.dated[rows, origins]
+        starts = run.known + replay.dated[rows, origins]
         for step in range(int(lengths.max(initial=0))):
             at = lengths > step
             past_orders[own[at], starts[at] + step] = replay.bought[0, rows[at], origins[at]] / lengths[at]
@@ -135,7 +144,7 @@ def _backtest(
         by_model=backtest.table(),
         by_item=backtest.table("item").drop_duplicates("item").set_index("item").to_dict("index"),
         periods=backtest.dates,
-        not_simulated=backtest.not_simulated + ("adjustments",) * (planner.options.adjustments is not None),
+        not_simulated=(),
     )
 
 
@@ -149,14 +158,14 @@ def _from_the_sales(panel: DemandPanel, items: pd.Index) -> Fields:
     return {"demand": demand, "sold_out": sold_out}
 
 
-def _from_the_forecast(planner: Planner, items: pd.Index, lines: pd.DataFrame, coming: pd.Index) -> Fields:
+def _from_the_forecast(problem: Problem, items: pd.Index, lines: pd.DataFrame, coming: pd.Index) -> Fields:
     """Return each item's forecast, drivers and effects. `lines` are the items' first lines."""
-    gap, known = planner.forecast.gap, len(planner.panel.calendar.periods)
+    gap, known = problem.forecast.gap, len(problem.panel.calendar.periods)
     whole = Window(gap, len(coming))
     periods = np.arange(len(coming))[:, None]
     covered = (periods >= coming.get_indexer(lines["first"])) & (periods <= coming.get_indexer(lines["last"]))
     fields: Fields = defaultdict(dict)
-    for forecast in planner.forecast.predict([whole]).gather():
+    for forecast in problem.forecast.predict([whole]).gather():
         chunk, own = forecast.chunk, items.get_indexer(forecast.chunk.items)
         rows, origins = forecast.now
         spread = mean_and_range(forecast, rows, whole)
@@ -187,19 +196,14 @@ def _from_the_orders(parts: list[Lines], lines: pd.DataFrame, items: pd.Index, p
     for part, (_, table) in zip(parts, lines.sort_values("row").groupby("part"), strict=True):
         decision, own = part.decision, items.get_indexer(table["item"])
         orders, is_first = table["order"].to_numpy(), ~seen[own]
-        start, end = part.dates.get_loc(table["date"].iloc[0]), decision.arrival + decision.cover
+        start, end = part.period + part.policy.first, part.period + part.policy.end
         spread[own, start:end] = orders[:, None] / (end - start)
-        deliveries[own, decision.arrival] += np.nan_to_num(orders)
+        deliveries[own, part.period + decision.arrival] += np.nan_to_num(orders)
         due = decision.stock.arrivals[is_first, :periods]
         open_orders[own[is_first], : due.shape[1]] = due
         curves[own[is_first]] = _cost_curves(decision, orders, table["worst_case_cost"].to_numpy())[is_first]
-        # An order of goods that do not keep starts afresh, and has no use for earlier deliveries.
-        counted = (is_first | decision.terms.carries_over)[:, None] | (np.arange(periods) >= decision.arrival)
-        supply = replace(decision.stock, arrivals=(open_orders + deliveries)[own] * counted)
-        moves = supply.supply(end, decision.terms.shelf_life).run(decision.means.T, decision.terms.backorders)
-        for period, moved in enumerate(moves):
-            rows = counted[:, period]
-            stock[own[rows], period], expiring[own[rows], period] = moved.balance[rows], moved.wasted[rows]
+        for period, moved in enumerate(with_order(decision, np.nan_to_num(orders)), part.period):
+            stock[own, period], expiring[own, period] = moved.balance, moved.wasted
         seen[own] = True
     return {
         "next_orders": spread,

@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import html
 import os
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from dro_newsvendor.ambiguity.costs import CostArguments
 from dro_newsvendor.charts.figures import draw
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.output import atomic_write, check_output_path
-from dro_newsvendor.panel.loading import load_local
 from dro_newsvendor.panel.periods import count_of
-from dro_newsvendor.planning.options import Options
+from dro_newsvendor.planning.options import takes_options
+from dro_newsvendor.planning.planner import Planner
 from dro_newsvendor.report import plots
 from dro_newsvendor.report.content import gather_content
 from dro_newsvendor.report.document import render
@@ -108,45 +107,19 @@ class Report:
         return f'<div><iframe title="Report" {frame} srcdoc="{html.escape(self.to_html())}"></iframe></div>'
 
 
+@takes_options
 def build_report(
     sales: Any,
     *,
     title: str = "Order plan",
     test_periods: int | None = None,
-    model: str = "auto",
-    forecast: Any = "auto",
-    start: Any = None,
-    pack_size: Any = None,
-    items: Any = None,
-    keys: list[str] | None = None,
-    cover: int | str = 1,
-    lead_time: int | str = 0,
-    periods: int = 1,
-    budget: float | None = None,
-    confidence: float | None = None,
-    progress: bool | None = None,
-    holding_cost: Any = None,
-    shelf_life: Any = None,
-    fixed_cost: Any = None,
-    backorders: bool = False,
-    order_days: Any = None,
-    once: bool = False,
-    fill_rate: Any = None,
-    service_level: Any = None,
-    criterion: str = "cost",
-    level: float | None = None,
-    open_orders: Any = None,
-    lots: Any = None,
-    drivers: Any = None,
-    holidays: str | None = None,
-    closed: Any = None,
-    adjustments: Any = None,
-    **costs: Unpack[CostArguments],
+    weeks_of_cover: float | None = None,
+    **options: Any,
 ) -> Report:
     """Plan, compare the sets and backtest, for one HTML page or for Matplotlib figures.
 
-    The arguments are those of `plan_orders`, with the page's `title` and the backtest's `test_periods`.
-    `sales` may also be the result of `inspect_sales`, whose account the page then includes.
+    The arguments are those of `plan_orders`, with the page's `title` and the backtest's `test_periods` and
+    `weeks_of_cover`. `sales` may also be the result of `inspect_sales`, whose account the page then includes.
 
     Examples
     --------
@@ -157,7 +130,7 @@ def build_report(
     >>> "bread" in report.to_html()
     True
     """
-    options = Options.from_call(locals())
     reading = sales.headline if isinstance(sales, SalesReading) else ""
-    history = load_local(sales, keys, start, progress, options.driver_columns)
-    return Report(gather_content(history, options, model, test_periods), title, reading)
+    return Report(
+        gather_content(Planner(sales, **options)._problem, test_periods, weeks_of_cover), title, reading
+    )

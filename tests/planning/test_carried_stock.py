@@ -90,7 +90,7 @@ def test_the_special_cases_are_the_newsvendor_for_every_set(poisson, model, carr
 
 
 def test_prices_and_a_critical_ratio_state_the_same_costs(poisson):
-    options = {"holding_cost": 0.5, "lead_time": 2, "forecast": "history"}
+    options = {"holding_cost": 0.5, "lead_time": 2, "backorders": True, "forecast": "history"}
     plans = [
         dn.plan_orders(poisson, **options, **costs)
         for costs in ({"underage": 4.5}, {"price": 7, "cost": 2.5}, {"critical_ratio": 0.9})

@@ -9,7 +9,7 @@ import dro_newsvendor as dn
 def test_each_rule_at_each_ratio(shop):
     result = dn.compare(shop, critical_ratio=[0.7, 0.95], pack_size=0)
     assert list(result) == ["item", "critical_ratio", "model", "order", "worst_case_cost"]
-    assert len(result) == 12 * 2 * 5
+    assert len(result) == 12 * 2 * 6
     demand = shop["demand"].to_numpy().reshape(12, -1)
     for (ratio, model), rows in result.groupby(["critical_ratio", "model"]):
         if model == "empirical":
@@ -23,7 +23,7 @@ def test_each_rule_at_each_ratio(shop):
 
 def test_no_order_beats_the_robust_one_on_its_own_set(shop):
     result = dn.compare(shop, price=10, cost=2, models=["power:3"])
-    costs = result.pivot(index="item", columns="model", values="worst_case_cost")
+    costs = result.query("model != 'auto'").pivot(index="item", columns="model", values="worst_case_cost")
     assert (costs["power:3"] <= costs.min(axis=1) * (1 + 1e-9)).all()
     assert (result["critical_ratio"] == 0.8).all()
 

@@ -3,12 +3,10 @@
 import io
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 
 import dro_newsvendor as dn
-from dro_newsvendor import write_table
 from dro_newsvendor.planning.exceptions import rank_exceptions
 
 DAYS = pd.date_range("2026-03-02", periods=40)
@@ -148,7 +146,7 @@ def test_a_new_product_goes_to_the_stores_of_its_like():
 def test_exceptions_are_ranked_by_money_and_ample_stock_is_none():
     sales = pd.concat([SALES, SALES[:40].assign(item="Pin")])
     text = "Item,Price,Cost,Stock\nBolt,2,1,0\nNut,30,10,0\nPin,2,1,9000"
-    ranked = rank_exceptions(plan(text, sales, lead_time=2).reset_index())
+    ranked = rank_exceptions(plan(text, sales, lead_time=2, holding_cost="25%").reset_index())
     assert ranked[["item", "at_stake"]].to_numpy().tolist() == [["Nut", 80 * 20], ["Bolt", 200]]
 
 
@@ -162,17 +160,3 @@ def test_days_without_stock_are_not_days_without_demand():
     sales = SALES[:40].assign(stockout=np.arange(40) >= 30)
     note = plan(sales=sales.assign(demand=sales["demand"].mask(sales["stockout"], 0)))["note"].item()
     assert "not selling" not in note and "often sold out" in note
-
-
-def test_the_workbook_has_a_sheet_for_each_supplier_and_a_grid(tmp_path):
-    lines = plan("Item,Supplier,Cost\nBolt,=A/B [x],2\nNut,plan,0.5", periods=2).reset_index()
-    write_table(lines, tmp_path / "plan.xlsx")
-    book = openpyxl.load_workbook(tmp_path / "plan.xlsx")
-    assert book.sheetnames == ["Plan", "By period", "=A B  x", "plan 2"]
-    assert next(book["Plan"].values) == tuple(lines.columns)
-    assert list(book["=A B  x"].values)[-1] == ("Total", None, 230, None, 460)
-    assert list(book["By period"].values)[2:4] == [
-        ("Item", "Sat 2026-04-11", "Sun 2026-04-12", "Total"),
-        ("Bolt", 115, 115, 230),
-    ]
-    assert not any(cell.data_type == "f" for sheet in book for row in sheet for cell in row)

@@ -62,7 +62,7 @@ def test_a_decimal_pack_gives_decimal_orders(long_form):
 
 def test_orders_of_zero_say_why(sales):
     items = table(on_hand=[500, 0, 0], minimum_order=[0, 900, 0], price=[4, 4, 3], cost=[1, 1, 5])
-    plan = dn.plan_orders(sales, items=items, **RAW)
+    plan = dn.plan_orders(sales, items=items, shelf_life=1, **RAW)
     assert plan["order"].tolist() == [0, 0, 0]
     for note, reason in zip(
         plan["note"], ["is enough", "smallest order", "cost 5 is not below price 3"], strict=True
@@ -107,7 +107,7 @@ def test_the_call_completes_the_tables_prices(sales, listed, called):
 
 
 def test_each_item_has_its_own_lead_time(sales):
-    plan = dn.plan_orders(sales, items=table(lead_time=[1, None, 3]), critical_ratio=0.9, **RAW)
+    plan = dn.plan_orders(sales, items=table(lead_time=[1, 0, 3]), critical_ratio=0.9, **RAW)
     assert plan["mean"].tolist() == pytest.approx([200, 40, 48])
 
 

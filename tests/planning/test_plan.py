@@ -128,7 +128,8 @@ class TestDates:
         same(plan(shop, start="2024-05-25"), plan(shop, periods=6)[5::6])
 
     def test_a_lead_time_moves_the_list_for_goods_that_do_not_keep(self, shop):
-        same(plan(shop, periods=2, lead_time=1), plan(shop, periods=3).query("date > '2024-05-20'"))
+        later = plan(shop, periods=3).query("date > '2024-05-20'")[["item", "date", "order"]]
+        same(plan(shop, periods=2, lead_time=1, shelf_life=1)[later.columns], later)
 
     def test_months_and_period_numbers(self, long_form):
         demand = np.arange(30) % 12 + 5

@@ -88,7 +88,7 @@ def test_heavy_tails_get_a_lower_moment_and_the_promise_holds(long_form):
 def test_compare_shows_the_stock_that_each_rule_needs(bread):
     table = dn.compare(bread, fill_rate=[0.9, 0.98], models="scarf", forecast="history", pack_size=0)
     found = table.set_index(["fill_rate", "model"])
-    assert found["order"][0.98].to_dict() == pytest.approx(
+    assert found["order"][0.98].drop("auto").to_dict() == pytest.approx(
         {"scarf": 148, "empirical": 116, "normal": 118.4}, abs=0.05
     )
     assert found.loc[0.9, "scarf"][["order", "worst_case_shortfall"]].tolist() == pytest.approx([100, 10])

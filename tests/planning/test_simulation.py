@@ -83,7 +83,7 @@ def test_the_simple_rules_are_worked_out_by_hand(long_form):
     np.testing.assert_allclose(result["order"]["moving_average"], 15 + demand[:28].std(ddof=1), rtol=1e-6)
     np.testing.assert_allclose(result["order"]["same_weekday"], demand[:7])
     table = dn.backtest(long_form(demand), models="scarf", **options)
-    assert table["model"].tolist() == ["scarf", "moving_average", "same_weekday", "normal", "empirical"]
+    assert " ".join(table["model"]) == "scarf moving_average same_weekday weeks_of_cover normal empirical"
     np.testing.assert_allclose(table["saving"], table["cost"].iloc[-1] - table["cost"])
     np.testing.assert_allclose(table["rival_saving"], -table["cost"])
 

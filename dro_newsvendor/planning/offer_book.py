@@ -1,0 +1,96 @@
+"""Every offer of the item table, in one table that a plan's lines point into."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dro_newsvendor.inventory.offers import Quotes
+from dro_newsvendor.planning.schedule import UNIT_DAYS
+from dro_newsvendor.planning.stated import whole_purchase_units
+
+TEXTS = ("description", "supplier", "supplier_code", "purchase_unit")
+_NUMBERS = ("cost", "pack_size", "minimum_order", "supplier_minimum", "conversion_factor", "discontinued")
+_JUST_BELOW = 1 - 1e-6
+
+
+class OfferBook:
+    """The items' first offers in the order of the item table, then their others, and last a blank row."""
+
+    def __init__(self, items: pd.DataFrame, offers: pd.DataFrame) -> None:
+        others = _further_offers(offers)
+        owners = np.r_[: len(items), items.index.get_indexer(others.index)]
+
+        def column(name: str, blank: Any, kind: type) -> np.ndarray:
+            parts = [rows[name] if name in rows else pd.Series(blank, rows.index) for rows in (items, others)]
+            return np.concatenate(
+                [*(part.to_numpy(kind, na_value=blank) for part in parts), [blank]], dtype=kind
+            )
+
+        self.columns = {name: column(name, "", object) for name in TEXTS}
+        self.columns |= {name: column(name, np.nan, float) for name in _NUMBERS}
+        self.columns["description"][:-1] = self.columns["description"][owners]
+        self.columns["cost"][: len(items)] = self.columns["pack_size"][: len(items)] = (
+            np.nan
+        )  # as in the terms
+        self._suppliers, names = pd.factorize(self.columns["supplier"])
+        # A supplier's minimum may stand on any of its rows, even on an offer that is not considered.
+        minimums = np.zeros(len(names))
+        np.maximum.at(minimums, self._suppliers, np.nan_to_num(self.columns["supplier_minimum"]))
+        if {"supplier", "supplier_minimum"} <= set(offers):
+            minimums = np.fmax(minimums, offers.groupby("supplier")["supplier_minimum"].max().reindex(names))
+        self.columns["supplier_minimum"] = np.where(
+            self.columns["supplier"] == "",
+            self.columns["supplier_minimum"],
+            np.asarray(minimums)[self._suppliers],
+        )
+        self._rows, self._largest = np.r_[: len(items), -1][None], np.full(len(owners) + 1, np.inf)
+        if len(others):
+            number = pd.Series(owners).groupby(owners).cumcount().to_numpy()
+            self._rows = np.full((number.max() + 1, len(items) + 1), -1)
+            self._rows[number, owners] = np.arange(len(owners))
+            self._largest[:-1] = _next_break(owners, self._suppliers[:-1], self.columns["minimum_order"][:-1])
+
+    @property
+    def has_minimums(self) -> bool:
+        return bool((self.columns["supplier_minimum"] > 0).any())
+
+    @property
+    def has_choices(self) -> bool:
+        return len(self._rows) > 1
+
+    def quotes(self, listed: np.ndarray) -> Quotes:
+        """Return the offers of the items in these rows of the item table. An item that it lacks has -1."""
+        rows = self._rows[:, listed]
+        exists = (rows >= 0) | (np.arange(len(rows)) == 0)[:, None]
+        return Quotes(
+            row=rows,
+            price=self.columns["cost"][rows],
+            pack_size=self.columns["pack_size"][rows],
+            minimum_order=np.nan_to_num(self.columns["minimum_order"][rows]),
+            maximum_order=np.where(exists, self._largest[rows], 0),
+            supplier=self._suppliers[rows],
+            supplier_minimum=np.nan_to_num(self.columns["supplier_minimum"][rows]),
+        )
+
+
+def _further_offers(offers: pd.DataFrame) -> pd.DataFrame:
+    """Return each item's other offers that arrive no later than the one on which its plan is based."""
+    if not len(offers):
+        return offers
+    if "lead_time" in offers:
+        units = offers.get("lead_time_unit", pd.Series("", offers.index))
+        days = offers["lead_time"] * np.array([UNIT_DAYS.get(unit, 1) for unit in units])
+        is_first, in_time = ~offers.index.duplicated(), ~(days > days.groupby(level=0).transform("first"))
+        offers = offers[is_first | in_time.to_numpy()]
+    return offers.assign(pack_size=whole_purchase_units(offers))[offers.index.duplicated()]
+
+
+def _next_break(owners: np.ndarray, suppliers: np.ndarray, minimum_order: np.ndarray) -> np.ndarray:
+    """Return the largest order to which each row's price applies, just below its supplier's next break."""
+    breaks = pd.DataFrame({"item": owners, "supplier": suppliers, "from": np.nan_to_num(minimum_order)})
+    ascending = breaks.sort_values("from", kind="stable")
+    following = ascending.groupby(["item", "supplier"])["from"].shift(-1)
+    return _JUST_BELOW * following.where(following > ascending["from"], np.inf).sort_index().to_numpy()

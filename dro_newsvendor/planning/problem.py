@@ -1,0 +1,166 @@
+"""A history under one set of terms: its items, its schedule, its runs, and the forecast that they share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
+from itertools import islice, takewhile
+from typing import Any
+
+import numpy as np
+
+from dro_newsvendor.errors import InputError
+from dro_newsvendor.forecasting.fitting import FittedForecast
+from dro_newsvendor.forecasting.options import ForecastOptions
+from dro_newsvendor.forecasting.predictive import ChunkForecast
+from dro_newsvendor.forecasting.promises import choose_for_promises, lookback_of
+from dro_newsvendor.forecasting.sets import SetFitter
+from dro_newsvendor.panel.chunks import Chunks
+from dro_newsvendor.panel.panel import Chunk, DemandPanel
+from dro_newsvendor.panel.periods import Window, coming_periods, count_of
+from dro_newsvendor.planning.assumptions import survey
+from dro_newsvendor.planning.catalogue import Catalogue
+from dro_newsvendor.planning.demand import SetChoice
+from dro_newsvendor.planning.engine import Run
+from dro_newsvendor.planning.options import Options
+from dro_newsvendor.planning.schedule import OrderCycle, Schedule, Timing
+
+_MOST_TEST_PERIODS = 100
+
+
+class HistoryTooShort(InputError):
+    """The history leaves no periods to learn from before a backtest."""
+
+
+@dataclass(eq=False)
+class Fit:
+    """The forecast of a panel, which is fitted when it is first needed and then only ever extended."""
+
+    panel: DemandPanel
+    options: ForecastOptions
+    fitted: FittedForecast | None = None
+
+    def reaching(self, horizon: int, origin: int, lookback: int) -> FittedForecast:
+        if self.fitted is None:
+            self.fitted = FittedForecast(self.panel, self.options, horizon, origin, lookback=lookback)
+        self.fitted = self.fitted.extended(horizon, origin, lookback)
+        return self.fitted
+
+
+class Problem:
+    """Checks the terms, and lays out the orders of a plan and of a backtest."""
+
+    def __init__(self, history: DemandPanel, fit: Fit, catalogue: Catalogue, options: Options) -> None:
+        self.fit, self.catalogue, self.options = fit, catalogue, options
+        self.history, self.panel = history, fit.panel  # The panel also has the items without sales.
+        self.timings, self.assumptions = survey(self.panel, catalogue, options)
+        self.schedule = Schedule.of(self.panel.calendar, options, catalogue.states_stock)
+
+    @cached_property
+    def coming(self) -> Run:
+        """The run of the plan. Its budget is for all of its periods, so it is applied afterwards."""
+        options, calendar, schedule = self.options, self.panel.calendar, self.schedule
+
+        def cycles(timing: Timing) -> list[OrderCycle]:
+            later = schedule.cycles(timing, first_now=True)
+            if options.until is None:
+                return list(islice(later, options.periods))
+            return [next(later), *takewhile(lambda cycle: cycle.decided + cycle.policy.first < end, later)]
+
+        if options.until is not None:
+            last = calendar.steps(calendar.following(1, options.until))[0]
+            if not (end := np.searchsorted(calendar.steps(schedule.dates), last, side="right")):
+                raise InputError(
+                    f"until is {options.until!r}, which is before the plan starts. Give a later period."
+                )
+        return Run(
+            catalogue=self.catalogue,
+            schedule=schedule,
+            cycles={timing: cycles(timing) for timing in self.timings},
+            known=len(calendar.periods),
+            gap=coming_periods(calendar, options.start, 1)[1],
+            budget=None,
+        )
+
+    @property
+    def forecast(self) -> FittedForecast:
+        """The fit, as far as the runs have asked for it."""
+        return self.fit.fitted or self.fit.reaching(1, self.coming.known, 0)
+
+    @property
+    def attrs(self) -> dict[str, Any]:
+        """What every table says of how it came about."""
+        remarks = self.catalogue.tables.remarks
+        return {"assumptions": list(self.assumptions)} | ({"remarks": remarks} if remarks else {})
+
+    def past(self, test_periods: int | None) -> Run:
+        """Return the run of the backtest, with the orders that are used up within the history."""
+        periods, coming = len(self.panel.calendar.periods), self.coming.cycles.values()
+        reach = max(cycles[0].next_arrival for cycles in coming)
+        tested = max(min(periods // 3, _MOST_TEST_PERIODS), reach)
+        tested = tested if test_periods is None else count_of("test_periods", test_periods, reach)
+        if tested >= periods:
+            cure = f"Give at most {periods - 1}." if periods > reach else "Give a longer history."
+            raise HistoryTooShort(
+                f"A test of {tested} periods leaves none of the history's {periods} to learn from. {cure}"
+            )
+        schedule = Schedule.of(
+            self.panel.calendar, self.options, self.catalogue.states_stock, periods - tested
+        )
+        cycles = {
+            timing: list(
+                takewhile(lambda one: one.next_arrival <= tested, schedule.cycles(timing, first_now=False))
+            )
+            for timing in self.timings
+        }
+        if not any(cycles.values()):
+            raise HistoryTooShort("No order would arrive and be used up within the test. Raise test_periods.")
+        budget = None if self.options.budget is None else self.options.budget / max(map(len, coming))
+        return replace(
+            self.coming, schedule=schedule, cycles=cycles, known=periods - tested, gap=0, budget=budget
+        )
+
+    def forecasts(self, *runs: Run) -> Chunks[ChunkForecast]:
+        """Return each chunk's forecasts for the runs."""
+        windows, known = set().union(*(run.windows for run in runs)), min(run.known for run in runs)
+        promised = [
+            lookback_of(known, Window(run.gap, one.end))
+            for run in runs
+            for one in run.policies
+            if not one.goal
+        ]
+        horizon = max(window.end - run.gap for run in runs for window in run.windows)
+        fitted = self.fit.reaching(horizon, known, max(promised, default=0))
+        for run in (run for run in runs if not run.is_past):
+            last = (cycles[-1] for cycles in run.cycles.values())
+            fitted.require_drivers(Window(run.gap, max(cycle.decided + cycle.policy.end for cycle in last)))
+        return fitted.predict(windows)
+
+    def choice(self, model: str, run: Run) -> SetChoice:
+        """Return how the sets of a `model=` are fitted in a run whose forecasts have been made."""
+        fitter = SetFitter.named(
+            model, on_history=self.fit.options.on_history, confidence=self.options.confidence
+        )
+        targets = partial(_targets, catalogue=run.catalogue)
+        choose = cache(partial(choose_for_promises, self.forecast, targets=targets))
+        promises = {
+            policy: choose(
+                Window(run.gap + policy.counts_from, policy.end - policy.counts_from), cover=policy.cover
+            )
+            for policy in run.policies
+            if policy.goal is None and fitter.model is None
+        }
+        return SetChoice(fitter, promises)
+
+
+def _targets(chunk: Chunk, catalogue: Catalogue) -> np.ndarray:
+    assortment = catalogue.assortment(chunk)
+    return np.where(
+        assortment.is_borrowed, np.nan, [assortment.terms.fill_rate, assortment.terms.service_level]
+    )
+
+
+def check_view(by: str, views: Iterable[str]) -> None:
+    if by not in views:
+        raise InputError(f"by is {by!r}. Give one of {', '.join(map(repr, views))}.")
