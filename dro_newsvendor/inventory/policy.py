@@ -18,7 +18,6 @@ from dro_newsvendor.inventory.requirement import Demand, Requirement
 from dro_newsvendor.inventory.stock import Stock
 from dro_newsvendor.inventory.terms import Terms
 from dro_newsvendor.ordering.criteria import Cost
-from dro_newsvendor.ordering.promised import promised_stock
 from dro_newsvendor.ordering.registry import make_criterion
 
 _UNREACHABLE = "no order: no finite order keeps the target over this set, so choose a moment set or 'auto'"
@@ -92,10 +91,10 @@ class Policy(ABC):
     def _unbatched(self, demand: Demand, stock: Stock, terms: Terms) -> tuple[Decision, Requirement]:
         """Return the decision as it would be if an order had no fixed cost."""
         need, criterion = self.requirement(demand, stock, terms), None
-        sets, models = demand.fit(need.sample, need.underage / (need.underage + need.overage))
         if self.goal is None:
-            level = promised_stock(sets, (1 - terms.fill_rate) * need.usual_demand, terms.service_level)
+            sets, models, level = demand.promise(need, terms)
         else:
+            sets, models = demand.fit(need.sample, need.underage / (need.underage + need.overage))
             risk = None if self.goal.level is None else np.asarray(self.goal.level, float)
             criterion = make_criterion(self.goal.name, need.underage, need.overage, terms.margin, risk)
             level = np.minimum(criterion.best(sets)[0], need.start + need.largest)

@@ -9,6 +9,7 @@ import numpy as np
 
 from dro_newsvendor.ambiguity.base import AmbiguitySet
 from dro_newsvendor.ambiguity.samples import Sample
+from dro_newsvendor.inventory.terms import Terms
 
 
 class Demand(Protocol):
@@ -28,6 +29,9 @@ class Demand(Protocol):
 
     def fit(self, sample: Sample, critical_ratio: np.ndarray) -> tuple[AmbiguitySet, np.ndarray]:
         """Return the ambiguity sets for a sample with a column for each item, and the sets' names."""
+
+    def promise(self, need: Requirement, terms: Terms) -> tuple[AmbiguitySet, np.ndarray, np.ndarray]:
+        """Return the same for items with a service target, and the stock that keeps it."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -11,7 +11,7 @@ import numpy as np
 from dro_newsvendor.ambiguity.costs import item_costs
 
 COSTS = ("critical_ratio", "underage", "overage", "price", "cost", "salvage", "goodwill")
-TARGETS = ("fill_rate", "service_level")
+TARGETS = ("fill_rate", "service_level", "overall_fill_rate")
 AMOUNTS = ("pack_size", "minimum_order", "usage", "holding_cost", "holding_rate", "fixed_cost", "lead_time")
 HOLDING_RATE = 0.25  # Where no holding cost is stated, goods cost this share of their value a year to keep.
 _STAND_IN_COST = 0.5
@@ -48,6 +48,8 @@ class Terms:
     unit_cost: np.ndarray  # NaN if unknown
     fill_rate: np.ndarray  # NaN if there is no such target
     service_level: np.ndarray
+    overall_fill_rate: np.ndarray  # of all the items in its `group` together
+    group: np.ndarray
     carries_over: np.ndarray
     is_level: np.ndarray
     assumes_holding: np.ndarray  # whether the holding cost is `HOLDING_RATE`, because none was stated
@@ -64,7 +66,7 @@ class Terms:
 
     @property
     def has_target(self) -> np.ndarray:
-        return ~(np.isnan(self.fill_rate) & np.isnan(self.service_level))
+        return ~(np.isnan(self.fill_rate) & np.isnan(self.service_level) & np.isnan(self.overall_fill_rate))
 
     def keeping_cost(self, cover: int) -> np.ndarray:
         """Return what it costs to keep a unit for a whole cover."""
@@ -84,7 +86,7 @@ def resolve_terms(values: Values, listed: Values, business: Business, fault: np.
     holds the values from the item table alone. A form of costs that is complete there comes first.
     """
     stated = {name: ~np.isnan(column) for name, column in values.items()}
-    has_target, has_rate = stated["fill_rate"] | stated["service_level"], stated["holding_rate"]
+    has_target, has_rate = np.any([stated[name] for name in TARGETS], axis=0), stated["holding_rate"]
     cover, life = values["cover"], np.where(values["shelf_life"] > 0, values["shelf_life"], np.inf)
     has_holding, has_lead_time = stated["holding_cost"] | has_rate, values["lead_time"] > 0
     keeps = has_holding | stated["shelf_life"] | (business.states_keeping & ~stated["salvage"])
@@ -152,6 +154,8 @@ def resolve_terms(values: Values, listed: Values, business: Business, fault: np.
         unit_cost=values["cost"],
         fill_rate=np.where(sound, values["fill_rate"], np.nan),
         service_level=np.where(sound, values["service_level"], np.nan),
+        overall_fill_rate=np.where(sound, values["overall_fill_rate"], np.nan),
+        group=np.nan_to_num(values["group"]).astype(int),
         carries_over=carries_over,
         is_level=is_level,
         assumes_holding=assumes_holding & has_costs & ~by_ratio,

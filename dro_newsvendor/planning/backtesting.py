@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from numbers import Real
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,9 @@ from dro_newsvendor.errors import InputError
 from dro_newsvendor.panel.chunks import Chunks, LocalChunks
 from dro_newsvendor.panel.panel import Chunk, DemandPanel
 from dro_newsvendor.planning.deciding import RobustRule
-from dro_newsvendor.planning.demand import SetChoice
 from dro_newsvendor.planning.engine import Run, Shelf, over_shelves, play
 from dro_newsvendor.planning.problem import Problem
+from dro_newsvendor.planning.promises import Promises
 from dro_newsvendor.planning.rivals import ORDERED, SIMPLE_RULES, SimpleRule, set_names
 from dro_newsvendor.planning.schedule import UNIT_DAYS
 from dro_newsvendor.planning.scoring import Replay, summary
@@ -88,14 +89,14 @@ def replay_orders(
     replays = trials.map(partial(_replay, margins=margins, rules=rules))
     return Backtest(
         panel=panel,
-        replays=LocalChunks(replays.gather()[0]) if run.is_joint else replays.map(lambda own: own[0]),
+        replays=LocalChunks(replays.gather()[0]) if run.is_joint else replays.map(itemgetter(0)),
         rules=rules,
         dates=panel.calendar.periods[run.known :],
         attrs=problem.attrs | {"weeks_of_cover": margins["weeks_of_cover"] / periods_a_week},
     )
 
 
-def _play_sets(shelves: list[Shelf], choices: list[SetChoice], idle_days: list[int]) -> list[Trial]:
+def _play_sets(shelves: list[Shelf], choices: list[Promises], idle_days: list[int]) -> list[Trial]:
     trials = [Trial(shelf, idle_days) for shelf in shelves]
     for choice in choices:
         for trial, ledger in zip(trials, play(shelves, rule := RobustRule(choice)), strict=True):
@@ -119,7 +120,7 @@ def _best_margins(
     """Return each rule's margin in hindsight: the cheapest, or the least that matches the plan's service."""
     longest = _LONGEST_COVER * max(policy.end for policy in run.policies)
     low, high = np.arcsinh([(0, longest) if name == "weeks_of_cover" else _MARGINS for name in names]).T
-    ours = trials.total(lambda own: sum(trial.burden(trial.played[0]) for trial in own))[1:, None, None]
+    ours = trials.total(_our_burden)[1:, None, None]
     each, rules = np.repeat(names, len(_GRID)).tolist(), np.arange(len(names))
     for _ in range(_ZOOMS):
         grid = low[:, None] + (high - low)[:, None] * _GRID
@@ -130,6 +131,10 @@ def _best_margins(
         best = (excess if has_target else found[0]).argmin(axis=1)
         low, high = (grid[rules, (best + step).clip(0, len(_GRID) - 1)] for step in (-1, int(not has_target)))
     return dict(zip(names, np.sinh(grid[rules, best]).tolist(), strict=True))
+
+
+def _our_burden(trials: list[Trial]) -> np.ndarray:
+    return np.sum([trial.burden(trial.played[0]) for trial in trials], axis=0)
 
 
 def _burdens(trials: list[Trial], names: list[str], margins: np.ndarray) -> np.ndarray:
@@ -150,9 +155,13 @@ def _idle_days(panel: DemandPanel, run: Run) -> list[int]:
     if not run.schedule.by_day or run.known < _RECENT_DAYS:
         return []
     recent = slice(run.known - _RECENT_DAYS, run.known)
-    sold = pd.Series(panel.chunks.total(lambda chunk: np.nansum(chunk.demand[:, recent], axis=0)) > 0)
+    sold = pd.Series(panel.chunks.total(partial(_sales_in, periods=recent)) > 0)
     shares = sold.groupby(pd.DatetimeIndex(panel.calendar.periods[recent]).day_of_week).mean()
     return shares.index[shares == 0].tolist() if (shares == 1).any() else []
+
+
+def _sales_in(chunk: Chunk, periods: slice) -> np.ndarray:
+    return np.nansum(chunk.demand[:, periods], axis=0)
 
 
 def _count_past_orders(chunk: Chunk, first: int) -> np.ndarray:

@@ -114,7 +114,7 @@ class Catalogue:
         }
         listed |= {name: column[rows] for name, column in self.listed.items()}
         # An item's own value replaces the call's, even if the two are of different kinds.
-        for kinds in (TARGETS, ("holding_cost", "holding_rate")):
+        for kinds in (TARGETS[:2], ("holding_cost", "holding_rate")):
             has_own = ~np.isnan([listed[name] for name in kinds]).all(axis=0)
             values |= {name: np.where(has_own, np.nan, values[name]) for name in kinds}
         values |= {name: np.where(np.isnan(listed[name]), values[name], listed[name]) for name in self.listed}

@@ -13,9 +13,9 @@ import pandas as pd
 from dro_newsvendor.inventory.terms import TARGETS
 from dro_newsvendor.panel.chunks import stacked
 from dro_newsvendor.planning.deciding import RobustRule
-from dro_newsvendor.planning.demand import SetChoice
 from dro_newsvendor.planning.engine import Shelf, over_shelves, play
 from dro_newsvendor.planning.problem import Problem
+from dro_newsvendor.planning.promises import Promises
 from dro_newsvendor.planning.rivals import RuleLevels, SimpleRule, set_names
 
 #: The arguments of which a comparison can try several values.
@@ -43,6 +43,7 @@ def compare_sets(
 
     Without `purchases`, the orders are those before any budget, supplier's minimum or choice of offers.
     """
+    problem.require_local()
     cases = list(_cases(problem, varied)) or [problem]
     runs = [
         replace(
@@ -77,7 +78,7 @@ def _cases(problem: Problem, varied: dict[str, Sequence[float]]) -> Iterator[Pro
             )
 
 
-def _compare(shelves: list[Shelf], choices: dict[str, SetChoice], purchases: bool) -> pd.DataFrame:
+def _compare(shelves: list[Shelf], choices: dict[str, Promises], purchases: bool) -> pd.DataFrame:
     rules = {name: RobustRule(choice, purchases=purchases) for name, choice in choices.items()}
     ledgers = {name: dict(zip(shelves, play(shelves, rule), strict=True)) for name, rule in rules.items()}
     simple = SimpleRule({shelf: RuleLevels(shelf) for shelf in shelves}, _SIMPLE, np.zeros(len(_SIMPLE)))
@@ -102,6 +103,7 @@ def _compare(shelves: list[Shelf], choices: dict[str, SetChoice], purchases: boo
                 "worst_case_cost": decision.worst_case_cost(order),
                 "fill_rate": terms.fill_rate,
                 "service_level": terms.service_level,
+                "overall_fill_rate": terms.overall_fill_rate,
                 "stock": stock,
                 "demand": decision.rate * decision.cover,
                 "expected_shortfall": sample.average((sample.values + decision.consumed - stock).clip(0)),

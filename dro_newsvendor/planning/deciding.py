@@ -16,10 +16,11 @@ from dro_newsvendor.inventory.purchasing import Bought, purchase
 from dro_newsvendor.inventory.rounding import order_up_to
 from dro_newsvendor.inventory.stock import Stock
 from dro_newsvendor.panel.periods import Window
-from dro_newsvendor.planning.demand import CellDemand, SetChoice
+from dro_newsvendor.planning.demand import CellDemand
 from dro_newsvendor.planning.engine import Order, Review, Shelf, in_line, play
 from dro_newsvendor.planning.lines import Lines
 from dro_newsvendor.planning.notes import Note, Severity, doubts
+from dro_newsvendor.planning.promises import Promises
 
 
 class RobustRule:
@@ -35,7 +36,7 @@ class RobustRule:
 
     variants: tuple[int, ...] = ()
 
-    def __init__(self, choice: SetChoice, *, purchases: bool = True) -> None:
+    def __init__(self, choice: Promises, *, purchases: bool = True) -> None:
         self._choice, self._purchases = choice, purchases
         self.decided: list[tuple[Review, Decision, Bought | None]] = []
         self.stated: dict[Shelf, np.ndarray] = {}
@@ -97,7 +98,7 @@ class RobustRule:
         return order
 
 
-def plan_lines(shelves: list[Shelf], choice: SetChoice, purchases: bool) -> list[Lines]:
+def plan_lines(shelves: list[Shelf], choice: Promises, purchases: bool) -> list[Lines]:
     """Play the plan for some shelves, and return its lines with their notes."""
     play(shelves, rule := RobustRule(choice, purchases=purchases))
     by_shelf = defaultdict(list)

@@ -9,19 +9,12 @@ import numpy as np
 from dro_newsvendor.ambiguity.base import AmbiguitySet
 from dro_newsvendor.ambiguity.samples import Sample
 from dro_newsvendor.forecasting.predictive import ChunkForecast
-from dro_newsvendor.forecasting.promises import PromiseChoice
-from dro_newsvendor.forecasting.sets import SetFitter
 from dro_newsvendor.forecasting.smoothing import quotient
 from dro_newsvendor.inventory.policy import Policy
+from dro_newsvendor.inventory.requirement import Requirement
+from dro_newsvendor.inventory.terms import Terms
 from dro_newsvendor.panel.periods import Window
-
-
-@dataclass(frozen=True, eq=False)
-class SetChoice:
-    """How a `model=` is fitted. For `auto`, each policy with a service target has its own choice of set."""
-
-    fitter: SetFitter
-    promises: dict[Policy, PromiseChoice]
+from dro_newsvendor.planning.promises import Promises
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -37,7 +30,7 @@ class CellDemand:
     origins: np.ndarray
     gap: int  # the periods between the origin and the one in which the order is decided
     policy: Policy
-    choice: SetChoice
+    choice: Promises
 
     def __getitem__(self, rows: np.ndarray) -> CellDemand:
         return replace(self, rows=self.rows[rows], origins=self.origins[rows])
@@ -60,9 +53,11 @@ class CellDemand:
         return _with_mean(paths.swapaxes(0, 1), np.array(1 / count), self.means(periods)).swapaxes(0, 1)
 
     def fit(self, sample: Sample, critical_ratio: np.ndarray) -> tuple[AmbiguitySet, np.ndarray]:
-        if (promise := self.choice.promises.get(self.policy)) is not None:
-            return promise.fit(self.choice.fitter, sample, self.origins)
         return self.choice.fitter.fit(sample, critical_ratio)
+
+    def promise(self, need: Requirement, terms: Terms) -> tuple[AmbiguitySet, np.ndarray, np.ndarray]:
+        labels = self.forecast.chunk.keys["item"].to_numpy()[self.rows]
+        return self.choice.keep(self.policy, labels, self.origins, need, terms)
 
 
 def _with_mean(values: np.ndarray, weights: np.ndarray, mean: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -261,7 +261,11 @@ def over_shelves(
     """Work on each chunk's shelf where it lies, or on all `together` in this process."""
     if together:
         return LocalChunks([work([Shelf(forecast, run) for forecast in forecasts.gather()])])
-    return forecasts.map(lambda forecast: work([Shelf(forecast, run)]), label)
+    return forecasts.map(partial(_on_one_shelf, run=run, work=work), label)
+
+
+def _on_one_shelf(forecast: ChunkForecast, run: Run, work: Callable[[list[Shelf]], Made]) -> Made:
+    return work([Shelf(forecast, run)])
 
 
 def in_line(lines: Sequence[Review | Lines]) -> tuple[np.ndarray, np.ndarray]:

@@ -156,7 +156,9 @@ class Findings:
         """Yield each exception's heading, and what is at stake on the lines that have it, else NaN."""
         decision, terms, position, worth = self.decision, self.terms, self.position, self.worth
         short, expiring = self.projection.short, self.projection.expiring
-        margin = np.where(terms.in_money, terms.underage, worth)
+        margin = np.where(
+            terms.in_money, terms.underage, np.where(terms.price > worth, terms.price - worth, worth)
+        )
         uncovered = (decision.demand - decision.position - self.orders).clip(0)
 
         def stake(found: np.ndarray, amount: np.ndarray) -> np.ndarray:

@@ -46,6 +46,8 @@ class Options(ForecastOptions):
     open_orders: Any = None
     lots: Any = None
     sent: Any = None
+    receipts: Any = None
+    recipes: Any = None
     previous: Any = None
     cover: Any = 1
     lead_time: Any = 0
@@ -61,6 +63,8 @@ class Options(ForecastOptions):
     budget: float | None = None
     fill_rate: Any = None
     service_level: Any = None
+    overall_fill_rate: float | None = None
+    promise_by: str | None = None
     criterion: str = "cost"
     level: float | None = None
     confidence: float | None = None
@@ -113,7 +117,7 @@ class Options(ForecastOptions):
 
     @property
     def has_target(self) -> bool:
-        return self.fill_rate is not None or self.service_level is not None
+        return not self.named.keys().isdisjoint(TARGETS)
 
     def check_costs(self, in_table: bool) -> None:
         """Refuse costs in a wrong form, unless an item table with costs or targets may complete them.

@@ -66,23 +66,26 @@ def _beside_previous(table: Any, lines: Chunks[list[Lines]], problem: Problem) -
     """Add last time's order, and score it against what has sold since. That is done in this process."""
     dates = problem.history.calendar.periods[-_SCORED_PERIODS:]
 
-    def sales(chunk: Chunk) -> pd.DataFrame:
-        recent = {"demand": chunk.demand, "stockout": chunk.stockout}
-        columns = {name: own[:, -len(dates) :].ravel() for name, own in recent.items() if own is not None}
-        rows = pd.MultiIndex.from_product([chunk.items, dates], names=["item", "date"])
-        return pd.DataFrame(columns, rows).reset_index()
-
-    def costs(parts: list[Lines]) -> pd.DataFrame:
-        frames = (
-            pd.DataFrame({"underage": one.underage, "overage": one.overage}, labels)[one.terms.in_money]
-            for one, labels in ((part.decision, part.labels) for part in parts if not part.period)
-        )
-        return pd.concat(frames)
-
-    history, costs_by_item = problem.history.chunks.map(sales), lines.map(costs)
+    history, costs = problem.history.chunks.map(partial(_recent_sales, dates=dates)), lines.map(_unit_costs)
     plan = table if isinstance(table, pd.DataFrame) else table.compute().reset_index(drop=True)
     return with_previous(
-        plan, problem.options.previous, *(pd.concat(one.gather()) for one in (history, costs_by_item))
+        plan, problem.options.previous, *(pd.concat(one.gather()) for one in (history, costs))
+    )
+
+
+def _recent_sales(chunk: Chunk, dates: pd.Index) -> pd.DataFrame:
+    recent = {"demand": chunk.demand, "stockout": chunk.stockout}
+    columns = {name: own[:, -len(dates) :].ravel() for name, own in recent.items() if own is not None}
+    return pd.DataFrame(
+        columns, pd.MultiIndex.from_product([chunk.items, dates], names=["item", "date"])
+    ).reset_index()
+
+
+def _unit_costs(parts: list[Lines]) -> pd.DataFrame:
+    firsts = ((part.decision, part.labels) for part in parts if not part.period)
+    return pd.concat(
+        pd.DataFrame({"underage": one.underage, "overage": one.overage}, labels)[one.terms.in_money]
+        for one, labels in firsts
     )
 
 

@@ -23,7 +23,7 @@ from dro_newsvendor.planning.stated import stated_in_call
 from dro_newsvendor.planning.user_tables import UserTables
 
 _OF_THE_FORECAST = tuple(field.name for field in fields(ForecastOptions))
-_TABLES = ("items", "open_orders", "lots", "sent")
+_TABLES = ("items", "open_orders", "lots", "sent", "receipts", "recipes", "promise_by")
 
 
 class Planner:
@@ -120,13 +120,14 @@ class Planner:
         )
 
 
-def _check_same_history(sales: DemandPanel, forecast: DemandPanel, start: Any, its_start: Any) -> None:
-    def totals(chunk: Chunk) -> np.ndarray:
-        return np.array([len(chunk.keys), np.nansum(chunk.demand)])
+def _totals(chunk: Chunk) -> np.ndarray:
+    return np.array([len(chunk.keys), np.nansum(chunk.demand)])
 
+
+def _check_same_history(sales: DemandPanel, forecast: DemandPanel, start: Any, its_start: Any) -> None:
     is_same = sales.calendar.periods.equals(forecast.calendar.periods) and sales.keys == forecast.keys
     is_same = is_same and sales.calendar.following(1, start).equals(sales.calendar.following(1, its_start))
-    if not (is_same and np.allclose(sales.chunks.total(totals), forecast.chunks.total(totals), rtol=1e-12)):
+    if not (is_same and np.allclose(sales.chunks.total(_totals), forecast.chunks.total(_totals), rtol=1e-12)):
         raise InputError(
             "The forecast was made from other sales, keys or another start. Give the same to forecast_demand "
             "and to the plan, or give the forecast as a table with to_frame()."

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, partial
+from functools import cached_property
 from itertools import islice, takewhile
 from typing import Any
 
@@ -14,16 +14,15 @@ from dro_newsvendor.errors import InputError
 from dro_newsvendor.forecasting.fitting import FittedForecast
 from dro_newsvendor.forecasting.options import ForecastOptions
 from dro_newsvendor.forecasting.predictive import ChunkForecast
-from dro_newsvendor.forecasting.promises import choose_for_promises, lookback_of
 from dro_newsvendor.forecasting.sets import SetFitter
-from dro_newsvendor.panel.chunks import Chunks
-from dro_newsvendor.panel.panel import Chunk, DemandPanel
+from dro_newsvendor.panel.chunks import Chunks, LocalChunks
+from dro_newsvendor.panel.panel import DemandPanel
 from dro_newsvendor.panel.periods import Window, coming_periods, count_of
 from dro_newsvendor.planning.assumptions import survey
 from dro_newsvendor.planning.catalogue import Catalogue
-from dro_newsvendor.planning.demand import SetChoice
 from dro_newsvendor.planning.engine import Run
 from dro_newsvendor.planning.options import Options
+from dro_newsvendor.planning.promises import Promises, lookback
 from dro_newsvendor.planning.schedule import OrderCycle, Schedule, Timing
 
 _MOST_TEST_PERIODS = 100
@@ -94,6 +93,12 @@ class Problem:
         remarks = self.catalogue.tables.remarks
         return {"assumptions": list(self.assumptions)} | ({"remarks": remarks} if remarks else {})
 
+    def require_local(self) -> None:
+        if not isinstance(self.panel.chunks, LocalChunks):
+            raise InputError(
+                "Only the sales of a plan or a backtest can be on Dask. Call .compute() on them."
+            )
+
     def past(self, test_periods: int | None) -> Run:
         """Return the run of the backtest, with the orders that are used up within the history."""
         periods, coming = len(self.panel.calendar.periods), self.coming.cycles.values()
@@ -124,41 +129,19 @@ class Problem:
     def forecasts(self, *runs: Run) -> Chunks[ChunkForecast]:
         """Return each chunk's forecasts for the runs."""
         windows, known = set().union(*(run.windows for run in runs)), min(run.known for run in runs)
-        promised = [
-            lookback_of(known, Window(run.gap, one.end))
-            for run in runs
-            for one in run.policies
-            if not one.goal
-        ]
         horizon = max(window.end - run.gap for run in runs for window in run.windows)
-        fitted = self.fit.reaching(horizon, known, max(promised, default=0))
+        fitted = self.fit.reaching(horizon, known, max(lookback(run, known) for run in runs))
         for run in (run for run in runs if not run.is_past):
             last = (cycles[-1] for cycles in run.cycles.values())
             fitted.require_drivers(Window(run.gap, max(cycle.decided + cycle.policy.end for cycle in last)))
         return fitted.predict(windows)
 
-    def choice(self, model: str, run: Run) -> SetChoice:
+    def choice(self, model: str, run: Run) -> Promises:
         """Return how the sets of a `model=` are fitted in a run whose forecasts have been made."""
         fitter = SetFitter.named(
             model, on_history=self.fit.options.on_history, confidence=self.options.confidence
         )
-        targets = partial(_targets, catalogue=run.catalogue)
-        choose = cache(partial(choose_for_promises, self.forecast, targets=targets))
-        promises = {
-            policy: choose(
-                Window(run.gap + policy.counts_from, policy.end - policy.counts_from), cover=policy.cover
-            )
-            for policy in run.policies
-            if policy.goal is None and fitter.model is None
-        }
-        return SetChoice(fitter, promises)
-
-
-def _targets(chunk: Chunk, catalogue: Catalogue) -> np.ndarray:
-    assortment = catalogue.assortment(chunk)
-    return np.where(
-        assortment.is_borrowed, np.nan, [assortment.terms.fill_rate, assortment.terms.service_level]
-    )
+        return Promises.of(self.forecast, run, fitter)
 
 
 def check_view(by: str, views: Iterable[str]) -> None:

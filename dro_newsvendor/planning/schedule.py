@@ -167,12 +167,19 @@ class Schedule:
         # Order days repeat with the calendar's weeks, so a cover beside them counts closed days too.
         in_days = timing.order_days and self.by_day and not timing.cover.unit
         cover, due = Duration(timing.cover.amount, "day") if in_days else timing.cover, 0
+        is_for_the_day = not (timing.lead_time.amount or timing.carries_over or self.states_stock)
         while True:
-            placed = self._next(usable, due := self._next(order_days, due))
+            due = self._next(order_days, due)
+            following = due + max(math.ceil(self._periods(cover, due)), 1)
+            if is_for_the_day and self.closed[due:following].all():
+                yield due, due, 0  # Its line stays in the list, with an order of zero.
+                due = following
+                continue
+            placed = self._next(usable, due)
             on_shelf = placed + self._periods(timing.lead_time, placed)
             arrival = self._next(delivery_days, math.ceil(on_shelf))
             yield placed, arrival, round(arrival - on_shelf, 6) * (arrival == math.ceil(on_shelf))
-            due += max(math.ceil(self._periods(cover, due)), 1)
+            due = following
 
     def _on(self, weekdays: int) -> np.ndarray:
         """Return which periods fall on the weekdays. A day that is always closed passes its turn on."""

@@ -26,7 +26,7 @@ UNITS = ("", *UNIT_DAYS)
 CALENDAR = ("order_days", "delivery_days", "shut_from", "shut_until")
 FIELDS = (
     *(*COSTS, *TARGETS, *AMOUNTS, *CALENDAR, *(f"{name}_unit" for name in TIMED)),
-    *("cover", "shelf_life", "maximum_stock", "maximum_order", "backorders"),
+    *("cover", "shelf_life", "maximum_stock", "maximum_order", "group", "backorders"),
 )
 _PERCENTAGE = re.compile(r"\s*(\d+(?:\.\d+)?)\s*%\s*")
 
@@ -60,6 +60,8 @@ def stated_in_table(items: pd.DataFrame, *, dated: bool) -> dict[str, np.ndarray
         columns[name] = pd.Series(day_numbers(pd.Index(items[name])), items.index).where(
             items[name].notna() & dated
         )
+    if "group" in items:
+        columns["group"] = pd.Series(pd.factorize(items["group"])[0] + 1)
     if "conversion_factor" in items:
         columns["pack_size"] = whole_purchase_units(items)
     if "discontinued" in items:

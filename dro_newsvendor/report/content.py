@@ -37,6 +37,7 @@ Fields = dict[str, Any]
 
 def gather_content(problem: Problem, test_periods: int | None, weeks_of_cover: float | None) -> Content:
     """Plan, compare the sets and backtest."""
+    problem.require_local()
     panel, options, untested_because = problem.panel, problem.options, ""
     try:
         past = problem.past(test_periods)

@@ -80,9 +80,7 @@ def test_the_backtest_keeps_to_the_budget(periods):
     report = dn.build_report(steady(10), price=5, cost=2, budget=12 * periods, periods=periods)
     assert report.plan["order"].sum() == 6 * periods
     assert report.backtest["fill_rate"][0] == pytest.approx(0.6)
-    assert (
-        ("simpler version" in report.headline) == ("several periods ahead" in words(report)) == (periods > 1)
-    )
+    assert "simpler version" not in words(report)
 
 
 def test_a_promise_stands_beside_what_was_achieved():
@@ -99,7 +97,7 @@ def test_a_card_traces_the_order():
     # Scarf's level for a mean of 100 and a deviation of 20 is 100 + 10 (2 - 1/2).
     # A stock of 110 then costs at most 40.9, and the next pack raises that to 41.3.
     items = pd.DataFrame({"item": ["tea"], "on_hand": 30, "on_order": 20, "pack_size": 12})
-    options = {"underage": 4, "overage": 1, "model": "scarf", "forecast": "history"}
+    options = {"underage": 4, "overage": 1, "model": "scarf", "forecast": "history", "shelf_life": 1}
     assert unpacked(dn.build_report(steady([80, 120]), items=items, **options))["items"][0]["why"] == (
         "Order 60: about 100 should sell on Wed 1 Apr 2026, plus 15 as safety stock because a lost sale "
         "(4.00) costs more than a unit left over (1.00), less 30 in stock and 20 on order, "
@@ -176,7 +174,7 @@ def test_a_history_too_short_to_test_says_so():
 
 def test_items_without_costs_or_sales_have_rows_and_cards(weeks):
     items = pd.DataFrame({"item": ["bread", "00417", "new"], "price": 5, "cost": 2, "lead_time": [0, 2, 0]})
-    report = dn.build_report(weeks, items=items, periods=3, test_periods=5)
+    report = dn.build_report(weeks, items=items, periods=3, test_periods=5, shelf_life=1)
     cards = dict(zip(report.plan["item"].unique(), unpacked(report)["items"], strict=True))
     assert len(cards) == 9 and cards["never"]["why"] == "For the first delivery, order nothing: see the note."
     assert "No order (6)" in first_screen(report) and "No sales" in cards["new"]["note"]
