@@ -66,7 +66,7 @@ class RuleLevels:
             length, rate = (end - first - early).clip(0), recent[0, rows, origins]
             ratio, missed = (
                 textbook_ratio(terms, policy.cover),
-                (1 - terms.fill_rate) * (end - arrival) / length.clip(1),
+                (1 - np.fmax(terms.fill_rate, terms.overall_fill_rate)) * (end - arrival) / length.clip(1),
             )
             moments = {"moving_average": length * recent[:, rows, origins]}
             if by_weekday is not None:

@@ -68,7 +68,7 @@ class Trial:
     def burden(self, outcome: Outcome) -> np.ndarray:
         """Return the cost, the units short under a fill rate, and the sell-outs under a service level."""
         terms, is_scored = self.shelf.terms, ~np.isnan(outcome["orders"])
-        short = outcome["shortage"] * (terms.fill_rate > 0)[:, None]
+        short = outcome["shortage"] * (np.fmax(terms.fill_rate, terms.overall_fill_rate) > 0)[:, None]
         sellouts = sold_out(outcome["shortage"], self._demand) * (terms.service_level > 0)[:, None]
         return np.array(
             [np.nansum(values * is_scored, axis=(-2, -1)) for values in (outcome["cost"], short, sellouts)]
