@@ -69,14 +69,24 @@ class CarriedStock(Policy):
         found = {name: np.hstack([part[name] for part in parts])[..., in_order] for name in parts[0]}
         # Where the demand to meet is just the total of some periods, its forecast is finer than the paths.
         whole, covered = demand.total(0, self.end), demand.total(self.arrival, self.cover)
-        sample = either(found.pop("is_covered"), covered, path_sample(found.pop("atoms"), whole.size))
-        return Requirement(
-            sample=either(found.pop("is_whole"), whole, sample),
+        is_covered, is_whole, most_lost = (
+            found.pop(name) for name in ("is_covered", "is_whole", "most_lost")
+        )
+        sample = either(is_covered, covered, path_sample(found.pop("atoms"), whole.size))
+        need = Requirement(
+            sample=either(is_whole, whole, sample),
             mean=covered.mean,
             usual_demand=covered.mean if self.counts_from else whole.mean * (self.cover / self.end),
             variance=covered.std**2,
             **found,
         )
+        if not self.arrival or terms.backorders.all() or is_covered.all():
+            return need
+        # No stock calls for more than an empty shelf does, or for less than the whole demand that is not lost.
+        at_least = (
+            None if (is_whole | is_covered).all() else (whole, np.where(is_covered, -np.inf, -most_lost))
+        )
+        return replace(need, at_least=at_least, at_most=(covered, need.start + stock.owed))
 
     def _reorder_levels(
         self, decision: Decision, need: Requirement, demand: Demand
@@ -129,6 +139,7 @@ class CarriedStock(Policy):
         return {
             "largest": largest,
             "later_mean": means[self.arrival :].mean(axis=0) * self.cover,
+            "most_lost": (paths[: self.end].sum(axis=0) - to_meet).max(axis=0),
             "atoms": path_atoms(to_meet),
             "is_whole": is_whole,
             "is_covered": is_covered,

@@ -12,12 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dro_newsvendor.ambiguity.base import AmbiguitySet
 from dro_newsvendor.inventory import reorder
 from dro_newsvendor.inventory.decision import Decision, value_at
 from dro_newsvendor.inventory.requirement import Demand, Requirement
 from dro_newsvendor.inventory.stock import Stock
 from dro_newsvendor.inventory.terms import Terms
-from dro_newsvendor.ordering.criteria import Cost
+from dro_newsvendor.ordering.criteria import Cost, Criterion
 from dro_newsvendor.ordering.registry import make_criterion
 
 _UNREACHABLE = "no order: no finite order keeps the target over this set, so choose a moment set or 'auto'"
@@ -90,14 +91,13 @@ class Policy(ABC):
 
     def _unbatched(self, demand: Demand, stock: Stock, terms: Terms) -> tuple[Decision, Requirement]:
         """Return the decision as it would be if an order had no fixed cost."""
-        need, criterion = self.requirement(demand, stock, terms), None
-        if self.goal is None:
-            sets, models, level = demand.promise(need, terms)
-        else:
-            sets, models = demand.fit(need.sample, need.underage / (need.underage + need.overage))
-            risk = None if self.goal.level is None else np.asarray(self.goal.level, float)
-            criterion = make_criterion(self.goal.name, need.underage, need.overage, terms.margin, risk)
-            level = np.minimum(criterion.best(sets)[0], need.start + need.largest)
+        need = self.requirement(demand, stock, terms)
+        sets, models, criterion, level = self._solve(demand, need, terms)
+        # Paths and sets are estimates, so an order is held between two that are known more exactly.
+        for bound, limited in ((need.at_least, np.maximum), (need.at_most, np.minimum)):
+            if bound is not None:
+                sample, offset = bound
+                level = limited(level, self._solve(demand, replace(need, sample=sample), terms)[-1] + offset)
         if (unreachable := np.isinf(level)).any():
             terms = replace(terms, fault=np.where(unreachable, _UNREACHABLE, terms.fault))
             level = np.where(unreachable, 0, level)
@@ -118,6 +118,18 @@ class Policy(ABC):
             **{name: value for name, value in vars(need).items() if name in Decision.__dataclass_fields__},
         )
         return decision, need
+
+    def _solve(
+        self, demand: Demand, need: Requirement, terms: Terms
+    ) -> tuple[AmbiguitySet, np.ndarray, Criterion | None, np.ndarray]:
+        """Return the sets, their names, the criterion and the best level of stock."""
+        if self.goal is None:
+            sets, models, level = demand.promise(need, terms)
+            return sets, models, None, level
+        sets, models = demand.fit(need.sample, need.underage / (need.underage + need.overage))
+        risk = None if self.goal.level is None else np.asarray(self.goal.level, float)
+        criterion = make_criterion(self.goal.name, need.underage, need.overage, terms.margin, risk)
+        return sets, models, criterion, np.minimum(criterion.best(sets)[0], need.start + need.largest)
 
     def _reorder_levels(
         self, decision: Decision, need: Requirement, demand: Demand

@@ -73,3 +73,6 @@ class Requirement(Exposure):
     sample: Sample
     later_mean: np.ndarray  # of the demand in a cover, on average over this one and those soon after
     variance: np.ndarray  # of the demand in this cover
+    #: The level is within those that these samples would call for, each raised by the offset beside it.
+    at_least: tuple[Sample, np.ndarray] | None = None
+    at_most: tuple[Sample, np.ndarray] | None = None

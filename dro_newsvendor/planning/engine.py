@@ -121,7 +121,7 @@ class Shelf:
         for timing, rows in self.assortment.timings.items():
             for cycle in run.cycles[timing]:
                 self.early[rows] = cycle.policy.early
-                own = rows[self._is_planned[rows, cycle.decided]] if run.is_past else rows
+                own = rows[self.is_planned[rows, cycle.decided]] if run.is_past else rows
                 shared[cycle.decided, cycle.policy].append((own, np.full(len(own), cycle.shelf_life, float)))
         for (period, policy), parts in sorted(shared.items(), key=lambda entry: entry[0][0]):
             rows, life = map(np.concatenate, zip(*parts, strict=True))
@@ -204,7 +204,7 @@ class Shelf:
         return sells_whole_units(self.chunk.demand)
 
     @cached_property
-    def _is_planned(self) -> np.ndarray:
+    def is_planned(self) -> np.ndarray:
         """Whether an item is stocked, and has a history of its own by a period [item, period] of the past."""
         begun = np.logical_or.accumulate(~np.isnan(self.chunk.demand), axis=1)[:, self.run.known - 1 :]
         stocked = (self.terms.fault == "") & (self.terms.maximum_stock > 0) & ~self.assortment.is_borrowed

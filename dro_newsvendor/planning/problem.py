@@ -113,13 +113,13 @@ class Problem:
         schedule = Schedule.of(
             self.panel.calendar, self.options, self.catalogue.states_stock, periods - tested
         )
-        cycles = {
-            timing: list(
-                takewhile(lambda one: one.next_arrival <= tested, schedule.cycles(timing, first_now=False))
-            )
-            for timing in self.timings
-        }
-        if not any(cycles.values()):
+
+        def played(cycle: OrderCycle) -> bool:
+            """An order that is not scored is still placed if it may arrive before its time."""
+            return (cycle.decided if cycle.policy.early else cycle.next_arrival - 1) < tested
+
+        cycles = {one: list(takewhile(played, schedule.cycles(one, first_now=False))) for one in self.timings}
+        if not any(own[0].next_arrival <= tested for own in cycles.values() if own):
             raise HistoryTooShort("No order would arrive and be used up within the test. Raise test_periods.")
         budget = None if self.options.budget is None else self.options.budget / max(map(len, coming))
         return replace(

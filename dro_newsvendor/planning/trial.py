@@ -31,11 +31,11 @@ class Trial:
         self._dated, self._is_placed = np.zeros(shape, int), np.zeros(shape, bool)
         for timing, rows in shelf.assortment.timings.items():
             for cycle in shelf.run.cycles[timing]:
-                charged[rows, cycle.arrival : cycle.next_arrival] = cycle.decided
-                self._closes[rows, cycle.next_arrival - 1] = True
-                self._dated[rows, cycle.decided] = cycle.decided + cycle.policy.first
-        for _, rows, periods, _ in shelf.batches(1):
-            self._is_placed[rows, periods] = True
+                if cycle.next_arrival <= shape[1]:
+                    charged[rows, cycle.arrival : cycle.next_arrival] = cycle.decided
+                    self._closes[rows, cycle.next_arrival - 1] = True
+                    self._dated[rows, cycle.decided] = cycle.decided + cycle.policy.first
+                    self._is_placed[rows, cycle.decided] = shelf.is_planned[rows, cycle.decided]
         self._cells = np.where(
             charged >= 0, charged + shape[1] * np.arange(shape[0])[:, None], charged.size
         ).ravel()
