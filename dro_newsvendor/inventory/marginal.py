@@ -66,7 +66,9 @@ class LastUnit:
             low, high = np.where(pays, middle + 1, low), np.where(pays, high, middle)
         underage, overage = self._costs_at(ranked[high, columns])
         # The costs jump from one path to the next, so the ratio is held between those two paths' levels.
-        highest = np.where(overage > 0, high + 1, high + 0.5) / paths
+        # Past the last path they are not known, and for goods that expire soon they may rise steeply.
+        is_open = (overage > 0) & ((high < paths - 1) | (self.life > periods))
+        highest = np.where(is_open, high + 1, high + 0.5) / paths
         ratio = underage / (underage + overage)
         held = ratio.clip(high / paths, highest)
         return underage, np.where(held == ratio, overage, underage * (1 - held) / held)
