@@ -9,18 +9,16 @@ import numpy as np
 import pandas as pd
 
 from dro_newsvendor.forecasting.plot import mean_and_range, shown_drivers
-from dro_newsvendor.inventory.decision import Decision
 from dro_newsvendor.inventory.terms import TARGETS
 from dro_newsvendor.panel.panel import DemandPanel
 from dro_newsvendor.panel.periods import Window
 from dro_newsvendor.planning.backtesting import replay_orders
 from dro_newsvendor.planning.comparison import compare_sets
 from dro_newsvendor.planning.engine import Run
-from dro_newsvendor.planning.exceptions import rank_exceptions
 from dro_newsvendor.planning.lines import Lines, gathered
 from dro_newsvendor.planning.order_list import order_table, placed_lines
 from dro_newsvendor.planning.problem import HistoryTooShort, Problem
-from dro_newsvendor.planning.projection import with_order
+from dro_newsvendor.report.outlook import outlook
 from dro_newsvendor.report.records import BacktestContent, Content, ItemContent
 
 _RATIOS = (0.5, 0.7, 0.8, 0.9, 0.95, 0.99)
@@ -28,7 +26,6 @@ _RATIOS_WITH_HOLDING = (0.8, 0.9, 0.95, 0.98, 0.99, 0.995)  # A unit costs less 
 _TARGETS = (0.8, 0.9, 0.95, 0.98, 0.99)
 _SETS = ("scarf", "power:5", "exponential")
 _MANY_ITEMS = 1000  # Each set costs a plan at each level, so with more items every other level is left out.
-_CURVE_POINTS = 21
 _LEAST_EFFECT = 0.01  # An effect below this share of the expected demand is not worth a mention.
 
 #: Fields of `ItemContent`, each with an entry for every item in the order of the plan.
@@ -65,10 +62,12 @@ def gather_content(problem: Problem, test_periods: int | None, weeks_of_cover: f
         and (backtest := _backtest(problem, past, weeks_of_cover, items, past_orders)) is None
     ):
         untested_because = "No item has sales both before and during the test. Give a longer history."
+    forecasts = _from_the_forecast(problem, items, first_lines, coming)
+    means = np.array([forecasts["forecast"][row][1] for row in range(len(items))])
     fields = {
         **_from_the_sales(problem.history, items),
-        **_from_the_forecast(problem, items, first_lines, coming),
-        **_from_the_orders(parts, lines, items, len(coming)),
+        **forecasts,
+        **outlook(parts, lines, items, means),
         "past_orders": past_orders,
         "line": first_lines.to_dict("records"),
         "set_orders": set_orders.loc[items].to_numpy().reshape(len(items), len(set_names), len(levels)),
@@ -77,7 +76,6 @@ def gather_content(problem: Problem, test_periods: int | None, weeks_of_cover: f
     return Content(
         plan=plan,
         lines=lines,
-        exceptions=rank_exceptions(plan),
         items={
             item: ItemContent(**{name: values[row] for name, values in fields.items()})
             for row, item in enumerate(items)
@@ -102,6 +100,7 @@ def _with_terms(plan: pd.DataFrame, parts: list[Lines], problem: Problem) -> pd.
         decision, end = part.decision, part.decision.arrival + part.decision.cover
         # Stock that carries over must also meet the demand before the line's date.
         from_the_start = decision.terms.carries_over & (decision.demand > decision.mean * (1 + 1e-6))
+        lasts = decision.terms.carries_over | decision.terms.is_level
         frames.append(
             part.keys[["item"]].assign(
                 **vars(decision.terms) | {"cover": decision.cover},
@@ -109,11 +108,16 @@ def _with_terms(plan: pd.DataFrame, parts: list[Lines], problem: Problem) -> pd.
                 supplier_minimum=problem.catalogue.offers.columns["supplier_minimum"][part.offer_rows],
                 first=part.dates[np.where(from_the_start, 0, part.policy.first)],
                 last=part.dates[end - 1],
+                step=decision.terms.pack_size,
+                expires=part.period + np.where(lasts, decision.arrival + decision.terms.shelf_life, end) - 1,
                 part=number,
                 row=np.arange(len(part.keys)),
             )
         )
     terms = pd.concat(frames).sort_index(kind="stable").reset_index(drop=True)
+    # A budget counts money, at the price of the offer taken, or units if no item has a cost.
+    usage = terms["usage"].mask(terms["usage"] == terms["unit_cost"], plan.get("unit_cost"))
+    terms["usage"] = usage if (usage > 0).any() else 1.0
     return plan.assign(**terms.drop(columns=["item", "unit_cost", "pack_size"]))
 
 
@@ -145,7 +149,6 @@ def _backtest(
         by_model=backtest.table(),
         by_item=backtest.table("item").drop_duplicates("item").set_index("item").to_dict("index"),
         periods=backtest.dates,
-        not_simulated=(),
     )
 
 
@@ -187,43 +190,3 @@ def _from_the_forecast(problem: Problem, items: pd.Index, lines: pd.DataFrame, c
                 name: float(units[row]) for name, units in effects.items() if abs(units[row]) > least[row]
             }
     return fields
-
-
-def _from_the_orders(parts: list[Lines], lines: pd.DataFrame, items: pd.Index, periods: int) -> Fields:
-    """Return each item's deliveries, projected stock and cost curve."""
-    spread, stock, expiring = np.full((3, len(items), periods), np.nan)
-    deliveries, open_orders = np.zeros((2, len(items), periods))
-    curves, seen = np.full((len(items), 2, _CURVE_POINTS), np.nan), np.zeros(len(items), bool)
-    for part, (_, table) in zip(parts, lines.sort_values("row").groupby("part"), strict=True):
-        decision, own = part.decision, items.get_indexer(table["item"])
-        orders, is_first = table["order"].to_numpy(), ~seen[own]
-        start, end = part.period + part.policy.first, part.period + part.policy.end
-        spread[own, start:end] = orders[:, None] / (end - start)
-        deliveries[own, part.period + decision.arrival] += np.nan_to_num(orders)
-        due = decision.stock.arrivals[is_first, :periods]
-        open_orders[own[is_first], : due.shape[1]] = due
-        curves[own[is_first]] = _cost_curves(decision, orders, table["worst_case_cost"].to_numpy())[is_first]
-        for period, moved in enumerate(with_order(decision, np.nan_to_num(orders)), part.period):
-            stock[own, period], expiring[own, period] = moved.balance, moved.wasted
-        seen[own] = True
-    return {
-        "next_orders": spread,
-        "deliveries": deliveries,
-        "open_orders": open_orders,
-        "stock": stock,
-        "expiring": expiring,
-        "cost_curve": curves,
-    }
-
-
-def _cost_curves(decision: Decision, orders: np.ndarray, costs: np.ndarray) -> np.ndarray:
-    """Return orders around each line's own, with that one among them, and their costs [line, 2, point]."""
-    # Scarf's cost is std * sqrt(underage * overage), so this reaches about two deviations each way.
-    deviation = np.nan_to_num(costs) / np.sqrt(decision.underage * decision.overage).clip(1e-12)
-    middle = np.nan_to_num(orders)
-    reach = np.maximum(np.minimum(2 * deviation, middle + decision.demand), 2 * decision.terms.pack_size)
-    grid = np.linspace(np.maximum(middle - reach, 0), middle + np.where(reach > 0, reach, 1), _CURVE_POINTS)
-    grid = np.where(reach >= _CURVE_POINTS, grid.round(), grid.round(3))
-    grid[np.abs(grid - middle).argmin(axis=0), np.arange(len(middle))] = middle
-    curve = np.where(np.isnan(costs), np.nan, [decision.worst_case_cost(order) for order in grid])
-    return np.transpose([grid, curve], (2, 0, 1))

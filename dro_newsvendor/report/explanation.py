@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from dro_newsvendor.charts.labels import number
+from dro_newsvendor.output.purchases import order_lines
+from dro_newsvendor.report.arithmetic import as_ordered
 from dro_newsvendor.report.records import Content
 from dro_newsvendor.report.wording import (
     RULES,
@@ -39,37 +41,76 @@ _ASSUMPTIONS = {
 
 
 def summary(content: Content) -> str:
-    """Say what is ordered, and for when."""
-    lines, unit = content.lines, content.calendar.unit
-    ordered = lines[lines["order"] > 0]
-    when = dates(lines["arrival"].min(), lines["last"].max(), unit)
-    items = counted(len(content.items), "item")
-    if ordered.empty:
-        return f"Nothing is ordered for {when}. The list has {items}."
-    if (count := ordered["item"].nunique()) < len(content.items):
-        items = f"{count:,} of the {items}"
-    worth = ""
-    if "value" in lines and ordered["value"].notna().any():
-        worth = f", worth {'at least ' * int(ordered['value'].isna().any())}{money(ordered['value'].sum())},"
-    when = dates(ordered["arrival"].min(), ordered["last"].max(), unit)
-    total = ordered["order"].sum()
-    return f"Order {quantity(total)} unit{'s' * int(total != 1)} of {items}{worth} for {when}."
+    """Say what is ordered now, and what later."""
+    lines, unit = order_lines(as_ordered(content.lines)), content.calendar.unit
+    ordered = lines[(lines["order"] > 0) & ~lines["is_transfer"]]
+    now, later = ordered[ordered["now"]], ordered[~ordered["now"]]
+    items = counted(lines.loc[~lines["is_transfer"], "item"].nunique(), "item")
+    if now.empty:
+        first = lines[lines["now"]]
+        when = dates(first["arrival"].min(), first["last"].max(), unit)
+        said = f"Nothing is ordered for {when}. The list has {items}."
+    else:
+        count = now["item"].nunique()
+        items = items if counted(count, "item") == items else f"{count:,} of the {items}"
+        when = dates(now["arrival"].min(), now["last"].max(), unit)
+        said = f"Order {_units(now)} of {items}{_worth(now)} for {when}."
+    if len(moved := lines[(lines["order"] > 0) & lines["is_transfer"] & lines["now"]]):
+        said += f" Send {_units(moved)} on to {counted(moved['place'].nunique(), 'place')}."
+    if len(later):
+        until = dates(later["last"].max(), later["last"].max(), unit)
+        said += f" Later orders of {_units(later)}{_worth(later)} last until {until}."
+    return said
+
+
+def _units(lines: pd.DataFrame) -> str:
+    total = lines["order"].sum()
+    return f"{quantity(total)} unit{'s' * int(total != 1)}"
+
+
+def _worth(lines: pd.DataFrame) -> str:
+    if "value" not in lines or lines["value"].isna().all():
+        return ""
+    return f", worth {'at least ' * int(lines['value'].isna().any())}{money(lines['value'].sum())},"
 
 
 def basis(content: Content, reading: str) -> dict[str, str]:
     """Return the costs, targets and dates behind the plan, by their headings."""
     lines = content.lines[content.lines["fault"] == ""]
     said = {
+        "Assumed": [*content.plan.attrs.get("assumptions", ()), *_carrying(lines, content.period_name)],
         "Target": _targets(lines),
         "Costs": _costs(lines[lines["has_costs"].astype(bool)], content.period_name),
         "Aim": [_AIMS[content.criterion]] if content.criterion in _AIMS else [],
-        "Stock": _carrying(lines, content.period_name),
         "Dates": _timing(lines, content),
-        "Budget": [] if content.budget is None else [f"At most {quantity(content.budget)} in all."],
-        "Sales": [with_weekdays(reading or f"{content.calendar}.", content.calendar.unit)],
+        "Budget": _budget(content),
+        "Excess": _excess(content),
+        "Sales": [reading or f"{content.calendar}."],
         "Remarks": list(content.plan.attrs.get("remarks", ())),
+        "Last list": list(content.plan.attrs.get("previous", ())),
     }
-    return {heading: text for heading, sentences in said.items() if (text := " ".join(sentences))}
+    texts = {heading: " ".join(sentences) for heading, sentences in said.items()}
+    return {heading: with_weekdays(text, content.calendar.unit) for heading, text in texts.items() if text}
+
+
+def _budget(content: Content) -> Iterator[str]:
+    if content.budget is None:
+        return
+    lines = content.lines[~order_lines(content.lines)["is_transfer"]]
+    spell = money if "value" in lines else quantity
+    spent, wanted = ((lines[name] * lines["usage"]).sum() for name in ("order", "alone"))
+    yield f"The plan takes {spell(spent)} of {spell(content.budget)}."
+    if wanted > max(spent, content.budget):
+        cut = counted(int((lines["order"] < lines["alone"]).sum()), "line")
+        yield f"Without the budget it would take {spell(wanted)},"
+        yield f"so {spell(wanted - spent)} was cut from {cut}."
+
+
+def _excess(content: Content) -> Iterator[str]:
+    if len(excess := content.plan[content.plan["exception"] == "excess"]):
+        total, in_units = excess["at_stake"].sum(), content.plan.attrs.get("at_stake_in") == "units"
+        tied = f"comes to {number(total)} units" if in_units else f"ties up {money(total)}"
+        yield f"The stock beyond a year's sales, of {counted(len(excess), 'item')}, {tied}."
 
 
 def _for_some(some: pd.DataFrame, lines: pd.DataFrame) -> str:
@@ -79,6 +120,7 @@ def _for_some(some: pd.DataFrame, lines: pd.DataFrame) -> str:
 def _targets(lines: pd.DataFrame) -> Iterator[str]:
     for name, wording in (
         ("fill_rate", "Serve {} of demand from stock{}."),
+        ("overall_fill_rate", "Serve {} of the demand for all items together{}."),
         ("service_level", "Have enough until the next delivery {} of the time{}."),
     ):
         if len(some := lines[lines[name].notna()]):
@@ -92,31 +134,28 @@ def _costs(lines: pd.DataFrame, period: str) -> Iterator[str]:
             yield f"A unit sells for {price} and costs {cost}."
         short = f"a unit owed for a {period}" if priced["backorders"].all() else "a lost sale"
         parts = [f"{short} costs {spread(priced['underage'], amount)}"]
-        if len(perishing := priced[~(priced["carries_over"].astype(bool) & np.isinf(priced["shelf_life"]))]):
+        if len(perishing := priced[np.isfinite(priced["shelf_life"])]):
             parts.append(f"a unit thrown away {spread(perishing['overage'], amount)}")
-        if priced["holding_cost"].any():
+        if priced["leftover_cost"].any():
+            parts.append(f"a unit left at the next delivery {spread(priced['leftover_cost'], amount)}")
+        if priced["holding_cost"].any() and not priced["assumes_holding"].all():
             parts.append(f"keeping a unit for a {period} {spread(priced['holding_cost'], amount)}")
         if priced["fixed_cost"].any():
             parts.append(f"placing an order {spread(priced['fixed_cost'], amount)}")
         yield f"{listed(parts).capitalize()}{_for_some(priced, lines)}."
     if len(weighed := lines.drop(priced.index)):
         times = spread(weighed["underage"] / weighed["overage"], number)
-        left = f"keeping a unit for a {period}" if weighed["holding_cost"].all() else "a unit left over"
         yield (
-            f"A lost sale counts {times} times as much as {left}{_for_some(weighed, lines)}. "
+            f"A lost sale counts {times} times as much as a unit left over{_for_some(weighed, lines)}. "
             "Those costs are points, not money."
         )
 
 
 def _carrying(lines: pd.DataFrame, period: str) -> Iterator[str]:
     carried = lines[lines["carries_over"].astype(bool)]
-    if len(kept := carried[np.isinf(carried["shelf_life"])]):
-        yield f"What is not sold is kept{_for_some(kept, lines)}."
-    if len(fresh := carried.drop(kept.index)):
+    if len(fresh := carried[np.isfinite(carried["shelf_life"])]):
         life = f"{spread(fresh['shelf_life'])} {period}{'s' * int(fresh['shelf_life'].max() != 1)}"
         yield f"A delivery can be sold for {life}{_for_some(fresh, lines)}."
-    if len(once := lines.drop(carried.index)):
-        yield f"What an order leaves over is written off{_for_some(once, lines)}."
     if len(waiting := lines[lines["backorders"].astype(bool)]):
         yield f"Customers wait for what is out of stock{_for_some(waiting, lines)}."
 

@@ -12,6 +12,8 @@ import pandas as pd
 from dro_newsvendor.charts.chart import Chart, Layer, Series
 from dro_newsvendor.charts.colours import BLUE, GREEN, GREY, ORANGE, PALE, PINK, RED, TINT
 from dro_newsvendor.forecasting.plot import FORECAST_LAYERS, SALES_LAYERS, a_year_earlier, driver_layers
+from dro_newsvendor.output.purchases import order_lines
+from dro_newsvendor.report.outlook import PLOTTED
 from dro_newsvendor.report.records import Content, ItemContent
 from dro_newsvendor.report.wording import RULES, percent, rule_name
 
@@ -114,14 +116,29 @@ def cost_plot() -> ItemPlot:
     layers = (
         Layer("cost", "worst case over the set", "line", BLUE),
         Layer("at", "this order", "diamond", RED),
+        Layer("yours", "your order", "cross", "#000000"),
     )
 
     def series(item: ItemContent) -> Series:
-        orders, costs = item.cost_curve
+        orders, costs = item.cost_curves[0, :, PLOTTED]
+        costs = costs if item.line["has_costs"] else costs * np.nan
         return {"x": orders, "cost": costs, "at": np.where(orders == item.line["order"], costs, np.nan)}
 
     title = "Ordering more or less"
     return ItemPlot(Chart(title=title, layers=layers, x_label="order", y_label="worst-case cost"), series)
+
+
+def money_plot(content: Content) -> tuple[Chart, Series]:
+    """What is bought in each period, and what the stock at its end is worth."""
+    lines = order_lines(content.lines).reindex(columns=["order_date", "value", "is_transfer"])
+    bought = lines[~lines["is_transfer"]].groupby("order_date")["value"].sum().reindex(content.coming)
+    held = [
+        (item.stock - item.expiring).clip(0) * item.line.get("unit_cost", np.nan)
+        for item in content.items.values()
+    ]
+    layers = (Layer("purchases", "purchases", "column", TINT), Layer("stock", "stock value", "line", BLUE))
+    chart = Chart(title="Purchases and stock value", layers=layers, axis=content.coming)
+    return chart, {"purchases": bought.to_numpy(), "stock": np.nansum(held, axis=0)}
 
 
 def sets_plot(content: Content) -> ItemPlot:
@@ -164,9 +181,9 @@ def backtest_plot(backtest: pd.DataFrame) -> tuple[Chart, Series]:
     values = backtest["cost"].to_numpy() if priced else 100 * backtest["fill_rate"].to_numpy()
     ours = np.arange(len(values)) == 0
     chart = Chart(
-        title=f"What each rule would have {'cost' if priced else 'served'}",
+        title=f"What each rule would have {'lost' if priced else 'served'}",
         layers=(Layer("plan", "this plan", "bar", BLUE), Layer("rules", "other rules", "bar", PALE)),
         axis=pd.Index(map(rule_name, backtest["model"])),
-        x_label="cost of too little and too much" if priced else "% of demand",
+        x_label="to shortages and leftovers" if priced else "% of demand",
     )
     return chart, {"plan": np.where(ours, values, np.nan), "rules": np.where(ours, np.nan, values)}

@@ -26,13 +26,17 @@ class ItemContent:
     open_orders: np.ndarray
     stock: np.ndarray  # after each period's sales if demand is as expected, and negative where units are owed
     expiring: np.ndarray  # the part of that stock which then expires
+    dated: np.ndarray  # the units in stock or on order whose last period of sale it is, whether sold or not
     # The drivers run over both.
     drivers: dict[str, np.ndarray]
     # These are about the item's first order.
     line: dict[str, Any]  # its row of `Content.lines`
     effects: dict[str, float]  # the units that drivers, holidays and adjustments add to expected demand
     set_orders: np.ndarray  # [set, level]
-    cost_curve: np.ndarray  # orders, and their worst-case costs [2, point]
+    opening: float  # the stock on hand at the start, less what is owed
+    # Other quantities for each of its orders, or in a very long list for the first, and their worst-case
+    # costs, or without costs the units short [order, 2, point]. The outer points are not plotted.
+    cost_curves: np.ndarray
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -42,7 +46,6 @@ class BacktestContent:
     by_model: pd.DataFrame
     by_item: dict[Any, dict[str, Any]]  # the plan's own row for each item
     periods: pd.Index
-    not_simulated: tuple[str, ...]  # the arguments that shape the plan but not its backtest
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -50,12 +53,13 @@ class Content:
     """All that the page and the figures show.
 
     `lines` is the plan with each line's terms: the fields of `Terms`, the `first` and `last` period whose
-    demand it covers, and its `cover` in periods.
+    demand it covers, and its `cover` in periods. `alone` is its order before any budget or
+    `supplier_minimum`, `step` the size of its packs, and `expires` the last coming period in which it can be
+    sold, counted from 0.
     """
 
     plan: pd.DataFrame
     lines: pd.DataFrame
-    exceptions: pd.DataFrame  # the lines that need a look, with the most at stake first
     items: dict[Any, ItemContent]
     calendar: Calendar
     coming: pd.Index  # the periods from the start of the plan to the end of its last cover

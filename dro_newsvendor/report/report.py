@@ -49,7 +49,7 @@ class Report:
         """What the backtest shows, in the sentence that heads the page."""
         if (backtest := self._content.backtest) is None:
             return "This plan has not been tested on past sales."
-        return verdict(backtest.by_model, backtest.not_simulated).headline
+        return verdict(backtest.by_model).headline
 
     def to_html(self) -> str:
         """Return the page. It needs no other file and no network."""

@@ -22,6 +22,10 @@ RULES = {
         "It orders the average of the same weekday in recent weeks, plus a safety margin.",
     ),
     "moving_average": ("a moving average", "It orders the average of recent sales, plus a safety margin."),
+    "weeks_of_cover": (
+        "a weeks-of-cover rule",
+        "It orders enough for {} of recent sales from the delivery on.",
+    ),
     "normal": ("the long-run average", "It orders the average of all past sales, plus a safety margin."),
     "empirical": (
         "a fixed stock level",
@@ -33,6 +37,19 @@ RULES = {
 def rule_name(model: str) -> str:
     """Return what a row of a backtest is called. Any model that is not a rule is the plan's own."""
     return RULES[model][0] if model in RULES else "this plan"
+
+
+def rule_method(model: str, backtest: pd.DataFrame) -> str:
+    """Return a sentence on how a simple rule ordered in a backtest."""
+    weeks = backtest.attrs.get("weeks_of_cover", math.nan)
+    cover = (
+        f"{rounded(weeks)} weeks"
+        if weeks >= 2
+        else f"{rounded(7 * weeks)} days"
+        if weeks > 0
+        else "a fixed time"
+    )
+    return RULES[model][1].format(cover)
 
 
 def quantity(value: float) -> str:

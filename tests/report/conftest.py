@@ -5,6 +5,7 @@ import io
 import os
 import shutil
 import socket
+import time
 
 import numpy as np
 import pandas as pd
@@ -51,14 +52,28 @@ def daily_report(weeks):
 
 @pytest.fixture(scope="session")
 def stock_report():
-    """A hundred parts that keep, from two suppliers. The first has no stock to last until its delivery."""
-    parts = [f"part {number:03}" for number in range(100)]
+    """110 parts that keep, from two suppliers. The first has no stock to last until its delivery."""
+    parts = [f"part {number:03}" for number in range(110)]
     days = pd.date_range("2026-03-02", periods=28)
-    demand = np.random.default_rng(1).poisson(np.arange(100, 0, -1)[:, None] + 5, (100, 28))
-    sales = pd.DataFrame({"item": np.repeat(parts, 28), "date": np.tile(days, 100), "demand": demand.ravel()})
-    items = pd.DataFrame({"item": parts, "description": "Hex bolt", "supplier": ["Müller", "Acme"] * 50})
-    items = items.assign(price=5, cost=2, pack_size=6, on_hand=[0, *[400] * 99])
+    demand = np.random.default_rng(1).poisson(np.arange(110, 0, -1)[:, None] + 5, (110, 28))
+    sales = pd.DataFrame({"item": np.repeat(parts, 28), "date": np.tile(days, 110), "demand": demand.ravel()})
+    items = pd.DataFrame({"item": parts, "description": "Hex bolt", "supplier": ["Müller", "Acme"] * 55})
+    items = items.assign(price=5, cost=2, pack_size=6, on_hand=[0, *[400] * 109])
     return dn.build_report(sales, items=items, holding_cost=0.05, lead_time=2, cover=3, test_periods=10)
+
+
+@pytest.fixture(scope="session")
+def kitchen_report(restaurant, project_root):
+    """Three daily orders of perishables under a budget, from two suppliers with different lead times."""
+    items = pd.read_csv(project_root / "examples" / "restaurant_stock.csv")
+    items.loc[items["Supplier"] == "Harbour Fish", "Lead time (days)"] = 2
+    sales = restaurant[restaurant["date"] > "2015-09-01"]
+    return dn.build_report(sales, items=items, periods=3, budget=5000, model="scarf", test_periods=4)
+
+
+@pytest.fixture(scope="session")
+def kitchen_page(kitchen_report):
+    return kitchen_report.to_html()
 
 
 def program(name):
@@ -70,13 +85,58 @@ class Page:
 
     def __init__(self, driver, navigate, to_pdf, folder):
         self.driver, self.folder, self._navigate, self._to_pdf = driver, folder, navigate, to_pdf
+        self._path = folder / "report.html"
 
     def open(self, page):
-        path = self.folder / "report.html"
-        path.write_text(page, encoding="utf-8")
+        """Open a page with nothing kept from earlier ones."""
+        if self._path.exists():
+            self.run("[localStorage.clear(), sessionStorage.clear()]")
+        self._path.write_text(page, encoding="utf-8")
         self._navigate("about:blank")
-        self._navigate(path.as_uri())
+        self._navigate(self._path.as_uri())
         self.wait("document.querySelector('article')")
+
+    def reload(self):
+        self.driver.refresh()
+        self.wait("document.querySelector('article')")
+
+    def type(self, selector, *keys):
+        """Type over what a field holds."""
+        field = self.find(selector)
+        self.run(f"[document.activeElement.blur(), document.querySelector({selector!r}).focus()].length")
+        field.send_keys("\ue009", "a")
+        field.send_keys(*keys)
+
+    def click(self, selector):
+        """Scroll to something, clear of the bar at the bottom of the window, and click it."""
+        self.run(f"document.querySelector({selector!r}).scrollIntoView({{ block: 'center' }})")
+        self.find(selector).click()
+
+    def downloaded(self, selector):
+        """Click a button, and return the path of the file that it saves."""
+        before, deadline = set(self.folder.glob("*.csv")), time.monotonic() + 30
+        self.click(selector)
+        while time.monotonic() < deadline:
+            if new := [path for path in set(self.folder.glob("*.csv")) - before if path.stat().st_size]:
+                return new[0]
+            time.sleep(0.02)
+        raise TimeoutError("Nothing was downloaded.")
+
+    def pasted(self):
+        """Paste into a text box, as a user would into another program."""
+        self.run("document.body.prepend(document.createElement('textarea'))")
+        self.find("textarea").send_keys("\ue009", "v")
+        self.wait("document.querySelector('textarea').value")
+        return self.run("document.querySelector('textarea').value")
+
+    def rows(self, selector):
+        """Return the rows of a table as they read, each by its headings."""
+        cells = "[...row.cells].map((cell) => [cell.dataset.label, cell.textContent])"
+        return list(
+            map(
+                dict, self.run(f"[...document.querySelectorAll('{selector} tbody tr')].map((row) => {cells})")
+            )
+        )
 
     def run(self, expression):
         return self.driver.execute_script(f"return {expression}")
@@ -94,7 +154,7 @@ class Page:
         return self.run(f"[...document.querySelectorAll({selector!r})].map((node) => node.textContent)")
 
     def names(self):
-        return self.texts("#orders td:first-child")
+        return self.texts("#orders td:first-child a")
 
     def printed(self):
         """Return the text of each sheet."""
@@ -102,6 +162,11 @@ class Page:
             sheet.extract_text()
             for sheet in pypdf.PdfReader(io.BytesIO(base64.b64decode(self._to_pdf()))).pages
         ]
+
+
+@pytest.fixture(params=["chromium", "firefox"])
+def browser(request):
+    return request.getfixturevalue(request.param)
 
 
 @pytest.fixture(scope="session")
@@ -131,6 +196,7 @@ def firefox(tmp_path_factory):
         headless=True,
         gecko_log=str(folder / "log"),
         workspace=str(folder),
+        prefs={"browser.download.folderList": 2, "browser.download.dir": str(folder)},
     )
     try:
         driver.start_session()

@@ -14,6 +14,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import dro_newsvendor as dn
+from dro_newsvendor.report.arithmetic import STEPS, as_ordered, as_printed
 from dro_newsvendor.report.verdict import verdict
 
 
@@ -28,7 +29,13 @@ def first_screen(report):
 
 
 def unpacked(report):
-    return json.loads(gzip.decompress(base64.b64decode(re.search(r'gzip">(.*?)<', report.to_html())[1])))
+    """Return the data of the list and of the cards."""
+    parts = re.search(r'gzip">(.*?)<', report.to_html())[1].split()
+    return {
+        name: value
+        for part in parts
+        for name, value in json.loads(gzip.decompress(base64.b64decode(part))).items()
+    }
 
 
 def drawn(figure):
@@ -58,6 +65,10 @@ def test_the_first_screen_is_in_plain_words_and_names_the_best_rule(daily_report
     said, costs = first_screen(daily_report), daily_report.backtest.set_index("model")["cost"]
     assert costs.drop("auto").idxmin() == "same_weekday"
     assert f"against {costs['same_weekday']:,.0f} for a same-weekday average" in said
+    assert (
+        "The test ran for 28 days, Mon 27 Apr to Sun 24 May 2026." in said
+        and "same weekday in recent" in said
+    )
     assert "for Mon 25 May 2026." in said and "A lost sale costs 7.00 and a unit thrown away 3.00" in said
     assert not re.search("wasserstein|quantile|critical ratio|worst-case", said)
 
@@ -65,7 +76,10 @@ def test_the_first_screen_is_in_plain_words_and_names_the_best_rule(daily_report
 def test_the_headline_is_against_the_users_own_orders():
     # Ordering 15 for a demand of 10 wastes five a day, and the plan wastes none.
     report = dn.build_report(steady(10, ordered=15), price=1.0, cost=0.3, test_periods=10)
-    assert report.headline == "On past sales, this plan cost 100% less than your own orders."
+    assert (
+        report.headline
+        == "On past sales, this plan lost 100% less to shortages and leftovers than your own orders."
+    )
     assert "against 15 for your own orders" in first_screen(report) and "not money" not in words(report)
 
 
@@ -98,11 +112,54 @@ def test_a_card_traces_the_order():
     # A stock of 110 then costs at most 40.9, and the next pack raises that to 41.3.
     items = pd.DataFrame({"item": ["tea"], "on_hand": 30, "on_order": 20, "pack_size": 12})
     options = {"underage": 4, "overage": 1, "model": "scarf", "forecast": "history", "shelf_life": 1}
-    assert unpacked(dn.build_report(steady([80, 120]), items=items, **options))["items"][0]["why"] == (
-        "Order 60: about 100 should sell on Wed 1 Apr 2026, plus 15 as safety stock because a lost sale "
-        "(4.00) costs more than a unit left over (1.00), less 30 in stock and 20 on order, "
-        "rounded down to packs of 12."
+    data = unpacked(dn.build_report(steady([80, 120]), items=items, **options))
+    assert [data["numbers"][step][0] for step in (*STEPS, "suggested")] == [100, 0, 15, 30, 20, 0, -5, 0, 60]
+    assert data["items"][0]["remarks"] == {
+        "expected": "Wed 1 Apr 2026",
+        "safety_stock": "a lost sale costs 4.00, and a unit left over 1.00; a delivery keeps for 1 day",
+        "rounding": "to packs of 12",
+    }
+
+
+def test_any_arithmetic_adds_up_as_printed_and_stays_close_to_the_truth():
+    rng, count = np.random.default_rng(0), 3000
+    size, pack = 10 ** rng.uniform(-2, 4, count), rng.choice([0, 0.25, 1, 12], count)
+    names = ["demand_to_cover", "short_before", "safety_stock", "stock_counted", "open_orders_counted"]
+    lines = pd.DataFrame(rng.uniform([0.5, 0, -0.3, 0, 0], 1, (count, 5)) * size[:, None], columns=names)
+    need = (lines @ np.array([1, 0, 1, -1, -1])).clip(lower=0)
+    order = np.where(pack > 0, np.ceil(need / pack.clip(0.25)) * pack, need)
+    lines = lines.assign(item=range(count), order=order, step=pack, rounding=order - need, adjustment=0)
+    printed = as_printed(shown := as_ordered(lines))
+    assert_allclose(printed[list(STEPS)] @ pd.Series(STEPS), shown["order"], atol=1e-9)
+    assert_allclose(shown["order"], order, rtol=0.05, atol=1e-6)
+    assert (
+        (printed["safety_stock"] - lines["safety_stock"]).abs() <= 0.005 + 4 * 0.1 ** printed["decimals"]
+    ).all()
+    assert not printed["rounding"][pack == 0].any()
+
+
+def test_the_first_screen_says_what_the_budget_cut():
+    report = dn.build_report(steady(10), price=5, cost=2, budget=12)
+    assert "takes 12.00 of 12.00. Without the budget it would take 20.00, so 8.00 was cut" in first_screen(
+        report
     )
+    assert "1 item needs a look" in first_screen(report)
+
+
+def test_the_first_screen_says_what_excess_stock_ties_up():
+    items = pd.DataFrame({"item": ["tea"], "on_hand": 36_525, "price": 5, "cost": 2, "holding_cost": 0.001})
+    assert "of 1 item, ties up 65,745.00" in first_screen(dn.build_report(steady(10), items=items))
+
+
+def test_an_exception_that_most_items_share_is_said_once(long_form):
+    sales = long_form(np.tile(np.arange(1, 41), (30, 1)))
+    sales["stockout"] = (sales["date"].dt.day % 2 == 0) & (sales["item"] != "i39")
+    said = first_screen(dn.build_report(sales, price=5, cost=2, model="scarf", test_periods=2))
+    assert (
+        "5 items need a look 39 of the 40 items have the same exception: doubtful forecast (often sold out)"
+        in said
+    )
+    assert re.findall(r"\bi\d+", said) == ["i38", "i37", "i36", "i35", "i34"]
 
 
 def test_stock_is_projected_through_deliveries_and_expiry():
@@ -111,13 +168,8 @@ def test_stock_is_projected_through_deliveries_and_expiry():
     terms = {"underage": 9, "overage": 1, "shelf_life": 5, "lead_time": 2, "cover": 2}
     report = dn.build_report(steady(10), lots=lots, open_orders=due, **terms)
     # Of 25, ten sell and 15 expire. Of the 14 that come next four are left, so 16 more last for two days.
-    series = unpacked(report)["items"][0]["series"]["stock"]
-    assert [series[name] for name in ("left", "expiring", "open", "order")] == [
-        "15,4,10,0",
-        "15",
-        ",14",
-        ",,16",
-    ]
+    assert unpacked(report)["items"][0]["supply"] == {"demand": "10,10,10,10", "open": ",14", "dated": "25"}
+    assert drawn(report.plot_stock("tea"))["this order arrives"].tolist() == [16]
     assert [bar.get_height() for bar in report.plot_stock("tea").axes[0].containers[0]] == [15, 4, 10, 0]
 
 
@@ -175,9 +227,8 @@ def test_a_history_too_short_to_test_says_so():
 def test_items_without_costs_or_sales_have_rows_and_cards(weeks):
     items = pd.DataFrame({"item": ["bread", "00417", "new"], "price": 5, "cost": 2, "lead_time": [0, 2, 0]})
     report = dn.build_report(weeks, items=items, periods=3, test_periods=5, shelf_life=1)
-    cards = dict(zip(report.plan["item"].unique(), unpacked(report)["items"], strict=True))
-    assert len(cards) == 9 and cards["never"]["why"] == "For the first delivery, order nothing: see the note."
-    assert "No order (6)" in first_screen(report) and "No sales" in cards["new"]["note"]
+    assert len(unpacked(report)["items"]) == 9 and "No order (6)" in first_screen(report)
+    assert "never" in words(report).partition("Order list")[2]
     assert_allclose(
         drawn(report.plot_history("bread"))["this order"], report.plan.query("item == 'bread'")["order"]
     )
@@ -186,8 +237,8 @@ def test_items_without_costs_or_sales_have_rows_and_cards(weeks):
 @pytest.mark.parametrize(
     ("saving", "low", "high", "outcome", "headline"),
     [
-        (20, 5, 35, "better", "cost 20% less than your own orders"),
-        (-20, -35, -5, "worse", "cost 20% more than your own orders"),
+        (20, 5, 35, "better", "lost 20% less to shortages and leftovers than your own orders"),
+        (-20, -35, -5, "worse", "lost 20% more to shortages and leftovers than your own orders"),
         (5, -5, 15, "unclear", "no clear difference"),
         (5, np.nan, np.nan, "unclear", "no clear difference"),
     ],
@@ -201,14 +252,11 @@ def test_the_verdict_does_not_flatter(daily_report, saving, low, high, outcome, 
     assert ("%" in said.headline) == (outcome != "unclear")
 
 
-def test_five_thousand_items_stay_under_ten_megabytes():
-    items = [f"Store {number % 40:02} / Organic wholemeal loaf {number:05}" for number in range(5000)]
+def test_a_page_that_would_be_too_large_shows_fewer_periods(long_form, monkeypatch):
     rng = np.random.default_rng(1)
-    demand = rng.gamma(2, 10 ** rng.uniform(-2, 4, (5000, 1)), (5000, 120))
-    days = pd.date_range("2024-01-01", periods=120, freq="W")
-    sales = pd.DataFrame(
-        {"item": np.repeat(items, 120), "date": np.tile(days, 5000), "demand": demand.ravel()}
-    )
-    sales["stockout"] = rng.random(len(sales)) < 0.3
-    report = dn.build_report(sales, price=5, cost=2, model="scarf", forecast="history", test_periods=10)
-    assert len(report.to_html().encode()) < 10_000_000
+    sales = long_form(rng.gamma(2, 10 ** rng.uniform(-2, 4, 200), (120, 200)))
+    report = dn.build_report(sales, price=5, cost=2, model="scarf", forecast="history", test_periods=2)
+    room = len(report.to_html().encode()) - 20_000
+    monkeypatch.setattr("dro_newsvendor.report.document._PAGE_BYTES", room)
+    assert len(report.to_html().encode()) <= room
+    assert 14 <= len(unpacked(report)["items"][0]["series"]["history"]["sales"].split(",")) < 91

@@ -1,101 +1,135 @@
-// The items' cards: those under the order list, and the one that is opened alone.
+// The items' cards: an order's arithmetic, every order of a longer plan, and the plots.
 
 const CARDS_AT_ONCE = 10;
-let data; // The charts and the items' numbers, once they are unpacked.
-let opened = null; // The row of the item that is open.
-let origin = null; // The link that opened it, and how far the page was scrolled then.
+// Each step of arithmetic.py, with its sign, its name, and its name where it is negative.
+const STEPS = [
+  ["expected", 1, "Expected sales"],
+  ["short_before", -1, "Lost before the delivery"],
+  ["safety_stock", 1, "Safety stock", "Not worth stocking"],
+  ["stock_counted", -1, "In stock", "Owed to customers"],
+  ["open_orders_counted", -1, "On order"],
+  ["spare", 1, "More than is needed"],
+  ["rounding", 1, "Rounding"],
+  ["adjustment", 1, "Adjustment"],
+];
 
-async function unpack() {
-  const bytes = Uint8Array.from(atob(byId("data").textContent), (letter) => letter.charCodeAt(0));
-  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).json();
+function signed(line, [name, sign]) {
+  const value = sign * line[name];
+  if (name === "expected" || !value) return fixed(value, line.decimals);
+  return `${value < 0 ? "−" : "+"}${fixed(Math.abs(value), line.decimals)}`;
 }
 
-function parsed(series = {}) {
-  const numbers = (text) => text.split(",").map((part) => (part === "" ? NaN : Number(part)));
-  return Object.fromEntries(Object.entries(series).map(([name, text]) => [name, numbers(text)]));
+function working(item) {
+  const line = item.lines[0];
+  const row = (kind, name, remark, value) =>
+    make("tr", { class: kind }, make("th", { scope: "row" }, name, remark && make("span", { class: "quiet" }, ` ${remark}`)), make("td", { class: "n" }, value));
+  const used = Number.isNaN(line.expected) ? [] : STEPS.filter(([name]) => line[name] || name === "expected");
+  const dates = `on ${dayOf(line.order_date)}${line.arrival === line.order_date ? "" : `, to arrive ${dayOf(line.arrival)}`}`;
+  const table = make(
+    "table",
+    { class: "sum" },
+    ...used.map((step) => row("step", (line[step[0]] < 0 && step[3]) || step[2], item.remarks[step[0]], signed(line, step))),
+    row("result", "The plan's order", dates, fixed(line.suggested, line.decimals) || "none"),
+    row("yours", "Your order", "", orderField(line)),
+  );
+  const facts = () =>
+    [
+      line.pack_size > 1 && `${counted(Number(packsOf(line).toFixed(2)) || 0, "pack")} of ${spell(line.pack_size)}.`,
+      line.order > 0 && purchaseOf(line) >= 0 && `Worth ${money(valueOf(line))}.`,
+      coverOf(line) >= 0 && `Cover: ${spellCover(coverOf(line))}.`,
+      line.runs_out && `Without it the stock runs out on ${dayOf(line.runs_out)}.`,
+      line.supplier_safety_stock > 0 && `Of the safety stock, ${fixed(line.supplier_safety_stock, line.decimals)} is for late deliveries.`,
+      line.used_by && `Used by ${line.used_by}.`,
+      line.previous_sales >= 0 && `The last list expected ${fixed(line.previous_forecast, line.decimals)} by now, and ${spell(line.previous_sales)} sold.`,
+    ].filter(Boolean);
+  const draw = (node) => node.replaceChildren(...[...changeRemarks(line), make("p", { class: "quiet" }, facts().join(" "))].filter(Boolean));
+  return make("div", { class: "working" }, table, live(make("div"), draw, (other) => other.document === line.document));
 }
 
-function card(row) {
-  const item = data.items[row.position];
-  const figures = (names) => names.map((name) => figure(data.charts[name], parsed(item.series[name])));
+function everyOrder(item) {
+  const used = STEPS.filter(([name]) => item.lines.some((line) => line[name]));
+  const own = [
+    dateColumn("Order on", "order_date"),
+    dateColumn("Arrives", "arrival"),
+    item.lines.some((line) => line.supplier !== item.lines[0].supplier) && textColumn("Supplier", "supplier"),
+    ...used.map((step) => ({ heading: step[2], kind: "n", show: (line) => signed(line, step) })),
+    stepColumn("The plan's order", "suggested"),
+    { ...ORDER_COLUMN, heading: "Your order" },
+    NOTE_COLUMN,
+  ].filter(Boolean);
+  const caption = "Every order. A later one counts the stock and the open orders that the plan expects by then.";
+  const table = tableOf(own, item.lines, lineRow);
+  // The name is among the headings, so that it is printed on every sheet that the table runs over.
+  table.tHead.prepend(make("tr", { class: "on-paper" }, make("th", { colspan: own.length }, named(item.lines[0].item))));
+  return make("div", { class: "wide every" }, make("p", { class: "quiet" }, caption), table);
+}
+
+function historySeries(item) {
+  const series = parsed(item.series.history);
+  const past = cards.charts.history.axis.at.length - cards.charts.stock.axis.at.length;
+  for (const line of item.lines.filter(changeOf)) {
+    const each = tidy((line.order || 0) / (line.ends - line.starts + 1));
+    const last = Math.min(past + line.ends, cards.charts.history.axis.at.length - 1);
+    series.next ??= [];
+    for (let place = past + line.starts; place <= last; place++) series.next[place] = each;
+    series.top = [Math.max(series.top[0], ...topOf([each]))];
+  }
+  return series;
+}
+
+// The curve reaches as far as the buyer's order, wherever that lies.
+function costSeries(item) {
+  const line = item.lines[0];
+  if (item.measure === "units" || !item.curves.length || Number.isNaN(line.suggested)) return {};
+  const [known, marked] = [parsed(item.curves[0]).x, [line.suggested, line.order || 0]];
+  const ends = [...cards.plotted.map((point) => known[point]), ...marked];
+  const inView = known.filter((order) => order >= Math.min(...ends) && order <= Math.max(...ends));
+  const x = [...new Set([...inView, ...marked])].sort((a, b) => a - b);
+  const cost = x.map((order) => estimate(costAt(line, order)));
+  const only = (order) => cost.map((value, k) => (x[k] === order ? value : NaN));
+  return { x, cost, at: only(line.suggested), yours: only(changeOf(line) ? line.order : NaN), top: topOf(cost) };
+}
+
+function card(item) {
+  const line = item.lines[0];
+  const plot = (name, series) => {
+    const draw = (node) => node.replaceChildren(figure(cards.charts[name], series(item)));
+    return live(make("div", { class: name }), draw, (other) => other.position === item.position);
+  };
+  const fixedPlot = (name) => make("div", { class: name }, figure(cards.charts[name], parsed(item.series[name])));
+  const about = [line.description, line.is_transfer ? `from ${line.supplied_by}` : line.supplier].filter(Boolean).join(", ");
   return make(
     "article",
     {},
-    make("h3", { tabindex: -1 }, make("bdi", {}, row.values[0]), " ", make("bdi", { class: "quiet" }, item.about)),
-    make("p", { class: "why" }, item.why),
-    item.note && make("p", { class: "note" }, item.note),
+    make("h3", { tabindex: -1 }, named(line.item), " ", make("bdi", { class: "quiet" }, about)),
+    line.note && make("p", { class: line.exception ? "warning" : "" }, `${capitalized(line.note)}.`),
+    line.why_moved && make("p", {}, `${capitalized(line.why_moved)}.`),
+    make(
+      "div",
+      { class: "plots" },
+      working(item),
+      make("div", { class: "past" }, plot("history", historySeries), fixedPlot("effects")),
+      item.lines.length > 1 && everyOrder(item),
+      plot("stock", stockSeries),
+      plot("cost", costSeries),
+      fixedPlot("sets"),
+    ),
     item.tested && make("p", { class: "quiet" }, item.tested),
-    ...figures(["history"]),
-    make("div", { class: "plots" }, ...figures(["stock", "effects", "cost", "sets"])),
   );
 }
 
+const shownItems = () => [...new Set(shown.map((line) => items[line.position]))];
+
 function addCards() {
-  const cards = byId("cards");
-  const before = cards.children.length;
-  cards.append(...shown.slice(before, before + CARDS_AT_ONCE).map(card));
-  byId("more").hidden = cards.children.length === shown.length;
-  byId("carded").textContent = `Cards of ${spell(cards.children.length)} of the ${spell(shown.length)} items in the list.`;
-  return cards.children[before];
+  const [list, all] = [byId("cards"), shownItems()];
+  const before = list.children.length;
+  list.append(...all.slice(before, before + CARDS_AT_ONCE).map(card));
+  byId("more").hidden = list.children.length === all.length;
+  byId("carded").textContent = byId("more").hidden ? "" : `Cards of ${spell(list.children.length)} of the ${spell(all.length)} items in the list.`;
+  return list.children[before];
 }
 
 function listCards() {
   byId("cards").replaceChildren();
   addCards();
 }
-
-// The address says which item is open, so the browser's Back and Forward work, and a link to an item can be sent.
-function followAddress() {
-  const [left, row] = [opened, rows[location.hash.match(/^#item-(\d+)$/)?.[1]]];
-  opened = row ?? null;
-  byId("overview").hidden = Boolean(opened);
-  byId("item").hidden = !opened;
-  byId("opened").replaceChildren(...(opened ? [card(opened)] : []));
-  if (opened) {
-    const place = shown.indexOf(opened);
-    byId("previous").disabled = place < 1;
-    byId("next").disabled = place < 0 || place === shown.length - 1;
-    scrollTo(0, 0);
-    byId("opened").querySelector("h3").focus({ preventScroll: true });
-  } else if (left) {
-    scrollTo(0, origin?.scrolled ?? 0);
-    table.parentElement.scrollTop = origin?.listScrolled ?? 0;
-    const same = origin?.link.getAttribute("href") === `#item-${left.position}`;
-    (same ? origin.link : left.element.querySelector("a")).focus();
-  }
-}
-
-// In a notebook's frame a plain link would be resolved against the notebook's address.
-function goTo(fragment) {
-  location.replace(`${location.href.split("#")[0]}#${fragment}`);
-}
-
-function openLink(event) {
-  const link = event.target.closest("a[href^='#item-']");
-  if (!link || event.ctrlKey || event.metaKey) return;
-  event.preventDefault();
-  origin = { link, scrolled: scrollY, listScrolled: table.parentElement.scrollTop };
-  location.hash = link.getAttribute("href");
-}
-
-const stepBy = (step) => goTo(`item-${shown[shown.indexOf(opened) + step].position}`);
-const backToList = () => (origin ? history.back() : goTo("overview"));
-
-history.scrollRestoration = "manual";
-byId("overview").addEventListener("click", openLink);
-byId("back").addEventListener("click", backToList);
-byId("previous").addEventListener("click", () => stepBy(-1));
-byId("next").addEventListener("click", () => stepBy(1));
-byId("more").addEventListener("click", () => addCards().querySelector("h3").focus());
-addEventListener("keydown", ({ key }) => key === "Escape" && opened && backToList());
-
-unpack().then((unpacked) => {
-  data = unpacked;
-  for (const slot of document.querySelectorAll("[data-chart]")) {
-    slot.append(figure(data.charts[slot.dataset.chart], parsed(data.series[slot.dataset.chart])));
-  }
-  table.addEventListener("listed", listCards);
-  addEventListener("hashchange", followAddress);
-  listCards();
-  followAddress();
-});

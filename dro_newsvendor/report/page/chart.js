@@ -1,21 +1,11 @@
 // Draws any chart that plots.py describes. The layers and marks are explained in chart.py.
 
-const SVG_TAGS = ["svg", "g", "path", "rect", "text"];
 const MARKERS = { diamond: "m-4.5 0l4.5 4.5l4.5-4.5l-4.5-4.5z", cross: "m-3-3l6 6m0-6l-6 6", cut: "m-4 3l4-7l4 7z" };
 const HOLIDAY = { label: "holiday", mark: "line", colour: "#cc79a7", dashes: [2, 2], width: 1 };
 const [PLOT_HEIGHT, STRIP_HEIGHT, AXIS_HEIGHT, BAR_HEIGHT, LETTER_WIDTH] = [170, 8, 22, 40, 6.6];
 const LABELLED_OUTLIERS = 3;
+const PRINTED_WIDTH = 400;
 
-// Children that are strings become text nodes, which is the only way in which users' text enters the page.
-function make(tag, attributes, ...children) {
-  const drawn = SVG_TAGS.includes(tag);
-  const node = drawn ? document.createElementNS("http://www.w3.org/2000/svg", tag) : document.createElement(tag);
-  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
-  node.append(...children);
-  return node;
-}
-
-const spell = (value) => value.toLocaleString("en", { maximumSignificantDigits: 12 });
 const known = (values) => values.flatMap((value, place) => (Number.isFinite(value) ? [place] : []));
 const label = (x, y, words, anchor = "start") => make("text", { x, y, "text-anchor": anchor }, words);
 const box = (x, y, width, height, fill, opacity = 1) => make("rect", { x, y, width, height, fill, opacity });
@@ -142,10 +132,17 @@ function valuesAt(chart, layers, series, place) {
   return [make("b", {}, [heading, chart.holidays[place]].filter(Boolean).join(", ")), ...lines];
 }
 
+const resizing = new ResizeObserver((entries) => {
+  for (const { target } of entries) target.isConnected ? target.redraw() : resizing.unobserve(target);
+});
+const redrawAll = (width) => document.querySelectorAll(".area").forEach((area) => area.redraw(width));
+addEventListener("beforeprint", () => redrawAll(PRINTED_WIDTH));
+addEventListener("afterprint", () => redrawAll());
+
 // Returns the chart as a figure, or nothing if it has no numbers. It is drawn anew whenever its width changes,
 // so that its text keeps its size. The pointer and the arrow keys show the values at a place.
 function figure(chart, series = {}) {
-  const layers = chart.layers.filter((layer) => series[layer.series]);
+  const layers = chart.layers.filter((layer) => series[layer.series]?.some(Number.isFinite));
   if (!layers.length) return "";
   const bars = layers[0].mark === "bar";
   const [canvas, tip, cursor] = [make("div", {}), make("div", { class: "tip", role: "status" }), make("div", { class: "cursor" })];
@@ -167,7 +164,8 @@ function figure(chart, series = {}) {
     show(null);
   };
   draw(480);
-  new ResizeObserver(() => area.clientWidth && draw(area.clientWidth)).observe(area);
+  area.redraw = (width = area.clientWidth) => width && draw(width);
+  resizing.observe(area);
   if (!bars) {
     area.tabIndex = 0;
     area.onpointermove = area.onpointerdown = ({ clientX }) => {

@@ -1,125 +1,182 @@
-// The order list: searching, filtering and sorting it, and copying, downloading and printing what it shows.
+// The order list: its columns, and searching, filtering, sorting and paging it.
 
-const byId = (id) => document.getElementById(id);
-const table = byId("orders");
-const headers = [...table.tHead.rows[0].cells];
-const isNumeric = headers.map((header) => header.classList.contains("n"));
+const ROWS_AT_ONCE = 100; // A longer table would take too long to lay out again after each change.
+const CONTROLS = ["search", "show", "supplier", "when"];
+let columns = [];
+let shown = []; // The lines that pass the filters, in their order.
+let view = { sort: "", descending: false, page: 0 };
 
 // Some letters have no accent that Unicode could take off, and are typed as plain ones all the same.
 const PLAIN_LETTERS = { ß: "ss", æ: "ae", œ: "oe", ø: "o", ł: "l", đ: "d", ı: "i" };
 const unaccented = (text) =>
   text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase().replace(/[ßæœøłđı]/g, (letter) => PLAIN_LETTERS[letter]);
+const wordsOf = (line) => (line.words ??= unaccented([line.item, line.description, line.supplier, line.supplier_code, line.note].join("\n")));
 
-// A cell's `data-v` is its value where the page spells that for people, as it does dates.
-const valueOf = (cell, column) => cell.dataset.v ?? (isNumeric[column] ? cell.textContent.replaceAll(",", "") : cell.textContent);
+// A column's `value` is what is sorted and copied. One that `follows` is drawn anew when its item changes.
+const textColumn = (heading, name) => ({ heading, kind: "t", value: (line) => line[name], show: (line) => line[name] });
+const dateColumn = (heading, name) => ({ heading, kind: "d", value: (line) => line[name], show: (line) => dayOf(line[name]) });
+const stepColumn = (heading, name) => ({ heading, kind: "n", value: (line) => line[name], show: (line) => fixed(line[name], line.decimals) });
+const ORDER_COLUMN = { heading: "Order", kind: "n o", value: (line) => line.order, show: orderField };
 
-const rows = [...table.tBodies[0].rows].map((element, position) => {
-  const values = [...element.cells].map(valueOf);
-  const words = unaccented(values.filter((_, column) => headers[column].classList.contains("t")).join("\n"));
-  return { element, position, values, words, groups: element.dataset.g.split(" ") };
-});
-let sorted = rows;
-let shown = rows;
-
-function totals() {
-  const total = (kind) => {
-    const columns = headers.filter((header) => header.classList.contains(kind)).map((header) => header.cellIndex);
-    return shown.reduce((sum, row) => columns.reduce((part, column) => part + Number(row.values[column]), sum), 0);
-  };
-  const worth = total("v").toLocaleString("en", { minimumFractionDigits: 2, maximumFractionDigits: 2 });
-  return `They come to ${spell(total("o"))} units${total("v") ? `, worth ${worth}` : ""}.`;
+// A note that most items share is said once above the list, so here its first words are enough.
+function noteOf(line) {
+  const brief = (note) => plan.saidOnce.find((cause) => note.startsWith(cause)) ?? note;
+  const note = items[line.position].isFlagged ? line.note : line.note.split("; ").map(brief).join("; ");
+  const isUrgent = line.exception && items[line.position].isFlagged;
+  return [...changeRemarks(line), note && make("div", { class: isUrgent ? "warning" : "" }, note), line.why_moved && make("div", {}, line.why_moved)];
 }
 
-function refresh() {
-  const words = unaccented(byId("search").value).split(/\s+/);
-  const filters = [...document.querySelectorAll("#list select")].filter((select) => select.value);
-  shown = sorted.filter(
-    (row) => words.every((word) => row.words.includes(word)) && filters.every(({ value }) => row.groups.includes(value)),
-  );
-  const body = make("tbody", {});
-  table.tBodies[0].replaceWith(body);
-  for (const row of shown) body.append(row.element);
-  const chosen = filters.map((select) => select.selectedOptions[0].textContent);
-  if (byId("search").value.trim()) chosen.push(`matching “${byId("search").value.trim()}”`);
-  const count = `${spell(shown.length)} of ${spell(rows.length)} items: ${chosen.join(", ")}. ${totals()}`;
-  byId("count").textContent = chosen.length ? count : "";
-  byId("clear").hidden = !chosen.length;
+const NOTE_COLUMN = { heading: "Note", kind: "note", value: (line) => line.note, show: noteOf, follows: true };
+
+function listColumns() {
+  const varies = (name) => lines.some((line) => line[name] !== lines[0][name]);
+  const item = (line) => [make("a", { href: `#item-${line.position}` }, named(line.item)), line.description && make("div", { class: "quiet" }, named(line.description))];
+  const packs = (line) => spell(Number(packsOf(line).toFixed(2)));
+  const source = (line) => (line.is_transfer ? line.supplied_by : line.supplier);
+  return [
+    { heading: "Item", kind: "t", value: (line) => line.item, show: item },
+    (hasAny("supplier") || hasAny("is_transfer")) && { heading: hasAny("is_transfer") ? "From" : "Supplier", kind: "t", value: source, show: source },
+    ORDER_COLUMN,
+    hasAny("pack_size") && { heading: "Packs", kind: "n", value: packsOf, show: packs, follows: true },
+    hasAny("purchase_unit") && textColumn("Pack", "purchase_unit"),
+    hasAny("unit_cost") && { heading: "Value", kind: "n", value: purchaseOf, show: (line) => money(purchaseOf(line)), follows: true },
+    "previous_order" in plan.numbers && { heading: "Last time", kind: "n", value: (line) => line.previous_order, show: (line) => spell(line.previous_order) },
+    { ...dateColumn("Order on", "order_date"), isShared: !varies("order_date") },
+    { ...dateColumn("Arrives", "arrival"), isShared: !varies("arrival") },
+    stepColumn("Expected sales", "expected"),
+    hasAny("safety_stock") && stepColumn("Safety stock", "safety_stock"),
+    hasAny("stock_counted") && stepColumn("In stock", "stock_counted"),
+    hasAny("open_orders_counted") && stepColumn("On order", "open_orders_counted"),
+    hasAny("cover_days") && { heading: "Cover", kind: "n span", value: (line) => estimate(coverOf(line)), show: (line) => spellCover(coverOf(line)), follows: true },
+    NOTE_COLUMN,
+  ].filter(Boolean);
+}
+
+function lineRow(line, own) {
+  const cells = own.map((column) => {
+    if (!column.follows) return cellOf(column, line);
+    const concerns = (other) => other.position === line.position || (changeOf(line) && other.document === line.document);
+    return live(make("td", { class: column.kind, "data-label": column.heading }), (cell) => fillCell(cell, column, line), concerns);
+  });
+  return make("tr", { class: line.exception && items[line.position].isFlagged ? "look" : "" }, ...cells);
+}
+
+function drawRows(rows = shown.slice(view.page * ROWS_AT_ONCE, (view.page + 1) * ROWS_AT_ONCE)) {
+  const table = tableOf(columns.filter((column) => !column.isShared), rows, lineRow);
+  byId("orders").tBodies[0].replaceWith(table.tBodies[0]);
+  const first = view.page * ROWS_AT_ONCE;
+  byId("pages").hidden = shown.length <= ROWS_AT_ONCE;
+  byId("page").textContent = `Lines ${spell(first + 1)} to ${spell(Math.min(first + ROWS_AT_ONCE, shown.length))} of ${spell(shown.length)}`;
+  byId("earlier").ariaDisabled = view.page === 0;
+  byId("later").ariaDisabled = first + ROWS_AT_ONCE >= shown.length;
+}
+
+const FILTERS = { order: (line) => line.order > 0, look: (line) => line.exception && items[line.position].isFlagged, changed: changeOf };
+
+function filtered() {
+  const [search, show, supplier, when] = CONTROLS.map((id) => byId(id).value);
+  const words = unaccented(search).split(/\s+/).filter(Boolean);
+  const passes = show ? (FILTERS[show] ?? ((line) => line.exception === show)) : () => true;
+  const isInTime = (line) => (when === "now" ? line.now : when === "all" || line.order_date === when);
+  return lines.filter((line) => isInTime(line) && passes(line) && (!supplier || line.document === supplier) && words.every((word) => wordsOf(line).includes(word)));
+}
+
+function sorted(some) {
+  const column = columns.find(({ heading }) => heading === view.sort);
+  if (!column) return some;
+  const compare = column.kind.startsWith("n ") || column.kind === "n" ? (a, b) => a - b : new Intl.Collator(undefined, { numeric: true }).compare;
+  const isBlank = (value) => value === "" || Number.isNaN(value); // Blanks come last either way.
+  const order = ([a], [b]) => (isBlank(a) || isBlank(b) ? isBlank(a) - isBlank(b) : (view.descending ? -1 : 1) * compare(a, b));
+  return some.map((line) => [column.value(line), line]).sort(order).map(([, line]) => line);
+}
+
+function chosenFilters() {
+  const chosen = ["show", "supplier"].filter((id) => byId(id).value).map((id) => byId(id).selectedOptions[0].textContent);
+  return byId("search").value.trim() ? [...chosen, `matching “${byId("search").value.trim()}”`] : chosen;
+}
+
+function drawCount(node) {
+  const when = byId("when").hidden ? [] : [byId("when").selectedOptions[0].textContent];
+  const chosen = [...when, ...chosenFilters()].join(", ");
+  const worth = hasAny("unit_cost") ? `, worth ${money(sum(shown, purchaseOf))}` : "";
+  const shared = columns.filter((column) => column.isShared).map((column) => ` ${column.heading} ${column.show(lines[0])}.`);
+  node.textContent = `${chosen && `${capitalized(chosen)}: `}${counted(shown.length, "line")}, ${counted(sum(shown, (line) => line.order), "unit")}${worth}.${shared.join("")}`;
+}
+
+function refresh(page = 0) {
+  shown = sorted(filtered());
+  view.page = Math.max(Math.min(page, Math.ceil(shown.length / ROWS_AT_ONCE) - 1), 0);
+  drawRows();
+  drawCount(byId("count"));
+  for (const header of byId("orders").tHead.rows[0].cells) header.ariaSort = header.textContent !== view.sort ? null : view.descending ? "descending" : "ascending";
+  byId("sort").value = view.sort;
+  byId("clear").hidden = !chosenFilters().length;
   byId("done").textContent = "";
-  table.dispatchEvent(new Event("listed"));
+  stored("sessionStorage", `view ${plan.id}`, { view, controls: CONTROLS.map((id) => byId(id).value) });
+  listCards();
 }
 
-function showOnly(group) {
-  for (const control of document.querySelectorAll("#search, #list select")) control.value = "";
-  byId("show").value = group;
+function sortBy(heading) {
+  const isNumber = columns.find((column) => column.heading === heading)?.kind.split(" ").includes("n");
+  view = { sort: heading, descending: heading === view.sort ? !view.descending : isNumber };
   refresh();
 }
 
-function sortBy(header) {
-  const column = header.cellIndex;
-  const was = header.getAttribute("aria-sort");
-  const sign = (was ? was === "ascending" : isNumeric[column]) ? -1 : 1;
-  for (const other of headers) other.removeAttribute("aria-sort");
-  header.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
-  const compare = isNumeric[column] ? (a, b) => a - b : new Intl.Collator(undefined, { numeric: true }).compare;
-  sorted = sorted.toSorted((first, second) => {
-    const [a, b] = [first.values[column], second.values[column]];
-    return a && b ? sign * compare(a, b) : !a - !b; // Blanks come last either way.
-  });
+function showOnly(kind) {
+  byId("search").value = byId("supplier").value = "";
+  byId("show").value = kind;
+  if (kind) byId("when").value = "all";
   refresh();
+  byId("list").scrollIntoView();
+  byId("show").focus();
 }
 
-const shownCells = () => [headers.map((header) => header.textContent), ...shown.map((row) => row.values)];
-
-// An apostrophe keeps a spreadsheet from running a name as a formula.
-function delimited(separator) {
-  const field = (value, column) => {
-    const text = !isNumeric[column] && /^'*\s*[-=+@]/.test(value) ? `'${value}` : value;
-    return text.includes(separator) || /["\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
-  };
-  return shownCells().map((cells) => `${cells.map(field).join(separator)}\r\n`).join("");
+function turnPage(button, step) {
+  if (button.ariaDisabled === "true") return;
+  refresh(view.page + step);
+  byId("list").scrollIntoView();
 }
 
-// A spreadsheet or an email takes this form. Its cells are marked as text, so that 00417 keeps its zeros.
-function asTable() {
-  const cell = (value, column) => make("td", isNumeric[column] ? {} : { style: "mso-number-format:'\\@'", sdnum: "1033;0;@" }, value);
-  const copy = make("table", {});
-  for (const cells of shownCells()) copy.append(make("tr", {}, ...cells.map(cell)));
-  return copy.outerHTML;
+function copyList() {
+  const texts = [["Description", "description"], ["Supplier's code", "supplier_code"]].filter(([, name]) => hasAny(name));
+  const copied = [columns[0], ...texts.map((pair) => textColumn(...pair)), ...columns.slice(1)];
+  const heading = (column) => (column.heading === "Cover" ? `Cover (${plan.dated ? "days" : "periods"})` : column.heading);
+  const cells = (line) => copied.map((column) => column.value(line)).map((value) => (Number.isNaN(value) ? "" : value));
+  copy([copied.map(heading), ...shown.map(cells)], byId("done"));
 }
 
-async function copyList() {
-  const forms = { "text/plain": delimited("\t"), "text/html": asTable() };
-  try {
-    await navigator.clipboard.write([new ClipboardItem(forms)]);
-    byId("done").textContent = `Copied ${spell(shown.length)} item${shown.length === 1 ? "" : "s"}.`;
-  } catch {
-    byId("done").textContent = "The browser did not allow copying. Download the list instead.";
+function startList() {
+  columns = listColumns();
+  const visible = columns.filter((column) => !column.isShared);
+  const sorting = ({ heading, kind }) => ({ kind, heading: make("button", { click: () => sortBy(heading) }, heading) });
+  byId("orders").tHead.append(headerRow(visible.map(sorting)));
+  const offer = (id, pairs) => byId(id).append(...pairs.map(([value, words]) => make("option", { value }, words)));
+  const distinct = (name) => [...new Set(lines.map((line) => line[name]))];
+  offer("sort", visible.map(({ heading }) => [heading, `Sorted by ${heading.toLowerCase()}`]));
+  offer("supplier", distinct("document").sort().map((name) => [name, name]));
+  offer("when", plan.coming.filter(Set.prototype.has, new Set(distinct("order_date"))).map((date) => [date, `To order on ${dayOf(date)}`]));
+  byId("supplier").hidden = distinct("document").length < 2;
+  const kept = stored("sessionStorage", `view ${plan.id}`);
+  for (const [k, id] of CONTROLS.entries()) {
+    if (kept) byId(id).value = kept.controls[k];
+    byId(id).addEventListener(id === "search" ? "input" : "change", () => refresh());
   }
-}
-
-function downloadList() {
-  // Excel reads a file as UTF-8 only if it starts with a byte order mark.
-  const href = URL.createObjectURL(new Blob(["\ufeff", delimited(",")], { type: "text/csv" }));
-  make("a", { href, download: byId("download").dataset.name }).click();
-}
-
-function printList() {
-  document.body.classList.add("list-alone");
-  print();
-}
-
-table.tHead.addEventListener("click", ({ target }) => target.closest("th") && sortBy(target.closest("th")));
-byId("search").addEventListener("input", refresh);
-for (const select of document.querySelectorAll("#list select")) select.addEventListener("change", refresh);
-for (const button of document.querySelectorAll("[data-show]")) {
-  button.addEventListener("click", () => {
-    showOnly(button.dataset.show);
-    byId("list").scrollIntoView();
-    byId("show").focus();
+  view = kept?.view ?? view;
+  for (const button of document.querySelectorAll("[data-show]")) button.onclick = () => showOnly(button.dataset.show);
+  byId("sort").onchange = () => sortBy(byId("sort").value);
+  byId("earlier").onclick = () => turnPage(byId("earlier"), -1);
+  byId("later").onclick = () => turnPage(byId("later"), 1);
+  byId("copy").onclick = copyList;
+  byId("download").onclick = () => downloadList(shown, !chosenFilters().length && ["now", "all"].includes(byId("when").value));
+  byId("print").onclick = () => {
+    document.body.classList.add("list-alone");
+    print();
+  };
+  addEventListener("beforeprint", () => !byId("overview").hidden && drawRows(shown));
+  addEventListener("afterprint", () => {
+    document.body.classList.remove("list-alone");
+    drawRows();
   });
+  live(byId("count"), drawCount);
+  refresh(view.page);
 }
-byId("copy").addEventListener("click", copyList);
-byId("download").addEventListener("click", downloadList);
-byId("print").addEventListener("click", printList);
-addEventListener("afterprint", () => document.body.classList.remove("list-alone"));
-addEventListener("pageshow", refresh); // A browser may restore the search and the filters after a reload.
