@@ -26,12 +26,16 @@ if TYPE_CHECKING:
     from dro_newsvendor.forecasting.supplied import Forecaster
     from dro_newsvendor.inventory.items import read_items, read_lots, read_open_orders
     from dro_newsvendor.modeling import (
+        RecourseResult,
         RobustNewsvendorBlock,
+        RobustRecourseBlock,
+        WorstDistribution,
         atom_model,
         cross_check,
         das_bounds,
         grid_model,
         solve_with_ipopt,
+        solve_with_recourse,
     )
     from dro_newsvendor.moments.derivation import DerivedBound, derive_bound
     from dro_newsvendor.moments.general import (
@@ -79,13 +83,16 @@ __all__ = [
     "MomentSet",
     "Planner",
     "PowerMoment",
+    "RecourseResult",
     "Report",
     "RiskBound",
     "RobustNewsvendorBlock",
     "RobustOrder",
+    "RobustRecourseBlock",
     "SalesReading",
     "Wasserstein",
     "WorstCase",
+    "WorstDistribution",
     "allocate",
     "atom_model",
     "backtest",
@@ -113,6 +120,7 @@ __all__ = [
     "risk_averse_order",
     "robust_order",
     "solve_with_ipopt",
+    "solve_with_recourse",
     "value_at_risk_bound",
     "write_table",
 ]
@@ -133,6 +141,7 @@ _LAZY = {
     "forecasting.demand_forecast": "DemandForecast forecast_demand",
     "forecasting.supplied": "Forecaster",
     "modeling": "RobustNewsvendorBlock atom_model cross_check das_bounds grid_model solve_with_ipopt",
+    "modeling.recourse": "RecourseResult RobustRecourseBlock WorstDistribution solve_with_recourse",
     "moments.derivation": "DerivedBound derive_bound",
     "moments.general": "Moment MomentBound check_optimality moment_bound",
     "moments.general.risk": "RiskBound cvar_bound value_at_risk_bound",

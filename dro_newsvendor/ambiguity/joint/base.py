@@ -43,8 +43,8 @@ class JointSet(ABC):
     def total(self, items: Sequence[Hashable] | None = None) -> AmbiguitySet:
         """Return a set for the sum of the demands of `items`, by default all, as one pooled stock meets it.
 
-        Items are named by label if they have labels, and otherwise by position. The result holds the law of
-        that sum under every joint law in this set, and works wherever one item's set does.
+        Items are named by label if they have labels, and otherwise by position. The result is a set for one
+        item. It holds just the laws that the sum has under the joint laws in this set.
         """
         known = pd.RangeIndex(len(self._mean)) if self.labels is None else self.labels
         if items is None:

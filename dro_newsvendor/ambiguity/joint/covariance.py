@@ -7,10 +7,12 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from dro_newsvendor.ambiguity.base import AmbiguitySet
 from dro_newsvendor.ambiguity.joint.base import JointSet, read_scenarios
 from dro_newsvendor.ambiguity.joint.covariance_law import with_law
+from dro_newsvendor.ambiguity.joint.pooled_covariance import PooledCovariance
 from dro_newsvendor.ambiguity.joint.problem import JointProblem, JointSolution
-from dro_newsvendor.ambiguity.joint.semidefinite import solve_relaxation
+from dro_newsvendor.ambiguity.joint.semidefinite import correlation_factor, solve_relaxation
 from dro_newsvendor.ambiguity.labels import (
     Labels,
     Numbers,
@@ -47,7 +49,7 @@ class MeanCovariance(JointSet):
 
     >>> stores = MeanCovariance([100, 50], [[400, -112.5], [-112.5, 225]])
     >>> stores.total()
-    MeanVariance(mean=150, std=20)
+    PooledCovariance(mean=150, std=20)
     """
 
     def __init__(self, mean: Numbers, covariance: Numbers) -> None:
@@ -99,9 +101,13 @@ class MeanCovariance(JointSet):
     def __repr__(self) -> str:
         return f"MeanCovariance(items={len(self._mean)})"
 
-    def _total(self, chosen: np.ndarray) -> MeanVariance:
-        std = self._std * chosen
-        return MeanVariance(self._mean @ chosen, np.sqrt(max(std @ self._correlation @ std, 0)))
+    def _total(self, chosen: np.ndarray) -> AmbiguitySet:
+        chosen, std = chosen & (self._mean > 0), self._std * chosen
+        spread = np.sqrt(max(std @ self._correlation @ std, 0))
+        if chosen.sum() < 2 or spread <= _ROUNDING * std.sum():
+            return MeanVariance(self._mean @ chosen, spread)
+        factor = correlation_factor(self._correlation[np.ix_(chosen, chosen)])
+        return PooledCovariance(self._mean[chosen], std[chosen, None] * factor)
 
     def _worst_value(self, problem: JointProblem, q: Floats) -> float:
         return solve_relaxation(self._mean, self._std, self._correlation, problem, q).value
@@ -109,6 +115,11 @@ class MeanCovariance(JointSet):
     def _best_orders(self, problem: JointProblem) -> JointSolution:
         moments = self._mean, self._std, self._correlation
         return with_law(*moments, problem, solve_relaxation(*moments, problem))
+
+
+def loadings(demand: MeanCovariance) -> Floats:
+    """Return L with ``L @ L.T`` equal to the covariance, and as few columns as its rank allows."""
+    return demand._std[:, None] * correlation_factor(demand._correlation)
 
 
 def _checked_correlation(covariance: Floats, std: Floats, labels: Labels) -> Floats:

@@ -28,7 +28,7 @@ def with_law(
     if problem.tail < 1:
         z = np.vstack([z, -masses @ z / (1 - problem.tail)])
         masses = np.append(masses, 1 - problem.tail)
-    points = _into_the_set(z, masses, mean, loadings)
+    points = into_the_set(z, masses, mean, loadings)
     return JointSolution(
         quantity=relaxation.quantity,
         upper=relaxation.value,
@@ -39,7 +39,7 @@ def with_law(
     )
 
 
-def _into_the_set(z: Floats, masses: Floats, mean: Floats, loadings: Floats) -> Floats:
+def into_the_set(z: Floats, masses: Floats, mean: Floats, loadings: Floats) -> Floats:
     """Return the demands of atoms that nearly belong to the set, after drawing them in until they do."""
 
     def allowed_share(z: Floats) -> Floats:

@@ -7,6 +7,7 @@ law, which gives a lower bound. The exact worst case of those orders gives an up
 import numpy as np
 from scipy import sparse
 
+from dro_newsvendor.ambiguity.joint.ball import Ball
 from dro_newsvendor.ambiguity.joint.problem import JointProblem, JointSolution, run_solver
 from dro_newsvendor.ambiguity.joint.transport import Moves, joined, worst_moves
 from dro_newsvendor.extras import load
@@ -20,21 +21,21 @@ _FAR_MASS = 1e-10  # the share of an atom that goes far away, where a worst case
 _KNOT_RANKS = np.array([0, 1, 2, 3, 5, 8, 13, 21, 34, 55, 110, 220, 440, 880, 1760, 3520])
 
 
-def best_orders(samples: Floats, weights: Floats, radius: float, problem: JointProblem) -> JointSolution:
+def best_orders(ball: Ball, problem: JointProblem) -> JointSolution:
     """Alternate between the two bounds until they meet, or the allowance of work is spent."""
-    prices = np.zeros(len(problem.limit))
+    samples, weights, prices = ball.samples, ball.weights, np.zeros(len(problem.limit))
     atoms = Moves(samples, np.arange(len(samples)), np.zeros(len(samples)))
     q = best = problem.within_limits(problem.best_response(samples, weights, prices))
-    upper, moves = worst_moves(samples, weights, radius, problem, q)
+    upper, moves = worst_moves(ball, problem, q)
     lower, work = -np.inf, 0
     for _ in range(_MOST_ROUNDS):
         atoms = _distinct(joined(atoms, moves))
-        q, trial_prices, masses = _solve_on_atoms(atoms, weights, radius, problem, q)
-        points, in_tail, at_home = _law(atoms, masses, weights, radius, problem)
+        q, trial_prices, masses = _solve_on_atoms(atoms, ball, problem, q)
+        points, in_tail, at_home = _law(atoms, masses, ball, problem)
         if (bound := problem.lower_bound(points, in_tail, trial_prices)) > lower:
             lower, prices = bound, trial_prices
             law = np.vstack([points, samples]), np.append(problem.tail * in_tail, at_home)
-        value, moves = worst_moves(samples, weights, radius, problem, q)
+        value, moves = worst_moves(ball, problem, q)
         if value <= upper:
             upper, best = value, q
         work += atoms.points.size
@@ -53,10 +54,10 @@ def _distinct(atoms: Moves) -> Moves:
 
 
 def _solve_on_atoms(
-    atoms: Moves, weights: Floats, radius: float, problem: JointProblem, near: Floats
+    atoms: Moves, ball: Ball, problem: JointProblem, near: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """Return the best orders against the laws on `atoms`, the limits' prices, and the tail's masses."""
-    cp = load("cvxpy")
+    cp, weights, radius = load("cvxpy"), ball.weights, ball.radius
     unit, money = atoms.points.mean() + radius or 1.0, problem.kink.mean()
     points = atoms.points / unit
     knots, items, shares = _interpolation(points, near / unit)
@@ -68,7 +69,7 @@ def _solve_on_atoms(
     sizes = problem.usage.max(axis=1, initial=0)
     sizes[sizes == 0] = 1
     limited = (problem.usage / sizes[:, None]) @ q <= problem.limit / sizes / unit
-    constraints = [covered, shortage >= knots - q[items], price >= np.linalg.norm(problem.rise) / money]
+    constraints = [covered, shortage >= knots - q[items], price >= ball.least_price(problem.rise) / money]
     constraints += [limited] * bool(len(sizes)) + [threshold == 0] * (problem.tail == 1)
     mean_loss = threshold + (price * (radius / unit) + weights @ gains) / problem.tail
     run_solver(
@@ -100,18 +101,16 @@ def _interpolation(points: Floats, near: Floats) -> tuple[Floats, np.ndarray, sp
     return np.concatenate(knots), items, sparse.hstack(blocks, format="csr")
 
 
-def _law(
-    atoms: Moves, masses: Floats, weights: Floats, radius: float, problem: JointProblem
-) -> tuple[Floats, Floats, Floats]:
+def _law(atoms: Moves, masses: Floats, ball: Ball, problem: JointProblem) -> tuple[Floats, Floats, Floats]:
     """Return the tail's atoms and masses, and the mass that stays on each sample outside the tail."""
-    kept = masses > 0
+    kept, weights, radius, way_out = masses > 0, ball.weights, ball.radius, ball.way_out(problem.rise)
     points, in_tail = atoms.points[kept], masses[kept] / masses.sum()
     unused = radius / problem.tail - in_tail @ atoms.distances[kept]
     at_home = weights - problem.tail * np.bincount(atoms.origins[kept], in_tail, len(weights))
-    if unused > _TOLERANCE * radius and problem.rise.any():
+    if unused > _TOLERANCE * radius and way_out.any():
         heaviest = in_tail.argmax()
         far_mass = _FAR_MASS * in_tail[heaviest]
-        far = points[heaviest] + problem.rise / np.linalg.norm(problem.rise) * unused / far_mass
+        far = points[heaviest] + way_out * unused / far_mass
         in_tail[heaviest] -= far_mass
         points, in_tail = np.vstack([points, far]), np.append(in_tail, far_mass)
     return points, in_tail, np.where(at_home > _TOLERANCE * weights, at_home, 0)

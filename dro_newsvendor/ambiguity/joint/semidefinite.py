@@ -28,7 +28,7 @@ _MOST_PATTERNS = 512
 _LARGEST_GROUP = 8
 _LEAST_EIGENVALUE = 1e-12
 _TOLERANCES = ("tol_gap_abs", "tol_gap_rel", "tol_feas")
-_SETTINGS = dict.fromkeys(_TOLERANCES, 1e-10) | {f"reduced_{name}": 1e-7 for name in _TOLERANCES}
+SETTINGS = dict.fromkeys(_TOLERANCES, 1e-10) | {f"reduced_{name}": 1e-7 for name in _TOLERANCES}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,7 +102,7 @@ def solve_relaxation(
     else:
         away = (problem.kink * (orders - mean)) @ slope
     program = cp.Problem(cp.Maximize((at_mean + away) / money), constraints)
-    run_solver(program, "CLARABEL", **_SETTINGS)
+    run_solver(program, "CLARABEL", **SETTINGS)
 
     shadow_prices = np.zeros(len(problem.limit))
     if orders is None:

@@ -8,13 +8,16 @@ and Kuhn, 2018). The loss L has 2^n linear pieces, but they need not be listed. 
 
 the items can be taken one by one for a fixed step s. Each either rises by ``rise * s``, or falls by
 ``fall * s`` but not below zero. An item changes its choice at no more than three steps, and between those the
-best step has a formula.
+best step has a formula. In the 1-norm the items are separate from the start, and each stays or goes to one
+end of its range.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from dro_newsvendor.ambiguity.joint.ball import Ball
 from dro_newsvendor.ambiguity.joint.problem import JointProblem
 from dro_newsvendor.moments.arrays import Floats
 
@@ -30,26 +33,27 @@ class Moves:
     distances: Floats
 
 
-def worst_moves(
-    samples: Floats, weights: Floats, radius: float, problem: JointProblem, q: Floats
-) -> tuple[float, Moves]:
+def worst_moves(ball: Ball, problem: JointProblem, q: Floats) -> tuple[float, Moves]:
     """Return the worst case of the orders `q`, and the moved atoms that a worst law needs."""
-    choices = _Choices(samples, problem, q)
+    samples, weights, radius = ball.samples, ball.weights, ball.radius
+    best_points = (
+        _Choices(samples, problem, q).best_points if ball.norm == 2 else partial(_ends, ball, problem, q)
+    )
 
     def at(price: float) -> tuple[float, bool, Moves]:
-        points = choices.best_points(price)
-        distances = np.linalg.norm(points - samples, axis=1)
+        points = best_points(price)
+        distances = ball.distances(points - samples)
         gains = problem.loss(q, points) - price * distances
         shares = tail_shares(gains, weights, problem.tail)
         unused = radius / problem.tail - shares @ distances
         rows = np.flatnonzero((shares > 0) & (distances > 0))
         value = float(price * radius / problem.tail + shares @ gains)
-        return value, unused >= 0, Moves(points[rows], rows, distances[rows])
+        return value, bool(unused >= 0), Moves(points[rows], rows, distances[rows])
 
     # Below the least price a far atom gains without end, and above the highest no sample moves.
-    steepest = float(np.linalg.norm(np.maximum(problem.rise, problem.fall)))
+    steepest = ball.steepness(np.maximum(problem.rise, problem.fall))
     margin = _PRICE_TOLERANCE * steepest
-    low, high = float(np.linalg.norm(problem.rise)) + margin, steepest + margin
+    low, high = ball.least_price(problem.rise) + margin, steepest + margin
     value, fits, cheap = at(low)
     if fits:
         return value, cheap
@@ -63,6 +67,17 @@ def worst_moves(
         else:
             low, cheap = price, moves
     return value, joined(cheap, dear)
+
+
+def _ends(ball: Ball, problem: JointProblem, q: Floats, price: float) -> Floats:
+    """Return where each sample moves at this price of distance in the 1-norm."""
+    samples = ball.samples
+    options = np.stack(
+        [samples, np.zeros(samples.shape), np.where(np.isinf(ball.upper), samples, ball.upper)]
+    )
+    gains = np.maximum(problem.rise * (options - q), problem.fall * (q - options))
+    best = (gains - price * np.abs(options - samples)).argmax(axis=0)
+    return np.take_along_axis(options, best[None], axis=0)[0]
 
 
 def joined(*parts: Moves) -> Moves:
