@@ -20,7 +20,7 @@ from dro_newsvendor.moments.arrays import Floats
 _TOLERANCE = 1e-9
 _PROOF_TOLERANCE = 1e-8
 _MOST_PRICES = 100
-_FAR_MASS = 1e-7  # the share of an atom that goes far away, where a worst case is only approached
+_FAR_MASS = 1e-9  # the share of an atom that goes far away, where a worst case is only approached
 
 
 @dataclass(frozen=True, eq=False)

@@ -129,7 +129,7 @@ class RobustRecourseBlock(ScalarBlock):
         agreed = law.upper - law.lower <= OPTIMAL_GAP * self._family.scale(law.lower)
         return WorstDistribution(
             lower_bound=law.lower,
-            upper_bound=max(law.upper, law.lower),
+            upper_bound=float(max(law.upper, law.lower)),
             status="optimal" if agreed else "bounded",
             points=Labels(self._labels).attach(law.points[first]),
             probabilities=np.bincount(places.ravel(), law.masses).astype(float),

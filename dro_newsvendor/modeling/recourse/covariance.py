@@ -29,10 +29,10 @@ from dro_newsvendor.modeling.recourse.stage import Stage
 from dro_newsvendor.modeling.recourse.writing import Term, Writer, negated, terms
 from dro_newsvendor.moments.arrays import Floats
 
-_MOST_CONES, _MOST_CONES_ON_REQUEST = 400, 5000
+_USUAL_CONES, _MOST_CONES, _MOST_CONES_ON_REQUEST = 160, 400, 5000
 _MOST_ENTRIES = 40_000  # in the matrices of the semidefinite program
 _FOLDS = 11  # a cone is followed to within 1 / cos(pi / 2**(folds + 1)) - 1
-_DIRECTIONS_IN_A_PLANE = 12
+_LONGEST_REACH = 6
 
 
 class CovarianceFamily(Family):
@@ -44,7 +44,7 @@ class CovarianceFamily(Family):
         self.stage, self.mean, self._loadings, self.slopes = stage, mean, loadings, Slopes(stage)
         rank = loadings.shape[1]
         self._pieces = list_pieces(stage, min(_MOST_ENTRIES // (rank + 1) ** 2, 2000))
-        directions = _DIRECTIONS_IN_A_PLANE if rank == 2 else (3**rank - 1) // 2
+        directions = 8 if rank == 2 else (3**rank - 1) // 2
         cones = math.inf if self._pieces is None else len(self._pieces) * directions
         self.formulation = formulation or ("cones" if cones <= _MOST_CONES else "bound")
         if self.formulation == "bound":
@@ -152,18 +152,27 @@ class CovarianceFamily(Family):
 
 
 def _directions(slopes: Floats) -> Floats:
-    """Return directions that are spread evenly about a guess at Q: the root of the slopes' covariance."""
-    rank = slopes.shape[1]
-    if rank == 2:
-        angles = np.linspace(0, np.pi, _DIRECTIONS_IN_A_PLANE, endpoint=False)
-        even = np.column_stack([np.cos(angles), np.sin(angles)])
-    else:
-        even = np.array(
-            [signs for signs in itertools.product((-1, 0, 1), repeat=rank) if signs > (0,) * rank]
-        )
+    """Return directions that are spread about a guess at Q, which is the root of the slopes' covariance.
+
+    The floors turn Q away from that guess. So directions that are spread evenly fill any room that is left.
+    """
+    count, rank = slopes.shape
     _, sizes, axes = np.linalg.svd(np.vstack([slopes, np.zeros((rank, rank))]), full_matrices=False)
-    directions = (even * np.sqrt(np.maximum(sizes / (sizes[0] or 1), 1e-3))) @ axes
-    return np.where(np.abs(directions) > 1e-8, directions, 0) / np.linalg.norm(even, axis=1)[:, None]
+    shaped = _lattice(rank, 2 if rank == 2 else 1) * np.sqrt(np.maximum(sizes / (sizes[0] or 1), 1e-3))
+    even, room = np.zeros((0, rank)), _USUAL_CONES / count - len(shaped)
+    for reach in range(1, _LONGEST_REACH + 1) if rank > 1 else ():
+        if len(finer := _lattice(rank, reach)) > room:
+            break
+        even = finer
+    directions = np.vstack([shaped, even]) @ axes
+    return np.where(np.abs(directions) > 1e-8, directions, 0)
+
+
+def _lattice(rank: int, reach: int) -> Floats:
+    """Return the directions of the points with whole coordinates up to `reach`, one for each line."""
+    points = itertools.product(range(-reach, reach + 1), repeat=rank)
+    lines = np.array([point for point in points if point > (0,) * rank and math.gcd(*point) == 1])
+    return lines / np.linalg.norm(lines, axis=1, keepdims=True)
 
 
 def _pooled_slopes(slopes: Slopes, stds: Floats, total_std: float) -> tuple[Floats, Floats] | None:

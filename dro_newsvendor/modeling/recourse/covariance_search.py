@@ -1,6 +1,7 @@
 """The worst law with a given mean and covariance, for a given first stage."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -13,6 +14,8 @@ from dro_newsvendor.modeling.recourse.stage import DualProgram, Stage
 from dro_newsvendor.moments.arrays import Floats
 
 _LEAST_MASS = 1e-9
+_STEP_FRACTIONS = (0.99, 0.8)  # where Clarabel stalls, it tries again with shorter steps
+_SOLVED = 2e-7
 _ATOMS, _ATOMS_PER_ITEM = 60, 4
 _MOST_STEPS = 12
 _STALLED = 1e-4
@@ -46,14 +49,27 @@ class ConicSearch(Search):
         self._sides[:, -rank - 1 : -1] = (slopes.mean(axis=0) - slopes) / self._money / np.sqrt(2)
 
     def worst(self, offsets: Floats, *, prove_until: float = 0.0, enough: float = np.inf) -> Law:
+        laws = []
+        for step in _STEP_FRACTIONS:
+            if (law := self._solve(offsets, step)) is not None:
+                laws.append(law)
+                if law.upper - law.lower <= _SOLVED * self._money:
+                    break
+        if not laws:
+            raise InputError(
+                "Clarabel found no worst distribution. This can happen where the demands or the costs differ "
+                "by many orders of magnitude."
+            )
+        return replace(max(laws, key=lambda law: law.lower), upper=min(law.upper for law in laws))
+
+    def _solve(self, offsets: Floats, step: float) -> Law | None:
+        """Repair the solver's answer on both sides, so that the bounds hold however it ended."""
         clarabel, (items, rank), count = self._clarabel, self._loadings.shape, len(self._pieces)
         at_mean = self._pieces @ (offsets + self._stage.loads @ self._mean)
         self._sides[:, -1] = (at_mean.max() - at_mean) / self._money
         settings = clarabel.DefaultSettings()
-        settings.verbose = False
-        for name in ("tol_gap_abs", "tol_gap_rel", "tol_feas"):
-            setattr(settings, name, 1e-10)
-            setattr(settings, f"reduced_{name}", 1e-6)
+        settings.verbose, settings.max_step_fraction = False, step
+        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-10
         found = clarabel.DefaultSolver(
             sparse.csc_matrix((len(self._objective),) * 2),
             self._objective,
@@ -62,13 +78,18 @@ class ConicSearch(Search):
             [clarabel.PSDTriangleConeT(rank + 1)] * count + [clarabel.NonnegativeConeT(count * items)],
             settings,
         ).solve()
-        if str(found.status) not in ("Solved", "AlmostSolved"):
-            raise InputError(
-                f"Clarabel ended with the status {found.status}, so there is no worst distribution to give. "
-                "This can happen where the demands or the costs differ by many orders of magnitude."
-            )
         edges = np.reshape(found.z[: self._sides.size], self._sides.shape)[:, -rank - 1 :]
         edges = edges[edges[:, -1] > _LEAST_MASS]
+        if not (len(edges) and np.isfinite(edges).all() and np.isfinite(found.x).all()):
+            return None
+
+        columns, rows = np.tril_indices(rank + 1)
+        solution = np.append(found.x[: len(rows)], np.maximum(found.x[len(rows) :], 0))
+        entries = self._sides - (self._matrix @ solution)[: self._sides.size].reshape(self._sides.shape)
+        slacks = np.zeros((count, rank + 1, rank + 1))
+        slacks[:, columns, rows] = entries / np.where(rows == columns, 1, np.sqrt(2))
+        upper = self._objective @ solution + (rank + 1) * max(-np.linalg.eigvalsh(slacks).min(), 0)
+
         masses = edges[:, -1] / edges[:, -1].sum()
         points = into_the_set(edges[:, :-1] / edges[:, -1:] / np.sqrt(2), masses, self._mean, self._loadings)
         costs = (offsets + points @ self._stage.loads.T) @ self._pieces.T
@@ -77,7 +98,7 @@ class ConicSearch(Search):
             masses=masses,
             pieces=self._pieces[costs.argmax(axis=1)],
             costs=costs.max(axis=1),
-            upper=float(at_mean.max() + self._money * found.obj_val),
+            upper=float(at_mean.max() + self._money * upper),
         )
 
 

@@ -117,6 +117,7 @@ class _Master:
         )
         self._solver = SolverFactory("highs")
         self._options = {"mip_rel_gap": gap * _AIM, "mip_abs_gap": 0.0, "output_flag": False}
+        self._options |= {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
         # A linear program that is cut short has nothing to give, but a mixed-integer one has.
         self._until, self._least_time = math.inf, 0.0
         if time_limit and not all(
@@ -245,4 +246,7 @@ def _settle(
             for part in relaxed:
                 part.restore()
             master.solve()
+    for part, law in zip(relaxed, laws, strict=True):
+        if part.block.generated.active:  # the solver's tolerance must not understate the guarantee
+            part.cost.set_value(max(part.cost.value, law.upper), skip_validation=True)
     return master.value

@@ -50,7 +50,7 @@ def test_free_shipping_is_pooling_and_dear_shipping_is_ordering_apart(formulatio
     for cost, expected in ((0, pooled.worst_case_cost), (9, apart.worst_case_cost)):
         model = shipping(demand, cost, formulation=formulation)
         pyo.SolverFactory("highs").solve(model)
-        assert expected - 1e-6 <= model.total() <= expected * (1.0001 if formulation == "cones" else 1.2)
+        assert expected - 1e-6 <= model.total() <= expected * (1.002 if formulation == "cones" else 1.2)
         found = dn.solve_with_recourse(model)
         assert found.status == "optimal" and found.upper_bound == pytest.approx(expected, rel=1e-6)
 

@@ -17,11 +17,15 @@ def plain(block, demand):
     return 4 * block.short
 
 
+def total(model):
+    return model.order + model.later.worst_case_cost
+
+
 def build(recourse=plain, demand=BALL, kind=pyo.ConcreteModel, bounds=(0, None), **options):
     model = kind()
     model.order, model.stock = pyo.Var(bounds=bounds), pyo.Param(initialize=0, mutable=True)
     model.later = dn.RobustRecourseBlock(demand=demand, recourse=recourse, **options)
-    model.total = pyo.Objective(rule=lambda m: m.order + m.later.worst_case_cost)
+    model.total = pyo.Objective(rule=total)
     return model
 
 
