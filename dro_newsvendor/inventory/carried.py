@@ -69,8 +69,8 @@ class CarriedStock(Policy):
         found = {name: np.hstack([part[name] for part in parts])[..., in_order] for name in parts[0]}
         # Where the demand to meet is just the total of some periods, its forecast is finer than the paths.
         whole, covered = demand.total(0, self.end), demand.total(self.arrival, self.cover)
-        is_covered, is_whole, most_lost = (
-            found.pop(name) for name in ("is_covered", "is_whole", "most_lost")
+        is_covered, is_whole, beyond_whole = (
+            found.pop(name) for name in ("is_covered", "is_whole", "beyond_whole")
         )
         sample = either(is_covered, covered, path_sample(found.pop("atoms"), whole.size))
         need = Requirement(
@@ -82,11 +82,13 @@ class CarriedStock(Policy):
         )
         if not self.arrival or terms.backorders.all() or is_covered.all():
             return need
-        # No stock calls for more than an empty shelf does, or for less than the whole demand that is not lost.
-        at_least = (
-            None if (is_whole | is_covered).all() else (whole, np.where(is_covered, -np.inf, -most_lost))
-        )
-        return replace(need, at_least=at_least, at_most=(covered, need.start + stock.owed))
+        # The order meets the whole demand, less what is lost and plus what expires, but no more than that
+        # of its cover, as for an empty shelf.
+        by_cover = covered, -np.inf, need.start + stock.owed
+        if (is_whole | is_covered).all():
+            return replace(need, bounds=(by_cover,))
+        below, above = np.where(is_covered, [[-np.inf], [np.inf]], beyond_whole)
+        return replace(need, bounds=((whole, below, above), by_cover))
 
     def _reorder_levels(
         self, decision: Decision, need: Requirement, demand: Demand
@@ -129,7 +131,8 @@ class CarriedStock(Policy):
         to_meet = (net.needed[self.cover - 1] + on_hand + open_orders).clip(0)
         earlier = to_meet - paths[self.arrival : self.end].sum(axis=0)
         tolerance = _ROUNDING * to_meet.max(axis=0)
-        is_whole = np.abs(earlier - paths[: self.arrival].sum(axis=0)).max(axis=0) <= tolerance
+        beyond = earlier - paths[: self.arrival].sum(axis=0)
+        is_whole = np.abs(beyond).max(axis=0) <= tolerance
         is_covered = ~is_whole & (np.ptp(earlier, axis=0) <= tolerance)
         # A unit that is sold in the cover's k-th period has been held for k periods.
         cycle_stock = (np.arange(self.cover)[:, None] * means[self.arrival : self.end]).sum(axis=0)
@@ -139,7 +142,7 @@ class CarriedStock(Policy):
         return {
             "largest": largest,
             "later_mean": means[self.arrival :].mean(axis=0) * self.cover,
-            "most_lost": (paths[: self.end].sum(axis=0) - to_meet).max(axis=0),
+            "beyond_whole": np.array([beyond.min(axis=0), beyond.max(axis=0)]),
             "atoms": path_atoms(to_meet),
             "is_whole": is_whole,
             "is_covered": is_covered,

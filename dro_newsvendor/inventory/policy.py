@@ -94,10 +94,9 @@ class Policy(ABC):
         need = self.requirement(demand, stock, terms)
         sets, models, criterion, level = self._solve(demand, need, terms)
         # Paths and sets are estimates, so an order is held between two that are known more exactly.
-        for bound, limited in ((need.at_least, np.maximum), (need.at_most, np.minimum)):
-            if bound is not None:
-                sample, offset = bound
-                level = limited(level, self._solve(demand, replace(need, sample=sample), terms)[-1] + offset)
+        for sample, below, above in need.bounds:
+            known = self._solve(demand, replace(need, sample=sample), terms)[-1]
+            level = np.minimum(np.maximum(level, np.where(known < np.inf, known, 0) + below), known + above)
         if (unreachable := np.isinf(level)).any():
             terms = replace(terms, fault=np.where(unreachable, _UNREACHABLE, terms.fault))
             level = np.where(unreachable, 0, level)

@@ -73,6 +73,5 @@ class Requirement(Exposure):
     sample: Sample
     later_mean: np.ndarray  # of the demand in a cover, on average over this one and those soon after
     variance: np.ndarray  # of the demand in this cover
-    #: The level is within those that these samples would call for, each raised by the offset beside it.
-    at_least: tuple[Sample, np.ndarray] | None = None
-    at_most: tuple[Sample, np.ndarray] | None = None
+    #: Other samples, each with the least and the most by which the level may exceed the one that it calls for.
+    bounds: tuple[tuple[Sample, np.ndarray | float, np.ndarray], ...] = ()
