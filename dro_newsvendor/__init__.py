@@ -24,7 +24,6 @@ if TYPE_CHECKING:
     from dro_newsvendor.datasets import load_dataset
     from dro_newsvendor.forecasting.demand_forecast import DemandForecast, forecast_demand
     from dro_newsvendor.forecasting.supplied import Forecaster
-    from dro_newsvendor.inventory.items import read_items, read_lots, read_open_orders
     from dro_newsvendor.modeling import (
         RecourseResult,
         RobustNewsvendorBlock,
@@ -59,7 +58,16 @@ if TYPE_CHECKING:
     from dro_newsvendor.planning.planner import Planner
     from dro_newsvendor.report.bound_plot import plot_bound
     from dro_newsvendor.report.report import Report, build_report
+    from dro_newsvendor.routine import record_orders, write_orders
     from dro_newsvendor.sales import SalesReading
+    from dro_newsvendor.tables import (
+        read_booked,
+        read_items,
+        read_lots,
+        read_open_orders,
+        read_receipts,
+        read_recipes,
+    )
 
 __all__ = [
     "Allocation",
@@ -113,15 +121,20 @@ __all__ = [
     "plan_orders",
     "plot_bound",
     "rank_exceptions",
+    "read_booked",
     "read_items",
     "read_lots",
     "read_open_orders",
+    "read_receipts",
+    "read_recipes",
     "read_sales",
+    "record_orders",
     "risk_averse_order",
     "robust_order",
     "solve_with_ipopt",
     "solve_with_recourse",
     "value_at_risk_bound",
+    "write_orders",
     "write_table",
 ]
 
@@ -158,7 +171,8 @@ _LAZY = {
     "panel.reading": "inspect_sales read_sales",
     "output": "write_table",
     "sales": "SalesReading",
-    "inventory.items": "read_items read_lots read_open_orders",
+    "routine": "record_orders write_orders",
+    "tables": "read_booked read_items read_lots read_open_orders read_receipts read_recipes",
 }
 
 if not TYPE_CHECKING:  # or a type checker would accept any misspelt name

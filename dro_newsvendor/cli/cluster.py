@@ -28,7 +28,9 @@ _WORKER_SECONDS = 20  # long enough for a worker to start, or to be restarted
 
 
 @contextmanager
-def on_cluster(address: str, sources: list[str], reading: Settings) -> Iterator[Callable[..., pd.DataFrame]]:
+def on_cluster(
+    address: str, sources: list[str], reading: Settings, tables: Callable[[list[str]], Settings]
+) -> Iterator[Callable[..., pd.DataFrame]]:
     """Connect, and yield a function that runs a planning function there and fetches its result."""
     distributed, _ = load("distributed"), load("dask.dataframe")
     from distributed.comm import CommClosedError
@@ -61,8 +63,8 @@ def on_cluster(address: str, sources: list[str], reading: Settings) -> Iterator[
 
         def run(function: Callable[..., Any], **keywords: Any) -> pd.DataFrame:
             history = in_long_form(sales, ReadOptions(**reading))
-            if "item" not in history.columns:
-                keywords["keys"] = [name for name in history.columns if name not in ("date", *VALUES)]
+            keys = [name for name in history.columns if name not in ("item", "date", *VALUES)]
+            keywords |= tables(keys) | ({} if "item" in history.columns else {"keys": keys})
             table = function(_added_up(history) if adding else history, **keywords).compute()
             if "item" in table:  # in the order of a history that is read on one machine
                 table = table.sort_values("item", key=lambda items: items.astype(str), kind="stable")

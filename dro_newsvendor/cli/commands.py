@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
@@ -13,10 +12,11 @@ from dro_newsvendor.charts.labels import number
 from dro_newsvendor.cli import options as o
 from dro_newsvendor.cli.check import check
 from dro_newsvendor.cli.forecast import forecast
-from dro_newsvendor.cli.inputs import item_table, open_sales, read, require_costs
+from dro_newsvendor.cli.inputs import open_sales
+from dro_newsvendor.cli.inspection import inspect
 from dro_newsvendor.cli.options import Option, Settings, chosen
 from dro_newsvendor.cli.order_list import closing_lines, for_terminal
-from dro_newsvendor.cli.output import check_destination, emit, printable, say, write
+from dro_newsvendor.cli.output import emit, say
 from dro_newsvendor.cli.pictures import check_picture, save_picture
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.planning.comparison import VARIED
@@ -30,7 +30,7 @@ _BACKTEST_IN_BRIEF = (
 
 def plan(settings: Settings) -> None:
     with open_sales(settings) as run:
-        orders = run(dn.plan_orders, **chosen(settings, *o.COSTS, *o.PLAN))
+        orders = run(dn.plan_orders, **chosen(settings, *o.COSTS, *o.PLAN, o.PREVIOUS))
     emit(orders, settings, for_terminal(orders))
     for line in closing_lines(orders):
         say(line)
@@ -50,9 +50,7 @@ def compare(settings: Settings) -> None:
             raise InputError("--plot draws stock against service. Add --by model --fill-rate 0.9 0.95 0.99.")
         check_picture(settings)
     with open_sales(settings) as run:
-        table = run(
-            dn.compare, **chosen(settings, *o.COSTS, o.MODELS, *o.SHARED, *o.STOCK, o.START, o.BY_ITEM)
-        )
+        table = run(dn.compare, **chosen(settings, *o.COSTS, *o.PLAN, o.MODELS, o.BY_ITEM))
     emit(table, settings, _side_by_side(table) if "item" in table else table)
     if "plot" in settings:
         from dro_newsvendor.charts.figures import draw
@@ -71,9 +69,7 @@ def _side_by_side(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def backtest(settings: Settings) -> None:
-    keywords = chosen(settings, *o.COSTS, o.MODELS, *o.SHARED, o.BUDGET, o.TEST_PERIODS, o.BY)
-    if "model" in settings:  # The plan's own model comes first, and the verdict is on it.
-        keywords["models"] = [settings["model"], *keywords.get("models", ())]
+    keywords = chosen(settings, *o.COSTS, *o.PLAN, o.MODELS, o.TEST_PERIODS, o.WEEKS_OF_COVER, o.BY)
     with open_sales(settings) as run:
         table = run(dn.backtest, **keywords)
     by_model = settings.get("by", "model") == "model"
@@ -82,24 +78,13 @@ def backtest(settings: Settings) -> None:
         say(" ".join(verdict(table)[1:]))
 
 
-def inspect(settings: Settings) -> None:
-    check_destination(settings)
-    reading = read(settings)
-    write(printable(str(reading)) + "\n")
-    if "output" in settings:
-        emit(reading.history, settings)
-
-
 def report(settings: Settings) -> None:
     from dro_newsvendor.report.report import HTML_SUFFIXES
 
     settings = {"output": "report.html"} | settings
-    check_destination(settings, HTML_SUFFIXES)
-    require_costs(settings)
-    reading = read(settings)
-    say(reading.headline)
-    keywords: dict[str, Any] = chosen(settings, *o.COSTS, *o.PLAN, o.TEST_PERIODS, o.TITLE)
-    page = dn.build_report(reading, **keywords | item_table(settings, reading))
+    keywords = chosen(settings, *o.COSTS, *o.PLAN, o.PREVIOUS, o.TEST_PERIODS, o.WEEKS_OF_COVER, o.TITLE)
+    with open_sales(settings, suffixes=HTML_SUFFIXES) as run:
+        page = run(dn.build_report, **keywords)
     page.save(settings["output"])
     say(f"Wrote {settings['output']}. {page.headline}")
 
@@ -119,13 +104,13 @@ class Command:
 
 _COSTS = "costs, as a critical ratio, as underage and overage, as price and cost, or in --items"
 _READING = {"reading, to override a guess": o.READING}
-_READING_BOTH = {"reading, to override a guess": (*o.READING, *o.ITEM_READING)}
+_READING_BOTH = {**_READING, "reading the other tables": o.ITEM_READING}
 _GOAL = "a service target, or another criterion"
 _CARRYING = "stock that carries over"
 _PLANNING = {
     _COSTS: o.COSTS,
-    _GOAL: (*o.TARGETS, *o.CRITERION),
-    "orders": (o.MODEL, *o.ORDERING, o.START, o.PERIODS, o.BUDGET),
+    _GOAL: (*o.TARGETS, o.PROMISE_BY, *o.CRITERION),
+    "orders": (o.MODEL, *o.ORDERING, o.START, o.PERIODS, o.PLAN_UNTIL, o.BUDGET),
     _CARRYING: (*o.CARRYING, *o.STOCK),
     "the forecast": o.FORECASTING,
 }
@@ -134,7 +119,7 @@ COMMANDS = {
     "plan": Command(
         plan,
         "List each item's order: the lowest worst-case cost, or the least stock for a target.",
-        {**_PLANNING, "running": (o.OUTPUT, o.SCHEDULER), **_READING_BOTH},
+        {**_PLANNING, "running": (o.PREVIOUS, o.OUTPUT, o.SCHEDULER), **_READING_BOTH},
     ),
     "compare": Command(
         compare,
@@ -142,9 +127,8 @@ COMMANDS = {
         {
             **_PLANNING,
             _COSTS: (o.CRITICAL_RATIOS, *o.UNIT_COSTS, *o.PRICES),
-            _GOAL: (*o.TARGET_LISTS, *o.CRITERION),
-            "orders": (o.MODELS, *o.ORDERING, o.START),
-            "running": (o.BY_ITEM, o.CURVE, o.OUTPUT),
+            _GOAL: (*o.TARGET_LISTS, o.PROMISE_BY, *o.CRITERION),
+            "running": (o.MODELS, o.BY_ITEM, o.CURVE, o.OUTPUT),
             **_READING_BOTH,
         },
     ),
@@ -153,16 +137,18 @@ COMMANDS = {
         "Replay the past, and show what each rule would have cost.",
         {
             **_PLANNING,
-            "orders": (o.MODEL, o.MODELS, *o.ORDERING, o.BUDGET),
-            _CARRYING: o.CARRYING,
-            "running": (o.TEST_PERIODS, o.BY, o.OUTPUT, o.SCHEDULER),
+            "running": (o.MODELS, o.TEST_PERIODS, o.WEEKS_OF_COVER, o.BY, o.OUTPUT, o.SCHEDULER),
             **_READING_BOTH,
         },
     ),
     "report": Command(
         report,
         "Write the plan, its backtest and each item's plots as one HTML file.",
-        {**_PLANNING, "running": (o.TEST_PERIODS, o.TITLE, o.PAGE), **_READING_BOTH},
+        {
+            **_PLANNING,
+            "running": (o.PREVIOUS, o.TEST_PERIODS, o.WEEKS_OF_COVER, o.TITLE, o.PAGE),
+            **_READING_BOTH,
+        },
     ),
     "forecast": Command(
         forecast,
@@ -170,13 +156,24 @@ COMMANDS = {
         {
             "the forecast": (o.HORIZON, o.START, o.SUMMED, o.QUANTILES, *o.FORECASTING),
             "running": (o.OUTPUT, *o.PICTURE, o.SCHEDULER),
-            **_READING,
+            **_READING_BOTH,
         },
     ),
     "inspect": Command(
         inspect,
-        "Show how a file is understood. With --output, also write the clean history.",
-        {"running": (o.OUTPUT,), **_READING},
+        "Show how the sales and any other tables are understood. With --output, also write the clean history.",
+        {
+            "further tables": (
+                o.ITEMS,
+                *(
+                    one
+                    for one in (*o.STOCK, *o.FORECASTING)
+                    if one.name in o.INPUT_FILES and one.name != "sent"
+                ),
+            ),
+            "running": (o.OUTPUT,),
+            **_READING_BOTH,
+        },
     ),
     "check": Command(
         check,

@@ -13,6 +13,7 @@ from dro_newsvendor.cli.options import (
     CRITERION,
     CRITICAL_RATIO,
     INPUT_FILES,
+    ITEM_READING,
     TARGETS,
     Option,
     Settings,
@@ -21,7 +22,7 @@ from dro_newsvendor.cli.options import (
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales.options import nearest
 
-_PATHS = ("sales", *INPUT_FILES, "output", "plot")
+_PATHS = ("sales", *INPUT_FILES, "previous", "output", "plot")
 _NOT_PATHS = {("sales", "-"), ("forecast", "auto"), ("forecast", "history")}
 
 
@@ -55,7 +56,13 @@ def overridden(settings: Settings, by: Settings) -> Settings:
         replaced |= {option.name for option in TARGETS}
     if chosen(by, *TARGETS, CRITERION[0]) and by.get("criterion") != "cvar":
         replaced |= {option.name for option in CRITERION}
-    return {name: value for name, value in settings.items() if name not in replaced} | by
+    # The answers to a table's doubts add up, so that one more on the command line keeps those in the file.
+    answers = {
+        one.name: [*settings[one.name], *by[one.name]]
+        for one in ITEM_READING
+        if one.several and not one.name.endswith("sheet") and one.name in settings and one.name in by
+    }
+    return {name: value for name, value in settings.items() if name not in replaced} | by | answers
 
 
 def _load(path: Path) -> dict[str, Any]:

@@ -8,11 +8,14 @@ from typing import Any
 
 from dro_newsvendor.ambiguity.registry import FAMILIES
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.inventory.items import parse_duration
 from dro_newsvendor.ordering.registry import CRITERIA
 from dro_newsvendor.sales import ReadOptions
+from dro_newsvendor.tables import FIELDS, parse_duration
+from dro_newsvendor.tables.request import PREFIXES
+from dro_newsvendor.tables.request import SHARED as SHARED_BY_TABLES
 
 Settings = dict[str, Any]
+_IN_PYTHON = {"plan_until": "until"}  # On the command line, --until ends the history.
 
 
 def ratio(text: str) -> float:
@@ -27,11 +30,18 @@ def period(text: str) -> int | str:
 
 def duration(text: str) -> int | str:
     """Read a number of periods, and leave a time such as "2 weeks" to the planner."""
-    return text if text[-1:].isalpha() and parse_duration(text) else int(text)
+    stated = parse_duration(text)
+    return text if stated.unit or stated.most > 0 or text[-1:].isalpha() else int(text)
+
+
+def cost_or_share(text: str) -> float | str:
+    """Read an amount of money, and leave a percentage such as 25% to the planner."""
+    return text if text.endswith("%") and ratio(text) >= 0 else float(text)
 
 
 _EXPECTED: dict[Any, str] = {
     duration: 'a whole number of periods, or a time such as "2 weeks"',
+    cost_or_share: "a number, or a percentage of the cost such as 25%",
     float: "a number, with a point as the decimal mark",
     int: "a whole number",
     ratio: "a number such as 0.9",
@@ -51,6 +61,7 @@ class Option:
     several: bool = False
     listed: bool = False
     short: str | None = None
+    files: bool = False  # one flag takes several files
 
     @property
     def flag(self) -> str:
@@ -78,6 +89,36 @@ class Option:
         return read
 
 
+_KINDS: dict[str, Callable[[str], Any]] = {
+    "share": ratio,
+    "duration": duration,
+    "rate": cost_or_share,
+    "flag": bool,
+    "weekdays": str,
+}
+#: The options that state a field of the item table for all items.
+_TERMS = {
+    field.name: Option(
+        field.name,
+        field.help,
+        _KINDS.get(field.kind, float),
+        field.flag,
+        several=field.kind == "weekdays",
+        listed=field.kind == "weekdays",
+    )
+    for field in FIELDS["items"].values()
+    if field.flag
+}
+
+
+def _terms(*names: str) -> tuple[Option, ...]:
+    return tuple(_TERMS[name] for name in names)
+
+
+def _tables(name: str, help: str) -> Option:
+    return Option(name, help, metavar="FILE", several=True, files=True)
+
+
 SALES = Option(
     "sales", "files of sales, a folder of them, or - for standard input", metavar="FILE", several=True
 )
@@ -87,26 +128,17 @@ OUTPUT = Option(
 PAGE = Option("output", "the HTML file to write (default: report.html)", metavar="FILE", short="-o")
 TITLE = Option("title", "the heading of the page", metavar="TEXT")
 
-CRITICAL_RATIO = Option("critical_ratio", "underage / (underage + overage), such as 0.9", ratio, "RATIO")
-CRITICAL_RATIOS = Option(
-    "critical_ratio", "one or several, such as 0.7 0.9", ratio, "RATIO", several=True, listed=True
-)
-UNIT_COSTS = (
-    Option("underage", "what a unit short costs", float, "COST"),
-    Option("overage", "what a unit left over costs", float, "COST"),
-)
-PRICES = (
-    Option("price", "what a unit sells for", float, "PRICE"),
-    Option("cost", "what a unit costs to buy", float, "COST"),
-    Option("salvage", "what a unit left over brings back", float, "VALUE"),
-    Option("goodwill", "what a unit short costs beyond its margin", float, "COST"),
-)
+CRITICAL_RATIO = _TERMS["critical_ratio"]
+CRITICAL_RATIOS = replace(CRITICAL_RATIO, help="one or several, such as 0.7 0.9", several=True, listed=True)
+UNIT_COSTS = _terms("underage", "overage")
+PRICES = _terms("price", "cost", "salvage", "goodwill")
 COST_FORMS = ((CRITICAL_RATIO,), UNIT_COSTS, PRICES)
 COSTS = (CRITICAL_RATIO, *UNIT_COSTS, *PRICES)
 TARGETS = (
-    Option("fill_rate", "the share of demand to meet from stock, such as 98%%", ratio, "SHARE"),
-    Option("service_level", "the chance of not selling out before the next delivery", ratio, "SHARE"),
+    *_terms("fill_rate", "service_level"),
+    Option("overall_fill_rate", "the share of all items' demand together to meet from stock", ratio, "SHARE"),
 )
+PROMISE_BY = Option("promise_by", "keep --overall-fill-rate for each group in this column", metavar="COLUMN")
 TARGET_LISTS = tuple(replace(option, several=True, listed=True) for option in TARGETS)
 CRITERION = (
     Option("criterion", "what the order's worst case is judged by (default: cost)", choices=CRITERIA),
@@ -119,28 +151,23 @@ MODEL = Option(
 MODELS = Option(
     "models", "the sets to show, such as scarf power:3", metavar="NAME", several=True, listed=True
 )
-COVER = Option(
-    "cover", 'how long an order must last, in periods or as "2 weeks" (default: 1)', duration, "TIME"
-)
+COVER = _TERMS["cover"]
+ITEMS = _tables("items", "one or more tables of each item's prices, packs, suppliers and stock")
 ORDERING = (
-    Option("items", "a table of each item's prices, pack size, minimum order and stock", metavar="FILE"),
-    Option("pack_size", "order multiples of this; 0 is no rounding", float, "UNITS"),
-    COVER,
-    Option("lead_time", "how long it takes to arrive (default: 0)", duration, "TIME"),
-    Option("order_days", "the weekdays on which orders are placed, such as Mon,Thu", metavar="DAYS"),
+    ITEMS,
+    *_terms("pack_size", "cover", "lead_time", "order_days"),
     Option("once", "buy once, for the cover that begins after the lead time", bool),
     Option("confidence", "widen the sets to cover sampling error with this probability", ratio, "LEVEL"),
 )
-CARRYING = (
-    Option("holding_cost", "what a unit costs for each period that it is kept", float, "COST"),
-    Option("shelf_life", "how long a delivered unit can be sold", duration, "TIME"),
-    Option("fixed_cost", "what each order of an item costs, whatever its size", float, "COST"),
-    Option("backorders", "unmet demand waits, at the underage per period, and is not lost", bool),
-)
+CARRYING = _terms("holding_cost", "shelf_life", "fixed_cost", "backorders")
 STOCK = (
-    Option("open_orders", "a table of item, date and quantity of what is on its way", metavar="FILE"),
-    Option("lots", "a table of item, expiry date and quantity of what is in stock", metavar="FILE"),
+    _tables("open_orders", "tables of item, date and quantity of what is on its way, or last week's list"),
+    Option("sent", "the file in which the command send records orders", metavar="FILE"),
+    _tables("lots", "tables of item, expiry date and quantity of what is in stock"),
+    _tables("receipts", "tables of past deliveries, with the dates on which they were ordered and received"),
+    _tables("recipes", "tables of item, component and quantity"),
 )
+BOOKED = _tables("booked", "tables of item, date and quantity that customers have already ordered")
 FORECASTING = (
     Option("forecast", "auto (the default), history, or a file of your own forecasts", metavar="SOURCE"),
     Option("drivers", "a table of what moves demand, such as promotions, past and future", metavar="FILE"),
@@ -148,24 +175,68 @@ FORECASTING = (
     Option("closed", "the coming days on which nothing is sold", period, "DATE", several=True, listed=True),
     Option("adjustments", "a table of your own changes to the forecast", metavar="FILE"),
 )
-ITEM_COLUMN = Option(
-    "item_column", "the header of a field in --items, as in price=List", metavar="FIELD=HEADER", several=True
+READING = tuple(
+    Option(
+        field.name,
+        field.metadata["help"],
+        str if field.metadata["kind"] is tuple else field.metadata["kind"],
+        None if field.metadata["choices"] else "N" if field.metadata["kind"] is int else "TEXT",
+        field.metadata["choices"],
+        several=field.metadata["kind"] is tuple,
+    )
+    for field in fields(ReadOptions)
 )
+#: How to read the tables: the columns and the sheet of each kind, and what holds for all of them.
 ITEM_READING = (
-    ITEM_COLUMN,
-    Option("item_sheet", "the sheet of --items to read", metavar="NAME"),
+    *(
+        Option(
+            f"{prefix.replace('-', '_')}_{noun}",
+            help.format(kind.replace("_", "-")),
+            metavar=metavar,
+            several=True,
+        )
+        for kind, prefix in PREFIXES.items()
+        for noun, metavar, help in (
+            ("column", "FIELD=HEADER", "the header of a field in --{}"),
+            ("sheet", "NAME", "a sheet of --{} to read"),
+        )
+    ),
     Option("item_key", "the column of --items that names the items as the sales do", metavar="HEADER"),
-    Option("item_date_order", "the order of day, month and year in the dates of --items", metavar="ORDER"),
-    Option("item_encoding", "the text encoding of --items, such as cp1252", metavar="NAME"),
+    Option(
+        "item_alias", "an item's name in a table, and that in the sales", metavar="NAME=NAME", several=True
+    ),
+    Option("item_rate", "what a currency is worth in the main one", metavar="CURRENCY=RATE", several=True),
+    Option("item_keep", "a status, place or name whose rows count as they are", metavar="TEXT", several=True),
+    Option("item_drop", "a status or place whose rows do not count", metavar="TEXT", several=True),
+    *(
+        replace(option, name=f"item_{option.name}", help=f"as {option.flag}, for the tables")
+        for option in READING
+        if option.name in set(SHARED_BY_TABLES) - {"keep", "drop"}
+    ),
 )
 START = Option("start", "the first period to order for (default: the next open one)", period, "DATE")
 PERIODS = Option("periods", "list this many successive orders", int, "N")
 BUDGET = Option(
     "budget", "the most to spend: money at each item's cost, or units if none is given", float, "AMOUNT"
 )
-#: What a plan, a comparison and a backtest all take, and what a plan takes besides the costs.
-SHARED = (*TARGETS, *CRITERION, *ORDERING, *CARRYING, *FORECASTING)
-PLAN = (MODEL, *SHARED, *STOCK, START, PERIODS, BUDGET)
+PLAN_UNTIL = Option("plan_until", "list successive orders up to this date", period, "DATE")
+PREVIOUS = Option("previous", "the last order list, to say what has changed and why", metavar="FILE")
+#: What a plan, a comparison and a backtest all take besides the costs, so that one settings file serves all.
+PLAN = (
+    MODEL,
+    *TARGETS,
+    PROMISE_BY,
+    *CRITERION,
+    *ORDERING,
+    *CARRYING,
+    *STOCK,
+    *FORECASTING,
+    START,
+    PERIODS,
+    PLAN_UNTIL,
+    BUDGET,
+)
+WEEKS_OF_COVER = Option("weeks_of_cover", "the weeks of stock that you aim at today, as a rival", float, "N")
 TEST_PERIODS = Option("test_periods", "how many periods to replay (default: a third, at most 100)", int, "N")
 BY = Option("by", "a row per model (the default), item or period", choices=("model", "item", "period"))
 BY_ITEM = Option("by", "a row per item (the default), or totals per model", choices=("item", "model"))
@@ -209,21 +280,9 @@ CHECK = (
 )
 
 #: The options, besides the sales, that name a file to read.
-INPUT_FILES = ("items", "forecast", "open_orders", "lots", "drivers", "adjustments", "in_stock")
-
-READING = tuple(
-    Option(
-        field.name,
-        field.metadata["help"],
-        str if field.metadata["kind"] is tuple else field.metadata["kind"],
-        None if field.metadata["choices"] else "N" if field.metadata["kind"] is int else "TEXT",
-        field.metadata["choices"],
-        several=field.metadata["kind"] is tuple,
-    )
-    for field in fields(ReadOptions)
-)
+INPUT_FILES = (*PREFIXES, "sent", "forecast", "drivers", "adjustments", "in_stock")
 
 
 def chosen(settings: Settings, *options: Option) -> Settings:
     """Return the settings of these options, where they were given. Python's defaults serve for the rest."""
-    return {option.name: settings[option.name] for option in options if option.name in settings}
+    return {_IN_PYTHON.get(one.name, one.name): settings[one.name] for one in options if one.name in settings}

@@ -42,9 +42,10 @@ def check_destination(settings: Settings, suffixes: tuple[str, ...] | None = Non
         write("")
         return
     target = check_output_path(settings["output"], suffixes)
-    for name in (*settings.get("sales", ()), *map(settings.get, INPUT_FILES)):
-        source = expanded(name or "")
-        if name and target.exists() and source.exists() and target.samefile(source):
+    given = (settings[option] for option in ("sales", *INPUT_FILES) if option in settings)
+    for name in (name for names in given for name in ([names] if isinstance(names, str) else names)):
+        source = expanded(name)
+        if target.exists() and source.exists() and target.samefile(source):
             raise InputError(
                 f"The output {target} is also an input, which would be lost. Choose another name."
             )

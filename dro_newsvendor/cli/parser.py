@@ -36,17 +36,20 @@ def parse(arguments: Sequence[str]) -> tuple[str, Settings]:
         hint = nearest(word.partition("=")[0], ["--config", *flags])
         raise InputError(f"{name} has no option {word}. {hint} See {PROGRAM} {name} --help.")
     typed = vars(found)
-    config = typed.pop("config", None)
+    saved = read_config(Path(typed.pop("config")), name) if "config" in typed else {}
     for option in command.options.values():
-        values = typed.get(option.name, []) if option.listed else []
-        if len(values) > 1 and (values[-1] == "-" or Path(values[-1]).is_file()):
+        lacks_sales = (
+            option.files and not typed.get(SALES.name) and SALES.name not in saved and name != "inspect"
+        )
+        values = typed.get(option.name, []) if option.listed or lacks_sales else []
+        if len(values) > 1 and (values[-1] == "-" or Path(values[-1]).is_file() or lacks_sales):
             typed.setdefault(SALES.name, []).append(values.pop())  # the list swallowed the file after it
     settings = {
         key: command.options[key].read(value, command.options[key].flag)
         for key, value in typed.items()
         if value != []
     }
-    return name, settings if config is None else overridden(read_config(Path(config), name), settings)
+    return name, overridden(saved, settings)
 
 
 def _command_name(arguments: Sequence[str]) -> str:
@@ -70,7 +73,9 @@ def command_parser(name: str, command: Command) -> argparse.ArgumentParser:
         group = parser.add_argument_group(heading)
         for option in options:
             group.add_argument(
-                *filter(None, (option.short, option.flag)), help=option.help, **_syntax(option)
+                *filter(None, (option.short, option.flag)),
+                help=option.help.replace("%", "%%"),
+                **_syntax(option),
             )
     return parser
 
@@ -80,5 +85,7 @@ def _syntax(option: Option) -> dict[str, Any]:
         return {"action": argparse.BooleanOptionalAction}
     syntax: dict[str, Any] = {"metavar": option.metavar or "|".join(option.choices)}
     if option.several:
-        syntax |= {"action": "extend", "nargs": "+"} if option.listed else {"action": "append"}
+        syntax |= (
+            {"action": "extend", "nargs": "+"} if option.listed or option.files else {"action": "append"}
+        )
     return syntax

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,11 @@ from dro_newsvendor.errors import InputError
 from dro_newsvendor.panel.loading import periods_of
 from dro_newsvendor.panel.panel import Chunk, DemandPanel
 from dro_newsvendor.panel.periods import Window
+from dro_newsvendor.panel.tables import last_steps, read_for, spans
 from dro_newsvendor.sales.calendar import Calendar, period_label
-from dro_newsvendor.sales.forecast_table import read_dated_table
-from dro_newsvendor.sales.options import listing, nearest
+from dro_newsvendor.sales.options import listing
+from dro_newsvendor.tables import read_series
+from dro_newsvendor.tables.joining import pairs
 
 _AMOUNTS = ("percent", "factor", "units")
 
@@ -46,38 +49,24 @@ class AdjustmentTable:
     @classmethod
     def of(cls, source: Any, closed: Any, panel: DemandPanel, periods: pd.Index) -> AdjustmentTable | None:
         """Return the adjustments and closures within the `periods`, or None if there are none."""
-        table = None if source is None else read_dated_table(source, "adjustments", panel.keys, ends=True)
-        shut = closed_periods(closed, panel.calendar, periods)
-        if table is None:
+        shut, calendar = closed_periods(closed, panel.calendar, periods), panel.calendar
+        table = None if source is None else read_for(panel, partial(read_series, "adjustments"), source)
+        if table is None or table.empty:
             return cls(rows=pd.DataFrame(), keys=(), closed=shut) if shut.any() else None
-        keys = tuple(name for name in ("item", *panel.keys) if name in table)
-        for name in set(table.columns) - {*keys, "date", "end", *_AMOUNTS, "note", "reason", "comment"}:
-            raise InputError(
-                f"The adjustments have an unknown column {name!r}. "
-                f"{nearest(name, ['item', 'end', *_AMOUNTS])}"
-            )
-        steps, calendar = panel.calendar.steps(periods), panel.calendar
-        end = (
-            table["end"].fillna(table["date"]).astype(table["date"].dtype)
-            if "end" in table
-            else table["date"]
-        )
-        if (backwards := end < table["date"]).any():
-            start = period_label(table["date"][backwards].iloc[0])
-            raise InputError(f"The adjustment that starts on {start} ends before that. Correct its end.")
-        rows = table[list(keys)].astype(object).where(table[list(keys)].notna(), "").astype(str)
-        rows = rows.assign(
-            first=np.searchsorted(steps, calendar.steps(table["date"])),
-            last=np.searchsorted(steps, _last_steps(end, calendar), side="right") - 1,
+        keys = tuple(name for name in panel.keys if name in table) or ("item",) * ("item" in table)
+        first, last = spans(table, calendar, "adjustment")
+        steps = calendar.steps(periods)
+        rows = table[list(keys)].assign(
+            first=np.searchsorted(steps, first),
+            last=np.searchsorted(steps, last, side="right") - 1,
             **_amounts(table),
         )
-        found = cls(rows=rows, keys=keys, closed=shut)
-        if len(unknown := rows[panel.chunks.total(found._count_items) == 0]):
+        if len(unknown := rows.drop(index=pairs(rows, panel.labels, keys)[0])):
             names = listing(dict.fromkeys(" ".join(row).strip() for row in unknown[list(keys)].to_numpy()), 5)
             raise InputError(
                 f"The adjustments name {names}, which the sales lack. Name the items alike in both."
             )
-        return found
+        return cls(rows=rows, keys=keys, closed=shut)
 
     def of_items(self, chunk: Chunk) -> Adjustments:
         """Return a chunk's adjustments. Factors that overlap multiply, and units add up."""
@@ -87,21 +76,12 @@ class AdjustmentTable:
         )
         shape = len(chunk.keys), max(last - first + 1, 1)
         factor, units = np.ones(shape), np.zeros(shape)
-        for matches, row in zip(self._matches(chunk), self.rows.to_dict("records"), strict=True):
-            at = matches, slice(row["first"] - first, row["last"] - first + 1)
-            factor[at] *= row["factor"]
-            units[at] += row["units"]
+        row, item = pairs(self.rows, chunk.keys.astype(str), self.keys)
+        for number, own in enumerate(self.rows.to_dict("records")):
+            at = item[row == number], slice(own["first"] - first, own["last"] - first + 1)
+            factor[at] *= own["factor"]
+            units[at] += own["units"]
         return Adjustments(first=int(first), factor=factor, units=units, closed=self.closed)
-
-    def _matches(self, chunk: Chunk) -> np.ndarray:
-        matches = np.ones((len(self.rows), len(chunk.keys)), bool)
-        for name in self.keys:
-            wanted = self.rows[name].str.strip().to_numpy(object)[:, None]
-            matches &= (wanted == "") | (wanted == chunk.keys[name].astype(str).to_numpy(object))
-        return matches
-
-    def _count_items(self, chunk: Chunk) -> np.ndarray:
-        return self._matches(chunk).sum(axis=1)
 
 
 def closed_periods(closed: Any, calendar: Calendar, periods: pd.Index) -> np.ndarray:
@@ -121,23 +101,12 @@ def closed_periods(closed: Any, calendar: Calendar, periods: pd.Index) -> np.nda
                 f"can be closed. Name it by its date, {begins}, "
                 "or lower its forecast with adjustments."
             )
-    return ((steps[:, None] >= first) & (steps[:, None] <= _last_steps(stated, calendar))).max(axis=1)
-
-
-def _last_steps(dates: Any, calendar: Calendar) -> np.ndarray:
-    """Return each date's last step. In a history of hours, a date without a time stands for its whole day."""
-    dates = pd.Index(dates)
-    if calendar.unit == "period" and isinstance(dates, pd.DatetimeIndex):
-        dates = dates.where(dates != dates.normalize(), dates + pd.Timedelta(days=1, seconds=-1))
-    return calendar.steps(dates)
+    return ((steps[:, None] >= first) & (steps[:, None] <= last_steps(stated, calendar))).max(axis=1)
 
 
 def _amounts(table: pd.DataFrame) -> dict[str, np.ndarray]:
     """Return each row's factor and added units."""
     given = {name: table[name] for name in _AMOUNTS if name in table}
-    for name, column in given.items():
-        if column.dtype.kind not in "iuf" or np.isinf(column).any():
-            raise InputError(f"The adjustments' column {name!r} must hold finite numbers. Correct it.")
     if not given or pd.DataFrame(given).isna().all(axis=1).any():
         raise InputError(
             "Each adjustment needs an amount: percent (40 is 40% more), factor (1.4), "

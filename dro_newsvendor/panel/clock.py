@@ -46,7 +46,7 @@ class Clock(Calendar):
     def steps(self, dates: Any) -> np.ndarray:
         try:
             times = pd.DatetimeIndex(dates)
-            times = times.tz_localize(self.periods.tz) if times.tz is None else times
+            times = (times.tz_convert(self.zone) if times.tz and self.zone else times).tz_localize(None)
             return np.asarray((times - self.periods[0]) // self.length, np.int64)
         except (ValueError, TypeError) as error:
             raise InputError(

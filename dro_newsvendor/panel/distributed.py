@@ -26,18 +26,20 @@ from dro_newsvendor.panel.loading import (
     needs_cleaning,
     periods_of,
     raw_chunk,
+    with_source,
 )
 from dro_newsvendor.panel.panel import DemandPanel
 from dro_newsvendor.sales import ReadOptions
 from dro_newsvendor.sales.account import Log
 from dro_newsvendor.sales.calendar import Calendar, period_label
+from dro_newsvendor.sales.cleaning.lines import WEEK_ENDING
 from dro_newsvendor.sales.cleaning.statuses import status_columns
 from dro_newsvendor.sales.cleaning.stockouts import is_about_stock
 from dro_newsvendor.sales.files.frames import frame_table
 from dro_newsvendor.sales.keys import renamed
 from dro_newsvendor.sales.layout.recognition import recognise
 from dro_newsvendor.sales.options import listing
-from dro_newsvendor.sales.table import first_rows
+from dro_newsvendor.sales.table import first_rows, zone_name
 
 _CELLS_IN_PART = 2**18  # planning a partition takes about a hundred times as many bytes
 _LEAST_PARTS = 8  # of a small history, to keep several workers busy
@@ -48,7 +50,10 @@ def load_distributed(sales: Any, keys: list[str] | None, start: Any, progress: b
     """Return the history before `start`, with its chunks on the workers."""
     if sales.index.name is not None and sales.index.name not in sales.columns:
         sales = sales.reset_index()
+    facts = {"dated_by": "end"} if any(WEEK_ENDING.search(str(name)) for name in sales.columns) else {}
     sales = in_long_form(sales, ReadOptions.from_keywords({"keys": keys}))
+    if zone := getattr(sales["date"].dtype, "tz", None):
+        facts["zone"], sales = zone_name(zone), sales.assign(date=sales["date"].dt.tz_localize(None))
     names = [name for name in sales.columns if name not in ("date", *VALUES)]
     labels, dates = dask.compute(_distinct(sales[names]), _distinct(sales[["date"]]))
     for name, column in (*labels.items(), *dates.items()):
@@ -69,7 +74,8 @@ def load_distributed(sales: Any, keys: list[str] | None, start: Any, progress: b
         delayed(_raw_chunks)(frame, items.iloc[first:last], delayed(calendar, traverse=False))
         for frame, first, last in zip(by_item.to_delayed(), edges, edges[1:], strict=False)
     ]
-    return completed(DaskChunks(parts, progress), calendar, tuple(items.columns[1:]))
+    panel = completed(DaskChunks(parts, progress), calendar, tuple(items.columns[1:]))
+    return with_source(panel, sales, start if dates["date"].max() > calendar.periods[-1] else None, facts)
 
 
 def without_drivers(sales: Any, keys: list[str] | None, drivers: list[str]) -> tuple[Any, pd.DataFrame]:
@@ -185,7 +191,11 @@ def _in_numbers(frame: pd.DataFrame, lookup: tuple[pd.Index, np.ndarray]) -> pd.
         "item": rows[labels.get_indexer(_index_of(frame[labels.names]))],
         "date": frame["date"].array,
     }
-    values = {name: frame[name].to_numpy(float, na_value=np.nan) for name in VALUES if name in frame}
+    values = {
+        name: frame[name].astype("Float64").to_numpy(float, na_value=np.nan)
+        for name in VALUES
+        if name in frame
+    }
     return pd.DataFrame(columns | values)
 
 

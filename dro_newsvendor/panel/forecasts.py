@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,10 @@ from scipy.special import ndtri
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.panel.panel import Chunk, DemandPanel
 from dro_newsvendor.panel.periods import Window
-from dro_newsvendor.panel.tables import positions
-from dro_newsvendor.sales import read_forecasts
+from dro_newsvendor.panel.tables import positions, read_for
 from dro_newsvendor.sales.calendar import period_label
 from dro_newsvendor.sales.files.sources import expanded
+from dro_newsvendor.tables import read_series
 
 _NOT_A_FORECAST = re.compile(r"item|date|cutoff|y|demand|actual|sales|.*_(lower|upper)", re.IGNORECASE)
 _INTERVAL = re.compile(r".*-(lo|hi)-([\d.]+)")  # as statsforecast writes them
@@ -47,7 +48,8 @@ class ForecastTable:
                 f"forecast is {source!r}, and there is no such file. Give 'auto', 'history', "
                 "or a table of item, date and forecast."
             )
-        table, calendar = read_forecasts(source, keys=list(panel.keys) or None), panel.calendar
+        table, calendar = read_for(panel, partial(read_series, "forecasts"), source), panel.calendar
+        table = table.drop(columns=list(panel.keys), errors="ignore")
         now, levels = len(calendar.periods), _levels(table)
         period = positions(table["date"], calendar, periods[: now + planned.end])
         if not (period >= 0).any():
@@ -127,7 +129,9 @@ def at_levels(quantiles: np.ndarray, given: np.ndarray, wanted: np.ndarray) -> n
 def _levels(table: pd.DataFrame) -> dict[str, float]:
     """Return the level of each column that holds a quantile, in ascending order."""
     levels = {}
-    for name in table.columns:
+    # A column "forecast" comes before a model's intervals, and before quantiles that only some rows have.
+    names = [n for n in table if "forecast" not in table or not (_INTERVAL.fullmatch(n) or table[n].hasnans)]
+    for name in names:
         if found := _INTERVAL.fullmatch(name):
             levels[name] = 0.5 + float(found[2]) / (200 if found[1] == "hi" else -200)
         elif found := _QUANTILE.fullmatch(name):

@@ -11,11 +11,12 @@ import pandas as pd
 import pyarrow as pa
 
 from dro_newsvendor.errors import InputError
+from dro_newsvendor.panel.bookings import with_later_lines
 from dro_newsvendor.panel.chunks import Chunks, LocalChunks
 from dro_newsvendor.panel.clock import Clock
 from dro_newsvendor.panel.grid import ROWS_AT_ONCE, VALUES, Batch, RawChunk, add_up, calendar_of, fill_gaps
 from dro_newsvendor.panel.panel import DemandPanel
-from dro_newsvendor.panel.reading import inspect_sales, is_settled
+from dro_newsvendor.panel.reading import SOURCE, inspect_sales, is_settled
 from dro_newsvendor.sales import SalesReading
 from dro_newsvendor.sales.calendar import Calendar, day_numbers, period_label, to_periods
 from dro_newsvendor.sales.cells.dates import read_periods
@@ -56,7 +57,29 @@ def load_local(
         raw, calendar = _raw_history(sales, start)
         assert raw is not None, "the reader names every item, and lists it once a period"
     chunks = LocalChunks(raw.split(), progress)
-    return replace(completed(chunks, calendar, key_columns(sales), settled=is_settled(sales)), drivers=table)
+    panel = completed(chunks, calendar, key_columns(sales), settled=is_settled(sales))
+    return with_source(replace(panel, drivers=table), sales, start, sales.attrs.get(SOURCE))
+
+
+def with_source(panel: DemandPanel, sales: Any, start: Any, facts: Any) -> DemandPanel:
+    """Return the panel with what the reader knows of its source, and with any bookings among the `sales`."""
+    calendar, facts = panel.calendar, facts if isinstance(facts, dict) else {}
+    dated_by = (
+        facts.get("dated_by", calendar.dated_by) if calendar.unit in ("day", "week") else calendar.dated_by
+    )
+    if (
+        start is not None and calendar.unit == "week" and not dated_by
+    ):  # A plan starts the day after a week ends.
+        dated_by = "end" * ((calendar.following(1, start)[0] - calendar.periods[-1]).days % 7 == 1)
+    calendar = replace(calendar, dated_by=dated_by, zone=facts.get("zone", ""))
+    panel = replace(panel, calendar=calendar, item_header=facts.get("item", ""))
+    if (
+        start is None
+        or sales["date"].dtype.kind != calendar.periods.dtype.kind
+        or getattr(sales["date"].dtype, "tz", None)
+    ):
+        return panel
+    return with_later_lines(panel, sales, start, facts.get("open_from"))
 
 
 def _raw_history(sales: pd.DataFrame, start: Any) -> tuple[RawChunk | None, Calendar]:
@@ -135,6 +158,8 @@ def _looks_clean(sales: Any, keys: list[str] | None) -> bool:
     if not isinstance(sales, pd.DataFrame) or sales.empty or not sales.columns.is_unique:
         return False
     if not {"item", "date", "demand"} <= set(sales.columns) or sales["date"].dtype.kind not in "Miu":
+        return False
+    if getattr(sales["date"].dtype, "tz", None):  # The reader takes the times as the clocks showed them.
         return False
     if any(sales[name].dtype.kind not in "biuf" for name in VALUES if name in sales) or needs_cleaning(sales):
         return False

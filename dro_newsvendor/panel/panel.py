@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -62,3 +64,17 @@ class DemandPanel:
     chunks: Chunks[Chunk]
     drivers: pd.DataFrame | None = None  # the columns of the sales that were named as drivers
     booked: pd.DataFrame | None = None  # item, date and quantity of the lines that are orders for later
+    item_header: str = ""  # of the column that named the items in the sales, if there was just one
+    remarks: tuple[str, ...] = ()  # on the lines after the history
+
+    @cached_property
+    def listing(self) -> pd.DataFrame:
+        """The keys of all items, as the chunks have them."""
+        return pd.concat(self.chunks.map(attrgetter("keys")).gather())
+
+    @cached_property
+    def labels(self) -> pd.DataFrame:
+        """The same keys as text."""
+        return pd.DataFrame(
+            {name: list(map(str, cells.tolist())) for name, cells in self.listing.items()}, dtype=object
+        )

@@ -27,6 +27,9 @@ from dro_newsvendor.sales.table import first_rows, group_codes
 #: The key in a history's `attrs` that holds its number of rows. Rows alone cannot show that the gaps
 #: between them are known to be closed, so a history is marked against a second guess.
 SETTLED = "settled_rows"
+#: The key in a history's `attrs` that holds what its rows cannot show: the header of its "item" column, its
+#: time "zone", what its periods are "dated_by", and the date "open_from" which all lines are open orders.
+SOURCE = "source"
 _REPEATED_HOURS = 0.01  # the share of rows that the end of summer time can repeat
 _SERIES_HEADERS = ("date", "ds")
 
@@ -96,9 +99,13 @@ def inspect_sales(source: Any, **options: Any) -> SalesReading:
         chunk, calendar = resampled(chunk, calendar, settings, log)
     if settings.until is None and times is None:
         warn_if_low(chunk, calendar, log)
+    history = _long_form(chunk, calendar)
+    history.attrs[SOURCE] = facts = _facts(source, settings, log)
     return SalesReading(
-        history=_long_form(chunk, calendar),
-        calendar=calendar,
+        history=history,
+        calendar=replace(
+            calendar, dated_by=facts.get("dated_by", calendar.dated_by), zone=facts.get("zone", "")
+        ),
         item_count=len(chunk.keys),
         sources=tuple(log.sources),
         columns=log.columns,
@@ -110,6 +117,20 @@ def inspect_sales(source: Any, **options: Any) -> SalesReading:
         assumptions=tuple(dict.fromkeys(log.assumptions)),
         drivers=None if lines.drivers is None else _by_period(lines.drivers, chunk.items, calendar, settings),
     )
+
+
+def _facts(source: Any, options: ReadOptions, log: Log) -> dict[str, str]:
+    index = source.index if isinstance(source, pd.DataFrame | pd.Series) else None
+    # pandas dates the weeks of a frequency such as "W" by their last day.
+    is_resampled = (
+        isinstance(index, pd.DatetimeIndex) and isinstance(index.freq, pd.offsets.Week) and index.freq.weekday
+    )
+    stated = (
+        "start" if options.period in ("week", "month") else options.dated_by or "end" * bool(is_resampled)
+    )
+    earlier = source.attrs.get(SOURCE, {}) if index is not None else {}
+    parts = log.source, earlier if isinstance(earlier, dict) else {}, {"dated_by": stated}
+    return {name: value for part in parts for name, value in part.items() if value}
 
 
 def is_settled(source: Any) -> bool:

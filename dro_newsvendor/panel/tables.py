@@ -1,17 +1,27 @@
-"""Match the rows of a dated side table to a panel's items and periods."""
+"""Read a user's table for a panel, and match its rows to the panel's items and periods."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dro_newsvendor.panel.loading import joined_keys
+from dro_newsvendor.errors import InputError
 from dro_newsvendor.panel.panel import Chunk, DemandPanel
-from dro_newsvendor.sales.calendar import Calendar
+from dro_newsvendor.sales.calendar import Calendar, period_label
+from dro_newsvendor.tables.joining import pairs
+
+_RECENT_PERIODS = 28
+
+
+def read_for(
+    panel: DemandPanel, reader: Callable[..., pd.DataFrame], source: Any, **options: Any
+) -> pd.DataFrame:
+    """Read a table whose items are named as in the panel."""
+    keys = list(panel.keys) or panel.item_header or None
+    return reader(source, keys=keys, sold=panel.labels["item"], zone=panel.calendar.zone, **options)
 
 
 def positions(dates: Any, calendar: Calendar, periods: pd.Index) -> np.ndarray:
@@ -20,37 +30,52 @@ def positions(dates: Any, calendar: Calendar, periods: pd.Index) -> np.ndarray:
     return pd.Index(calendar.steps(periods)).get_indexer(calendar.steps(distinct))[codes]
 
 
-@dataclass(frozen=True, eq=False)
-class Groups:
-    """The groups of items that a table's rows name: single items, stores, or with no key all items."""
-
-    join: tuple[str, ...]
-    labels: pd.Index
-
-    @classmethod
-    def of(cls, table: pd.DataFrame, panel: DemandPanel) -> tuple[Groups, np.ndarray]:
-        """Return the table's groups, and the number of each row's."""
-        join = tuple(name for name in panel.keys if name in table) or tuple({"item"} & set(table.columns))
-        if not join:
-            return cls((), pd.Index([""])), np.zeros(len(table), int)
-        rows, distinct = pd.factorize(
-            pd.MultiIndex.from_frame(table[list(join)]) if len(join) > 1 else table[join[0]],
-            use_na_sentinel=False,
+def spans(table: pd.DataFrame, calendar: Calendar, noun: str) -> tuple[np.ndarray, np.ndarray]:
+    """Return the first and the last step of each row, which lasts from its `date` to any `end`."""
+    dates = end = table["date"]
+    if "end" in table and table["end"].notna().any():
+        end = table["end"].fillna(dates).astype(dates.dtype)
+    if (backwards := end < dates).any():
+        raise InputError(
+            f"The {noun} that starts on {period_label(dates[backwards].iloc[0])} ends before that. Correct its end."
         )
-        codes, labels = pd.factorize(joined_keys(distinct.to_frame()).str.strip(), use_na_sentinel=False)
-        return cls(join, labels), codes[rows]
-
-    def codes(self, chunk: Chunk) -> np.ndarray:
-        """Return the number of each item's group, or -1 if the table leaves it out."""
-        if not self.join:
-            return np.zeros(len(chunk.keys), int)
-        return self.labels.get_indexer(joined_keys(chunk.keys[list(self.join)]))
-
-    def in_use(self, panel: DemandPanel) -> np.ndarray:
-        """Return by group whether the panel has an item of it."""
-        return panel.chunks.total(partial(_count_items, groups=self)) > 0
+    calendar.require_placed(dates)
+    return calendar.steps(dates), last_steps(end, calendar)
 
 
-def _count_items(chunk: Chunk, groups: Groups) -> np.ndarray:
-    codes = groups.codes(chunk)
-    return np.bincount(codes[codes >= 0], minlength=len(groups.labels))
+def last_steps(dates: Any, calendar: Calendar) -> np.ndarray:
+    """Return each date's last step. In a history of hours, a date without a time stands for its whole day."""
+    dates = pd.Index(dates)
+    if calendar.unit == "period" and isinstance(dates, pd.DatetimeIndex):
+        dates = dates.where(dates != dates.normalize(), dates + pd.Timedelta(days=1, seconds=-1))
+    return calendar.steps(dates)
+
+
+def for_each_item(
+    rows: pd.DataFrame, panel: DemandPanel, shared: Collection[str] = (), others: pd.DataFrame | None = None
+) -> pd.DataFrame:
+    """Repeat each row that leaves a key open, such as the store, for every item that it stands for.
+
+    The amounts in the columns `shared` are divided among those items in proportion to their recent sales.
+    The items are the panel's and any `others`. A row that stands for none of them stays as it is.
+    """
+    keys = list(panel.keys)
+    rows = rows.assign(**{name: "" for name in keys if name not in rows})
+    is_open = (rows[keys].to_numpy(object) == "").any(axis=1)
+    if not is_open.any():
+        return rows
+    items = pd.concat([panel.labels, rows.loc[~is_open, ["item", *keys]], others]).drop_duplicates("item")
+    row, item = pairs(rows[is_open], items, keys)
+    row = np.flatnonzero(is_open)[row]
+    copies = rows.iloc[row].assign(**{name: items[name].to_numpy()[item] for name in ("item", *keys)})
+    if amounts := [name for name in shared if name in rows]:
+        sales = (
+            pd.concat(panel.chunks.map(_recent_sales).gather()).reindex(copies["item"]).fillna(0).to_numpy()
+            + 1e-12
+        )
+        copies[amounts] = copies[amounts].mul((sales / np.bincount(row, sales)[row]).round(9), axis=0)
+    return pd.concat([rows[~np.isin(np.arange(len(rows)), row)], copies], ignore_index=True)
+
+
+def _recent_sales(chunk: Chunk) -> pd.Series:
+    return pd.Series(np.nansum(chunk.demand[:, -_RECENT_PERIODS:], axis=1), chunk.items.astype(str))

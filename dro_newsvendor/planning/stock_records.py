@@ -2,19 +2,28 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from dro_newsvendor.errors import InputError
 from dro_newsvendor.forecasting.notes import Finding
-from dro_newsvendor.inventory.items.conventions import DUE_PREFIX
 from dro_newsvendor.inventory.stock import Stock
+from dro_newsvendor.panel.panel import Chunk, DemandPanel
 from dro_newsvendor.sales.calendar import Calendar
+from dro_newsvendor.tables.orders import PLANNED, UNCHECKED
+from dro_newsvendor.tables.request import Request
+from dro_newsvendor.tables.rows import DUE_PREFIX, StockExport
 
-_AMOUNTS = ["on_hand", "reserved", "backlog", "on_order"]
+_AMOUNTS = ["on_hand", "reserved", "backlog", "on_order", "sold_since"]
+_LONG_AGO = pd.Timedelta(days=21)
+_DELIVERED = "delivered: {:g} on order were due long ago and are taken to have come (see --item-keep overdue)"
+_SOLD_SINCE = "counted earlier: {:g} have sold since the count of the stock, and are taken off it"
 
 
 def among(labels: pd.Index, index: pd.Index) -> np.ndarray:
@@ -22,53 +31,127 @@ def among(labels: pd.Index, index: pd.Index) -> np.ndarray:
     return index.get_indexer(labels) >= 0 if len(index) else np.zeros(len(labels), bool)
 
 
-@dataclass(frozen=True, eq=False)
-class DatedAmounts:
-    """Open orders or lots: each has a label, a step of the calendar (NaN without a date) and a quantity."""
+def still_to_come(
+    orders: pd.DataFrame | None, items: pd.DataFrame, calendar: Calendar, start: Any, *, learns_delays: bool
+) -> tuple[pd.DataFrame | None, pd.Series]:
+    """Return the open orders at `start` in units of stock, and by item what is taken to have come long ago."""
+    delivered = pd.Series(dtype=float)
+    if orders is None:
+        return None, delivered
+    orders = orders.dropna(subset="quantity")
+    if "purchase_unit" in orders:
+        orders = orders.assign(quantity=orders["quantity"] * _units_in_pack(orders, items))
+    if "listed_as" in orders:
+        now, due = calendar.steps([start])[0], _steps(orders["date"], calendar, "open_orders")
+        is_own = (orders["listed_as"] == PLANNED).to_numpy()
+        gone = is_own & ((due < now) | (orders["quantity"] == 0))
+        if (
+            is_own.any()
+        ):  # Of a plan of several periods, only the first orders and those before now were placed.
+            placed = _steps(orders["ordered"], calendar, "open_orders")
+            first = (
+                pd.Series(placed).where(is_own).groupby(orders["item"].to_numpy()).transform("min").to_numpy()
+            )
+            gone |= is_own & (placed >= now) & (placed > np.minimum(first, now) - (first > now))
+        if orders["date"].dtype.kind == "M" and not learns_delays:
+            is_old = (
+                (orders["listed_as"] == UNCHECKED) & (orders["date"] < start - _LONG_AGO) & (due < now - 1)
+            )
+            delivered, gone = orders[is_old].groupby("item")["quantity"].sum(), gone | is_old
+        orders = orders[~gone]
+    return orders, delivered
 
-    rows: pd.DataFrame  # indexed by label, with the columns `step` and `quantity`
 
-    @classmethod
-    def of(cls, table: pd.DataFrame, calendar: Calendar) -> DatedAmounts:
-        """Place a table of a date and a quantity, indexed by label, on the calendar."""
-        dates, steps = table.iloc[:, 0], np.full(len(table), np.nan)
-        if (dated := dates.notna().to_numpy()).any():
-            steps[dated] = calendar.steps(pd.Index(dates[dated]))
-        return cls(pd.DataFrame({"step": steps, "quantity": table["quantity"].to_numpy(float)}, table.index))
+def _units_in_pack(orders: pd.DataFrame, items: pd.DataFrame) -> np.ndarray:
+    """Return the units of stock in the unit of each line, by the item table."""
+    own = items.reindex(index=orders["item"], columns=["unit", "conversion_factor", "pack_size"])
+    units = orders["purchase_unit"].str.casefold().to_numpy(object)
+    is_stock_unit = (units == "") | (
+        units == own["unit"].fillna("").astype(str).str.casefold().to_numpy(object)
+    )
+    sizes = np.where(is_stock_unit, 1, own["conversion_factor"].fillna(own["pack_size"]))
+    if (unknown := ~(sizes > 0)).any():
+        item, unit = orders.loc[unknown, ["item", "purchase_unit"]].iloc[0]
+        raise InputError(
+            f"An open order of {item!r} is in the unit {unit!r}, and no table says how many that is. Give the "
+            "item a conversion_factor. If the sales count that unit too, read the open orders with "
+            f"{Request.of('open_orders').column(purchase_unit='none')}."
+        )
+    return sizes
 
-    def __or__(self, other: DatedAmounts) -> DatedAmounts:
-        """Return these rows, with those of `other` in their place for the labels that it has."""
-        kept = self.rows[~self.rows.index.isin(other.rows.index)]
-        return DatedAmounts(pd.concat([rows for rows in (kept, other.rows) if len(rows)] or [kept]))
 
-    def join(self, labels: pd.Index) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return the position among `labels`, the step and the quantity of each row that has one."""
-        if not len(self.rows):
-            return np.zeros(0, int), np.zeros(0), np.zeros(0)
-        codes, names = self._numbered
-        found, positions = names.get_indexer(labels), np.full(len(names), -1)
-        positions[found[found >= 0]] = np.flatnonzero(found >= 0)
-        kept = positions[codes] >= 0
-        steps, quantities = self.rows.to_numpy(float)[kept].T
-        return positions[codes][kept], steps, quantities
+def _steps(dates: pd.Series, calendar: Calendar, name: str) -> np.ndarray:
+    """Return each date's step on the calendar, or NaN."""
+    steps, dated = np.full(len(dates), np.nan), dates.notna().to_numpy()
+    try:
+        steps[dated] = calendar.steps(pd.Index(dates[dated])) if dated.any() else ()
+    except InputError as error:
+        raise InputError(f"The dates in {name} do not fit the sales. {error}") from error
+    return steps
 
-    @cached_property
-    def _numbered(self) -> tuple[np.ndarray, pd.Index]:
-        return self.rows.index.factorize()
+
+def _on_calendar(
+    from_items: list[pd.DataFrame], table: pd.DataFrame | None, calendar: Calendar, name: str
+) -> pd.DataFrame:
+    """Return the dated amounts of a table of their own, and those of the item table for the other items."""
+    parts = (
+        []
+        if table is None or table.empty
+        else [table.rename(columns={"expires": "date"}).dropna(subset="quantity")]
+    )
+    parts = [
+        part.set_axis(pd.Index(part["item"], dtype=object)).assign(step=_steps(part["date"], calendar, name))
+        for part in parts
+    ]
+    for own in filter(len, from_items):
+        try:
+            own = own.assign(step=_steps(own["date"], calendar, "the item table"))
+            parts.append(own if table is None else own[~own.index.isin(table["item"])])
+        except InputError as error:
+            warnings.warn(f"{error} They are not used.", stacklevel=2)
+    for part in parts if name == "open_orders" else ():
+        calendar.require_placed(part["date"].dropna())
+    columns = ["step", "quantity", "date", "ordered", "supplier"]
+    return (
+        pd.concat(parts).reindex(columns=columns)
+        if parts
+        else pd.DataFrame(np.zeros((0, len(columns))), columns=columns)
+    )
+
+
+def _rows_of(amounts: pd.DataFrame, labels: pd.Index) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the position among `labels`, the step and the quantity of each dated amount that has one."""
+    rows = labels.get_indexer(amounts.index) if len(amounts) else np.zeros(0, int)
+    return rows[rows >= 0], amounts["step"].to_numpy()[rows >= 0], amounts["quantity"].to_numpy()[rows >= 0]
+
+
+def _sold_since(chunk: Chunk, counted: pd.Series, calendar: Calendar) -> pd.Series:
+    """Return the sales from each item's day of counting on. A count on the history's last day is current."""
+    dates = counted.reindex(chunk.items.astype(str))
+    steps, known = calendar.steps(calendar.periods), dates.notna().to_numpy()
+    at, last = _steps(dates, calendar, "the item table"), float(steps[-1])
+    if calendar.unit != "period":
+        begins, ends = (calendar.first_days(calendar.at(at[known] + later)) for later in (0, 1))
+        at[known] += (pd.DatetimeIndex(dates[known]) - begins) / (ends - begins)
+        last += 1 - 1.01 / np.diff(calendar.first_days(calendar.at([last, last + 1])))[0].astype(
+            "m8[D]"
+        ).astype(int)
+    shares = (steps + 1 - at[:, None]).clip(0, 1) * (at < last)[:, None]
+    return pd.Series(np.nansum(chunk.demand * shares, axis=1), dates.index)
 
 
 def orders_by_period(items: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
     """Return as dated open orders the columns of an item table that hold what is due in a coming period."""
-    first, parts = calendar.following(1), []
+    parts = []
     for name in (name for name in items if name.startswith(DUE_PREFIX)):
         unit, number = name.removeprefix(DUE_PREFIX).split("_")
         ahead = max(int(number) - 1, 0)
         if unit == "period" or calendar.unit == "period":
             date = calendar.following(ahead + 1)[-1]
         else:
-            date = first[0] + pd.DateOffset(**{f"{unit}s": ahead})
+            date = calendar.following(1)[0] + pd.DateOffset(**{f"{unit}s": ahead})
         parts.append(pd.DataFrame({"date": date, "quantity": items[name][items[name] > 0]}))
-    return pd.concat(parts) if parts else pd.DataFrame(columns=["date", "quantity"])
+    return pd.concat(parts) if parts else pd.DataFrame()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -77,15 +160,57 @@ class StockRecords:
 
     calendar: Calendar
     amounts: pd.DataFrame  # by label, with any of the columns in _AMOUNTS
-    open_orders: DatedAmounts
-    lots: DatedAmounts
+    open_orders: pd.DataFrame  # by label: step (NaN without a date), quantity, date, ordered and supplier
+    lots: pd.DataFrame  # in the same way
+    notes: dict[str, pd.Series]  # for each wording, the value by label
 
-    def position(self, listed: pd.Index, labels: pd.Index, dates: pd.Index) -> StockPosition:
-        """Return the stock at the first of `dates`, for items with these labels in the table and sales."""
-        if self.amounts.empty and self.open_orders.rows.empty and self.lots.rows.empty:
+    @classmethod
+    def of(
+        cls,
+        panel: DemandPanel,
+        export: StockExport,
+        orders: pd.DataFrame | None,
+        lots: pd.DataFrame | None,
+        delivered: pd.Series,
+        bad_rows: list[pd.DataFrame],
+    ) -> StockRecords:
+        calendar, amounts, notes = panel.calendar, export.items.filter(_AMOUNTS), {_DELIVERED: delivered}
+        counts = [
+            table.set_index("item") if "item" in table else table
+            for table in (export.items, lots)
+            if table is not None and "counted_on" in table
+        ]
+        if counts and len(
+            counted := pd.concat([table["counted_on"].dropna() for table in counts]).groupby(level=0).max()
+        ):
+            since = pd.concat(
+                panel.chunks.map(partial(_sold_since, counted=counted, calendar=calendar)).gather()
+            )
+            notes[_SOLD_SINCE] = since = since[since > 0]
+            amounts = amounts.join(since.rename("sold_since"), how="outer")
+        if bad_rows:
+            notes["bad row: {}"] = (
+                pd.concat(bad_rows).dropna().query("row_warning != ''").groupby("item")["row_warning"].first()
+            )
+        return cls(
+            calendar=calendar,
+            amounts=amounts,
+            open_orders=_on_calendar(
+                [export.open_orders, orders_by_period(export.items, calendar)],
+                orders,
+                calendar,
+                "open_orders",
+            ),
+            lots=_on_calendar([export.lots], lots, calendar, "lots"),
+            notes={wording: values for wording, values in notes.items() if len(values)},
+        )
+
+    def position(self, labels: pd.Index, dates: pd.Index) -> StockPosition:
+        """Return the stock of the items with these labels at the first of `dates`."""
+        if self.amounts.empty and self.open_orders.empty and self.lots.empty and not self.notes:
             return StockPosition.unknown(len(labels))
-        amounts = self.amounts.reindex(index=listed, columns=_AMOUNTS)
-        on_hand, reserved, backlog, on_order = amounts.to_numpy(float).T
+        amounts = self.amounts.reindex(index=labels, columns=_AMOUNTS)
+        on_hand, reserved, backlog, on_order, sold_since = amounts.to_numpy(float).T
         steps, count = self.calendar.steps(dates), len(labels)
 
         def totals(rows: np.ndarray, quantities: np.ndarray) -> np.ndarray:
@@ -96,7 +221,7 @@ class StockRecords:
             np.add.at(table, (rows, periods), quantities)
             return table
 
-        rows, due, quantities = self.open_orders.join(labels)
+        rows, due, quantities = _rows_of(self.open_orders, labels)
         overdue = totals(rows, quantities * (due <= self.calendar.steps(self.calendar.periods[-1:])[0]))
         dated_orders = totals(rows, quantities)
         periods = np.searchsorted(steps, np.where(np.isnan(due), -np.inf, due))
@@ -106,7 +231,7 @@ class StockRecords:
             np.r_[rows, :count], np.r_[periods, np.zeros(count, int)], np.r_[quantities, undated]
         )
 
-        rows, last, quantities = self.lots.join(labels)
+        rows, last, quantities = _rows_of(self.lots, labels)
         in_lots, gone, dated = totals(rows, quantities), last < steps[0], last >= steps[0]
         expired = totals(rows, quantities * gone)
         periods = np.searchsorted(steps, last[dated], side="right") - 1 + (last[dated] > steps[-1])
@@ -116,6 +241,7 @@ class StockRecords:
         promised = np.nan_to_num(reserved) * ("on_hand" in self.amounts or in_lots > 0) + np.nan_to_num(
             backlog
         )
+        promised += np.minimum(np.nan_to_num(sold_since), usable)
         # Those who are waiting get the oldest units.
         expiring = np.diff((expiring.cumsum(axis=1) - promised[:, None]).clip(0), axis=1, prepend=0)
         free = usable - promised
@@ -123,11 +249,12 @@ class StockRecords:
             stock=Stock(on_hand=free.clip(0), owed=(-free).clip(0), arrivals=arrivals, expiring=expiring),
             is_stated=~np.isnan(on_hand)
             | (in_lots > 0)
-            | (among(listed, self.amounts.index) & ("on_hand" in self.amounts)),
+            | (among(labels, self.amounts.index) & ("on_hand" in self.amounts)),
             expired=expired,
             overdue=overdue,
             negative=np.nan_to_num(on_hand).clip(None, 0),
             unmatched_orders=np.where((dated_orders > 0) & (on_order > 0), on_order - dated_orders, 0),
+            notes={wording: values.reindex(labels).to_numpy() for wording, values in self.notes.items()},
         )
 
 
@@ -141,6 +268,7 @@ class StockPosition:
     overdue: np.ndarray
     negative: np.ndarray
     unmatched_orders: np.ndarray  # by how much the item table's total exceeds the dated orders
+    notes: dict[str, np.ndarray] = field(default_factory=dict)  # for each wording, the values that it takes
 
     @classmethod
     def unknown(cls, items: int) -> StockPosition:
@@ -148,6 +276,7 @@ class StockPosition:
         return cls(stock=Stock.empty(items), is_stated=np.zeros(items, bool), **zeros)
 
     def findings(self) -> Iterator[Finding]:
+        yield from ((pd.notna(values), wording, values) for wording, values in self.notes.items())
         unmatched = self.unmatched_orders.round(6)
         yield self.expired > 0, "expired: {:g} on hand are past their date and do not count", self.expired
         yield (

@@ -44,6 +44,7 @@ class Log:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
+    source: dict[str, str] = field(default_factory=dict)  # the facts of `panel.reading.SOURCE`
     lines_read: int = 0
     quantity_read: float = 0.0
 
@@ -65,6 +66,7 @@ class Log:
         for role, name in other.columns.items():
             known = self.columns.setdefault(role, name)
             self.columns[role] = known if name in known else f"{known}; {name}"
+        self.source = other.source | self.source
         self.sources += other.sources
         self.adjustments += other.adjustments
         self.notes += other.notes

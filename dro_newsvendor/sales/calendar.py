@@ -17,6 +17,8 @@ _IN_DAYS = ("day", "week")  # the calendar counts these in days, and the longer 
 _MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
 _RECENT_WEEKS = 6  # opening days change, and the latest weeks say most about the next one
 _MONTH_END = 31
+_LAST_WEEK = 24  # a month that is dated after this day is dated by its end
+_FRIDAY = 4
 _FEWEST_UNEVEN = 6  # fewer gaps can be nearly equal by chance
 _SHORTEST_UNEVEN = {"day": 5, "week": 21}  # in days, for dates on any weekday and on one weekday
 _REACH = 1200  # how many months or periods an uneven calendar is continued
@@ -43,6 +45,8 @@ class Calendar:
     periods: pd.Index  # the open periods, ascending
     closed_weekdays: tuple[int, ...] = ()  # Monday is 0; only for single days
     uneven: np.ndarray | None = None  # if `step` is only about right, the days on which periods begin
+    dated_by: str = ""  # whether a period's date is its "start" or its "end", if that is known
+    zone: str = ""  # the time zone of the sales, if they had one
 
     @classmethod
     def infer(cls, dates: Any) -> Calendar:
@@ -56,12 +60,34 @@ class Calendar:
         if unit in _IN_DAYS and step == 1 and (uneven := _uneven_days(periods, unit)) is not None:
             return cls(unit="day", step=round(np.diff(uneven).mean()), periods=periods, uneven=uneven)
         closed = _closed_weekdays(day_numbers(periods)) if (unit, step) == ("day", 1) else ()
-        return cls(unit=unit, step=step, periods=periods, closed_weekdays=closed)
+        ends = unit in _MONTHS_IN and periods.day.min() > _LAST_WEEK
+        return cls(unit=unit, step=step, periods=periods, closed_weekdays=closed, dated_by="end" * int(ends))
 
     def steps(self, dates: Any) -> np.ndarray:
         """Return the positions of `dates` on the regular grid: 0 is the first period, closed ones count."""
         counts = self._count(self._conform(dates)) - self._count(self.periods[:1])[0]
-        return counts // self._stride
+        return -(-counts // self._stride) if self.dated_by == "end" else counts // self._stride
+
+    def first_days(self, periods: Any) -> pd.Index:
+        """Return the day on which each period begins. A date within a period that is dated by its start stays."""
+        periods = pd.Index(periods)
+        if self.dated_by != "end" or self.unit == "period":
+            return periods
+        before = self.at(self.steps(periods) - 1)
+        firsts = before + (pd.offsets.MonthBegin() if self.unit in _MONTHS_IN else pd.Timedelta(days=1))
+        return firsts.where(periods == self.at(self.steps(periods)), periods)
+
+    def require_placed(self, dates: Any) -> None:
+        """Refuse coming dates whose week depends on whether the history's weeks are dated by their first day."""
+        if self.unit != "week" or self.dated_by or self.periods[-1].day_of_week < _FRIDAY or not len(dates):
+            return
+        days, last = self._conform(dates), self.periods[-1]
+        if len(unplaced := days[(days > last) & (days.day_of_week != last.day_of_week)]):
+            raise InputError(
+                f"The weeks of the sales are dated on {WEEKDAYS[last.day_of_week]}s, which may be their first "
+                f"day or their last, and that decides the week of {period_label(unplaced[0])}. Read the sales "
+                'with dated_by="end" (--dated-by end) or dated_by="start" (--dated-by start).'
+            )
 
     def at(self, steps: Any) -> pd.Index:
         """Return the periods at the given grid positions, the inverse of :meth:`steps`."""
@@ -102,7 +128,9 @@ class Calendar:
         if self.unit == "period":
             return periods.to_numpy(np.int64)
         if self.uneven is not None:
-            return np.searchsorted(self.uneven, day_numbers(periods), side="right") - 1
+            return np.searchsorted(
+                self.uneven, day_numbers(periods) - (self.dated_by == "end"), side="right"
+            ) - (self.dated_by != "end")
         return day_numbers(periods) if self.unit in _IN_DAYS else _month_numbers(periods)
 
     def _days_of(self, months: np.ndarray) -> np.ndarray:

@@ -64,7 +64,9 @@ class ReadOptions:
     week_start: str | None = _option(
         "the first day of a week (default: monday)", choices=(day.lower() for day in WEEKDAYS)
     )
-
+    dated_by: str | None = _option(
+        "whether a week's date is its first day or its last", choices=("start", "end")
+    )
     day_start: int | None = _option("the hour at which a business day begins, such as 5 for a bar", int)
     driver_columns: tuple[str, ...] | None = _option("columns that drive demand, such as weather", tuple)
     in_stock: Any = _option("a file that says which items were in stock in each period")  # noqa: RUF009

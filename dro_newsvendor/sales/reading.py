@@ -29,8 +29,12 @@ def read_lines(tables: list[Table], options: ReadOptions, log: Log) -> Lines:
     for table in tables:
         # Dates without a year take it from the title, so tables titled with different years stay apart.
         groups[tuple(map(fold, table.headers)), table.kind, table.stated_year].append(table)
-    for group in groups.values():
-        table = _stacked(group)
+    stacks = [(_stacked(group), group) for group in groups.values()]
+    if len(stacks) == 2 and (
+        lines := _with_heads(stacks[0][0], stacks[1][0], log) or _with_heads(stacks[1][0], stacks[0][0], log)
+    ):
+        stacks = [(lines, tables)]
+    for table, group in stacks:
         own = Log(sources=[", ".join([part.name, *part.details]) for part in group])
         own.assumptions += [text for part in group for text in part.assumptions]
         try:
@@ -66,6 +70,34 @@ def _stacked(tables: list[Table]) -> Table:
         source=Column.stack(first.source.name, [table.source for table in tables]),
         decimal=first.decimal if all(table.decimal == first.decimal for table in tables) else None,
     )
+
+
+def _with_heads(lines: Table, heads: Table, log: Log) -> Table | None:
+    """Return order lines that have no dates with the columns of their orders, if `heads` has those."""
+    if lines.ranked("date") or not lines.ranked("quantity") or not heads.ranked("date"):
+        return None
+    for own in (c for c in lines.columns if c.meaning.has("order", "id", "number")):
+        key = heads.find(own.name) or next(iter(heads.ranked("order")), None) or heads.find("id")
+        if key is None or not own.meaning.has("order") or len(key.text.values) < len(heads):
+            continue
+        rows = pd.Index(key.text.values[key.text.codes]).get_indexer(own.text.values)[own.text.codes]
+        if (rows >= 0).mean() > 0.5:
+            if (orphans := (rows < 0) & ~own.blank).any():
+                raise lines.bad_cell(
+                    own, orphans, f"is not in {heads.name}", "Export both for the same dates."
+                )
+            log.notes.append(f"{lines.name} was joined to {heads.name} on {own.name!r}")
+            added = [
+                c
+                for c in heads.columns
+                if c is not key
+                and not c.meaning.fits("quantity", "money")
+                and (not lines.find(c.name) or c.meaning.fits("status"))
+            ]
+            return replace(lines, columns=[*lines.columns, *(column.take(rows) for column in added)]).take(
+                rows >= 0
+            )
+    return None
 
 
 def _without_summaries(parts: list[tuple[Lines, Log]], log: Log) -> list[tuple[Lines, Log]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import datetime
 import re
 import unicodedata
@@ -21,12 +22,17 @@ from dro_newsvendor.sales.options import nearest
 from dro_newsvendor.sales.vocabulary import Meaning, fold, meaning
 
 SOURCE = "source"  # the name by which options refer to the file or sheet that a line came from
+NO_VALUE = "#FORMULA"  # in the place of a formula that was never worked out
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f\u200b\u200e\u200f\ufeff\ud800-\udfff]")
 _YEAR = re.compile(r"(?<!\d)(20\d\d)(?:[01]\d[0-3]\d)?(?!\d)")
 _STAMP = r"^(\d{1,4}[-/.]\d\d?[-/.]\d{1,4})[T ]\d\d?:\d\d.*"
 _TIME = r"(?i)(?:^|[T ]|\d{4}:)(?P<hours>\d\d?)[:h](?P<minutes>\d\d)[\d:.]*(?: ?(?P<half>[ap])\.? ?m)?"
 _MINUTES_IN_DAY = 1440
 _SAMPLE = 200
+
+
+class NoRows(InputError):
+    """The table is empty, which a list of open orders may well be."""
 
 
 def cell_text(cell: Any) -> str:
@@ -41,9 +47,19 @@ def cell_text(cell: Any) -> str:
         if float(cell).is_integer() and abs(float(cell)) < 1e18:
             return str(int(cell))
         return "" if np.isnan(cell) else str(cell)
+    if isinstance(cell, datetime.timedelta | np.timedelta64):
+        return "" if pd.isna(cell) else f"{pd.Timedelta(cell) / pd.Timedelta(days=1):.10g} days"
     if isinstance(cell, datetime.datetime):
         return cell.isoformat(" ")[:19].removesuffix(" 00:00:00")
     return cell_text(cell.decode("utf-8", "replace") if isinstance(cell, bytes) else str(cell))
+
+
+def zone_name(zone: Any) -> str:
+    """Return a name by which pandas knows a time zone again, or an empty text."""
+    with contextlib.suppress(KeyError, ValueError, OSError):
+        if zone is not None and pd.Timestamp(0, tz=str(zone)):
+            return str(zone)
+    return ""
 
 
 def narrow(codes: np.ndarray, count: int) -> np.ndarray:
@@ -59,6 +75,7 @@ class Column:
     codes: np.ndarray
     values: np.ndarray
     implied: str = ""  # an English header for what the cells show, where the real header is unknown
+    zone: str = ""  # the time zone whose clocks the dates show, if they had one
 
     @classmethod
     def of_texts(cls, name: str, codes: np.ndarray, texts: Sequence[str] | np.ndarray) -> Column:
@@ -87,7 +104,8 @@ class Column:
             series = pa.array(series).to_pandas(date_as_object=False)
         if series.dtype.kind in "fM":
             typed = series.astype(float) if series.dtype.kind == "f" else series.dt.tz_localize(None)
-            return cls(name, np.arange(len(series), dtype=np.int32), typed.to_numpy())
+            zone = zone_name(getattr(series.dtype, "tz", None))
+            return cls(name, np.arange(len(series), dtype=np.int32), typed.to_numpy(), zone=zone)
         try:
             codes, distinct = series.factorize()
         except (TypeError, NotImplementedError):  # lists and other cells that cannot be hashed
@@ -298,6 +316,9 @@ class Table:
         name = self.across.cell(row) if self.across and column is self.columns[-1] else column.name
         cell = column.cell(row)[:80]
         more = f" ({len(marked) - 1:,} more like it)" * (len(marked) > 1)
+        if cell == NO_VALUE:
+            cell, fault = "", "is a formula that was saved without its value"
+            cure = "Open the workbook in a spreadsheet program and save it."
         if self.guessed_encoding and not cell.isascii():
             cure += f" If it looks garbled, the file is not in {self.guessed_encoding}, so save it as UTF-8."
         shown = repr(cell) if cell else "the cell"

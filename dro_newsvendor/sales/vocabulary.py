@@ -39,10 +39,6 @@ def _data() -> dict[str, Any]:
     return tomllib.loads(files(__package__).joinpath("vocabulary.toml").read_text("utf-8"))
 
 
-def _tables(name: str) -> list[dict[str, str]]:
-    return [language[name] for key, language in _data().items() if key != "roles"]
-
-
 def _spellings(entry: str) -> set[str]:
     return {fold(entry), fold(entry.translate(_UMLAUTS))}
 
@@ -50,7 +46,8 @@ def _spellings(entry: str) -> set[str]:
 @cache
 def entries(kind: str) -> tuple[str, ...]:
     """Return the cell words of one kind as they are written, in all languages."""
-    return tuple(entry for table in _tables("cells") for entry in table.get(kind, "").split(", ") if entry)
+    lists = (part["cells"].get(kind, "") for part in _data().values() if "cells" in part)
+    return tuple(entry for listed in lists for entry in listed.split(", ") if entry)
 
 
 @cache
@@ -86,14 +83,15 @@ def months() -> dict[str, int]:
 
 
 @cache
-def _concepts() -> dict[str, frozenset[str]]:
+def _concepts(supply: bool) -> dict[str, frozenset[str]]:
     found = defaultdict(set)
-    for table in _tables("headers"):
-        for concepts, listed in table.items():
+    for name, part in _data().items():
+        for concepts, listed in part.get("headers", {}).items() if supply == (name == "supply") else ():
             for entry in listed.split(", "):
                 for spelling in _spellings(entry):
                     found[spelling].update(concepts.split())
-    return {word: frozenset(concepts) for word, concepts in found.items()}
+    general = _concepts(False) if supply else {}
+    return general | {word: frozenset(concepts) for word, concepts in found.items()}
 
 
 @dataclass(frozen=True)
@@ -133,8 +131,8 @@ def _role(role: str) -> tuple[list[tuple[frozenset[str], bool]], frozenset[str]]
 
 
 @lru_cache(maxsize=2**16)
-def meaning(header: str) -> Meaning:
-    """Return what a header says.
+def meaning(header: str, supply: bool = False) -> Meaning:
+    """Return what a header says. With `supply`, it stands in a table of stock, orders or deliveries.
 
     >>> sorted(meaning("Verkaufsmenge (Stk.)").concepts)
     ['quantity', 'sales']
@@ -148,37 +146,41 @@ def meaning(header: str) -> Meaning:
     unknown = 0
     while tokens:
         lengths = range(min(_LONGEST_PHRASE, len(tokens)), 0, -1)
-        length = next((n for n in lengths if "".join(tokens[:n]) in _concepts()), 1)
+        length = next((n for n in lengths if "".join(tokens[:n]) in _concepts(supply)), 1)
         word, tokens = "".join(tokens[:length]), tokens[length:]
         # The last letter of "Item D" is a name, not the French "d'".
-        found = None if len(word) == 1 and not tokens and concepts else _compound(word)
+        found = None if len(word) == 1 and not tokens and concepts else _compound(word, supply)
         unknown += found is None
-        concepts |= _known_ends(word) if found is None else found
+        concepts |= _known_ends(word, supply) if found is None else found
     return Meaning(frozenset(concepts - {"filler"}), unknown)
 
 
 @lru_cache(maxsize=2**16)
-def _compound(word: str) -> frozenset[str] | None:
+def _compound(word: str, supply: bool) -> frozenset[str] | None:
     """The concepts of a word that consists wholly of known words."""
-    if word in _concepts():
-        return _concepts()[word]
+    if word in _concepts(supply):
+        return _concepts(supply)[word]
     for cut in range(len(word) - 2, 1, -1):
-        if not _is_part(word[:cut]):
+        if not _is_part(word[:cut], supply):
             continue
         for link in _LINKS:
             rest = word[cut + len(link) :]
-            if word.startswith(link, cut) and (len(rest) > 3 or _is_part(rest)) and (tail := _compound(rest)):
-                return _concepts()[word[:cut]] | tail
+            if (
+                word.startswith(link, cut)
+                and (len(rest) > 3 or _is_part(rest, supply))
+                and (tail := _compound(rest, supply))
+            ):
+                return _concepts(supply)[word[:cut]] | tail
     return None
 
 
-def _is_part(word: str) -> bool:
-    return (len(word) > 2 or word in _SHORT_PARTS) and "filler" not in _concepts().get(word, {"filler"})
+def _is_part(word: str, supply: bool) -> bool:
+    return (len(word) > 2 or word in _SHORT_PARTS) and "filler" not in _concepts(supply).get(word, {"filler"})
 
 
-def _known_ends(word: str) -> frozenset[str]:
+def _known_ends(word: str, supply: bool) -> frozenset[str]:
     """The concepts of a long known word at either end of an unknown one, as in "Lieferscheindatum"."""
     cuts = range(len(word) - 3, 4, -1)
-    head = next((word[:cut] for cut in cuts if word[:cut] in _concepts()), "")
-    tail = next((word[-cut:] for cut in cuts if word[-cut:] in _concepts()), "")
-    return _concepts().get(head, frozenset()) | _concepts().get(tail, frozenset())
+    head = next((word[:cut] for cut in cuts if word[:cut] in _concepts(supply)), "")
+    tail = next((word[-cut:] for cut in cuts if word[-cut:] in _concepts(supply)), "")
+    return _concepts(supply).get(head, frozenset()) | _concepts(supply).get(tail, frozenset())

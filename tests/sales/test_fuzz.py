@@ -3,6 +3,7 @@
 import contextlib
 import io
 from dataclasses import fields
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,8 @@ from hypothesis import strategies as st
 
 from dro_newsvendor import inspect_sales, read_sales
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.sales import ReadOptions, read_forecasts, read_items
+from dro_newsvendor.sales import ReadOptions
+from dro_newsvendor.tables import READERS, read_series
 
 seeded = settings(derandomize=True, deadline=None, max_examples=80, suppress_health_check=list(HealthCheck))
 SAMPLES = [path.read_bytes() for path in sorted((Path(__file__).parent / "inputs").glob("*/*"))]
@@ -87,7 +89,7 @@ def test_tables_of_likely_cells(frame, as_text, chosen):
         return io.StringIO(frame.to_csv(index=False, escapechar="\\")) if as_text else frame
 
     check(source(), chosen)
-    for read in (read_items, read_forecasts):
+    for read in (*READERS.values(), partial(read_series, "forecasts"), partial(read_series, "drivers")):
         with contextlib.suppress(InputError):
             assert "item" in read(source()).reset_index()
 

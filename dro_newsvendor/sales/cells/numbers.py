@@ -11,7 +11,7 @@ import numpy as np
 
 from dro_newsvendor.sales import limits
 from dro_newsvendor.sales.options import cure
-from dro_newsvendor.sales.table import Column, Table
+from dro_newsvendor.sales.table import NO_VALUE, Column, Table
 from dro_newsvendor.sales.vocabulary import fold, is_missing, known
 
 _PLAIN = re.compile(r"-?\d{1,18}(\.(\d{1,2}|\d{4,}))?|-?0\.\d+", re.ASCII)
@@ -79,7 +79,9 @@ def _unit(text: str) -> str | None:
 
 def is_numeric(column: Column) -> bool:
     """Whether most cells are numbers."""
-    return column.mostly(lambda cell: number(cell) or is_missing(cell) or fold(cell) in known("closed"))
+    return column.mostly(
+        lambda cell: number(cell) or is_missing(cell) or cell == NO_VALUE or fold(cell) in known("closed")
+    )
 
 
 def unit_of(cell: str) -> str:

@@ -13,7 +13,7 @@ from dro_newsvendor.sales.account import TEXT_DROPPED, Log
 from dro_newsvendor.sales.calendar import to_periods
 from dro_newsvendor.sales.cells.dates import read_periods
 from dro_newsvendor.sales.cells.numbers import check_numbers, is_numeric, read_numbers
-from dro_newsvendor.sales.cells.spellings import NO_PERIOD
+from dro_newsvendor.sales.cells.spellings import NO_PERIOD, is_date
 from dro_newsvendor.sales.cleaning import fill_down, returns, statuses, totals
 from dro_newsvendor.sales.cleaning.blanks import resolve_blanks
 from dro_newsvendor.sales.cleaning.date_range import check_no_stray_period, drop_outside, to_business_days
@@ -28,6 +28,8 @@ from dro_newsvendor.sales.table import Column
 from dro_newsvendor.sales.vocabulary import fold, known, meaning
 
 _FIGURE = re.compile(r"\d")
+WEEK_ENDING = re.compile(r"(?i)\b(w/e|w\.e\.|we(?=[ _]date)|(weeks?|wk)[ _]?end(ing|ed))")
+_WEEK_STARTING = re.compile(r"(?i)\b(w/[cb]|week[ _](of|commencing|starting|beginning))\b|\d (-|to) \d")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +59,7 @@ def extract(layout: Layout, options: ReadOptions, log: Log) -> Lines:
     _drop_text(rows)
     statuses.drop_unwanted(rows)
     _check_cells(rows)
+    statuses.find_open_lines(rows)
     to_business_days(rows)
     for_all = rows.no_item & np.isnan(rows.quantity) & (rows.periods != NO_PERIOD)
     driven = (rows.active & ~rows.no_item) | for_all
@@ -185,6 +188,24 @@ def _describe(rows: Rows) -> None:
     if unused := [name for name in names if repr(name) not in used]:
         roles["not used"] = listing(unused, 40)
     rows.log.columns = {"layout": layout.kind, **roles}
+    header = rows.keys[0].name if len(rows.keys) == 1 else ""
+    rows.log.source |= {"item": header, "zone": layout.date.zone, "dated_by": _dated_by(rows)}
+
+
+def _dated_by(rows: Rows) -> str:
+    """Return whether the periods are dated by their "start" or their "end", if the table says so."""
+    date = rows.layout.date
+    cells = (rows.table.across or date).sample[:1]
+    text = " ".join([date.name, *cells, rows.table.title])
+    if WEEK_ENDING.search(text) or (
+        meaning(date.name, True).has("until") and not meaning(date.name, True).has("from")
+    ):
+        return "end"
+    return (
+        "start"
+        if _WEEK_STARTING.search(text) or meaning(date.name, True).has("from") or not is_date("".join(cells))
+        else ""
+    )
 
 
 def _drivers(rows: Rows, marked: np.ndarray, for_all: np.ndarray) -> pd.DataFrame:

@@ -106,6 +106,16 @@ def drop_unwanted(rows: Rows) -> None:
             rows.log.notes.append(f"kept {column.name!r} of {listing(kept, 20)}; see {cure('drop', 'VALUE')}")
 
 
+def find_open_lines(rows: Rows) -> None:
+    """Note the date from which every line is an order that is still awaited, where earlier lines are not."""
+    for column in (c for c in rows.table.ranked("status") if rows.dated and len(c.values) <= _MOST_STATUSES):
+        done = rows.active & ~column.where(
+            lambda cell: fold(cell) in known("awaited") - {"shipped", "dispatched"}
+        )
+        if 2 * done.sum() > rows.active.sum():
+            rows.log.source["open_from"] = rows.label(rows.periods[done].max() + 1)
+
+
 def _is_raised(flag: str) -> bool:
     """A flag may be a yes, or the date or reason of the cancellation."""
     answer = boolean(flag)

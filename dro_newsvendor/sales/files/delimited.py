@@ -5,10 +5,9 @@ from __future__ import annotations
 import codecs
 import contextlib
 import csv
-import io
 import re
 from collections import Counter
-from itertools import chain, zip_longest
+from itertools import zip_longest
 
 import chardet
 import numpy as np
@@ -23,14 +22,8 @@ from dro_newsvendor.sales.table import Column, Table, cell_text
 from dro_newsvendor.sales.vocabulary import meaning
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
-_ENCODINGS = [
-    *("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "mac_roman", "gb18030"),
-    *(f"cp{page}" for page in (850, 874, 932, 949, 950, *range(1250, 1258))),
-]
 _REPLACED = ((b"\0", b""), (codecs.BOM_UTF8, b""), (b"\r\r\n", b"\n"), (b"\r\n", b"\n"), (b"\r", b"\n"))
 _PROTECTED = re.compile(r"""="(.*)"|'('*[-=+@].*|0\d+)""")
-_BETWEEN_WORDS = bytes.maketrans(b'0123456789,;"-\r', b" " * 14 + b"\n")
-_FIRST_WORDS = 30
 _SNIFF_BYTES = 2**20
 _SNIFF_LINES = 100
 _LONG_TABLE = 50_000
@@ -40,29 +33,19 @@ _LONGEST_ROW = 2**23
 def to_utf8(data: bytes, name: str, encoding: str | None) -> tuple[bytes, str]:
     """Return the text as UTF-8 with plain line ends, and the encoding that it had."""
     if encoding is None:
-        text = _wording(data)
-        found = chardet.detect(text, max_bytes=len(text), include_encodings=_ENCODINGS, compat_names=False)
-        encoding = found["encoding"] or "utf-8"
+        era = chardet.EncodingEra.MODERN_WEB
+        found = chardet.detect(data, max_bytes=len(data) + 1, encoding_era=era, compat_names=False)
+        encoding = str(found["encoding"])
     try:
         data = data if encoding == "ascii" else data.decode(encoding).encode("utf-8", "replace")
     except (UnicodeError, LookupError) as error:
         raise InputError(
-            f"{name} is not a text table in {encoding}. Export the sales as UTF-8 CSV, xlsx or Parquet, or "
+            f"{name} is not a text table in a known encoding. Export it as UTF-8 CSV, xlsx or Parquet, or "
             f"state the encoding, as in {cure('encoding', 'cp1252')}."
         ) from error
     for old, new in _REPLACED:
         data = data.replace(old, new) if old[:1] in data else data
     return data, encoding
-
-
-def _wording(data: bytes) -> bytes:
-    """Return the first words and all with accents, once each, because chardet expects prose, not figures."""
-    if b"\0" in data or b"charset=" in data[:_SNIFF_BYTES]:  # UTF-16, or a page that names its encoding
-        return data
-    spaced = data.translate(_BETWEEN_WORDS)
-    first = list(dict.fromkeys(spaced[:_SNIFF_BYTES].rpartition(b"\n")[0].split()))[:_FIRST_WORDS]
-    words = (word for line in io.BytesIO(spaced) if not line.isascii() for word in line.split())
-    return b" %s " % b" ".join(dict.fromkeys(chain(first, (word for word in words if not word.isascii()))))
 
 
 def read_delimited(data: bytes, name: str, options: ReadOptions) -> Table:

@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.sales.table import Column, Table, cell_text
+from dro_newsvendor.sales.table import Column, NoRows, Table, cell_text
 from dro_newsvendor.sales.vocabulary import meaning
 
 
@@ -45,7 +45,9 @@ def _is_records(content: Any) -> bool:
 def _as_frame(source: Any) -> pd.DataFrame:
     if type(source).__module__.startswith("polars"):
         source = source.collect() if hasattr(source, "collect") else source
-        source = source.to_arrow() if hasattr(source, "columns") else source
+        if hasattr(source, "columns"):  # Arrow has no type for whole numbers of 128 bits.
+            wide = {name: str for name, kind in source.schema.items() if str(kind).endswith("Int128")}
+            source = source.cast(wide).to_arrow()
     if hasattr(source, "__dask_graph__"):
         raise InputError(
             "Only the sales of a plan or a backtest can be on Dask. Call .compute() on this table."
@@ -97,6 +99,6 @@ def frame_table(source: Any, name: str) -> Table:
         unnamed = "date" if index.dtype.kind == "M" or isinstance(index, pd.PeriodIndex) else "row labels"
         columns.insert(0, Column.of_series(unnamed if label is None else cell_text(label), pd.Series(index)))
     if not len(frame) or not columns:
-        raise InputError(f"There are no rows in {name}. Give at least one.")
+        raise NoRows(f"There are no rows in {name}. Give at least one.")
     lines = np.arange(1, len(frame) + 1, dtype=np.int32)
     return Table.of(name, columns, lines, kind="frame", decimal=".")

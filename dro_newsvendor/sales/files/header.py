@@ -11,7 +11,7 @@ from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales.cells.numbers import number
 from dro_newsvendor.sales.cells.spellings import is_date, is_period, spelling
 from dro_newsvendor.sales.options import cure
-from dro_newsvendor.sales.table import Table
+from dro_newsvendor.sales.table import NoRows, Table
 from dro_newsvendor.sales.vocabulary import is_missing, meaning, mentions
 
 _SEARCHED_ROWS = 60
@@ -27,7 +27,7 @@ def with_header(grid: Table, header_row: int | None) -> Table:
         filled |= ~column.blank
     filled[:1] |= any(grid.headers)
     if not filled.any():
-        raise InputError(f"{grid.name} is empty. Export the sales again.")
+        raise NoRows(f"{grid.name} is empty. Export it again.")
     grid = replace(grid, columns=[column for column in grid.columns if not column.blank.all()])
     rows = np.flatnonzero(filled)
     if header_row and header_row not in grid.lines[rows]:
@@ -58,7 +58,7 @@ def with_header(grid: Table, header_row: int | None) -> Table:
         has_header=position is not None,
     )
     if not len(table):
-        raise InputError(f"{grid.name} has a header but no rows. Export the sales again.")
+        raise NoRows(f"{grid.name} has a header but no rows. Export it again.")
     if position is not None and grid.kind == "text":
         _check_no_overflow(table, max(index for index, name in enumerate(names) if name) + 1)
     return replace(table, columns=[c for c, name in zip(columns, names, strict=True) if name or c.sample])

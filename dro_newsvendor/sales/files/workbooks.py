@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales import limits
+from dro_newsvendor.sales.files.cell_formats import special_cells
 from dro_newsvendor.sales.options import ReadOptions, nearest
 from dro_newsvendor.sales.table import Column, Table
 
@@ -32,17 +33,19 @@ def read_workbook(data: bytes, name: str, options: ReadOptions) -> list[Table]:
     import fastexcel
 
     try:
+        hidden: dict[str, dict[tuple[int, int], str]] = {}
         if data.startswith(b"PK"):  # The parser ends the process if it cannot allocate a sheet.
             archive = zipfile.ZipFile(io.BytesIO(data))
             for part in fnmatch.filter(archive.namelist(), "xl/worksheets/*.xml"):
                 extent = _extent(archive.read(part))
                 limits.check_size(f"A sheet of {name}", extent, limits.WORKBOOK_CELLS, "cells", _STRAY)
+            hidden = special_cells(archive) if "xl/workbook.xml" in archive.namelist() else {}
             if "xl/workbook.bin" in archive.namelist():
                 data = _with_plain_errors(archive)
         book = fastexcel.read_excel(data)
         sheets = [_sheet_name(sheet, book.sheet_names, name) for sheet in options.sheet or ()]
         sheets = sheets or [s for s in book.sheet_names if book.load_sheet(s, n_rows=0).visible == "visible"]
-        grids = [_sheet(book, sheet, f"{name} [{sheet}]") for sheet in sheets]
+        grids = [_sheet(book, sheet, f"{name} [{sheet}]", hidden.get(sheet, {})) for sheet in sheets]
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic in the Rust parser is not an Exception
@@ -55,14 +58,19 @@ def read_workbook(data: bytes, name: str, options: ReadOptions) -> list[Table]:
     return grids
 
 
-def _sheet(book: Any, sheet: str, name: str) -> Table:
+def _sheet(book: Any, sheet: str, name: str, special: dict[tuple[int, int], str]) -> Table:
     """Return the cells as text, with error cells spelled out so that they do not pass for blanks."""
     whole = {"header_row": None, "skip_rows": 0}
-    cells, faults = book.load_sheet(sheet, dtypes="string", **whole).to_arrow_with_errors()
+    loaded = book.load_sheet(sheet, dtypes="string", **whole)
+    cells, faults = loaded.to_arrow_with_errors()
     texts = [pc.replace_substring_regex(c, _NO_DAY_OR_TIME, "").to_pylist() for c in cells.columns]
     for fault in faults.errors if faults else ():
         if error := re.search(r"Error\((\w+)", fault.detail):
             texts[fault.offset_position[1]][fault.offset_position[0]] = _ERRORS.get(error[1], "#ERROR!")
+    first = min((column.absolute_index for column in loaded.available_columns()), default=0)
+    for (column, row), text in special.items():
+        if 0 <= column - first < len(texts) and row < len(cells):
+            texts[column - first][row] = text
     # Numbers become text with a decimal point, which is safe unless the sheet has "1.234" as text too.
     doubtful = [pc.match_substring_regex(column, _AMBIGUOUS_NUMBER) for column in cells.columns]
     if any(marks.true_count for marks in doubtful):

@@ -21,6 +21,7 @@ from dro_newsvendor.sales.table import Column, Table, group_codes
 from dro_newsvendor.sales.vocabulary import fold, meaning, mentions
 
 _LABELS = ("id", "number", "code", "order", "party", "other")
+_TALLY = {"order", "visits", "number", "count", "total", "day"}
 _MOST_MEASURES = 12
 LARGE = 100  # under an unknown header, numbers above this may well be money or codes
 
@@ -55,20 +56,30 @@ def _is_money(column: Column) -> bool:
     return looks_like_money(column)
 
 
-def guess_quantity(table: Table, date: Column, keys: Sequence[Column]) -> Column | None:
+def guess_quantity(table: Table, date: Column, keys: Sequence[Column], store: Column | None) -> Column | None:
     """With no header to go by: return the one numeric column, or None if each row is one unit sold."""
     numeric = [c for c in table.columns if c not in (date, *keys) and is_numeric(c) and not is_row_number(c)]
+    series = [*keys, store] if store else keys
+    cells = group_codes(date.days.codes, *(key.text.codes for key in series)).max() + 1
+    # With one row for each day, "Orders" or "Transactions" is a count of them, and not the number of one.
+    tallies = [
+        c
+        for c in numeric
+        if c.meaning.has("order") and c.meaning.concepts <= _TALLY and not c.meaning.unknown
+    ]
+    if cells == len(table) and len(tallies) == 1 and fold(tallies[0].name).endswith(("s", "en", "count")):
+        return tallies[0]
     unnamed = [c for c in numeric if not c.meaning.is_plain and c.meaning.concepts <= {"product"}]
     counts = [column for column in unnamed if not looks_like_money(column)]
     money = [c for c in numeric if c.meaning.fits("money") or (c in unnamed and c not in counts)]
     logged = is_sales_log(table, date)
+    counts = [c for c in counts if not set(c.sample) <= {"0", "1"}] or counts
     sizes = {c.name: np.median(np.nan_to_num(read_numbers(table, c, None, guess=True))) for c in counts}
     doubtful = logged or (is_foreign(table, date) and max(sizes.values(), default=0) > LARGE)
     if len(counts) == 1 and not (doubtful and table.has_header):
         return counts[0]
     # Rows are counted only if they repeat, and if no other column might hold a quantity.
     unclear = [c for c in numeric if c not in money and c.meaning.unknown and not c.meaning.has(*_LABELS)]
-    cells = group_codes(date.days.codes, *(key.text.codes for key in keys)).max() + 1
     repeats = len(table) > cells * (1 if logged else 1.2)
     if repeats and not unclear and not any(c.meaning.has("quantity", "sold") for c in table.columns):
         singly = logged and keys and all(_is_unit_price(table, column, keys) for column in money)
@@ -126,6 +137,15 @@ def find_ordered(table: Table, quantity: Column | None) -> Column | None:
     """Return the user's own past orders. "Qty ordered" is that only beside a column of what was sold."""
     sold = quantity is not None and quantity.meaning.has("demand", "sold", "sales")
     fitting = [c for c in table.ranked("ordered") if c is not quantity and is_numeric(c)]
+    fitting += [
+        c
+        for c in table.columns
+        if sold
+        and meaning(c.name, True).concepts - {"quantity"} == {"received"}
+        and is_numeric(c)
+        and quantity
+        and _emptied(table, quantity)
+    ]
     return next((column for column in fitting if sold or fold(column.name) == "ordered"), None)
 
 
@@ -134,9 +154,34 @@ def find_stockout(table: Table, date: Column, quantity: Column | None) -> Column
     for column in table.ranked("stockout"):
         if column.meaning.is_plain or column.mostly(lambda cell: boolean(cell) is not None, 0.99):
             return column
+    if quantity and (emptied := _emptied(table, quantity)):
+        return emptied
     levels = (c for c in table.ranked("stock") if c.meaning.is_plain and c is not quantity)
     usable = (c for c in levels if all(number(x) or boolean(x) is not None for x in c.text.values))
     return None if is_sales_log(table, date) else next(usable, None)
+
+
+def _emptied(table: Table, sold: Column) -> Column | None:
+    """In a record of what was delivered, sold and wasted, a day that left nothing over sold out."""
+    numeric = [
+        c for c in table.columns if c is not sold and not c.meaning.has("money", "price", "cost", "value")
+    ]
+    supplied = [
+        c for c in numeric if meaning(c.name, True).has("received", "produced", "arrival") and is_numeric(c)
+    ]
+    wasted = [c for c in numeric if c.meaning.has("waste") and c not in supplied and is_numeric(c)]
+    if not supplied or not (wasted or sold.meaning.has("sold", "sales")) or table.ranked("order"):
+        return None
+    delivered, sales, *waste = (
+        np.nan_to_num(read_numbers(table, c, None, guess=True)) for c in (supplied[0], sold, *wasted[:1])
+    )
+    left = delivered - sales
+    if np.mean(np.isclose(left, waste[0]) if waste else left >= 0) < 0.9 or not (left > 0).any():
+        return None  # Goods are kept from day to day, so the columns do not show what was on the shelf.
+    is_out = (left <= 0) & (delivered > 0) & (waste[0] == 0 if waste else True)
+    return Column(
+        (wasted or supplied)[0].name, is_out.astype(np.int8), np.array(["0", "1"], object), "sold out"
+    )
 
 
 def other_measures(column: Column) -> list[str]:

@@ -70,7 +70,11 @@ def _long(table: Table, date: Column, options: ReadOptions, log: Log) -> Layout:
         labels = _with_guessed_item(labels, table, date, quantity, log)
     if len(labels.keys) == 1 and not options.date_column:
         check_not_a_summary(table, date, labels.keys[0])
-    if quantity is None and not counted and (quantity := guess_quantity(table, date, labels.keys)):
+    if (
+        quantity is None
+        and not counted
+        and (quantity := guess_quantity(table, date, labels.keys, labels.store))
+    ):
         log.guess(f"{quantity.name!r} was taken for the quantity", "demand_column", "NAME")
     return Layout(
         kind="long" if quantity else "one-per-sale",

@@ -1,0 +1,232 @@
+"""Read a column as a field of some kind. A cell that does not fit is reported, and read as blank."""
+
+from __future__ import annotations
+
+import calendar
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from dro_newsvendor.errors import InputError
+from dro_newsvendor.sales.calendar import WEEKDAYS, to_periods
+from dro_newsvendor.sales.cells.dates import read_periods
+from dro_newsvendor.sales.cells.numbers import boolean, number, read_numbers, unit_of
+from dro_newsvendor.sales.cells.spellings import NO_PERIOD, is_period, spelling
+from dro_newsvendor.sales.options import ReadOptions
+from dro_newsvendor.sales.table import Column, Table
+from dro_newsvendor.sales.vocabulary import fold, is_missing, known, meaning
+from dro_newsvendor.tables.durations import DAYS, duration_parts, parse_weekdays, time_unit
+from dro_newsvendor.tables.fields import DATED, TIMED, Field
+from dro_newsvendor.tables.request import Request
+
+_DASHES = ("-", "--", "\u2013", "\u2014")
+_NO_DATE = re.compile(r"(?<!\d)(9999|4712|2999|1899|1900|1753|0001|0000)(?!\d)")  # as systems write "none"
+_MONTH_AND_YEAR = re.compile(r"(0[1-9]|1[0-2])/([2-4]\d)")
+_COUNT_IN_PACK = re.compile(  # as in "12 x 500ml", "500ml x 12", "Box of 12" and "6-pack"
+    r"(?i)(\d+) ?[x*\u00d7/] ?\d.*|\d.*\D ?[x*\u00d7] ?(\d+)|\D*?(\d+)\W*(?:pcs?|pieces|units|ea|stk|pk|pack|ct|er)?\W*"
+)
+_STAMPED = re.compile(r"^\d{4}-\d\d-\d\d[T ]\d\d:[\d:.]+(Z|[-+]\d\d:?\d\d)$")
+_CONTENTS = ("kg", "g", "lb", "lbs", "oz", "l", "ml", "cl", "m")
+
+
+def is_blank(cell: str) -> bool:
+    """Say whether a cell has no value. Outside the sales a dash is a blank, not a zero."""
+    return is_missing(cell) or cell in _DASHES or (cell[0].isalpha() and fold(cell) in known("no_value"))
+
+
+def texts(column: Column) -> np.ndarray:
+    """Return each row's text, which is empty for a blank."""
+    text = column.text
+    return np.array(["" if is_blank(cell) else cell for cell in text.values], object)[text.codes]
+
+
+def holds(column: Column, test: Callable[[str], object], share: float = 0.5) -> bool:
+    """Say whether more than a share of the cells that have a value pass a test."""
+    cells = [cell for cell in column.sample if not is_blank(cell)]
+    passes = {cell: bool(test(cell)) for cell in set(cells)}
+    return sum(map(passes.__getitem__, cells)) > share * len(cells)
+
+
+def is_flag(column: Column) -> bool:
+    return holds(column, lambda cell: boolean(cell) is not None, 0.9)
+
+
+def has_dates(column: Column) -> bool:
+    return column.values.dtype.kind == "M" or holds(
+        column, lambda cell: not number(cell) and is_period(cell), 0.3
+    )
+
+
+def count_in_pack(cell: str) -> str:
+    """Return the number of units that the name of a pack states, or an empty text."""
+    match = _COUNT_IN_PACK.fullmatch(cell)
+    return next(filter(None, match.groups())) if match else ""
+
+
+def fits(column: Column, wanted: Field, table: Table) -> bool:
+    """Say whether the cells are of the field's kind, so that "Backorders" is a flag or a quantity by them."""
+    says = meaning(column.name, True)
+    if wanted.kind in DATED:
+        numbered = says.has("week", "period") or not any(map(has_dates, table.columns))
+        numbered &= not says.has("quantity", "received") or fold(column.name) == wanted.name
+        return has_dates(column) or says.has("date") or (numbered and holds(column, spelling))
+    if wanted.kind == "flag":  # Zeros and ones are a quantity where the header allows one.
+        return is_flag(column) and not (
+            says.concepts in ({"backlog"}, {"received"}, {"open"}) and holds(column, number)
+        )
+    if wanted.kind in ("word", "weekdays"):
+        return not holds(column, number) or (wanted.name == "status" and not is_flag(column))
+    if wanted.kind == "text":
+        return not (holds(column, str.isalpha) and is_flag(column) and len(column.sample) > 2)
+    is_time = wanted.kind in TIMED and holds(column, duration_parts)
+    return is_time or (
+        holds(column, re.compile(r"\d").search) and (wanted.kind == "pack" or not has_dates(column))
+    )
+
+
+@dataclass
+class Cells:
+    """A column's values, any further arrays by the ending of their name, and the rows that are wrong."""
+
+    values: np.ndarray
+    beside: dict[str, np.ndarray] = field(default_factory=dict)
+    faults: list[tuple[np.ndarray, str, str]] = field(default_factory=list)  # rows, the fault and its cure
+
+    def refuse(self, rows: np.ndarray, fault: str, cure: str) -> Cells:
+        if rows.any():
+            self.faults.append((rows, fault, cure))
+            self.values = np.where(rows, "" if self.values.dtype == object else np.nan, self.values)
+        return self
+
+
+def read_cells(table: Table, column: Column, wanted: Field, request: Request) -> Cells:
+    """Return a column's cells as values of the field's kind."""
+    kind, options = wanted.kind, request.options
+    if kind in ("text", "word"):
+        return Cells(texts(column))
+    if kind == "weekdays":
+        days = texts(column.map(_weekdays))
+        return Cells(days).refuse(days == "?", "names no weekdays", 'Name the weekdays, as in "Mon, Thu".')
+    if kind == "flag":
+        flags = Cells(np.where(column.where(is_blank), np.nan, column.where(boolean)))
+        unclear = column.where(lambda cell: boolean(cell) is None and not is_blank(cell))
+        return flags.refuse(unclear, "is neither yes nor no", "Write yes or no, or 1 or 0.")
+    if kind in DATED:
+        return _dates(table, _in_zone(column, request.zone), kind, options)
+    beside: dict[str, np.ndarray] = {}
+    if kind in TIMED:
+        column, beside = _without_time_units(table, column, options)
+    if kind in ("pack", "measured") and column.values.dtype == object:
+        beside["measure"] = texts(column.map(lambda cell: unit_of(cell) * (unit_of(cell) in _CONTENTS)))
+        column = column.map(
+            lambda cell: cell if number(cell) or kind != "pack" else count_in_pack(cell) or cell
+        )
+    cells = _numbers(table, column, wanted, options)
+    cells.beside |= beside
+    return cells
+
+
+def _numbers(table: Table, column: Column, wanted: Field, options: ReadOptions) -> Cells:
+    numbers, kind = read_numbers(table, column, options.decimal), wanted.kind
+    blank, marked = column.blank, np.zeros(len(table), bool)
+    if column.values.dtype == object:
+        blank, marked = column.where(is_blank), column.where(lambda cell: cell.endswith("%"))
+    cells = Cells(np.where(blank, np.nan, numbers))
+    cells.refuse(np.isnan(numbers) & ~blank, "is not a number", "Correct the cell.")
+    headed = meaning(column.name, True).has("percent")
+    if kind == "share":
+        headed |= column.name != wanted.name and bool(np.nanmin(cells.values, initial=100) >= 50)
+        cells.values = cells.values / np.where(marked | (headed & (numbers > 1)), 100, 1)
+        outside = (cells.values <= 0) | (cells.values >= 1)
+        return cells.refuse(outside, "is not between 0 and 1", "Write it as in 0.9 or 90%.")
+    if kind in ("percent", "measured"):
+        in_points = (headed or kind == "percent") and np.nanmax(cells.values, initial=0) >= 1
+        cells.values = cells.values / np.where(marked | in_points, 100, 1)
+    elif wanted.name == "holding_cost":
+        cells.beside["percent"] = marked
+    elif kind != "points":
+        cells.refuse(
+            (marked | headed) & ~blank, "is one of the percentages", f"Give the {wanted.name} per unit."
+        )
+    if kind == "percent":
+        cells.refuse(cells.values >= 1, "is 100% or more", "Correct the cell.")
+    is_signed = kind in ("signed", "points")
+    return cells.refuse(
+        (cells.values < 0) & (not is_signed), "is negative", f"Give a {wanted.name} of 0 or more."
+    )
+
+
+def _without_time_units(
+    table: Table, column: Column, options: ReadOptions
+) -> tuple[Column, dict[str, np.ndarray]]:
+    """Return the amounts, and beside them the units and the high ends of ranges."""
+    header = time_unit(column.name)
+    if column.values.dtype != object:
+        return column, {"unit": np.full(len(table), header, object)}
+
+    def part(position: int) -> Column:
+        return column.map(lambda cell: (duration_parts(cell) or (cell, "", ""))[position])
+
+    units = texts(part(2).map(lambda unit: unit or header))
+    return part(0), {"unit": units, "max": read_numbers(table, part(1), options.decimal)}
+
+
+def in_days(amounts: np.ndarray, units: np.ndarray) -> np.ndarray:
+    """Return durations in days. One without a unit is left as it is."""
+    return amounts * np.array([DAYS.get(unit, 1) for unit in units])
+
+
+def _weekdays(cell: str) -> str:
+    try:
+        return " ".join(WEEKDAYS[day][:3] for day in (() if is_blank(cell) else parse_weekdays(cell)))
+    except InputError:
+        return "?"
+
+
+def _in_zone(column: Column, zone: str) -> Column:
+    """Return times that are stamped with a zone as the clocks in the sales' `zone` showed them."""
+    is_stamped = column.zone or (column.values.dtype == object and holds(column, _STAMPED.search))
+    if not (zone and is_stamped and column.minutes.any()):  # Midnights are days, in any zone.
+        return column
+    times = (
+        pd.DatetimeIndex(column.values).tz_localize(column.zone, ambiguous=True)
+        if column.zone
+        else column.values
+    )
+    local = (
+        pd.to_datetime(times, utc=True, format="ISO8601", errors="coerce").tz_convert(zone).tz_localize(None)
+    )
+    return Column(column.name, column.codes, local.to_numpy())
+
+
+def _dates(table: Table, column: Column, kind: str, options: ReadOptions) -> Cells:
+    """Return dates, or period numbers as floats. The times of day are kept only for the kinds of time."""
+    read, blank = column, column.blank
+    if column.values.dtype == object:
+        read = column.map(
+            lambda cell: "" if is_blank(cell) or (len(cell) > 7 and _NO_DATE.search(cell)) else cell
+        )
+        read = read.map(_month_end) if kind.startswith("last") else read
+        blank = read.blank
+    if blank.all():
+        return Cells(np.full(len(table), np.nan))
+    periods = read_periods(table, read, options)
+    missing = (periods.numbers == NO_PERIOD) | blank
+    values = to_periods(periods.numbers * ~missing, dated=periods.dated).to_numpy()
+    if periods.dated and kind.endswith("time"):
+        values = values + column.minutes.astype("timedelta64[m]")
+    if missing.any():
+        values = np.where(missing, np.datetime64("NaT") if periods.dated else np.nan, values)
+    wrong = missing & ~blank & (column.values.dtype.kind != "M")
+    return Cells(values, faults=[(wrong, "is not a date", "Write it as in 2026-03-16.")] * bool(wrong.any()))
+
+
+def _month_end(cell: str) -> str:
+    """What lasts until a month lasts until its last day."""
+    found = spelling(_MONTH_AND_YEAR.sub(r"\1/20\2", cell) if len(cell) == 5 else cell)
+    if found is None or found.kind != "month" or not found.year or not 1 <= found.parts[0] <= 12:
+        return cell
+    return f"{found.year}-{found.parts[0]:02}-{calendar.monthrange(found.year, found.parts[0])[1]}"

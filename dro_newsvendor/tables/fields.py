@@ -1,0 +1,83 @@
+"""The declaration of each term that a table may state, read from fields.toml."""
+
+from __future__ import annotations
+
+import tomllib
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+
+from dro_newsvendor.sales.vocabulary import Meaning, fold
+
+#: The kinds of field that have a unit of time, which stands beside them in ``<field>_unit``.
+TIMED = ("duration", "rate")
+DATED = ("date", "last_date", "time", "last_time")
+WORDED = ("text", "word", "weekdays")
+_TIME_UNITS = frozenset({"day", "week", "month", "year", "hour", "minute", "second", "period", "working"})
+# A header with one of these concepts is about something else, unless the field's own words have it.
+_ASIDE = frozenset(
+    {"money", "value", "price", "cost", "tax", "weight", "measure", "percent", "rate", "total", "derived"}
+    | {"sales", "sold", "demand", "forecast", "returned", "waste", "loss", "stockout", "produced", "made"}
+    | {"last", "opening", "average", "minimum", "maximum", "target", "level", "safety", "order", "party"}
+    | {"id", "number", "code", "barcode", "sku", "category", "other", "promotion", *_TIME_UNITS}
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Field:
+    """One term of a table. The head of fields.toml explains the attributes."""
+
+    name: str
+    kind: str = "amount"
+    help: str = ""
+    headers: str = ""
+    also: str = ""
+    doubt: str = ""
+    several: str = ""
+    flag: str = ""
+    inner: bool = False
+
+    def rank(self, header: str, says: Meaning) -> tuple[int, int] | None:
+        """Return how well a header names this field, lower being better, or None if it does not."""
+        if header == self.name or (self.headers and fold(header) == fold(self.name)):
+            return -1, header != self.name
+        for position, (needed, allowed) in enumerate(_rules(self) if says.is_plain else ()):
+            if needed <= says.concepts <= allowed:
+                return position, len(says.concepts - needed)
+        return None
+
+    def resembles(self, says: Meaning) -> bool:
+        """Say whether a header has the field's words among others that do not explain it."""
+        own = frozenset().union(*(allowed for _, allowed in _rules(self)))
+        named = any(set(rule.split()) <= says.concepts for rule in self.doubt.split(", ") if rule)
+        return named and says.concepts.isdisjoint(_ASIDE - own)
+
+
+def is_aside(says: Meaning) -> bool:
+    """Say whether a header names something that is no count of goods, such as money or a code."""
+    return not says.concepts.isdisjoint(_ASIDE)
+
+
+@cache
+def _rules(field: Field) -> list[tuple[frozenset[str], frozenset[str]]]:
+    also = frozenset(field.also.split()) | (_TIME_UNITS if field.kind in TIMED else frozenset())
+    rules = [
+        (frozenset(rule.lstrip("= ").split()), rule[0] == "=") for rule in field.headers.split(", ") if rule
+    ]
+    return [(needed, needed if exact else needed | also) for needed, exact in rules]
+
+
+def _declared() -> dict[str, dict[str, Field]]:
+    tables = tomllib.loads(files(__package__).joinpath("fields.toml").read_text("utf-8"))
+    for entry in (entry for table in tables.values() for entry in table.values() if "like" in entry):
+        table, name = entry.pop("like").split(".")
+        entry.update(tables[table][name] | entry)
+    tables["booked"] = tables["open_orders"]
+    return {
+        kind: {name: Field(name=name, **entry) for name, entry in table.items()}
+        for kind, table in tables.items()
+    }
+
+
+#: The fields of each kind of table, by name.
+FIELDS = _declared()
