@@ -10,6 +10,7 @@ import pandas as pd
 import dro_newsvendor as dn
 from dro_newsvendor.charts.labels import number
 from dro_newsvendor.cli import options as o
+from dro_newsvendor.cli import routine
 from dro_newsvendor.cli.check import check
 from dro_newsvendor.cli.forecast import forecast
 from dro_newsvendor.cli.inputs import open_sales
@@ -96,10 +97,13 @@ class Command:
     run: Callable[[Settings], int | None]
     summary: str
     groups: dict[str, tuple[Option, ...]]
+    positional: Option = o.SALES
 
     @property
     def options(self) -> dict[str, Option]:
-        return {option.name: option for group in ((o.SALES,), *self.groups.values()) for option in group}
+        return {
+            option.name: option for group in ((self.positional,), *self.groups.values()) for option in group
+        }
 
 
 _COSTS = "costs, as a critical ratio, as underage and overage, as price and cost, or in --items"
@@ -120,6 +124,12 @@ COMMANDS = {
         plan,
         "List each item's order: the lowest worst-case cost, or the least stock for a target.",
         {**_PLANNING, "running": (o.PREVIOUS, o.OUTPUT, o.SCHEDULER), **_READING_BOTH},
+    ),
+    "send": Command(
+        routine.send,
+        "Write each supplier's order from a finished list, and record it as sent.",
+        {"sending": (routine.FOLDER, routine.FORMAT, o.SENT, o.RECEIPTS)},
+        routine.LIST,
     ),
     "compare": Command(
         compare,
@@ -168,7 +178,7 @@ COMMANDS = {
                 *(
                     one
                     for one in (*o.STOCK, *o.FORECASTING)
-                    if one.name in o.INPUT_FILES and one.name != "sent"
+                    if one.name in o.INPUT_FILES and one is not o.SENT
                 ),
             ),
             "running": (o.OUTPUT,),

@@ -22,7 +22,7 @@ from dro_newsvendor.cli.options import (
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales.options import nearest
 
-_PATHS = ("sales", *INPUT_FILES, "previous", "output", "plot")
+_PATHS = ("sales", *INPUT_FILES, "previous", "orders", "folder", "output", "plot")
 _NOT_PATHS = {("sales", "-"), ("forecast", "auto"), ("forecast", "history")}
 
 

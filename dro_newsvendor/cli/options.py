@@ -160,11 +160,13 @@ ORDERING = (
     Option("confidence", "widen the sets to cover sampling error with this probability", ratio, "LEVEL"),
 )
 CARRYING = _terms("holding_cost", "shelf_life", "fixed_cost", "backorders")
+SENT = Option("sent", "the file in which the command send records orders", metavar="FILE")
+RECEIPTS = _tables("receipts", "tables of past deliveries, with the dates of ordering and receiving")
 STOCK = (
     _tables("open_orders", "tables of item, date and quantity of what is on its way, or last week's list"),
-    Option("sent", "the file in which the command send records orders", metavar="FILE"),
+    SENT,
     _tables("lots", "tables of item, expiry date and quantity of what is in stock"),
-    _tables("receipts", "tables of past deliveries, with the dates on which they were ordered and received"),
+    RECEIPTS,
     _tables("recipes", "tables of item, component and quantity"),
 )
 BOOKED = _tables("booked", "tables of item, date and quantity that customers have already ordered")

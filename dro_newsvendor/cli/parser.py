@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 
 from dro_newsvendor.cli.commands import COMMANDS, Command
 from dro_newsvendor.cli.config import overridden, read_config
-from dro_newsvendor.cli.options import SALES, Option, Settings
+from dro_newsvendor.cli.options import Option, Settings
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales.options import nearest
 
@@ -32,18 +32,23 @@ def parse(arguments: Sequence[str]) -> tuple[str, Settings]:
     command = COMMANDS[name]
     found, unknown = command_parser(name, command).parse_known_intermixed_args(arguments[1:])
     for word in unknown[:1]:
-        flags = [option.flag for option in command.options.values() if option is not SALES]
+        flags = [option.flag for option in command.options.values() if option is not command.positional]
         hint = nearest(word.partition("=")[0], ["--config", *flags])
         raise InputError(f"{name} has no option {word}. {hint} See {PROGRAM} {name} --help.")
     typed = vars(found)
     saved = read_config(Path(typed.pop("config")), name) if "config" in typed else {}
     for option in command.options.values():
         lacks_sales = (
-            option.files and not typed.get(SALES.name) and SALES.name not in saved and name != "inspect"
+            option.files
+            and not typed.get(command.positional.name)
+            and command.positional.name not in saved
+            and name != "inspect"
         )
         values = typed.get(option.name, []) if option.listed or lacks_sales else []
         if len(values) > 1 and (values[-1] == "-" or Path(values[-1]).is_file() or lacks_sales):
-            typed.setdefault(SALES.name, []).append(values.pop())  # the list swallowed the file after it
+            typed.setdefault(command.positional.name, []).append(
+                values.pop()
+            )  # the list swallowed the file after it
     settings = {
         key: command.options[key].read(value, command.options[key].flag)
         for key, value in typed.items()
@@ -66,8 +71,14 @@ def _command_name(arguments: Sequence[str]) -> str:
 
 
 def command_parser(name: str, command: Command) -> argparse.ArgumentParser:
-    parser = _Parser(prog=f"{PROGRAM} {name}", usage="%(prog)s FILE [options]", description=command.summary)
-    parser.add_argument(SALES.name, nargs="*", metavar=SALES.metavar, help=SALES.help)
+    parser = _Parser(
+        prog=f"{PROGRAM} {name}",
+        usage=f"%(prog)s {command.positional.metavar} [options]",
+        description=command.summary,
+    )
+    parser.add_argument(
+        command.positional.name, nargs="*", metavar=command.positional.metavar, help=command.positional.help
+    )
     parser.add_argument("--config", metavar="FILE", help="a TOML file of these options; flags override it")
     for heading, options in command.groups.items():
         group = parser.add_argument_group(heading)

@@ -24,7 +24,7 @@ from dro_newsvendor.tables.reader import frame_of, read
 from dro_newsvendor.tables.reading import Reading, says
 from dro_newsvendor.tables.request import Request
 from dro_newsvendor.tables.rows import DUE_PREFIX, with_contradictions
-from dro_newsvendor.tables.stock import has_parts, settle_stock
+from dro_newsvendor.tables.stock import has_parts, holds_stock, settle_stock
 
 _PERIOD_AHEAD = re.compile(r"(?i)(?<![a-z])(week|wk|w|day|d|month|m|period|t)[ _+]*(\d{1,2})(?!\d)")
 _UNIT_BY_INITIAL = {"w": "week", "d": "day", "m": "month", "p": "period", "t": "period"}
@@ -335,7 +335,7 @@ def _settle_status(reading: Reading) -> None:
     signs = [reading["discontinued"]] * ("discontinued" in reading) + [1 - reading["active"]] * (
         "active" in reading
     )
-    signs += [reading["on_hold"]] * ("on_hold" in reading and not of_stock)
+    signs += [reading["on_hold"]] * ("on_hold" in reading and not holds_stock(reading))
     signs += [1.0 * column.where(ends_buying) for column in reading.columns.get("status", ())]
     for column in filter(_names_kinds_of_item, reading.free()):
         if (unstocked := column.where(lambda cell: fold(cell) in known("unstocked") - kept)).any():

@@ -37,6 +37,7 @@ def find_keys(table: Table, request: Request, free: list[Column]) -> dict[str, C
     if len(names) < 2 and "item" in stated:
         return {"item": stated["item"]}
     first = next(iter(exact.values()))
+    first = first if names or (first and first.name == "item") else None
     if len(names) < 2 and first and _matches(first, sold.get("item", ())):
         return {"item": first}
     if not names and not sold and (written := already_joined(table)):

@@ -15,7 +15,7 @@ from dro_newsvendor.sales.table import NO_VALUE, Column, Table
 from dro_newsvendor.sales.vocabulary import fold, meaning
 from dro_newsvendor.tables import cells
 from dro_newsvendor.tables.durations import duration_parts, time_unit
-from dro_newsvendor.tables.fields import DATED, FIELDS, TIMED, Field
+from dro_newsvendor.tables.fields import DATED, TIMED, Field
 from dro_newsvendor.tables.reading import Reading, says
 
 _SECOND_CHOICES = frozenset({"pack", "packs", "last", "average", "minimum", "requested"})
@@ -56,7 +56,7 @@ def match(reading: Reading, names: Collection[str]) -> None:
     fields = [field for name, field in reading.fields.items() if name in names and reading.lacks(name)]
     fitting = []
     for position, column in enumerate(reading.free()):
-        own = [field for field in fields if field.name == column.name and field.kind not in (*DATED, "flag")]
+        own = [field for field in fields if field.name == column.name and field.kind not in DATED]
         for order, field in enumerate(own or fields):
             if (rank := (-2, 0) if own else _rank(column, field, reading)) is not None:
                 fitting.append((rank, order, position, field, column))
@@ -100,6 +100,20 @@ def _same(column: Column, other: Column) -> bool:
 
 def ask_about_lookalikes(reading: Reading) -> None:
     """Stop over the columns that are left, and whose header and cells are those of a field that matters."""
+    for column in reading.free():
+        names = [name for name in reading.fields if reading.lacks(name)]
+        close = difflib.get_close_matches(column.name.lower().replace(" ", "_"), names, 1, 0.87)
+        if (
+            close
+            and not meaning(column.name, True).is_plain
+            and says(column).unknown
+            and cells.holds(column, number)
+        ):
+            answer = reading.request.column(**{close[0]: column.name})
+            reading.ask(
+                column,
+                f"The column {column.name!r} is unknown. Did you mean {close[0]!r}? If so, state {answer}. If not, {reading.ignoring(column)}.",
+            )
     for field in (field for field in reading.fields.values() if field.doubt or field.several == "ask"):
         taken = reading.columns.get(field.name, [])
         if (taken and not field.several) or not (taken or reading.lacks(field.name)):
@@ -119,20 +133,6 @@ def ask_about_lookalikes(reading: Reading) -> None:
             f"{listing(headers)} may be the {field.name}{beside}. If so, state "
             f"{reading.request.column(**{field.name: used})}. If not, {reading.ignoring(*alike)}.",
         )
-    for column in reading.free():
-        names = [name for name in FIELDS[reading.request.kind] if reading.lacks(name)]
-        close = difflib.get_close_matches(column.name.lower().replace(" ", "_"), names, 1, 0.87)
-        if (
-            close
-            and not meaning(column.name, True).is_plain
-            and says(column).unknown
-            and cells.holds(column, number)
-        ):
-            answer = reading.request.column(**{close[0]: column.name})
-            reading.ask(
-                column,
-                f"The column {column.name!r} is unknown. Did you mean {close[0]!r}? If so, state {answer}. If not, {reading.ignoring(column)}.",
-            )
 
 
 def _is_alike(column: Column, field: Field, reading: Reading, is_second: bool) -> bool:

@@ -26,7 +26,7 @@ def settle_stock(reading: Reading, amount: str) -> None:
     if amount not in reading:
         return
     _drop_totals(reading, amount)
-    held = (reading["on_hold"] == 1) | (reading["sellable"] == 0)
+    held = ((reading["on_hold"] == 1) & holds_stock(reading)) | (reading["sellable"] == 0)
     for column in _status_columns(reading):
         held |= _held_by(column, reading, amount)
     if (held := held & (reading[amount] > 0)).any():
@@ -42,6 +42,18 @@ def settle_stock(reading: Reading, amount: str) -> None:
 def has_parts(reading: Reading) -> bool:
     """Say whether a row is a part of an item's stock, and not the item."""
     return "lot" in reading or "expires" in reading or ("stock_location" in reading and _repeats(reading))
+
+
+def holds_stock(reading: Reading) -> bool:
+    """Say whether the flag `on_hold` is about a row's stock. On an item's only row, "Blocked" is about buying it."""
+    header = fold(reading.header("on_hold"))
+    is_placed = "stock_location" in reading and "hold" in header
+    return (
+        has_parts(reading)
+        or is_placed
+        or header not in known("discontinued")
+        or "on_hold" in reading.request.columns
+    )
 
 
 def _repeats(reading: Reading) -> bool:

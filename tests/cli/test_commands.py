@@ -62,8 +62,8 @@ def test_no_name_can_steer_the_terminal(run):
 
 def test_order_rules_reach_the_plan(run):
     Path("items.csv").write_text("item,price,cost,pack_size,on_hand\nbread,5,1,12,20\n00417,5,1,1,0\n")
-    assert run(f"plan {SCARF} --items items.csv").table()["order"].tolist() == [5, 96]
-    limited = run(f"plan {SCARF} --items items.csv --budget 65")
+    assert run(f"plan {SCARF} --items items.csv --shelf-life 1").table()["order"].tolist() == [5, 96]
+    limited = run(f"plan {SCARF} --items items.csv --shelf-life 1 --budget 65")
     assert limited.table()["order"].tolist() == [5, 60]
     assert "One more unit of budget" in limited.err
     listed = run(f"plan {SCARF} --critical-ratio 0.8 --periods 2 --start 2026-04-01").table()
@@ -73,7 +73,7 @@ def test_order_rules_reach_the_plan(run):
 @pytest.mark.parametrize("ratios", ["0.5 0.8", "0.5,0.8", "0.5 --critical-ratio 0.8"])
 def test_compare_takes_several_ratios_before_the_file(run, ratios):
     table = run(f"compare --forecast history --critical-ratio {ratios} sales.csv").table()
-    assert set(table["model"]) == {"scarf", "power:5", "exponential", "empirical", "normal"}
+    assert set(table["model"]) == {"auto", "scarf", "power:5", "exponential", "empirical", "normal"}
     assert table.query("item == 'bread' and model == 'scarf'")["order"].tolist() == [100, 115]
 
 
@@ -85,7 +85,7 @@ def test_compare_is_side_by_side_on_a_terminal(run, terminal):
 def test_backtest_states_its_verdict(run):
     result = run(f"backtest {SCARF} --underage 4 --overage 1 --test-periods 10")
     assert result.table().set_index("model").loc["empirical", "cost"] == 200
-    assert "% more than" in result.err
+    assert "% more to shortages and leftovers than" in result.err
 
 
 def test_inspect_shows_the_account_and_writes_the_history(run):
@@ -210,8 +210,8 @@ def test_check_exits_1_when_the_formula_is_wrong(run, monkeypatch):
 
 def test_the_item_table_is_accounted_for_and_a_header_can_be_named(run):
     Path("items.csv").write_text("item,price,cost,Qx\nbread,5,1,15\n00417,5,1,0\n")
-    line = "plan sales.csv --items items.csv --model scarf --forecast history"
-    assert "Read price, cost for 2 items; not used: 'Qx'" in run(line).err
+    line = "plan sales.csv --items items.csv --model scarf --forecast history --shelf-life 1"
+    assert "Read 2 items from items.csv: item, price, cost; not used: 'Qx'" in run(line).err
     assert run(f"{line} --item-column on_hand=Qx").table()["order"].tolist() == [5, 100]
     assert "Did you mean 'on_hand'" in run(f"{line} --item-column onhand=Qx").err
 
@@ -219,7 +219,7 @@ def test_the_item_table_is_accounted_for_and_a_header_can_be_named(run):
 def test_an_item_table_may_have_some_of_the_keys(run):
     sales = pd.read_csv("sales.csv", dtype=str).query("item == 'bread'")
     pd.concat([sales.assign(store="A"), sales.assign(store="B")]).to_csv("sales.csv", index=False)
-    for table, orders in (("item,stock\nbread,15", [100, 100]), ("store,item,stock\nB,bread,5", [115, 110])):
+    for table, orders in (("item,stock\nbread,15", [108, 108]), ("store,item,stock\nB,bread,5", [115, 110])):
         Path("items.csv").write_text(table)
         result = run("plan sales.csv --items items.csv --critical-ratio 0.8 --model scarf --forecast history")
         assert result.table()["order"].tolist() == orders

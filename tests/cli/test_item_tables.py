@@ -59,4 +59,4 @@ def test_a_table_of_names_alone_changes_no_order_and_lists_the_items_without_sal
     result = run(f"{PLAN} --items items.csv")
     listed, plain = (each.table().set_index("item")["order"].to_dict() for each in (result, run(PLAN)))
     assert listed == plain | {"scones": 0}
-    assert "Read only a name for 3 items." in result.err
+    assert "Read 3 items from items.csv: item." in result.err

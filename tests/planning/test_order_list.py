@@ -40,7 +40,7 @@ def table(text):
         ("Item,On Hand,Min Quantity,Max Quantity,Multiple\nBolt,10,90,100,7", 84, "stock limit"),
         ("Item,Status\nBolt,Discontinued", 0, "discontinued"),
         ("Item,Status,Backlog\nBolt,Discontinued,3", 3, "discontinued"),
-        ("Item,Holding Cost,Shortage Cost\nBolt,0,0\nNut,1,1", 115, ""),
+        ("Item,Overage,Shortage Cost\nBolt,0,0\nNut,1,1", 115, ""),
     ],
 )
 def test_each_column_of_a_stock_export_has_its_effect(text, order, note):

@@ -56,7 +56,9 @@ def export(spec, clean):
 
 @pytest.mark.parametrize("name", EXPORTS)
 def test_an_invented_export_gives_the_reference_history(name, clean, inspect):
-    pd.testing.assert_frame_equal(inspect(export(EXPORTS[name], clean)).history, clean)
+    old_page = EXPORTS[name].get("encoding") in ("cp850", "mac_roman")  # These are never guessed.
+    options = {"encoding": EXPORTS[name]["encoding"]} if old_page else {}
+    pd.testing.assert_frame_equal(inspect(export(EXPORTS[name], clean), **options).history, clean)
 
 
 @pytest.mark.parametrize("path", sorted((HERE / "inputs" / "same").iterdir()), ids=lambda path: path.name)

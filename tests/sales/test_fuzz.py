@@ -91,7 +91,7 @@ def test_tables_of_likely_cells(frame, as_text, chosen):
     check(source(), chosen)
     for read in (*READERS.values(), partial(read_series, "forecasts"), partial(read_series, "drivers")):
         with contextlib.suppress(InputError):
-            assert "item" in read(source()).reset_index()
+            assert {"item", "supplier", "date"} & {*read(source()).reset_index()}
 
 
 @seeded

@@ -156,7 +156,7 @@ def test_totals_that_do_not_match_are_reported(inspect):
         ("Date,Revenue\n2026-03-02,120\n2026-03-03,80", "no quantity column"),
         ("Item,Jan 2026,Feb 2026\nRye,$12.60,$8.40", "money"),
         ("Sum of Revenue,Jan 2026,Feb 2026\nRye,12.60,8.40", "money"),
-        ("Date,Orders\n2026-03-02,3\n2026-03-03,2", "no quantity column"),
+        ("Date,Order\n2026-03-02,3\n2026-03-03,2", "no quantity column"),
         (
             "Date,Item,Qty\n2026-03-02,Rye,3\nDate,Payment,Amount\n2026-03-02,Cash,120",
             "Another table.*line 3",

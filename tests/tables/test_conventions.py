@@ -60,7 +60,7 @@ def first(text, **options):
         ("Item,Lead time (weeks)\nA,2", {"lead_time": 2, "lead_time_unit": "week"}),
         ("Item,Shelf life\nA,3 days", {"shelf_life": 3, "shelf_life_unit": "day"}),
         ("Item,Fill rate (%),Order days\nA,98,Mo/Do", {"fill_rate": 0.98, "order_days": "Mon Thu"}),
-        ("Item,Holding Cost,Service level\nA,2,95%", {"overage": 2, "critical_ratio": 0.95}),
+        ("Item,Holding Cost,Service level\nA,2,95%", {"holding_cost": 2, "critical_ratio": 0.95}),
         ("item,holding_cost,service_level\nA,2,0.95", {"holding_cost": 2, "service_level": 0.95}),
         ("Item,Stock,Holding Cost,Shortage Cost\nA,3,0,0", {"on_hand": 3}),
         ("Item,Status\nA,Phase-out", {"status": "Phase-out", "discontinued": 1}),
@@ -121,13 +121,17 @@ def test_the_key_is_the_column_that_has_the_items_sold():
 @pytest.mark.parametrize(
     ("text", "problem"),
     [
-        ("Item,On order,Due date\nA,5,TBC\nB,5,2026-03-20", "'TBC'.*read as blank"),
-        ("Item,On order,Due date\nA,5,01/10/2026", "--item-date-order dmy.*not used"),
-        ("Item,Stock,Fill rate\nA,5,100%", "between 0 and 1.*not used"),
+        ("Item,On order,Due date\nA,5,TBC\nB,5,2026-03-20", "row_warning"),
+        ("Item,Expiry,Stock\nA,soon,4\nB,2026-03-20,5", "row_warning"),
+        ("Item,Stock,Fill rate\nA,5,100%\nB,5,98%", "fault"),
+        ("item,price\nA,ask\nB,4", "fault"),
+        ("item,price\nA,4\nA,6\nB,5", "fault"),
     ],
 )
-def test_an_unreadable_further_column_is_reported_and_the_rest_is_read(text, problem):
-    assert pd.Series(items(text).attrs["problems"]).str.contains(problem).tolist() == [True]
+def test_one_bad_row_is_reported_on_that_row_alone(text, problem):
+    table = items(text)
+    assert "line 2" in table[problem].iloc[0] and table[problem]["B"] == ""
+    assert len(table.attrs["problems"]) == 1
 
 
 @pytest.mark.parametrize(
@@ -139,7 +143,7 @@ def test_an_unreadable_further_column_is_reported_and_the_rest_is_read(text, pro
         ("Item,Lot,Price\nA,1,4\nA,2,5", "line 2.*line 3.*differ in their price"),
         ("Item,Vendor,Stock\nA,Acme,4\nA,Other,5", "differ in their on_hand"),
         ("Item,Vendor,Cost\nA,Acme,4\nA,Acme,5", "duplicate"),
-        ("Item,Expiry,Stock\nA,soon,4\nA,2026-03-20,5", "not a date"),
+        ("Item,On order,Due date\nA,5,01/10/2026", "--item-date-order dmy"),
     ],
 )
 def test_a_doubtful_export_is_refused(text, message):
@@ -177,7 +181,7 @@ def test_an_incomplete_open_order_is_refused(text):
 
 
 def test_durations_and_weekdays():
-    assert [parse_duration(text) for text in ("1,5 Wochen", "3 periods", "1 month")] == [
+    assert [parse_duration(text)[:2] for text in ("1,5 Wochen", "3 periods", "1 month")] == [
         (1.5, "week"),
         (3, ""),
         (1, "month"),

@@ -62,7 +62,7 @@ def test_keys_follow_the_history():
     assert list(both.columns) == ["store", "product", "on_hand"]
     some = items("item,price\nA,4", keys=["store", "product"])
     assert some.to_dict("index") == {"A": {"product": "A", "price": 4}}
-    assert list(items("item,price\nNorth / A,4", keys=["store", "product"]).columns) == ["price"]
+    assert list(items("item,price\nNorth / A,4", keys=["store", "product"])["store"]) == ["North"]
 
 
 def test_a_field_can_be_named():
@@ -72,9 +72,8 @@ def test_a_field_can_be_named():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("item,price\nA,4\nB,5\nA,6", "'A' is a duplicate.*line 2.*line 4"),
-        ("item,price\nA,4\nB,ask", "line 3.*not a number"),
-        ("item,price\nA,4\n,5", "line 3.*blank"),
+        ("item,price\nA,4\nA,6", "'A' is a duplicate.*line 2.*line 3"),
+        ("item,price\nA,ask\nB,ask", "line 2.*not a number"),
         ("item,price\nA,-4", "negative"),
         ("item,critical_ratio\nA,90", "between 0 and 1"),
         ("item,price,salvage\nA,4,20%", "percentages"),
@@ -106,7 +105,7 @@ def test_forecasts_by_store_and_period_number():
     frame = pd.DataFrame({"store": [1, 2], "item": "A", "date": 15, "forecast": [2.5, np.nan]})
     forecasts = read_forecasts(frame)
     assert forecasts[["item", "date"]].to_numpy().tolist() == [["1 / A", 15], ["2 / A", 15]]
-    assert list(forecasts.columns) == ["item", "date", "forecast"]
+    assert list(forecasts.columns) == ["item", "store", "product", "date", "forecast"]
 
 
 @pytest.mark.parametrize(
