@@ -2,6 +2,7 @@
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
 from dro_newsvendor.errors import InputError
@@ -16,7 +17,8 @@ def plot_bound(bound: MomentBound) -> Figure:
     """Draw the objective, the dual function that bounds it, and the extreme law where the two touch.
 
     With a shape, the curves are the averages that the bound is solved in: over the uniform or triangular
-    law between the mode and x, or over x and its mirror image.
+    law between the mode and x, or over x and its mirror image. With two variables, the objective and its
+    distance from the dual function are drawn side by side, under the atoms.
 
     Examples
     --------
@@ -30,6 +32,8 @@ def plot_bound(bound: MomentBound) -> Figure:
         raise InputError(f"plot_bound takes the result of moment_bound, not {type(bound).__name__}.")
     if not np.isfinite(bound.dual).all():
         raise InputError(f"This bound has no dual function to draw: {bound.message}.")
+    if bound._statement.has_two_variables:
+        return _plot_plane(bound)
     statement, curves = bound._statement, trace(bound)
     figure = Figure(figsize=(7, 5), layout="constrained")
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 1))
@@ -42,10 +46,7 @@ def plot_bound(bound: MomentBound) -> Figure:
     top.plot(curves.atoms, curves.touches, "o", color=_LAW, markerfacecolor=face, label="where they touch")
     _frame(top, np.append(curves.objective, curves.touches), curves.dual)
     top.legend(frameon=False)
-    name = function_name(statement.objective)
-    remarks = [bound.status] * (bound.status != "optimal") + ["not attained"] * (not bound.attained)
-    title = f"{statement.sense} E[{name if len(name) <= 50 else 'objective'}] = {bound.value:.6g}"
-    top.set_title(", ".join([title, *remarks]), parse_math=False)
+    top.set_title(_title(bound), parse_math=False)
 
     masses = bound.probabilities[np.isfinite(bound.points)]
     bottom.vlines(curves.atoms, 0, masses, color=_LAW, linewidth=3)
@@ -57,6 +58,37 @@ def plot_bound(bound: MomentBound) -> Figure:
     bottom.set_xlabel(f"x, the far end of a {kind} law from {modes}" if statement.has_density else "x")
     for axes in (top, bottom):
         axes.spines[["top", "right"]].set_visible(False)
+    return figure
+
+
+def _title(bound: MomentBound) -> str:
+    name = function_name(bound._statement.objective)
+    remarks = [bound.status] * (bound.status != "optimal") + ["not attained"] * (not bound.attained)
+    title = f"{bound._statement.sense} E[{name if len(name) <= 50 else 'objective'}] = {bound.value:.6g}"
+    return ", ".join([title, *remarks])
+
+
+def _plot_plane(bound: MomentBound) -> Figure:
+    from dro_newsvendor.moments.bivariate.tabulation import tabulate  # loads SymPy
+
+    x, y, objective, slack = tabulate(bound)
+    figure = Figure(figsize=(10, 4.6), layout="constrained")
+    figure.suptitle(_title(bound), parse_math=False)
+    left, right = figure.subplots(1, 2, sharex=True, sharey=True)
+    figure.colorbar(left.pcolormesh(x, y, objective, cmap="Greys", alpha=0.6))
+    # The root spreads the colours over the small distances, where the functions nearly touch.
+    distance = np.maximum(slack, 0)
+    figure.colorbar(right.pcolormesh(x, y, distance, cmap="Blues", norm=PowerNorm(0.4, vmin=0), alpha=0.8))
+    first, second = map(str, bound._statement.support)
+    left.set(title="objective, and the law's probabilities", xlabel=first, ylabel=second)
+    right.set(title="distance from the dual function", xlabel=first)
+    shown = np.isfinite(bound.points).all(axis=1)
+    atoms, masses = bound.points[shown], bound.probabilities[shown]
+    for axes in (left, right):
+        face = _LAW if bound.attained else "white"
+        axes.scatter(*atoms.T, s=15 + 200 * masses, facecolor=face, edgecolor=_LAW, clip_on=False, zorder=3)
+    for atom, mass in zip(atoms, masses, strict=True):
+        left.annotate(f"{mass:.3g}", tuple(atom), (0, 9), textcoords="offset points", ha="center")
     return figure
 
 

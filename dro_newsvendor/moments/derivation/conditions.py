@@ -108,15 +108,17 @@ def _dual_clauses(structure: Structure, dual: list[Expr]) -> list[Clause]:
     support = structure.support
     algebra, x = support.algebra, support.x
     weights = [*(S.Zero if algebra.is_zero(z) else z for z in dual), S.NegativeOne]
-    clauses: list[Clause] = [
-        (Inequality(_dot(weights, atom.vector)),)
-        for atom in support.boundary + structure.slacks
-        if atom not in structure.touching
-    ]
+    clauses: list[Clause] = []
+    covered = list(structure.touching)
     for piece in support.pieces:
         tangents = [atom.x for atom in structure.tangent if atom.piece == piece]
-        clauses += non_negative(algebra, _dot(weights, piece.vector), x, piece, tangents)
+        found = non_negative(algebra, _dot(weights, piece.vector), x, piece, tangents)
+        clauses += found
+        # Where H is continuous, what shows its sign on a piece shows it at the ends too, in far fewer terms.
+        if not any(expression.has(sympy.Lambda) for clause in found for expression, _ in clause):
+            covered += support.ends_of(piece)
         for switch in piece.switches:
             varies = switch.expression.has(x)
             clauses += non_negative(algebra, switch.expression, x, piece) if varies else [(switch,)]
-    return clauses
+    others = [atom for atom in support.boundary + structure.slacks if atom not in covered]
+    return clauses + [(Inequality(_dot(weights, atom.vector)),) for atom in others]

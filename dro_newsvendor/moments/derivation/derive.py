@@ -14,6 +14,7 @@ import sympy
 
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.moments.derivation.algebra import Algebra, NoDerivation
+from dro_newsvendor.moments.derivation.borders import joined, with_border
 from dro_newsvendor.moments.derivation.checks import agrees, check, holds, in_region, with_roots
 from dro_newsvendor.moments.derivation.one_case import derive_case
 from dro_newsvendor.moments.derivation.problem import ParametricProblem, Point, read_problem
@@ -106,10 +107,14 @@ def _around_at(problem: ParametricProblem, seconds: float) -> DerivedBound:
     bound = solve(problem.instance(problem.at))
     if bound.status != "optimal":
         raise NoDerivation(f"the bound at these values is {bound.status}, as {bound.message}")
-    reason, on_border = NoDerivation("the values in at lie on a border at which the bound jumps"), None
+    reason = NoDerivation("the values in at lie on a border at which the bound jumps")
+    sides: list[DerivedBound] = []
     for seed, share in enumerate(_MOVES):
+        moved = problem.moved(share, seed)
+        if any(in_region(side, moved) for side in sides):
+            continue
         try:
-            derived = derive_case(problem, problem.moved(share, seed), seconds)
+            derived = derive_case(problem, moved, seconds)
         except NoDerivation as error:
             reason = error
             continue
@@ -120,14 +125,18 @@ def _around_at(problem: ParametricProblem, seconds: float) -> DerivedBound:
         derived = replace(derived, unknowns={symbol: float(point[symbol]) for symbol in derived.unknowns})
         if holds(derived.valid_where, point):
             return derived
-        # The point that was asked about has just been checked, so the region gains that one point.
-        itself = sympy.And(*(sympy.Eq(symbol, value) for symbol, value in problem.at.items()))
-        region = derived.valid_where | itself if derived.closed_form else derived.valid_where
-        note = "the given values lie on the border of the region, and were checked on their own"
-        on_border = replace(derived, valid_where=region, message=note)
-    if on_border is None:
+        sides.append(derived)
+    if not sides:
         raise reason
-    return on_border
+    sides.sort(key=lambda side: sympy.count_ops(side.formula) + sympy.count_ops(side.valid_where))
+    for side in (side for side in sides if side.closed_form):
+        if (closed := with_border(problem, side)) is not None:
+            return closed
+    # The point that was asked about has been checked, so the region gains at least that one point.
+    itself = sympy.And(*(sympy.Eq(symbol, value) for symbol, value in problem.at.items()))
+    region = sides[0].valid_where | itself if sides[0].closed_form else sides[0].valid_where
+    note = "the given values lie on the border of the region, and were checked on their own"
+    return replace(sides[0], valid_where=region, message=note)
 
 
 def _verified(problem: ParametricProblem, derived: DerivedBound) -> DerivedBound:
@@ -174,6 +183,7 @@ def _widened(problem: ParametricProblem, derived: DerivedBound, seconds: float) 
             if explicit and Algebra({}).cancel(other.formula - derived.formula) == 0:
                 checked = _verified(problem, other).checked
                 regions = _needed([*regions, other.valid_where], [problem.at, *samples])
+                regions = joined(problem, derived, regions)
                 derived = replace(derived, valid_where=_union(regions), checked=derived.checked + checked)
                 yield derived
 

@@ -21,7 +21,7 @@ from dro_newsvendor.moments.derivation.problem import ParametricProblem, Point
 from dro_newsvendor.moments.derivation.result import DerivedBound
 from dro_newsvendor.moments.derivation.structure import Structure
 from dro_newsvendor.moments.derivation.support import SymbolicSupport
-from dro_newsvendor.moments.derivation.tidy import regrouped, tidy
+from dro_newsvendor.moments.derivation.tidy import regrouped, tidy, with_positive_factors
 from dro_newsvendor.moments.derivation.time_limit import within
 from dro_newsvendor.moments.general.arithmetic import working_precision
 from dro_newsvendor.moments.general.column_generation import Solution, maximise_objective
@@ -167,25 +167,43 @@ class _Writer:
         clauses += region.domain(algebra, [formula, *(e for clause in clauses for e, _ in clause)])
         clauses, nonzero = simplified(clauses, nonzero)
         # These stay even if implied, so that the condition is false, not an error, where it is undefined.
-        clauses += simplified(list(region.domain(algebra, [e for clause in clauses for e, _ in clause])), [])[
-            0
-        ]
+        for guard in region.domain(algebra, [e for clause in clauses for e, _ in clause]):
+            clauses += simplified([guard], [])[0]
         signs = [
             s > 0 if w.is_positive else s < 0
             for w, s in self._names.items()
             if w.is_positive or w.is_negative
         ]
         differ = [sympy.Ne(regrouped(algebra, e).xreplace(self._names), 0) for e in nonzero]
-        return sympy.And(*signs, *differ, *map(self._relation, clauses))
+        condition = sympy.And(*signs, *differ, *map(self._relation, clauses))
+        return condition.replace(sympy.LambertW, LambertW)
 
     def _relation(self, clause: Clause) -> Any:
         """Write each inequality with its negative terms on the right."""
         relations = []
         for expression, strict in clause:
-            terms = sympy.Add.make_args(regrouped(self._algebra, expression).xreplace(self._names))
-            right = sympy.Add(*(-term for term in terms if term.could_extract_minus_sign()))
-            relations.append((sympy.Gt if strict else sympy.Ge)(sympy.Add(*terms) + right, right))
+            terms = sympy.Add.make_args(regrouped(self._algebra, expression))
+            signed = [(-1, -term) if term.could_extract_minus_sign() else (1, term) for term in terms]
+            if all(sign < 0 for sign, _ in signed):
+                signed = [with_positive_factors(self._algebra, term) for term in terms]
+            left, right = (
+                sympy.Add(*(term for sign, term in signed if sign == side)).xreplace(self._names)
+                for side in (1, -1)
+            )
+            relation = (sympy.Gt if strict else sympy.Ge)(left, right)
+            relations.append(relation.reversed if relation.is_Relational and left == 0 else relation)
         return sympy.Or(*relations)
+
+
+class LambertW(sympy.LambertW):
+    """Lambert's W, for use in conditions.
+
+    SymPy calls its lower branch non-real wherever it cannot tell, and then refuses to compare it. That
+    happens half way through `subs`, which puts in one value at a time.
+    """
+
+    def _eval_is_extended_real(self) -> bool | None:
+        return super()._eval_is_extended_real() if self.args[0].is_number else None
 
 
 def _new_symbols(taken: set[str]) -> Iterator[Symbol]:

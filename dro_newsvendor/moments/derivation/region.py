@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
+from typing import Any
 
 import sympy
 from sympy import Expr
@@ -31,11 +32,33 @@ def domain(algebra: Algebra, expressions: Iterable[Expr]) -> Iterator[Clause]:
             if isinstance(generator, sympy.Pow | sympy.log):
                 yield (Inequality(generator.args[0], not (generator.is_Pow and generator.exp.is_Rational)),)
             elif isinstance(generator, sympy.LambertW):
-                yield (Inequality(generator.args[0] + sympy.exp(-1)),)
+                yield from _lambert_domain(algebra, generator)
             if isinstance(generator, sympy.Pow | sympy.log | sympy.exp | sympy.LambertW):
                 poles = [f for part in generator.args for f, power in algebra.factors(part)[1] if power < 0]
                 yield from ((Inequality(algebra.sign(pole) * pole, True),) for pole in poles)
                 yield from domain(algebra, generator.args)
+
+
+def _lambert_domain(algebra: Algebra, generator: Expr) -> Iterator[Clause]:
+    argument = generator.args[0]
+    if not any(algebra.cancel(argument / power - power.exp) == 0 for power in argument.atoms(sympy.exp)):
+        yield (Inequality(argument + sympy.exp(-1)),)  # which every t exp(t) meets
+    if generator.args[1:] == (-1,):
+        yield (Inequality(-argument, True),)
+
+
+def follows(relation: Any, known: Iterable[Any]) -> bool:
+    """Say whether an inequality is proved to follow from some conditions."""
+    goal, *facts = (
+        (Inequality(r.gts - r.lts, r.rel_op in ("<", ">")),) for r in (relation, *known) if is_inequality(r)
+    )
+    return _Prover(Algebra({}), [clause[0].expression for clause in (goal, *facts)]).proves(goal, facts)
+
+
+def is_inequality(condition: Any) -> bool:
+    return isinstance(condition, sympy.Ge | sympy.Gt | sympy.Le | sympy.Lt) and not condition.has(
+        sympy.Lambda
+    )
 
 
 def simplify(
@@ -112,6 +135,9 @@ class _Prover:
             for sign in (1, -1)
             if (sign * meaning).is_positive or (sign > 0 and isinstance(meaning, sympy.Pow | sympy.exp))
         ]
+        for variable, meaning in meanings.items():
+            if isinstance(meaning, sympy.LambertW):  # its two real branches meet at -1
+                self._given.append((-variable - 1 if meaning.args[1:] == (-1,) else variable + 1, False))
 
     def _to_polynomial(self, expression: Expr) -> PolyElement:
         numerator, denominator = self._algebra.fraction(expression)
@@ -123,13 +149,13 @@ class _Prover:
         ]
         return implies((*self._given, *facts), self._polynomial(expression), strict)
 
-    def proves(self, clause: Clause, known: list[Clause]) -> bool:
+    def proves(self, clause: Clause, known: Sequence[Clause]) -> bool:
         """Say whether one inequality of the clause follows, given that the others fail."""
         if any(set(other) <= set(clause) for other in known):
             return True
         for inequality in clause:
             denied: list[Clause] = [(Inequality(-e, not s),) for e, s in clause if (e, s) != inequality]
-            if self._implies(known + denied, *inequality):
+            if self._implies([*known, *denied], *inequality):
                 return True
         return False
 

@@ -106,6 +106,22 @@ class SymbolicSupport:
         self.has_jumps |= len(atoms) > 1
         return atoms
 
+    def ends_of(self, piece: Piece) -> list[Atom]:
+        """Return the atoms at the ends of a piece at which the functions have their limits from within it."""
+        return [
+            atom
+            for atom in self.boundary
+            for end, side in ((piece.lower, 1), (piece.upper, -1))
+            if atom.x == end
+            and all(
+                map(
+                    is_finite,
+                    vector := tuple(limit(self.algebra, f, self.x, end, side) for f in piece.vector),
+                )
+            )
+            and self._equal(vector, atom.vector)
+        ]
+
     def _equal(self, one: Vector, other: Vector) -> bool:
         return all(self.algebra.is_zero(a - b) for a, b in zip(one, other, strict=True))
 

@@ -37,6 +37,14 @@ def regrouped(algebra: Algebra, polynomial: Expr) -> Expr:
     )
 
 
+def with_positive_factors(algebra: Algebra, term: Expr) -> tuple[int, Expr]:
+    """Return a term as a sign and a product, in which every sum is positive at the instance."""
+    constant, factors = term.as_coeff_mul()
+    negative = [factor for factor in factors if factor.is_Add and algebra.sign(factor) < 0]
+    product = sympy.Mul(abs(constant), *(-factor if factor in negative else factor for factor in factors))
+    return int(sympy.sign(constant)) * (-1) ** len(negative), product
+
+
 def _product(algebra: Algebra, expression: Expr) -> Expr:
     constant, factors = algebra.factors(expression)
     return sympy.Mul(constant, *(factor**power for factor, power in factors))

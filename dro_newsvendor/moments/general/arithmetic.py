@@ -71,6 +71,16 @@ def eliminate(rows: list[list[Decimal]], unknowns: int) -> list[list[Decimal]]:
     return [solved.get(column, free)[unknowns:] for column in range(unknowns)]
 
 
+def exchange(inverse: list[list[Decimal]], solved: Sequence[Decimal], place: int) -> None:
+    """Update the inverse of a matrix whose column `place` is replaced by c, given `solved` = inverse @ c."""
+    scale = 1 / solved[place]
+    inverse[place] = pivot = [entry * scale for entry in inverse[place]]
+    filled = [k for k, entry in enumerate(pivot) if entry]
+    for row, factor in zip(inverse, solved, strict=True):
+        if row is not pivot:
+            _subtract(row, factor, pivot, filled)
+
+
 def _subtract(row: list[Decimal], factor: Decimal, pivot: Sequence[Decimal], filled: list[int]) -> None:
     if factor:
         digits = CANCELLED.adjusted()

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
+from dro_newsvendor.errors import InputError
 from dro_newsvendor.moments.general.result import MomentBound
 from dro_newsvendor.moments.general.solve import solve
 from dro_newsvendor.moments.general.statement import Moment, Statement, read_moments
@@ -32,13 +33,15 @@ def moment_bound(
     Parameters
     ----------
     objective
-        g: a SymPy expression in one symbol, or a vectorised callable. A condition such as ``x >= 3``
-        stands for its indicator.
+        g: a SymPy expression in one or two symbols, or a vectorised callable of one variable. A condition
+        such as ``x >= 3`` stands for its indicator.
     moments
         What is known of each :math:`E\,h_i(X)`.
     support
         A pair of ends, or a list of such pairs and of points. Ends are closed, except where a function
         diverges. Two numbers are always a pair of ends, so write two points as a set: ``{0, 4}``.
+        For two variables, give a dict with the support of each symbol. The options after `sense` are for
+        one variable only.
     sense
         "max" or "min".
     integer
@@ -72,17 +75,33 @@ def moment_bound(
       points        0.5, 3
       probabilities 0.8, 0.2
       dual          0.04, -0.16, 0.16
+
+    The larger of two uncorrelated standardised variables has a mean of at most :math:`1 / \sqrt{2}`.
+
+    >>> y, line = sympy.Symbol("y"), (-math.inf, math.inf)
+    >>> known = [Moment(x, 0), Moment(y, 0), Moment(x**2, 1), Moment(y**2, 1), Moment(x * y, 0)]
+    >>> round(moment_bound(sympy.Max(x, y), known, support={x: line, y: line}).value ** 2, 9)
+    0.5
     """
-    return solve(
-        Statement(
-            objective=objective,
-            moments=read_moments(moments),
-            support=support,
-            sense=sense,
-            integer=integer,
-            mode=mode,
-            density=density,
-            symmetric_about=symmetric_about,
-            kinks=kinks,
+    if isinstance(support, Mapping) and len(support) not in (1, 2):
+        raise InputError(
+            f"The support names {len(support)} variables, and moment_bound takes one or two. If the "
+            "objective depends only on one or two combinations of them, such as their sum, state the "
+            "moments of those."
         )
+    statement = Statement(
+        objective=objective,
+        moments=read_moments(moments),
+        support=support,
+        sense=sense,
+        integer=integer,
+        mode=mode,
+        density=density,
+        symmetric_about=symmetric_about,
+        kinks=kinks,
     )
+    if statement.has_two_variables:
+        from dro_newsvendor.moments.bivariate.solve import solve_bivariate  # loads SymPy
+
+        return solve_bivariate(statement)
+    return solve(statement)

@@ -92,7 +92,7 @@ def _difference(left: Decimal, right: Decimal) -> Decimal:
     return ZERO if gap.is_finite() and abs(gap) <= _TIE * abs(left) else gap
 
 
-def _power(base: Decimal, exponent: Decimal) -> Decimal:
+def real_power(base: Decimal, exponent: Decimal) -> Decimal:
     if exponent == exponent.to_integral_value():
         return base**exponent if exponent else ONE
     if 2 * exponent == (2 * exponent).to_integral_value():
@@ -100,7 +100,13 @@ def _power(base: Decimal, exponent: Decimal) -> Decimal:
     return ELEMENTARY.exp(exponent * ELEMENTARY.ln(base))
 
 
-def _by_mpmath(name: str, arguments: list[Decimal]) -> Decimal:
+def mpmath_name(expression: Any) -> str | None:
+    """Return the name under which mpmath has the outermost function of an expression, if it has it."""
+    name = _MPMATH_NAMES.get(expression.func.__name__, expression.func.__name__)
+    return name if isinstance(expression, sympy.Function) and hasattr(_MPMATH, name) else None
+
+
+def by_mpmath(name: str, arguments: list[Decimal]) -> Decimal:
     if not all(argument.is_finite() and argument.adjusted() < 100 for argument in arguments):
         return NAN
     try:
@@ -207,7 +213,7 @@ class _Compiler:
             return node
         self._mark(base, exponent)
         inner = self._switch(base)
-        return _combine(lambda x: _power(inner.at(x), exponent.at(x)), (inner, exponent), None)
+        return _combine(lambda x: real_power(inner.at(x), exponent.at(x)), (inner, exponent), None)
 
     def _mark(self, *arguments: _Node) -> None:
         """A spike or a steep step in f(u(x)) sits where u is zero or turns."""
@@ -239,14 +245,13 @@ class _Compiler:
             return _combine(lambda x: ELEMENTARY.exp(inner.at(x)), parts, None)
         if kind is sympy.log and len(parts) == 1:
             return _combine(lambda x: ELEMENTARY.ln(inner.at(x)), [self._switch(inner)], None)
-        name = _MPMATH_NAMES.get(kind.__name__, kind.__name__)
-        if not isinstance(expression, sympy.Function) or not hasattr(_MPMATH, name):
+        if (name := mpmath_name(expression)) is None:
             raise InputError(f"{expression} cannot be evaluated. Give it as a vectorised callable instead.")
         if kind in (sympy.sin, sympy.cos) and inner.degree == 1 and not inner.breaks:
             self.periods.add(Decimal.from_float(math.tau) / abs(inner.at(ONE) - inner.at(ZERO)))
         elif isinstance(expression, sympy.functions.elementary.trigonometric.TrigonometricFunction):
             self.doubt = f"{expression} may oscillate or diverge between samples"
-        return _combine(lambda x: _by_mpmath(name, [part.at(x) for part in parts]), parts, None)
+        return _combine(lambda x: by_mpmath(name, [part.at(x) for part in parts]), parts, None)
 
 
 def _sum(terms: list[Decimal]) -> Decimal:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Iterable, Set
+from collections.abc import Iterable, Mapping, Set
 from decimal import Decimal
 from typing import Any
 
@@ -83,6 +83,13 @@ def read_finite(number: Any, name: str, binary: bool = False) -> Decimal:
 
 def support_pairs(support: Any) -> list[tuple[Any, Any]]:
     """Return the ends of each part of the support. Two numbers are an interval, unless they are in a set."""
+    if isinstance(support, Mapping):
+        if len(support) != 1:
+            raise InputError(
+                f"The support names {len(support)} variables, and this takes one. Only moment_bound takes "
+                "two, and nothing takes more."
+            )
+        (support,) = support.values()
     try:
         parts = list(support)
         if len(parts) == 2 and not isinstance(support, Set | range) and not isinstance(parts[0], Iterable):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from functools import cached_property, partial
@@ -124,7 +124,7 @@ def _compile(
     probe = inner_points(*span, 1)[0]
     probe = probe.to_integral_value() if statement.integer else probe
     functions = []
-    symbols = set()
+    symbols = set(statement.support) if isinstance(statement.support, Mapping) else set()
     for given in statement.functions:
         if is_plain_callable(given):
             function = compile_callable(given, kinks, probe)
@@ -135,8 +135,9 @@ def _compile(
             symbols |= given.free_symbols
             if len(symbols) > 1:
                 raise InputError(
-                    f"The functions hold the symbols {', '.join(sorted(map(str, symbols)))}. "
-                    "Use one and the same Symbol throughout, and numbers for the rest."
+                    f"The problem holds the symbols {', '.join(sorted(map(str, symbols)))}. "
+                    "Use one and the same Symbol throughout, and numbers for the rest. Only moment_bound "
+                    "takes two variables, as in support={x: (0, 1), y: (0, 1)}, and nothing takes more."
                 )
             function = expressions.compile_expression(given, span, binary)
         if components:

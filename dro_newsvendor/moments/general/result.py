@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Any
@@ -26,7 +27,8 @@ class MomentBound:
         The atoms of an extreme law, ascending, and their masses. If the bound is not attained, this is
         the limit of laws that approach it. With a mode or a monotone density, each point stands for the
         uniform law between it and its entry in `modes`. With a convex density it stands for the triangular
-        law that is highest at that entry.
+        law that is highest at that entry. With two variables, `points` has a row for each atom, and a
+        column for each variable in the order of the support.
     modes
         The mode of the law that each point stands for. Without such a shape, the points themselves.
         NaN marks the uniform part of a convex and monotone density on a bounded support.
@@ -66,7 +68,7 @@ class MomentBound:
 
     def __repr__(self) -> str:
         def spell(numbers: NDArray[np.float64]) -> str:
-            return ", ".join(f"{number:.6g}" for number in numbers)
+            return ", ".join(f"({spell(entry)})" if entry.ndim else f"{entry:.6g}" for entry in numbers)
 
         statement = self._statement
         reached = "attained" if self.attained else "not attained"
@@ -82,3 +84,18 @@ class MomentBound:
         }
         head = f"MomentBound: {statement.sense} E[{function_name(statement.objective)}] = {self.value:.10g}"
         return "\n".join([head, *(f"  {name:<14}{text}" for name, text in lines.items() if text)])
+
+
+def without_law(statement: Statement, value: float, status: str, message: str) -> MomentBound:
+    return MomentBound(
+        value=value,
+        points=np.empty((0, 2) if statement.has_two_variables else 0),
+        modes=np.empty(0),
+        probabilities=np.empty(0),
+        dual=np.full(len(statement.moments) + 1, np.nan),
+        gap=0.0 if status == "unbounded" else math.inf,
+        attained=False,
+        status=status,
+        message=message,
+        _statement=statement,
+    )

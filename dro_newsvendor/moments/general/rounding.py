@@ -46,7 +46,11 @@ def rounding_faults(space: Space, solution: Solution, gap: Decimal) -> list[str]
     value = abs(solution.value)
     if gap <= ROUNDING_ACCEPTED * value or max(gap, value) <= _NEGLIGIBLE * space.sizes[-1]:
         return []
-    return [f"the rounding of the moments to floats may move the bound by {float(gap):.2g}; {CURE}"]
+    return [rounding_fault(gap)]
+
+
+def rounding_fault(gap: Decimal) -> str:
+    return f"the rounding of the moments to floats may move the bound by {float(gap):.2g}; {CURE}"
 
 
 def _is_typed_constant(space: Space, atom: float) -> bool:

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
 from operator import mul
-from typing import Literal
+from typing import Generic, Literal, Protocol, TypeVar
 
 from dro_newsvendor.moments.general.arithmetic import (
     INFINITY,
@@ -18,16 +18,25 @@ from dro_newsvendor.moments.general.arithmetic import (
     ZERO,
     clean_dot,
     eliminate,
+    exchange,
 )
 from dro_newsvendor.moments.general.inputs import Interval
-from dro_newsvendor.moments.general.space import Column
 
 Outcome = Literal["optimal", "infeasible", "unbounded", "stalled"]
 _IMPROVES = Decimal("1e-58")  # relative to its terms, a smaller reduced cost is noise in the functions
-_MOST_PIVOTS = 600
+_MOST_PIVOTS = 1000
+_FEW_ROWS = 3  # with so few, inverting a basis costs no more than updating its inverse
+_MOST_UPDATES = 15  # of the inverse, before it is computed anew
 
 
-class Simplex:
+class _HasVector(Protocol):
+    vector: tuple[Decimal, ...]  # an entry for each row, and perhaps more
+
+
+Column = TypeVar("Column", bound=_HasVector)
+
+
+class Simplex(Generic[Column]):
     """Maximise the gain of masses on columns, keeping each row within its limits.
 
     Variable i < rows is the value of row i, and the others are the masses. Rows are divided by their
@@ -60,6 +69,21 @@ class Simplex:
                 self._entries.append([entry * scale for entry in entries])
                 self._gains.append(gain * scale)
 
+    def drop_idle(self, kept: int) -> None:
+        """Keep the basis and this many other columns: half the latest, half those nearest to entering."""
+        if len(self._order) < 2 * kept:
+            return
+        idle = [k for k in range(self.rows, len(self._entries)) if k not in self._basis]
+        older = sorted(
+            idle[: -kept // 2], key=lambda k: sum(map(mul, self._prices, self._entries[k])) - self._gains[k]
+        )
+        dropped = set(older[kept // 2 :])
+        places = [k for k in range(len(self._entries)) if k not in dropped]
+        self._order = [self._order[k - self.rows] for k in places[self.rows :]]
+        self._entries, self._gains = [self._entries[k] for k in places], [self._gains[k] for k in places]
+        self._basis = [places.index(k) for k in self._basis]
+        self.columns = {column: self.columns[column] for column in self._order}
+
     @property
     def dual(self) -> list[Decimal]:
         """Return the price of each row. If the rows cannot be met, these prices prove it."""
@@ -79,8 +103,8 @@ class Simplex:
 
     def solve(self) -> Outcome:
         """Pivot from the last basis. While rows or masses are out of range, reduce that excess instead."""
+        inverse, age = self._invert(), 0
         for _ in range(_MOST_PIVOTS):
-            inverse = self._invert()
             target = [self._active.get(row, ZERO) for row in range(self.rows)]
             self._values = [clean_dot(row, target) for row in inverse]
             ranges = [self._limits[k] if k < self.rows else (ZERO, INFINITY) for k in self._basis]
@@ -89,11 +113,21 @@ class Simplex:
             gains = [self._gains[k] for k in self._basis] if feasible else excess
             self._prices = [clean_dot(gains, column) for column in zip(*inverse, strict=True)]
             entering, direction = self._entering(feasible)
-            if not direction:
+            if direction:
+                column = [clean_dot(row, self._entries[entering]) for row in inverse]
+                moved = self._pivot(entering, direction, [-direction * entry for entry in column], ranges)
+            if age and not (direction and moved and age < _MOST_UPDATES):
+                # An updated inverse may have lost digits, so only a fresh one gives the outcome.
+                inverse, age = self._invert(), 0
+            elif not direction:
                 return "optimal" if feasible else "infeasible"
-            rates = [-direction * clean_dot(row, self._entries[entering]) for row in inverse]
-            if not self._pivot(entering, direction, rates, ranges):
+            elif not moved:
                 return "unbounded" if feasible else "stalled"
+            elif entering in self._basis and self.rows <= _FEW_ROWS:
+                inverse = self._invert()
+            elif entering in self._basis:
+                exchange(inverse, column, self._basis.index(entering))
+                age += 1
         return "stalled"
 
     def _invert(self) -> list[list[Decimal]]:

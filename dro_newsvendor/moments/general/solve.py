@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 from decimal import Decimal
+from functools import partial
 
 import numpy as np
 
@@ -21,19 +22,19 @@ from dro_newsvendor.moments.general.arithmetic import (
 from dro_newsvendor.moments.general.attainment import best_law
 from dro_newsvendor.moments.general.column_generation import Solution, maximise_objective
 from dro_newsvendor.moments.general.components import components_at
+from dro_newsvendor.moments.general.conflict import explain_conflict
 from dro_newsvendor.moments.general.feasibility import find_feasible, inward_direction
-from dro_newsvendor.moments.general.inputs import rounding_errors
 from dro_newsvendor.moments.general.problem import Problem, prepare
-from dro_newsvendor.moments.general.result import MomentBound
+from dro_newsvendor.moments.general.result import MomentBound, without_law
 from dro_newsvendor.moments.general.space import Column, Space
-from dro_newsvendor.moments.general.statement import Moment, Statement, function_name, is_plain_callable
+from dro_newsvendor.moments.general.statement import Statement, function_name
 from dro_newsvendor.moments.general.unknown_mode import search_modes
 from dro_newsvendor.moments.general.verification import verify
 
 
 def solve(statement: Statement) -> MomentBound:
     if not statement.has_mode_range:
-        return _solve(statement, _explain_conflict)
+        return _solve(statement, partial(explain_conflict, conflicts=_conflicts, solve=solve))
     return replace(search_modes(statement, solve_briefly, solve), _laws=statement.describe_laws())
 
 
@@ -51,7 +52,7 @@ def _solve(statement: Statement, explain: Callable[[Statement], str]) -> MomentB
         if feasibility.verdict != "feasible":
             reasons = ["no law with these moments was found", *sorted(whole.doubts)]
             reasons += [rounding.CURE] * any(whole.problem.rounding)
-            return _without_law(statement, math.nan, "unverified", "; ".join(reasons))
+            return without_law(statement, math.nan, "unverified", "; ".join(reasons))
         space = feasibility.space
         if any(column.vector[-1] == INFINITY for column in space.boundary):
             return _unbounded(space)
@@ -59,29 +60,14 @@ def _solve(statement: Statement, explain: Callable[[Statement], str]) -> MomentB
         if solution.outcome == "unbounded":
             return _unbounded(space)
         if solution.outcome != "optimal":
-            return _without_law(statement, math.nan, "unverified", "the linear program did not finish")
+            return without_law(statement, math.nan, "unverified", "the linear program did not finish")
         return _bound(space, solution, whole, feasibility.on_edge)
-
-
-def _without_law(statement: Statement, value: float, status: str, message: str) -> MomentBound:
-    return MomentBound(
-        value=value,
-        points=np.empty(0),
-        modes=np.empty(0),
-        probabilities=np.empty(0),
-        dual=np.full(len(statement.moments) + 1, np.nan),
-        gap=0.0 if status == "unbounded" else math.inf,
-        attained=False,
-        status=status,
-        message=message,
-        _statement=statement,
-    )
 
 
 def _unbounded(space: Space) -> MomentBound:
     message = "; ".join(sorted(space.doubts)) or "the objective outgrows the moment functions"
     status = "unverified" if space.doubts else "unbounded"
-    return _without_law(space.problem.statement, float(space.problem.sign * INFINITY), status, message)
+    return without_law(space.problem.statement, float(space.problem.sign * INFINITY), status, message)
 
 
 def _bound(space: Space, solution: Solution, whole: Space, on_edge: bool) -> MomentBound:
@@ -160,38 +146,5 @@ def _law(problem: Problem, atoms: dict[Column, Decimal]) -> np.ndarray:
     return np.reshape([(*key, float(masses[key])) for key in sorted(masses)], (-1, 3)).T
 
 
-def _explain_conflict(statement: Statement) -> str:
-    """Name a least set of moments that conflict, and say how far the last of them can go."""
-    conflict = list(statement.moments)
-    for moment in reversed(statement.moments):
-        rest = [other for other in conflict if other is not moment]
-        if (
-            rest
-            and find_feasible(Space(prepare(replace(statement, moments=tuple(rest))))).verdict == "infeasible"
-        ):
-            conflict = rest
-    *others, last = conflict
-    cause = f"No {statement.describe_laws()} has {' and '.join(map(str, conflict))}"
-    if any(is_plain_callable(moment.function) for moment in conflict):  # their names may say nothing
-        places = [f"moments[{k}]" for k, m in enumerate(statement.moments) if any(m is c for c in conflict)]
-        cause += f" ({', '.join(places)})"
-    cure = "Correct a moment, or widen the support."
-    if any(rounding_errors(conflict)):
-        cure += f" If the moments are averages of samples, rounding may be the cause: {rounding.CURE}."
-    reach = _feasible_limit(replace(statement, moments=tuple(others), objective=last.function), last)
-    if not reach:
-        return f"{cause}. {cure}"
-    given = f"with {' and '.join(map(str, others))}, " if others else ""
-    return f"{cause}: {given}E[{function_name(last.function)}] is {reach}. {cure}"
-
-
-def _feasible_limit(statement: Statement, moment: Moment) -> str:
-    lower, upper = map(float, moment.limits())
-    for sense, words in (("max", ("at most", "below")), ("min", ("at least", "above"))):
-        try:
-            bound = solve(replace(statement, sense=sense))
-        except InfeasibleMoments:
-            continue
-        if bound.status == "optimal" and (bound.value <= lower if sense == "max" else bound.value >= upper):
-            return f"{words[not bound.attained]} {bound.value:.15g}"
-    return ""
+def _conflicts(statement: Statement) -> bool:
+    return find_feasible(Space(prepare(statement))).verdict == "infeasible"

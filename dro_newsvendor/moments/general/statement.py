@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from decimal import Decimal
 from typing import Any
@@ -21,7 +21,7 @@ DENSITIES = ("decreasing", "increasing", "convex", "convex decreasing", "convex 
 class Moment:
     """What is known of E function(X): its `value`, or a range from `lower` to `upper`.
 
-    `function` is a SymPy expression in one symbol, or a vectorised callable. One end of a range may be
+    `function` is a SymPy expression, or a vectorised callable of one variable. One end of a range may be
     left out. Integers, fractions and SymPy numbers are taken exactly. For `derive_bound`, the function and
     the numbers may hold parameters.
 
@@ -93,6 +93,8 @@ class Statement:
             raise InputError(f'sense is {self.sense!r}. Use "max" or "min".')
         kinks = self.kinks if isinstance(self.kinks, Iterable) else [self.kinks]
         object.__setattr__(self, "kinks", tuple(kinks))
+        if self.has_two_variables:
+            self._refuse_options()
         object.__setattr__(self, "mode", _read_mode(self.mode, self.symmetric_about))
         if self.density not in (None, *DENSITIES):
             raise InputError(f"density is {self.density!r}. Use one of {', '.join(map(repr, DENSITIES))}.")
@@ -110,10 +112,20 @@ class Statement:
         ):
             raise InputError("mode= and density= need an interval as support, not a list of points.")
 
+    def _refuse_options(self) -> None:
+        for name in ("integer", "mode", "density", "symmetric_about", "kinks"):
+            value = getattr(self, name)
+            if value is not None and value is not False and not (name == "kinks" and not value):
+                raise InputError(f"{name}= applies to one variable, and the support names two. Leave it out.")
+
     @property
     def has_density(self) -> bool:
         """Say whether the laws are mixtures of uniform or triangular laws."""
         return self.mode is not None or self.density is not None
+
+    @property
+    def has_two_variables(self) -> bool:
+        return isinstance(self.support, Mapping) and len(self.support) == 2
 
     @property
     def has_mode_range(self) -> bool:
@@ -125,11 +137,9 @@ class Statement:
 
     def describe_laws(self) -> str:
         """Name the laws allowed, as in "law on [0, 4] with mode 1"."""
-        parts = read_support(self.support)
-        where = " or ".join(map(_spell_interval, parts))
-        if len(parts) > 1 and all(lower == upper for lower, upper in parts):
-            points = [f"{float(lower):.12g}" for lower, _ in parts]
-            where = "{" + ", ".join(points if len(points) < 9 else [*points[:3], "...", points[-1]]) + "}"
+        if self.has_two_variables:
+            return "law with " + " and ".join(f"{x} in {_spell_support(s)}" for x, s in self.support.items())
+        where = _spell_support(self.support)
         words = f"law on the integers in {where}" if self.integer else f"law on {where}"
         if self.has_mode_range:
             limited = any(map(math.isfinite, self.mode))
@@ -145,6 +155,14 @@ class Statement:
 
 def _spell(number: Any) -> str:
     return f"{float(number):.15g}" if isinstance(number, Decimal) else str(number)
+
+
+def _spell_support(support: Any) -> str:
+    parts = read_support(support)
+    if len(parts) > 1 and all(lower == upper for lower, upper in parts):
+        points = [f"{float(lower):.12g}" for lower, _ in parts]
+        return "{" + ", ".join(points if len(points) < 9 else [*points[:3], "...", points[-1]]) + "}"
+    return " or ".join(map(_spell_interval, parts))
 
 
 def _spell_interval(ends: Any) -> str:
