@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -58,15 +60,14 @@ class CarriedStock(Policy):
         means = demand.means(self.horizon)
         # Only an order that may expire, or meet a fall in demand, needs to be followed past its cover.
         followed = np.isfinite(terms.shelf_life) | falls_after(means[self.arrival :], self.cover)
-        batches, parts = [], []
-        for periods, marked in ((self.end, ~followed), (self.horizon, followed)):
-            size = max(_VALUES_AT_ONCE // (PATHS * periods), _FEWEST_AT_ONCE)
-            for first in range(0, np.count_nonzero(marked), size):
-                batches.append(rows := np.flatnonzero(marked)[first : first + size])
-                paths = demand[rows].paths(periods, PATHS)
-                parts.append(self._on_paths(paths, means[:, rows], stock[rows], terms[rows]))
-        in_order = np.argsort(np.concatenate(batches))
-        found = {name: np.hstack([part[name] for part in parts])[..., in_order] for name in parts[0]}
+
+        def on_paths(rows: np.ndarray, periods: int) -> dict[str, np.ndarray]:
+            return self._on_paths(
+                demand[rows].paths(periods, PATHS), means[:, rows], stock[rows], terms[rows]
+            )
+
+        kinds = (self.end, ~followed), (self.horizon, followed)
+        found = in_batches([(n, np.flatnonzero(marked), partial(on_paths, periods=n)) for n, marked in kinds])
         # Where the demand to meet is just the total of some periods, its forecast is finer than the paths.
         whole, covered = demand.total(0, self.end), demand.total(self.arrival, self.cover)
         is_covered, is_whole, beyond_whole = (
@@ -78,6 +79,7 @@ class CarriedStock(Policy):
             mean=covered.mean,
             usual_demand=covered.mean if self.counts_from else whole.mean * (self.cover / self.end),
             variance=covered.std**2,
+            later_mean=means[self.arrival :].mean(axis=0) * self.cover,
             **found,
         )
         if not self.arrival or terms.backorders.all() or is_covered.all():
@@ -97,7 +99,7 @@ class CarriedStock(Policy):
             return super()._reorder_levels(decision, need, demand)
         # Both levels are inventory positions, so they are found for a shelf on which nothing is lost.
         terms = replace(decision.terms, backorders=np.ones(len(decision), bool))
-        decision, need = self._unbatched(demand, Stock.empty(len(terms)), terms)
+        decision, need = self._unbatched(demand, decision.stock.emptied(), terms)
         level = decision.level - need.consumed
         if self.goal is None:  # The promise sets the point, and the fixed cost only makes the order larger.
             quantity = reorder.economic_quantity(need.later_mean, terms, self.cover, need.saleable)
@@ -112,19 +114,7 @@ class CarriedStock(Policy):
     ) -> dict[str, np.ndarray]:
         """Return the fields of `Requirement` that rest on paths, and what its sample is made from."""
         net = NetDemand.of(paths, stock, self.arrival, self.cover, terms.backorders)
-        unit = LastUnit(
-            needed=net.needed,
-            means=means[self.arrival :],
-            falling=falls_after(means[self.arrival :], self.cover),
-            last_demand=paths[-1],
-            terms=terms,
-            cover=self.cover,
-            lead_time=self.arrival,
-            backorders=self.backorders,
-        )
-        underage, overage = terms.underage, terms.overage + terms.holding_cost
-        if (is_marginal := terms.has_costs & (terms.leftover_cost == 0)).any():
-            underage, overage = np.where(is_marginal, unit.unit_costs(), (underage, overage))
+        found = self._last_unit(net.needed, means, paths[-1], terms)
         wasted = net.wasted_before + net.wasted_during
         open_orders = stock.arrivals[:, : self.end].sum(axis=1)
         on_hand = stock.on_hand - stock.owed - wasted.min(axis=0)
@@ -134,25 +124,59 @@ class CarriedStock(Policy):
         beyond = earlier - paths[: self.arrival].sum(axis=0)
         is_whole = np.abs(beyond).max(axis=0) <= tolerance
         is_covered = ~is_whole & (np.ptp(earlier, axis=0) <= tolerance)
-        # A unit that is sold in the cover's k-th period has been held for k periods.
-        cycle_stock = (np.arange(self.cover)[:, None] * means[self.arrival : self.end]).sum(axis=0)
-        if np.isfinite(largest := unit.largest()).any():
-            held = (largest - net.needed[: self.cover]).clip(0).mean(axis=1).sum(axis=0)
-            cycle_stock = np.minimum(cycle_stock, held)
-        return {
-            "largest": largest,
-            "later_mean": means[self.arrival :].mean(axis=0) * self.cover,
+        return found | {
             "beyond_whole": np.array([beyond.min(axis=0), beyond.max(axis=0)]),
             "atoms": path_atoms(to_meet),
             "is_whole": is_whole,
             "is_covered": is_covered,
             "consumed": np.where(is_covered, earlier[0], 0),
-            "underage": underage,
-            "overage": overage,
             "stock_counted": on_hand,
             "open_orders_counted": open_orders,
-            "base_cost": terms.holding_cost * cycle_stock + terms.overage * net.wasted_during.mean(axis=0),
+            "base_cost": found["base_cost"] + terms.overage * net.wasted_during.mean(axis=0),
             "short_before": net.lost_before.mean(axis=0),
             "expiring": (wasted + net.wasted_last).mean(axis=0),
-            "saleable": unit.saleable(),
         }
+
+    def _last_unit(
+        self, needed: np.ndarray, means: np.ndarray, last_demand: np.ndarray, terms: Terms
+    ) -> dict[str, np.ndarray]:
+        """Return the fields of `Requirement` that say what a unit of the order costs and saves."""
+        unit = LastUnit(
+            needed=needed,
+            means=means[self.arrival :],
+            falling=falls_after(means[self.arrival :], self.cover),
+            last_demand=last_demand,
+            terms=terms,
+            cover=self.cover,
+            lead_time=self.arrival,
+            backorders=self.backorders,
+        )
+        underage, overage = terms.underage, terms.overage + terms.holding_cost
+        if (is_marginal := terms.has_costs & (terms.leftover_cost == 0)).any():
+            underage, overage = np.where(is_marginal, unit.unit_costs(), (underage, overage))
+        # A unit that is sold in the cover's k-th period has been held for k periods.
+        cycle_stock = (np.arange(self.cover)[:, None] * means[self.arrival : self.end]).sum(axis=0)
+        if np.isfinite(largest := unit.largest()).any():
+            held = (largest - needed[: self.cover]).clip(0).mean(axis=1).sum(axis=0)
+            cycle_stock = np.minimum(cycle_stock, held)
+        return {
+            "underage": underage,
+            "overage": np.where(terms.leftover_cost > 0, terms.leftover_cost, overage),
+            "largest": largest,
+            "saleable": unit.saleable(),
+            "base_cost": terms.holding_cost * cycle_stock,
+        }
+
+
+def in_batches(
+    jobs: list[tuple[int, np.ndarray, Callable[[np.ndarray], dict[str, np.ndarray]]]],
+) -> dict[str, Any]:
+    """Work through each job's rows, as many at a time as suits its periods, and join the results by row."""
+    batches: list[np.ndarray] = []
+    parts: list[dict[str, np.ndarray]] = []
+    for periods, rows, work in jobs:
+        size = max(_VALUES_AT_ONCE // (PATHS * periods), _FEWEST_AT_ONCE)
+        batches += (own := [rows[first : first + size] for first in range(0, len(rows), size)])
+        parts += map(work, own)
+    in_order = np.argsort(np.concatenate(batches))
+    return {name: np.hstack([part[name] for part in parts])[..., in_order] for name in parts[0]}

@@ -35,13 +35,16 @@ class Decision(Exposure):
     terms: Terms
     stock: Stock
     means: np.ndarray  # [item, period] the expected demand, at least to the end of the cover
-    sets: AmbiguitySet  # for the demand that the stock counted and the order must meet, less `consumed`
+    sets: AmbiguitySet  # fitted to the sample
     models: np.ndarray  # the sets' names
     criterion: Criterion | None  # None where a service target sets the order
     level: np.ndarray  # the best position after the order, if orders had no fixed cost
     reorder_point: np.ndarray  # NaN unless they have one
     order_up_to: np.ndarray  # the position to which an order then raises the stock
     wanted: np.ndarray  # the best order, not rounded
+    pooling_saves: np.ndarray | float = (
+        np.nan
+    )  # the stock that a warehouse saves by serving its places together
 
     def __len__(self) -> int:
         return len(self.wanted)

@@ -110,6 +110,26 @@ class Quotes:
     def __getitem__(self, items: np.ndarray) -> Quotes:
         return Quotes(**{name: values[:, items] for name, values in vars(self).items()})
 
+    def bridging(self, terms: Terms, cover: int) -> Terms:
+        """Return the terms of an order under the first of these offers, which bridges the wait for a cheaper one.
+
+        A unit that is sold earns less by the difference in price, and one that is left over has cost it in vain.
+        """
+        dearer = np.nan_to_num(self.price[0] - terms.unit_cost).clip(0) * terms.in_money
+        left = dearer + terms.keeping_cost(cover) + terms.overage * (terms.shelf_life <= cover)
+        price = np.where(np.isnan(self.price[0]), terms.unit_cost, self.price[0])
+        return replace(
+            terms,
+            underage=np.maximum(terms.underage - dearer, _ROUNDING_ERROR * terms.underage),
+            leftover_cost=np.where(terms.in_money, left, terms.leftover_cost),
+            fixed_cost=0 * dearer,
+            margin=terms.margin - dearer,
+            unit_cost=price,
+            usage=np.where(terms.usage == terms.unit_cost, price, terms.usage),
+            pack_size=np.where(np.isnan(self.pack_size[0]), terms.pack_size, self.pack_size[0]),
+            minimum_order=self.minimum_order[0],
+        )
+
     def offers(self, terms: Terms, placed: np.ndarray, room: np.ndarray, money: np.ndarray) -> Offers:
         """Return the offers for orders that are `placed` in these periods, and are at most `room`.
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -40,6 +40,8 @@ class Policy(ABC):
     early: float = 0  # the share of the period before that for which it is already there
     cover: int  # the periods from its arrival to the next delivery
     goal: Goal | None  # None for items with a service target
+    source: Literal["supplier", "quick supplier", "warehouse"] = "supplier"
+    tier: int = 0  # A warehouse decides after the places that it supplies, whose tiers are lower.
 
     @property
     def first(self) -> int:

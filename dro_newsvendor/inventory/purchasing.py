@@ -34,6 +34,23 @@ class Bought:
     shadow_price: float | None  # the cost that one more unit of budget would save, if there is one
     gap: float  # as in `Purchase`
 
+    @classmethod
+    def sent(cls, decision: Decision, asked: np.ndarray, quantity: np.ndarray) -> Bought:
+        """Return what a warehouse sends of what was asked of it."""
+        none = np.zeros(len(asked))
+        added = (decision.cost(quantity) - decision.cost(asked)).clip(0) if (quantity < asked).any() else none
+        return cls(
+            quantity=quantity,
+            offer=none.astype(int),
+            surcharge=none,
+            alone=asked,
+            added_cost=added,
+            share_alone=none,
+            waits=none > 0,
+            shadow_price=None,
+            gap=0,
+        )
+
 
 def joined(parts: Sequence[Arrays], order: np.ndarray) -> Arrays:
     """Return the parts' lines as one, in this order."""

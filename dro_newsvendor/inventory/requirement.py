@@ -38,6 +38,7 @@ class Demand(Protocol):
 class Exposure:
     """What each item has to meet demand with, and what it costs to have too few or too many."""
 
+    sample: Sample  # of the demand that the stock counted and the order must meet, less `consumed`
     underage: np.ndarray  # the cost of each unit short
     overage: np.ndarray  # the cost of each unit left at the next delivery
     stock_counted: np.ndarray  # on hand, less what is owed or will have expired
@@ -50,6 +51,7 @@ class Exposure:
     expiring: np.ndarray  # the expected units of the present stock and open orders that expire
     saleable: np.ndarray  # the largest order that is expected to sell before it expires
     largest: np.ndarray  # the largest order that can pay for its holding
+    supplier_share: np.ndarray | float = 0  # of the safety stock, which an uncertain supplier calls for
 
     @property
     def position(self) -> np.ndarray:
@@ -70,7 +72,6 @@ class Requirement(Exposure):
     the underage, and if it stays below, each unit left costs the overage.
     """
 
-    sample: Sample
     later_mean: np.ndarray  # of the demand in a cover, on average over this one and those soon after
     variance: np.ndarray  # of the demand in this cover
     #: Other samples, each with the least and the most by which the level may exceed the one that it calls for.

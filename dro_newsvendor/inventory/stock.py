@@ -46,6 +46,10 @@ class Stock:
             unexpired=None if self.unexpired is None else self.unexpired[..., rows],
         )
 
+    def emptied(self) -> Stock:
+        """Return the same items with nothing on hand or on order."""
+        return Stock.empty(len(self.on_hand))
+
     def position(self, first: int, end: int) -> np.ndarray:
         """Return the inventory position: what is due in a run of periods, and from now also the net stock."""
         return self.arrivals[..., first:end].sum(axis=-1) + (self.on_hand - self.owed) * (first == 0)
@@ -68,10 +72,36 @@ class Stock:
         stock._date(rows, due + shelf_life[rows] - 1, fresh[rows, due])
         return stock
 
-    def book(self, rows: np.ndarray, arrival: int, quantity: np.ndarray, shelf_life: np.ndarray) -> None:
+    def book(
+        self, rows: np.ndarray, arrival: np.ndarray | int, quantity: np.ndarray, shelf_life: np.ndarray
+    ) -> None:
         """Add an open order to some items, in place. An expiry beyond the table's last period is left out."""
         self.arrivals[..., rows, arrival] += quantity
         self._date(rows, arrival + shelf_life - 1, quantity)
+
+    def send(self, rows: np.ndarray, quantity: np.ndarray, transit: int) -> tuple[Stock, np.ndarray]:
+        """Take the oldest units of some items that outlast the transit. Return their lots [item, period] too.
+
+        What is due now counts as delivered. The tables of this stock are changed in place.
+        """
+        due, lots = self.arrivals[..., rows, 0].copy(), self.lots(rows)
+        lots[..., :transit] = 0
+        lots = np.diff(np.minimum(lots.cumsum(axis=-1), quantity[..., None]), prepend=0)
+        shape = self.arrivals.shape[:-1]
+        on_hand, unexpired = (np.broadcast_to(own, shape).copy() for own in (self.on_hand, self._unexpired))
+        on_hand[..., rows] = (on_hand[..., rows] + due - quantity).clip(0)
+        unexpired[..., rows] += due - quantity
+        self.arrivals[..., rows, 0], self.expiring[..., rows, :] = 0, self.expiring[..., rows, :] - lots
+        return replace(self, on_hand=on_hand, unexpired=unexpired), lots
+
+    def lots(self, rows: np.ndarray) -> np.ndarray:
+        """Return the dated units [item, period] that some items have, or get now, by their last period of sale."""
+        sold, held = (
+            (self._unexpired - self.on_hand)[..., rows],
+            self.on_hand[..., rows] + self.arrivals[..., rows, 0],
+        )
+        dated = self.expiring[..., rows, :].cumsum(axis=-1) - sold[..., None]
+        return np.diff(dated.clip(0, held[..., None]), prepend=0)
 
     def advance(
         self,
@@ -87,12 +117,12 @@ class Stock:
         """
         delivered, expired = (table[..., :periods].sum(axis=-1) for table in (self.arrivals, self.expiring))
         balance = self.on_hand - self.owed + delivered - demand
-        short = np.minimum(np.maximum(-balance, 0), demand)
+        short = np.maximum(np.minimum(-balance, demand), 0)
         if early is not None:
             spare = self.arrivals[..., 1:2].sum(axis=-1) + np.minimum(balance + short, 0)
             short = short - np.minimum(np.minimum(short, early * demand), np.maximum(spare, 0))
         balance = balance + (short * ~np.asarray(backorders) if np.any(backorders) else short)
-        unexpired = (self.on_hand if self.unexpired is None else self.unexpired) + delivered - expired
+        unexpired = self._unexpired + delivered - expired
         left, wasted = np.maximum(balance, 0), np.zeros(balance.shape)
         owed = left - balance
         if expired.any():
@@ -113,6 +143,10 @@ class Stock:
         for asked in demand:
             stock, moved = stock.advance(asked, backorders)
             yield moved
+
+    @property
+    def _unexpired(self) -> np.ndarray:
+        return self.on_hand if self.unexpired is None else self.unexpired
 
     def _date(self, rows: np.ndarray, last: np.ndarray, quantity: np.ndarray) -> None:
         if (dated := last < self.expiring.shape[-1]).any():

@@ -105,7 +105,9 @@ def resolve_terms(values: Values, listed: Values, business: Business, fault: np.
     is_level = ~carries_over & has_lead_time & (not business.states_stock and not business.once)
     lasts = (carries_over | is_level & ~is_cleared) & (life > cover)
 
-    is_overage_left = is_open & ~has_prices & ~by_ratio & (overage > 0)
+    is_overage_left = (
+        ~has_holding & ~stated["shelf_life"] & ~is_cleared & ~has_prices & ~by_ratio & (overage > 0)
+    )
     value = np.where(stated["cost"], values["cost"], np.where(by_ratio, np.nan, overage))
     assumes_holding = lasts & ~has_holding & ~is_overage_left & (value > 0)
     rate = np.where(has_rate, values["holding_rate"], np.where(assumes_holding, HOLDING_RATE, 0))

@@ -33,6 +33,11 @@ class Chunks(Protocol[Held]):
     def table(self, parts: Sequence[Chunks[pd.DataFrame | None]]) -> pd.DataFrame:
         """Return the parts' rows, in the order of their index, as a frame of the kind that the sales were."""
 
+    def regrouped(
+        self, split: Callable[[Held, int], list[Made]], join: Callable[[list[Made]], list[Made]]
+    ) -> Chunks[Made]:
+        """Split each value into a part for each of some places, and make new values of each place's parts."""
+
 
 class LocalChunks(Chunks[Held]):
     """Chunks in this process. With `progress=None`, a slow pass shows a bar if there is a terminal."""
@@ -52,6 +57,11 @@ class LocalChunks(Chunks[Held]):
 
     def table(self, parts: Sequence[Chunks[pd.DataFrame | None]]) -> pd.DataFrame:
         return stacked([frame for part in parts for frame in part.gather()])
+
+    def regrouped(
+        self, split: Callable[[Held, int], list[Made]], join: Callable[[list[Made]], list[Made]]
+    ) -> Chunks[Made]:
+        return LocalChunks(join([split(value, 1)[0] for value in self.values]), self._progress)
 
     def _apply(self, function: Callable[[Held], Any], label: str) -> Iterator[Any]:
         if not label or self._progress is False or (self._progress is None and len(self.values) == 1):

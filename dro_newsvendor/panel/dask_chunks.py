@@ -6,7 +6,7 @@ import operator
 import pickle
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import dask
@@ -45,6 +45,17 @@ class DaskChunks(Chunks[Held]):
         sums = dask.persist(*self._each(_add_up, function))
         self._follow(sums, label)
         return reduced(_sum, list(sums)).compute()
+
+    def regrouped(
+        self, split: Callable[[Held, int], list[Made]], join: Callable[[list[Made]], list[Made]]
+    ) -> Chunks[Made]:
+        count, shared = len(self._parts), _shared(join)
+        pieces = self._each(partial(_split, count=count), split)
+        parts = [
+            delayed(_join)(shared, [delayed(operator.getitem)(own, place) for own in pieces])
+            for place in range(count)
+        ]
+        return DaskChunks(parts, self._progress)
 
     def gather(self) -> Sequence[Held]:
         return [value for part in dask.compute(*self._parts) for value in part.values]
@@ -92,6 +103,15 @@ def _shared(value: Any) -> Delayed:
 
 def _apply(function: Callable, part: Part) -> Part:
     return Part(list(map(function, part.values)))
+
+
+def _split(function: Callable, part: Part, count: int) -> list[list[Any]]:
+    pieces = [function(value, count) for value in part.values]
+    return [[own[place] for own in pieces] for place in range(count)]
+
+
+def _join(function: Callable, pieces: list[list[Any]]) -> Part:
+    return Part(function([piece for own in pieces for piece in own]))
 
 
 def _add_up(function: Callable, part: Part) -> Any:

@@ -17,12 +17,14 @@ from dro_newsvendor.errors import InputError
 from dro_newsvendor.panel.chunks import Chunks, LocalChunks
 from dro_newsvendor.panel.panel import Chunk, DemandPanel
 from dro_newsvendor.planning.deciding import RobustRule
-from dro_newsvendor.planning.engine import Run, Shelf, over_shelves, play
+from dro_newsvendor.planning.engine import over_shelves, play
 from dro_newsvendor.planning.problem import Problem
 from dro_newsvendor.planning.promises import Promises
 from dro_newsvendor.planning.rivals import ORDERED, SIMPLE_RULES, SimpleRule, set_names
+from dro_newsvendor.planning.run import Run
 from dro_newsvendor.planning.schedule import UNIT_DAYS
 from dro_newsvendor.planning.scoring import Replay, summary
+from dro_newsvendor.planning.shelf import Shelf
 from dro_newsvendor.planning.trial import Outcome, Trial
 
 VIEWS = ("model", "item", "period")

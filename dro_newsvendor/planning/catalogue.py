@@ -12,18 +12,23 @@ import pandas as pd
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.inventory.offers import Quotes
 from dro_newsvendor.inventory.terms import COSTS, TARGETS, Business, Terms, resolve_terms
+from dro_newsvendor.network.inherited import inherit
+from dro_newsvendor.network.links import Links, Network
 from dro_newsvendor.panel.panel import Chunk
+from dro_newsvendor.panel.period_length import period_days
 from dro_newsvendor.planning.offer_book import OfferBook
 from dro_newsvendor.planning.options import Options
-from dro_newsvendor.planning.schedule import NEARLY_WHOLE, UNIT_DAYS, Duration, Timing, period_days
+from dro_newsvendor.planning.schedule import NEARLY_WHOLE, UNIT_DAYS, Duration, Timing
 from dro_newsvendor.planning.stated import CALENDAR, DURATIONS, FIELDS, UNITS, stated_in_table
 from dro_newsvendor.planning.user_tables import UserTables
 from dro_newsvendor.sales.calendar import Calendar
+from dro_newsvendor.supply.record import ItemSupply, SupplierRecord
 
 _STOCK = ("on_hand", "on_order", "reserved", "backlog")
 _KEEPING = ("shelf_life", "holding_cost", "holding_rate")
 _DAYS = np.array([np.nan, *UNIT_DAYS.values()])
-_DEFAULTS = {"lead_time": 0, "cover": 1, "shelf_life": np.inf}
+_DEFAULTS = {"lead_time": 0, "cover": 1, "shelf_life": np.inf, "quick_lead_time": np.inf}
+MADE = "made: it is not bought, but its components are"
 _TOO_SHORT = "no order: its {} is shorter than a period of the history, so give the sales in shorter periods"
 
 
@@ -33,8 +38,14 @@ class Assortment(NamedTuple):
     terms: Terms
     quotes: Quotes
     timings: dict[Timing, np.ndarray]
+    quick: Quotes  # the offers that can bridge a wait
+    links: Links | None
+    supply: ItemSupply | None
+    lead_time: np.ndarray  # in periods
+    is_random: np.ndarray  # whether that varies
     guessed_lead_time: np.ndarray  # whether the item has none, though others do
     is_borrowed: np.ndarray  # whether its history is not its own, so that it cannot be tested
+    lacks_history: np.ndarray  # whether there is nothing at all to plan it from
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -46,12 +57,21 @@ class Catalogue:
     faults: np.ndarray  # in the same way, why the row cannot be planned
     tables: UserTables
     offers: OfferBook
+    network: Network | None
     calendar: Calendar
+    start: Any
     states_stock: bool
     once: bool
 
     @classmethod
-    def of(cls, tables: UserTables, given: dict[str, Any], options: Options, calendar: Calendar) -> Catalogue:
+    def of(
+        cls,
+        tables: UserTables,
+        given: dict[str, Any],
+        options: Options,
+        calendar: Calendar,
+        network: Network | None,
+    ) -> Catalogue:
         items, dated = tables.items, isinstance(calendar.periods, pd.DatetimeIndex)
         if not dated and any(np.any(given.get(f"{name}_unit", 0)) for name in DURATIONS):
             raise InputError(
@@ -63,13 +83,16 @@ class Catalogue:
         has_stock = any(
             name in _STOCK or name.startswith("due_") for name in items if items[name].notna().any()
         )
+        has_stock |= network is not None and network.has_transfers
         return cls(
             given=given,
             listed=listed,
             faults=np.array([*(fault and f"no order: {fault}" for fault in faults), ""], object),
             tables=tables,
             offers=OfferBook(items, tables.offers),
+            network=network,
             calendar=calendar,
+            start=options.start,
             states_stock=has_stock or not options.named.keys().isdisjoint(("open_orders", "lots", "sent")),
             once=options.once,
         )
@@ -78,7 +101,8 @@ class Catalogue:
     def names(self) -> set[str]:
         """The fields that the call or the item table states for any item."""
         items = self.tables.items
-        return {*self.given, *(name for name in items if items[name].notna().any())}
+        tables = (name for name in ("receipts", "recipes") if getattr(self.tables, name) is not None)
+        return {*self.given, *tables, *(name for name in items if items[name].notna().any())}
 
     @property
     def in_table(self) -> bool:
@@ -99,12 +123,87 @@ class Catalogue:
             listed[name] = np.full(len(self.faults), value)
         return replace(self, given=given, listed=listed)
 
+    @cached_property
+    def record(self) -> SupplierRecord | None:
+        """What is known of how the suppliers deliver, if there are receipts or a lead time is a range."""
+        if self.tables.receipts is None and "lead_time_max" not in self.names:
+            return None
+
+        def stated(labels: pd.Index) -> tuple[np.ndarray, np.ndarray]:
+            values, _, rows = self._values(labels)
+            low, high = (
+                values[name] * self._length(values, "lead_time") for name in ("lead_time", "lead_time_max")
+            )
+            return np.where(high > low, (low + high) / 2, low), self.offers.columns["supplier"][rows]
+
+        def stated_by(suppliers: pd.Index) -> np.ndarray:
+            lead_times, names = stated(self.tables.items.index.append(pd.Index([""], object)))
+            return (
+                pd.Series(lead_times)
+                .groupby(names)
+                .median()
+                .reindex(suppliers)
+                .fillna(lead_times[-1])
+                .to_numpy()
+            )
+
+        orders = self.tables.records.open_orders
+        return SupplierRecord.of(self.tables.receipts, orders, stated, stated_by, self.calendar, self.start)
+
     def assortment(self, chunk: Chunk) -> Assortment:
         """Return the terms of a chunk's items."""
-        labels = pd.Index([str(item) for item in chunk.keys["item"].tolist()], dtype=object)
-        rows = np.full(len(labels), -1)
-        if len(self.tables.items):
-            rows = self.tables.items.index.get_indexer(self.tables.labels(chunk.keys))
+        labels, new_items = self.tables.labels(chunk.keys), self.tables.new_items
+        values, listed, rows = self._values(labels)
+        quotes, faults, none = self.offers.quotes(rows), self.faults[rows], np.zeros(len(rows), bool)
+        is_borrowed, lacks_history = (
+            (none, none)
+            if new_items is None
+            else (new_items.is_borrowed(labels), new_items.lacks_history(labels))
+        )
+        links = None if self.network is None else self.network.among(labels)
+        values |= {"tier": 0.0 * none, "is_supplied": 0.0 * none}
+        if links is not None:
+            inherit(values, links, np.nan_to_num(chunk.demand).mean(axis=1))
+            values |= {"tier": links.tier * 1.0, "is_supplied": (links.warehouse >= 0) * 1.0}
+            is_borrowed, lacks_history = (
+                is_borrowed & ~links.is_dependent,
+                lacks_history & ~links.is_dependent,
+            )
+            faults = np.where(links.is_made, MADE, faults)
+        # A price break does not rule out smaller orders.
+        values["minimum_order"] = np.where(quotes.maximum_order > 0, quotes.minimum_order, np.inf).min(axis=0)
+        supply = self._learn_lead_times(values, labels, rows)
+        is_guessed = self._fill_lead_times(values, quotes.supplier[0]) & (faults == "")
+        terms = self._terms(values, listed, faults)
+        # Nothing is ordered for the other items, so nothing about them is in doubt.
+        is_active = (terms.maximum_stock > 0) & ~lacks_history
+        may_not_keep = terms.may_not_keep & is_active & (values["is_supplied"] == 0)
+        terms = replace(terms, may_not_keep=may_not_keep, forced=np.where(faults == MADE, 0, terms.forced))
+        is_awaited = (terms.carries_over | terms.is_level | self.states_stock) & (not self.once)
+        values["delay"] = 0.0 * none if supply is None else supply.delay * is_awaited
+        values["quick_lead_time"], values["quick_lead_time_unit"] = np.where(
+            terms.carries_over & (values["tier"] + values["is_supplied"] == 0),
+            self.offers.quick_lead_time[:, rows],
+            np.nan,
+        )
+        values["quick_lead_time_unit"] *= isinstance(self.calendar.periods, pd.DatetimeIndex)
+        return Assortment(
+            terms=terms,
+            quotes=quotes,
+            timings=_timings(values, terms),
+            quick=self.offers.quotes(rows, quick=True),
+            links=links,
+            supply=supply,
+            lead_time=np.nan_to_num(values["lead_time"] * self._length(values, "lead_time")),
+            is_random=values["delay"] > 0,
+            guessed_lead_time=is_guessed & is_active,
+            is_borrowed=is_borrowed,
+            lacks_history=lacks_history,
+        )
+
+    def _values(self, labels: pd.Index) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray], np.ndarray]:
+        """Return the items' values by field, those of the item table alone, and their rows in it."""
+        rows = self.tables.items.index.get_indexer(labels)
         listed = dict.fromkeys(FIELDS, np.full(len(rows), np.nan))
         values = listed | {
             name: value.reindex(labels).to_numpy()
@@ -114,24 +213,34 @@ class Catalogue:
         }
         listed |= {name: column[rows] for name, column in self.listed.items()}
         # An item's own value replaces the call's, even if the two are of different kinds.
-        for kinds in (TARGETS[:2], ("holding_cost", "holding_rate")):
+        for kinds in (TARGETS[:2], ("holding_cost", "holding_rate"), ("lead_time", "lead_time_max")):
             has_own = ~np.isnan([listed[name] for name in kinds]).all(axis=0)
             values |= {name: np.where(has_own, np.nan, values[name]) for name in kinds}
         values |= {name: np.where(np.isnan(listed[name]), values[name], listed[name]) for name in self.listed}
-        quotes = self.offers.quotes(rows)
-        # A price break does not rule out smaller orders.
-        values["minimum_order"] = np.where(quotes.maximum_order > 0, quotes.minimum_order, np.inf).min(axis=0)
-        is_guessed = self._fill_lead_times(values, quotes.supplier[0])
-        terms = self._terms(values, listed, self.faults[rows])
-        new_items = self.tables.new_items
-        is_borrowed = np.zeros(len(rows), bool) if new_items is None else new_items.is_borrowed(labels)
-        if new_items is not None:  # Nothing is ordered for these, so nothing about them is in doubt.
-            is_active = (terms.maximum_stock > 0) & ~new_items.lacks_history(labels)
-            terms, is_guessed = (
-                replace(terms, may_not_keep=terms.may_not_keep & is_active),
-                is_guessed & is_active,
-            )
-        return Assortment(terms, quotes, _timings(values, terms), is_guessed, is_borrowed)
+        return values, listed, rows
+
+    def _length(self, values: dict[str, np.ndarray], name: str) -> np.ndarray:
+        """Return the open periods in the unit of a field."""
+        days = _DAYS[np.nan_to_num(values[f"{name}_unit"]).astype(int)]
+        return np.nan_to_num(days * self.periods_a_year / UNIT_DAYS["year"], nan=1)
+
+    def _learn_lead_times(
+        self, values: dict[str, np.ndarray], labels: pd.Index, rows: np.ndarray
+    ) -> ItemSupply | None:
+        """Put the median lead time in the place of the stated one, unless the record just confirms that."""
+        if self.record is None:
+            return None
+        low, high = (
+            values[name] * self._length(values, "lead_time") for name in ("lead_time", "lead_time_max")
+        )
+        is_bought = (values["is_supplied"] == 0) | (self.record.deliveries.labels.get_indexer(labels) >= 0)
+        supply = self.record.of_items(labels, self.offers.columns["supplier"][rows], low, high, is_bought)
+        is_new = supply.is_learnt & (supply.is_random | ~(np.abs(supply.median - low) < 1))
+        values["lead_time"] = np.where(
+            is_new, supply.median, np.fmax(values["lead_time"], values["lead_time_max"])
+        )
+        values["lead_time_unit"] = np.where(is_new, 0, values["lead_time_unit"])
+        return supply
 
     def _terms(
         self, values: dict[str, np.ndarray], listed: dict[str, np.ndarray], faults: np.ndarray
@@ -139,22 +248,22 @@ class Catalogue:
         """Return the terms, with every time and every holding cost turned into periods."""
         days = np.nan_to_num(period_days(self.calendar), nan=UNIT_DAYS["week"])
         open_share = self.periods_a_year * days / UNIT_DAYS["year"]
-        lengths = {
-            name: np.nan_to_num(_DAYS[np.nan_to_num(values[f"{name}_unit"]).astype(int)] / days, nan=1)
-            for name in (*DURATIONS, "holding_cost")
-        }
+        lengths = {name: self._length(values, name) for name in (*DURATIONS, "holding_cost")}
         periods = {name: values[name] * lengths[name] for name in DURATIONS}
-        periods["cover"] = np.where(
-            periods["cover"] == 0, 1, np.nan_to_num(periods["cover"], nan=1, posinf=np.inf)
-        )
+        # These are the same times on the calendar, where closed days count too.
+        spans = {
+            name: periods[name] / np.where(values[f"{name}_unit"] > 0, open_share, 1) for name in DURATIONS
+        }
+        periods["cover"] = np.where(periods["cover"] < 0, -1, np.fmax(periods["cover"].round(6), 1))
+        periods["shelf_life"] = periods["shelf_life"].round(6)
         for name in ("shelf_life", "cover"):
-            is_short = (periods[name] > 0) & (periods[name] < 1 - NEARLY_WHOLE)
+            is_short = (spans[name] > 0) & (spans[name] < 1 - NEARLY_WHOLE)
             faults = np.where(is_short, _TOO_SHORT.format(name), faults)
         is_dated = isinstance(self.calendar.periods, pd.DatetimeIndex)
-        periods["is_slow"] = is_dated * (np.fmax(periods["lead_time"], 1) * days >= UNIT_DAYS["week"]) * 1.0
-        periods["holding_cost"] = values["holding_cost"] / np.where(
-            values["holding_cost_unit"] > 0, lengths["holding_cost"] * open_share, 1
+        periods["is_slow"] = (
+            is_dated * (np.fmax(spans["lead_time"], 1) * days > UNIT_DAYS["week"] - 1e-9) * 1.0
         )
+        periods["holding_cost"] = values["holding_cost"] / lengths["holding_cost"]
         business = Business(
             states_stock=self.states_stock,
             states_keeping=not self.names.isdisjoint(_KEEPING),
@@ -206,14 +315,21 @@ def _timings(values: dict[str, np.ndarray], terms: Terms) -> dict[Timing, np.nda
         np.nan_to_num(values[name], nan=blank) for name, blank in zip(CALENDAR, (0, 0, 0, -1), strict=True)
     ]
     looks_ahead = (terms.has_costs & (terms.leftover_cost == 0)) | (terms.fixed_cost > 0)
-    flags = terms.carries_over, terms.is_level, terms.backorders, terms.has_target, looks_ahead
-    table = np.array([*times, *days, *flags], float).T
+    flags = (
+        values["is_supplied"],
+        terms.carries_over,
+        terms.is_level,
+        terms.backorders,
+        terms.has_target,
+        looks_ahead,
+    )
+    table = np.array([*times, *days, values["delay"], values["tier"], *flags], float).T
     distinct, numbers = table[:1], np.zeros(len(table), int)
     if (table != table[0]).any():
         distinct, numbers = np.unique(table, axis=0, return_inverse=True)
 
     def timing(row: list[float]) -> Timing:
-        durations = [Duration(row[at], UNITS[int(row[at + 1])]) for at in (0, 2, 4)]
-        return Timing._make([*durations, *map(int, row[6:10]), *map(bool, row[10:])])
+        durations = [Duration(row[at], UNITS[int(row[at + 1])]) for at in (0, 2, 4, 6)]
+        return Timing._make([*durations, *map(int, row[8:14]), *map(bool, row[14:])])
 
     return {timing(row): np.flatnonzero(numbers == number) for number, row in enumerate(distinct.tolist())}

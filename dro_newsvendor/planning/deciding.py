@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
+import pandas as pd
 
 from dro_newsvendor.forecasting.notes import about_history
+from dro_newsvendor.forecasting.smoothing import quotient
 from dro_newsvendor.inventory.decision import Decision
 from dro_newsvendor.inventory.policy import Policy
 from dro_newsvendor.inventory.purchasing import Bought, purchase
@@ -17,10 +19,15 @@ from dro_newsvendor.inventory.rounding import order_up_to
 from dro_newsvendor.inventory.stock import Stock
 from dro_newsvendor.panel.periods import Window
 from dro_newsvendor.planning.demand import CellDemand
-from dro_newsvendor.planning.engine import Order, Review, Shelf, in_line, play
+from dro_newsvendor.planning.engine import in_line, play
+from dro_newsvendor.planning.ledger import Ledger, Order
 from dro_newsvendor.planning.lines import Lines
 from dro_newsvendor.planning.notes import Note, Severity, doubts
 from dro_newsvendor.planning.promises import Promises
+from dro_newsvendor.planning.shelf import Review, Shelf
+from dro_newsvendor.planning.transfers import Transfers
+
+_MOST_USES = 8
 
 
 class RobustRule:
@@ -41,6 +48,7 @@ class RobustRule:
         self.decided: list[tuple[Review, Decision, Bought | None]] = []
         self.stated: dict[Shelf, np.ndarray] = {}
         self._has_levels: set[Shelf] = set()
+        self._transfers: dict[Shelf, Transfers] = {}
 
     def demand(self, shelf: Shelf, policy: Policy, rows: np.ndarray, periods: np.ndarray | int) -> CellDemand:
         run = shelf.run
@@ -49,30 +57,48 @@ class RobustRule:
             forecast=shelf.forecast, rows=rows, origins=origins, gap=gap, policy=policy, choice=self._choice
         )
 
-    def order(self, reviews: Sequence[Review], stocks: Sequence[Stock]) -> list[Order]:
+    def order(self, reviews: Sequence[Review], ledgers: Mapping[Shelf, Ledger]) -> list[Order]:
         run = reviews[0].shelf.run
         purchases = self._purchases and (run.is_joint or run.catalogue.offers.has_choices)
-        if not purchases:
-            return [self._alone(review, stock) for review, stock in zip(reviews, stocks, strict=True)]
-        decisions = [self._decide(review, stock) for review, stock in zip(reviews, stocks, strict=True)]
-        bought = purchase(decisions, [review.quotes for review in reviews], *in_line(reviews), run.budget)
-        return [self._record(*found) for found in zip(reviews, decisions, bought, strict=True)]
-
-    def _decide(self, review: Review, stock: Stock) -> Decision:
-        demand = self.demand(review.shelf, review.policy, review.rows, review.period)
-        return review.policy.decide(demand, stock, review.terms)
-
-    def _alone(self, review: Review, stock: Stock) -> Order:
-        shelf, period, policy, rows, terms = review
-        if shelf.run.is_past and policy.has_level and not shelf.terms.fixed_cost.any():
-            if shelf not in self._has_levels:
-                self._find_levels(shelf)
-            return Order(
-                order_up_to(
-                    self.stated[shelf][0, rows, period], stock.position(policy.first, policy.end), terms
-                )
+        decisions = [
+            None if not purchases and _takes_shortcut(review) else self._decide(review, ledgers[review.shelf])
+            for review in reviews
+        ]
+        bought = {
+            key: own for transfers in self._transfers.values() for key, own in transfers.share().items()
+        }
+        buying = [
+            (one, own) for one, own in zip(reviews, decisions, strict=True) if own and id(own) not in bought
+        ]
+        if purchases and buying:
+            lines, own = zip(*buying, strict=True)
+            bought |= zip(
+                map(id, own),
+                purchase(own, [one.quotes for one in lines], *in_line(lines), run.budget),
+                strict=True,
             )
-        return self._record(review, self._decide(review, stock), None)
+        return [
+            self._record(review, own, bought.get(id(own)))
+            if own
+            else self._by_level(review, ledgers[review.shelf])
+            for review, own in zip(reviews, decisions, strict=True)
+        ]
+
+    def _decide(self, review: Review, ledger: Ledger) -> Decision:
+        shelf, period, policy, rows, terms = review
+        demand, stock = self.demand(shelf, policy, rows, period), ledger.view(rows, period)
+        if not policy.tier and policy.source != "warehouse":
+            return policy.decide(demand, stock, terms)
+        if shelf not in self._transfers:
+            self._transfers[shelf] = Transfers(ledger)
+        return self._transfers[shelf].decide(review, demand, stock)
+
+    def _by_level(self, review: Review, ledger: Ledger) -> Order:
+        shelf, period, policy, rows, terms = review
+        if shelf not in self._has_levels:
+            self._find_levels(shelf)
+        position = ledger.view(rows, period).position(policy.first, policy.end)
+        return Order(order_up_to(self.stated[shelf][0, rows, period], position, terms))
 
     def _find_levels(self, shelf: Shelf) -> None:
         """Take the shortcut of the policies with a level: plan for an empty shelf in many periods at once."""
@@ -98,6 +124,16 @@ class RobustRule:
         return order
 
 
+def _takes_shortcut(review: Review) -> bool:
+    shelf, policy = review.shelf, review.policy
+    return (
+        shelf.run.is_past
+        and policy.has_level
+        and policy.source == "supplier"
+        and not shelf.terms.fixed_cost.any()
+    )
+
+
 def plan_lines(shelves: list[Shelf], choice: Promises, purchases: bool) -> list[Lines]:
     """Play the plan for some shelves, and return its lines with their notes."""
     play(shelves, rule := RobustRule(choice, purchases=purchases))
@@ -108,11 +144,13 @@ def plan_lines(shelves: list[Shelf], choice: Promises, purchases: bool) -> list[
 
 
 def purchased(parts: list[Lines], budget: float | None) -> list[Lines]:
-    """Return the lines as one purchase, whatever their periods."""
+    """Return the lines with all that is bought as one purchase, whatever its periods."""
+    buying = [part for part in parts if part.policy.source != "warehouse"]
     bought = purchase(
-        [part.decision for part in parts], [part.quotes for part in parts], *in_line(parts), budget
+        [one.decision for one in buying], [one.quotes for one in buying], *in_line(buying), budget
     )
-    return [replace(part, bought=own) for part, own in zip(parts, bought, strict=True)]
+    found = dict(zip(buying, bought, strict=True))
+    return [replace(part, bought=found.get(part, part.bought)) for part in parts]
 
 
 def _with_notes(shelf: Shelf, decided: list[tuple[Review, Decision, Bought | None]]) -> Iterator[Lines]:
@@ -121,6 +159,8 @@ def _with_notes(shelf: Shelf, decided: list[tuple[Review, Decision, Bought | Non
     about_sales = cache(lambda reach: list(doubts(about_history(chunk, forecast.timeline.cycle, reach))))
     sales = np.nan_to_num(chunk.demand)
     mean, peak = sales[:, -round(run.catalogue.periods_a_year) :].mean(axis=1), sales.max(axis=1)
+    is_bridged, assortment = np.zeros(len(sales), bool), shelf.assortment
+    used_by = _used_by(shelf, mean)
     for review, decision, bought in decided:
         _, period, policy, rows, terms = review
         # Only an order that serves its cover alone can be compared with past demand.
@@ -138,11 +178,28 @@ def _with_notes(shelf: Shelf, decided: list[tuple[Review, Decision, Bought | Non
             policy=policy,
             decision=decision,
             quotes=review.quotes,
-            notes=[note.of_rows(rows) for note in notes],
+            notes=[note.of_rows(rows) for note in notes if not (period and note.severity is Severity.STOCK)],
             past_mean=mean[rows],
             past_peak=peak[rows],
+            lacks_history=assortment.lacks_history[rows],
+            is_bridged=is_bridged[rows],
+            used_by=used_by[rows],
             bought=bought,
         )
+        if policy.source == "quick supplier" and not period:
+            is_bridged[rows] = decision.order() > 0
+
+
+def _used_by(shelf: Shelf, sales: np.ndarray) -> np.ndarray:
+    """Return for each component what is made from it, with each use's share of the last year's demand."""
+    texts, links = np.full(len(sales), "", object), shelf.assortment.links
+    for row in [] if links is None else np.flatnonzero(np.diff(links.uses.indptr)).tolist():
+        uses = shelf.links.uses[[row]]
+        shares = pd.Series(quotient(uses.data * sales[uses.indices], sales[row]), shelf.labels[uses.indices])
+        largest = shares.sort_index().nlargest(_MOST_USES)
+        more = [f"{len(shares) - _MOST_USES} more"] * (len(shares) > _MOST_USES)
+        texts[row] = ", ".join([*(f"{name} {share:.0%}" for name, share in largest.items()), *more])
+    return texts
 
 
 def _about_items(shelf: Shelf) -> Iterator[Note]:
@@ -152,6 +209,25 @@ def _about_items(shelf: Shelf) -> Iterator[Note]:
     yield Note(unlisted, "not in the item table", unlisted, Severity.RECORD)
     if tables.new_items is not None:
         yield from doubts(tables.new_items.findings(shelf.chunk.items.astype(str)))
+    lost, late = (
+        shelf.written_off,
+        tables.position(shelf.chunk.keys, run.schedule.dates).overdue - shelf.written_off,
+    )
+    is_learnt = assortment.supply is not None and assortment.supply.is_learnt
+    for marked, wording, units in (
+        (lost > 0, "long overdue: {:g} on order are not counted, as they may never come", lost),
+        (
+            (late > 0) & is_learnt,
+            "overdue: {:g} on order are late, and count only as far as they are likely to come",
+            late,
+        ),
+        (
+            (late > 0) & ~np.asarray(is_learnt),
+            "overdue: {:g} on order are late and are counted as arriving now",
+            late,
+        ),
+    ):
+        yield Note(marked, wording, units, Severity.STOCK)
     unstocked, lead_time, has_days = np.zeros((3, len(unlisted)))
     for timing, rows in assortment.timings.items():
         cycle = run.cycles[timing][0]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -11,10 +12,11 @@ from dro_newsvendor.errors import InputError
 from dro_newsvendor.forecasting.notes import Finding, joined
 from dro_newsvendor.inventory.rounding import PACK_TOLERANCE
 from dro_newsvendor.planning import notes
-from dro_newsvendor.planning.catalogue import Catalogue
+from dro_newsvendor.planning.catalogue import MADE, Catalogue
 from dro_newsvendor.planning.lines import Lines
-from dro_newsvendor.planning.notes import Severity
+from dro_newsvendor.planning.notes import Note, Severity
 from dro_newsvendor.planning.projection import Projection
+from dro_newsvendor.planning.rescheduling import Move, bring_forward, put_off
 from dro_newsvendor.sales.calendar import period_label
 
 #: A shortage, waste or cut is an exception once it is this share of the demand or stock in question.
@@ -60,15 +62,17 @@ class Findings:
         tables, year = catalogue.tables, catalogue.periods_a_year
         self.position = tables.position(lines.keys, lines.dates) if self.is_first else None
         self.is_discontinued = offer["discontinued"] == 1
-        self.lacks_history = np.zeros(len(orders), bool)
-        if tables.new_items is not None:
-            self.lacks_history = tables.new_items.lacks_history(pd.Index(lines.labels, object))
+        self.lacks_history, self.is_made = lines.lacks_history, terms.fault == MADE
         #: These lines need no order, whatever is wrong with their terms.
-        self.is_idle = self.is_discontinued | self.lacks_history
+        self.is_idle = self.is_discontinued | self.lacks_history | self.is_made
         self.is_limited = (terms.fault == "") & ~self.is_idle & (decision.wanted > decision.room)
-        is_known = ~self.lacks_history & (self.position is not None and self.position.is_stated)
+        is_known = (
+            ~self.lacks_history & ~self.is_made & (self.position is not None and self.position.is_stated)
+        )
         self.projection = Projection.of(decision, lines.policy.early, is_known)
-        self.will_run_out = self._is_material(self.projection.short) & ~self.is_discontinued
+        self.will_run_out = (
+            self._is_material(self.projection.short) & ~self.is_discontinued & ~lines.is_bridged
+        )
         self.will_expire = self._is_material(self.projection.expiring)
         #: A unit is worth its cost, or else what it costs to be left with it, or else one.
         is_valued = terms.in_money & (terms.overage > 0)
@@ -81,6 +85,8 @@ class Findings:
         self.excess = np.where(is_known & self._is_material(self.held - ample), self.held - ample, 0)
         saleable = np.maximum(lines.past_peak * lines.policy.end, decision.demand + decision.stock.owed)
         saleable = np.maximum(_FAR_BEYOND * saleable, rate * np.minimum(terms.shelf_life, year))
+        self.sooner = bring_forward(decision, orders, self.projection.runs_out)
+        self.later, self._year = put_off(decision, orders, rate * is_known, year), year
         self.is_implausible = orders > np.maximum(saleable, 1)
 
     def conclusions(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -104,7 +110,7 @@ class Findings:
         yield self.lacks_history & ~self.is_discontinued, _NO_SALES, is_planned
         for note in lines.notes:  # An idle line has no forecast to doubt, and no target to keep.
             yield (
-                note.marked & (~self.is_idle | (note.severity is Severity.RECORD)),
+                note.marked & (~self.is_idle | (note.severity in (Severity.RECORD, Severity.STOCK))),
                 note.wording,
                 note.values,
             )
@@ -120,24 +126,52 @@ class Findings:
         yield self.will_expire, "will expire: about {} will not sell in time", words[1]
         yield self.excess > 0, "excess: about {} more are held than will sell in a year", words[2]
         yield self.is_implausible, "implausible order: at most {:.6g} ever sold in a period", lines.past_peak
-        yield from self.position.findings() if self.position is not None else ()
+        yield self._moved("bring forward: the {} due on {} are needed from {}", self.sooner)
+        yield self._moved("put off: the {} due on {} are not needed until {}", self.later)
+        yield from (note[:3] for note in self._records)
+        yield self.is_made, MADE, is_planned
+        yield (
+            is_planned & (lines.policy.source == "quick supplier"),
+            "bridge: it fills the wait for a cheaper offer",
+            is_planned,
+        )
         yield ~is_planned & ~self.is_idle, "{}", self.terms.fault
         yield self.is_discontinued, "discontinued: no more is bought for stock", self.orders
         yield self.is_limited, "stock limit: it leaves room for {:.6g}", decision.room.round(2)
         explained = self.is_idle | self.is_limited
-        if lines.bought is not None:
+        if lines.bought is not None and lines.policy.source == "warehouse":
+            explained = explained | (is_cut := self.orders < lines.bought.alone)
+            yield (
+                is_cut,
+                "cut at the warehouse: it has too little for the {:.6g} that are needed",
+                lines.bought.alone,
+            )
+        elif lines.bought is not None:
             yield from notes.about_purchase(
                 lines.bought, self.offer, lines.quotes.row[1:].max(axis=0, initial=-1) >= 0
             )
             explained = explained | (lines.bought.alone > 0)
         yield from notes.about_zeros(decision, (self.orders == 0) & is_planned & ~explained)
 
+    @cached_property
+    def _records(self) -> list[Note]:
+        """What is odd about the records of today's stock. The engine itself says what it does with late orders."""
+        found = [Note(*finding) for finding in self.position.findings()] if self.position is not None else []
+        return [note for note in found if note.code != "overdue"]
+
+    def _moved(self, wording: str, move: Move) -> Finding:
+        dates, words = self.lines.dates, np.full(len(self.orders), "", object)
+        for row in np.flatnonzero(move.quantity):
+            due, needed = (period_label(dates[int(min(at[row], len(dates) - 1))]) for at in move[1:])
+            words[row] = wording.format(f"{move.quantity[row]:,.10g}", due, needed)
+        return move.quantity > 0, "{}", words
+
     def _about_targets(self) -> Iterator[Finding]:
         """Yield where the stock cannot keep a target until the order arrives, or the order has no room."""
         decision, terms = self.decision, self.terms
         waited = decision.means[:, : decision.arrival].sum(axis=1)
         is_missed = decision.short_before > (1 - np.fmax(terms.fill_rate, terms.service_level)) * waited
-        is_missed &= ~self.is_idle & self.is_first
+        is_missed &= ~self.is_idle & ~self.lines.is_bridged & self.is_first
         late = "target out of reach before the delivery"
         yield is_missed & self.will_run_out, late, is_missed
         yield (
@@ -148,7 +182,7 @@ class Findings:
         has_no_room = decision.room < np.minimum(decision.wanted, decision.level - decision.position)
         yield (
             has_no_room & terms.has_target & ~self.is_idle,
-            "target out of reach: it needs an order of {:.4g}, for which maximum_stock has no room",
+            "target out of reach: it needs an order of {:.4g}, which the limit on its stock or its order forbids",
             decision.wanted,
         )
 
@@ -180,11 +214,17 @@ class Findings:
             yield "will expire", stake(self.will_expire & is_waste, (expiring + position.expired) * worth)
             yield "has expired", stake(position.expired > 0, position.expired * worth)
             yield "overdue order", stake(position.overdue > 0, position.overdue * worth)
+        for note in (note for note in self._records if note.code == "bad row"):
+            yield note.code, stake(note.marked, np.maximum(self.orders, decision.mean) * worth)
+        yield "bring forward", stake((self.sooner.quantity > 0) & ~self.will_run_out, self.orders * worth)
+        years = ((self.later.needed - self.later.due) / self._year).clip(0, 1)
+        yield "put off", stake(self.later.quantity > 0, self.later.quantity * worth * years)
         yield "excess", stake(self.excess > 0, self.excess * worth)
         if (bought := self.lines.bought) is not None:
             change = self.orders - bought.alone
             loss = np.where(terms.in_money, bought.added_cost, np.abs(change) * worth)
             is_cut = (change < -PACK_TOLERANCE * bought.alone) & ~bought.waits
+            yield "cut at the warehouse", stake(is_cut & (self.lines.policy.source == "warehouse"), loss)
             yield "cut by the budget", stake(is_cut & (bought.shadow_price is not None), loss)
             yield "waits for the supplier's minimum", stake(bought.waits, loss)
             yield "raised to the supplier's minimum", stake(self._is_material(change, bought.alone), loss)

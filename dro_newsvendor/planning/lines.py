@@ -29,7 +29,10 @@ class Lines:
     notes: list[Note]  # on the history, the forecast and the terms
     past_mean: np.ndarray  # the sales in a period of the last year
     past_peak: np.ndarray  # the most that ever sold in one
-    bought: Bought | None  # None unless a budget, a supplier's minimum or a choice of offers had a say
+    lacks_history: np.ndarray  # whether there is nothing to plan the item from
+    is_bridged: np.ndarray  # whether another line orders it from a quicker supplier
+    used_by: np.ndarray  # text
+    bought: Bought | None  # None unless a budget, a supplier or a warehouse had a say
 
     @property
     def orders(self) -> np.ndarray:

@@ -18,6 +18,7 @@ _NEGLIGIBLE = 1e-6  # An order that moves by less than this share has not been c
 
 class Severity(Enum):
     RECORD = "It is about the user's tables, and holds even for an item that needs no order."
+    STOCK = "It is such a note about today's stock, and so goes only on an item's first line."
     REMARK = "It explains the order."
     DOUBT = "It puts the forecast in doubt."
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from dro_newsvendor.inventory.offers import Quotes
 from dro_newsvendor.planning.schedule import UNIT_DAYS
-from dro_newsvendor.planning.stated import whole_purchase_units
+from dro_newsvendor.planning.stated import UNITS, whole_purchase_units
 
 TEXTS = ("description", "supplier", "supplier_code", "purchase_unit")
 _NUMBERS = ("cost", "pack_size", "minimum_order", "supplier_minimum", "conversion_factor", "discontinued")
@@ -29,9 +29,10 @@ class OfferBook:
                 [*(part.to_numpy(kind, na_value=blank) for part in parts), [blank]], dtype=kind
             )
 
-        self.columns = {name: column(name, "", object) for name in TEXTS}
+        self.columns = {name: column(name, "", object) for name in (*TEXTS, "supplied_by")}
         self.columns |= {name: column(name, np.nan, float) for name in _NUMBERS}
-        self.columns["description"][:-1] = self.columns["description"][owners]
+        for name in ("description", "supplied_by", "discontinued"):
+            self.columns[name][:-1] = self.columns[name][owners]
         self.columns["cost"][: len(items)] = self.columns["pack_size"][: len(items)] = (
             np.nan
         )  # as in the terms
@@ -47,6 +48,15 @@ class OfferBook:
             np.asarray(minimums)[self._suppliers],
         )
         self._rows, self._largest = np.r_[: len(items), -1][None], np.full(len(owners) + 1, np.inf)
+        #: By row of the item table, its quickest other offer if that comes sooner, and that one's lead time.
+        self.quick, self.quick_lead_time = np.full(len(items) + 1, -1), np.full((2, len(items) + 1), np.nan)
+        if "sooner" in others and len(rows := np.flatnonzero(others["sooner"] > 0)):
+            rows = rows[np.lexsort([-rows, others["sooner"].iloc[rows]])]
+            units = others.get("lead_time_unit", pd.Series("", others.index)).fillna("").map(UNITS.index)
+            self.quick[owners[len(items) + rows]] = len(items) + rows
+            self.quick_lead_time[:, owners[len(items) + rows]] = np.array([others["lead_time"], units])[
+                :, rows
+            ]
         if len(others):
             number = pd.Series(owners).groupby(owners).cumcount().to_numpy()
             self._rows = np.full((number.max() + 1, len(items) + 1), -1)
@@ -61,9 +71,11 @@ class OfferBook:
     def has_choices(self) -> bool:
         return len(self._rows) > 1
 
-    def quotes(self, listed: np.ndarray) -> Quotes:
+    def quotes(self, listed: np.ndarray, *, quick: bool = False) -> Quotes:
         """Return the offers of the items in these rows of the item table. An item that it lacks has -1."""
         rows = self._rows[:, listed]
+        if quick:
+            rows = np.vstack([self.quick[listed], np.full(rows[1:].shape, -1)])
         exists = (rows >= 0) | (np.arange(len(rows)) == 0)[:, None]
         return Quotes(
             row=rows,
@@ -83,8 +95,10 @@ def _further_offers(offers: pd.DataFrame) -> pd.DataFrame:
     if "lead_time" in offers:
         units = offers.get("lead_time_unit", pd.Series("", offers.index))
         days = offers["lead_time"] * np.array([UNIT_DAYS.get(unit, 1) for unit in units])
-        is_first, in_time = ~offers.index.duplicated(), ~(days > days.groupby(level=0).transform("first"))
-        offers = offers[is_first | in_time.to_numpy()]
+        sooner = days.groupby(level=0).transform("first") - days
+        offers = offers.assign(sooner=sooner.to_numpy())[
+            ~offers.index.duplicated() | ~(sooner < 0).to_numpy()
+        ]
     return offers.assign(pack_size=whole_purchase_units(offers))[offers.index.duplicated()]
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -9,10 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dro_newsvendor.errors import InputError
 from dro_newsvendor.inventory.decision import Decision
 from dro_newsvendor.inventory.purchase_mip import PROMISED_GAP
+from dro_newsvendor.inventory.terms import HOLDING_RATE, Terms
 from dro_newsvendor.panel.chunks import Chunks, LocalChunks
 from dro_newsvendor.panel.panel import Chunk
+from dro_newsvendor.panel.period_length import period_days
 from dro_newsvendor.planning.catalogue import Catalogue
 from dro_newsvendor.planning.deciding import plan_lines, purchased
 from dro_newsvendor.planning.engine import over_shelves
@@ -21,8 +25,9 @@ from dro_newsvendor.planning.lines import Lines, gathered
 from dro_newsvendor.planning.offer_book import TEXTS
 from dro_newsvendor.planning.problem import Problem
 from dro_newsvendor.planning.projection import with_order
-from dro_newsvendor.planning.schedule import UNIT_DAYS, period_days
+from dro_newsvendor.planning.schedule import UNIT_DAYS
 from dro_newsvendor.routine import with_previous
+from dro_newsvendor.supply.scorecard import scorecard
 
 _SCORED_PERIODS = 120  # An earlier list is scored against so many of the latest periods.
 #: The columns that a plan has only if one of these fields is stated.
@@ -32,6 +37,10 @@ _SHOWN_WITH = {
     **dict.fromkeys(("unit_cost", "value"), frozenset({"cost"})),
     **dict.fromkeys(("reorder_point", "order_up_to"), frozenset({"fixed_cost"})),
     "worst_case_profit": {"price"},
+    "lead_time": {"lead_time", "receipts"},
+    "supplier_safety_stock": {"lead_time_max", "receipts"},
+    **dict.fromkeys(("supplied_by", "pooling_saves"), frozenset({"supplied_by"})),
+    "used_by": {"recipes"},
 }
 
 
@@ -59,7 +68,54 @@ def order_table(lines: Chunks[list[Lines]], problem: Problem) -> pd.DataFrame:
         table.attrs |= problem.attrs
         table.attrs["assumptions"] += gaps
         table.attrs["at_stake_in"] = "units" if catalogue.names.isdisjoint(("cost", "underage")) else "money"
+        if "pooling_saves" in table and (saved := table.drop_duplicates("item")["pooling_saves"].sum()) >= 1:
+            table.attrs["assumptions"].append(
+                f"Serving the stores from one stock takes about {saved:,.0f} units less than a stock for each would."
+            )
+        if catalogue.record is not None:
+            table.attrs["suppliers"] = supplier_table(lines, problem).to_dict("records")
     return table
+
+
+def supplier_table(lines: Chunks[list[Lines]], problem: Problem) -> pd.DataFrame:
+    """Return the table of `Planner.suppliers`."""
+    if (record := problem.catalogue.record) is None:
+        raise InputError(
+            "Nothing is known of how the suppliers deliver. Give their past deliveries as receipts."
+        )
+    found = pd.concat(lines.map(partial(_due_to_suppliers, catalogue=problem.catalogue)).gather())
+    found["supplier"] = found["supplier"].mask(
+        found["supplier"] == "", record.supplier_of.reindex(found.index, fill_value="")
+    )
+    return scorecard(record, found, problem.catalogue.periods_a_year)
+
+
+def _due_to_suppliers(parts: list[Lines], catalogue: Catalogue) -> pd.DataFrame:
+    firsts = [part for part in parts if not part.period]
+
+    def joined(read: Callable[[Lines], Any]) -> np.ndarray:
+        return np.concatenate([np.broadcast_to(read(part), len(part.labels)) for part in firsts])
+
+    columns = {
+        "supplier": joined(lambda one: catalogue.offers.columns["supplier"][one.quotes.row[0]]),
+        "safety_stock": joined(
+            lambda one: one.decision.supplier_share * (one.decision.level - one.decision.demand).clip(0)
+        ),
+        "cost": joined(lambda one: one.decision.terms.unit_cost),
+        "holding_cost": joined(
+            lambda one: _holding_in_money(one.decision.terms, one.policy.cover, catalogue)
+        ),
+    }
+    return pd.DataFrame(columns, joined(lambda one: one.labels))[
+        joined(lambda one: one.policy.source == "supplier")
+    ]
+
+
+def _holding_in_money(terms: Terms, cover: int, catalogue: Catalogue) -> np.ndarray:
+    usual = HOLDING_RATE * terms.unit_cost / catalogue.periods_a_year
+    return np.where(
+        terms.in_money | ("holding_cost" in catalogue.names), terms.keeping_cost(cover) / cover, usual
+    )
 
 
 def _beside_previous(table: Any, lines: Chunks[list[Lines]], problem: Problem) -> pd.DataFrame:
@@ -82,7 +138,11 @@ def _recent_sales(chunk: Chunk, dates: pd.Index) -> pd.DataFrame:
 
 
 def _unit_costs(parts: list[Lines]) -> pd.DataFrame:
-    firsts = ((part.decision, part.labels) for part in parts if not part.period)
+    firsts = (
+        (part.decision, part.labels)
+        for part in parts
+        if not part.period and part.policy.source != "quick supplier"
+    )
     return pd.concat(
         pd.DataFrame({"underage": one.underage, "overage": one.overage}, labels)[one.terms.in_money]
         for one, labels in firsts
@@ -98,7 +158,7 @@ class _Layout:
 
     def frame(self, parts: list[Lines]) -> pd.DataFrame:
         frame = pd.concat(map(self._rows, parts))
-        if (bought := parts[0].bought) is not None and bought.shadow_price is not None:
+        for bought in (part.bought for part in parts if part.bought and part.bought.shadow_price is not None):
             frame.attrs["shadow_price"] = bought.shadow_price
         if (gap := max(part.bought.gap if part.bought else 0 for part in parts)) > PROMISED_GAP:
             frame.attrs["assumptions"] = [
@@ -121,6 +181,10 @@ class _Layout:
         note, exception, at_stake = findings.conclusions()
         pack = np.where(offer["conversion_factor"] > 0, offer["conversion_factor"], offer["pack_size"])
         pack, days = np.where(pack > 0, pack, np.nan), period_days(self.catalogue.calendar)
+        is_sent, arithmetic = (
+            policy.source == "warehouse",
+            _arithmetic(decision, placed if lines.bought is None else decision.order(), orders),
+        )
         closing = with_order(decision, placed)[-1]
         lasts = (findings.held + placed).clip(0) / np.where(decision.rate > 0, decision.rate, np.nan)
         columns: dict[str, Any] = {
@@ -130,13 +194,15 @@ class _Layout:
             "model": decision.models.tolist(),
             "worst_case_cost": np.where(is_planned, cost, np.nan),
             "note": note.tolist(),
-            **{name: offer[name].tolist() for name in TEXTS[:-1]},
-            **_arithmetic(decision, placed if lines.bought is None else decision.order(), orders),
+            **{
+                name: "" if is_sent and name != "description" else offer[name].tolist() for name in TEXTS[:-1]
+            },
+            **arithmetic,
             "pack_size": pack,
             "packs": (orders / pack).round(6),
             "purchase_unit": offer["purchase_unit"].tolist(),
             "unit_cost": offer["cost"],
-            "value": (orders * offer["cost"]).round(6),
+            "value": np.nan if is_sent else (orders * offer["cost"]).round(6),
             "order_date": dates[policy.placed],
             "arrival": dates[policy.arrival],
             "runs_out": _dates_at(dates, findings.projection.runs_out),
@@ -151,6 +217,11 @@ class _Layout:
             ).round(1),
             "short_before": decision.short_before.round(2) * ~terms.is_level,
             "closing_stock": (closing.balance - closing.wasted).clip(0).round(2),
+            "lead_time": float(policy.arrival - policy.placed - policy.early),
+            "supplier_safety_stock": (decision.supplier_share * arithmetic["safety_stock"].clip(0)).round(2),
+            "supplied_by": offer["supplied_by"].tolist(),
+            "pooling_saves": np.round(decision.pooling_saves, 2),
+            "used_by": lines.used_by.tolist(),
         }
         if "worst_case_profit" not in self.hidden:
             profit = decision.worst_case_profit(placed) - surcharge * placed

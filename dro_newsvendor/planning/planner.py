@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import pickle
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
+from dataclasses import astuple, fields
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,14 @@ import pandas as pd
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.forecasting.demand_forecast import DemandForecast
 from dro_newsvendor.forecasting.options import ForecastOptions
+from dro_newsvendor.network.families import by_family
+from dro_newsvendor.network.links import Network
 from dro_newsvendor.panel.panel import Chunk, DemandPanel
 from dro_newsvendor.panel.routes import load_panel
 from dro_newsvendor.planning import backtesting, comparison
 from dro_newsvendor.planning.catalogue import Catalogue
 from dro_newsvendor.planning.options import Options, takes_options
-from dro_newsvendor.planning.order_list import order_table, placed_lines
+from dro_newsvendor.planning.order_list import order_table, placed_lines, supplier_table
 from dro_newsvendor.planning.problem import Fit, Problem, check_view
 from dro_newsvendor.planning.stated import stated_in_call
 from dro_newsvendor.planning.user_tables import UserTables
@@ -59,12 +62,22 @@ class Planner:
         if fitted is not None:
             _check_same_history(self._history, fitted.panel, own.start, fitted.options.start)
         self._fit = Fit(self._history, own, fitted)
+        self._fits: dict[bytes, Fit] = {}
         self._problem = self._posed(own)
 
     def plan(self, **changes: Any) -> pd.DataFrame:
         """Return the table of `plan_orders`."""
         problem = self._under(changes)
         return order_table(placed_lines(problem), problem)
+
+    def suppliers(self, **changes: Any) -> pd.DataFrame:
+        """Return a row for each supplier in `receipts`, the costliest first.
+
+        The columns say how late and how short its deliveries were, in periods and as shares, and what safety
+        stock the plan holds because of that, with its value and its cost a year.
+        """
+        problem = self._under(changes)
+        return supplier_table(placed_lines(problem), problem)
 
     def compare(
         self, *, models: str | Sequence[str] | None = None, by: str = "item", **changes: Any
@@ -109,15 +122,24 @@ class Planner:
         if earlier is not None and (
             not len(earlier.catalogue.faults) > 1 or given.keys() == earlier.catalogue.given.keys()
         ):
-            tables, fit = earlier.catalogue.tables, earlier.fit
+            tables, fit, network = earlier.catalogue.tables, earlier.fit, earlier.catalogue.network
         else:
             tables = UserTables.of(self._history, options, given)
-            panel = self._history if tables.new_items is None else tables.new_items.added_to(self._history)
-            fit = self._fit if panel is self._history else Fit(panel, self._fit.options)
-            fit = fit if earlier is None else earlier.fit
+            network = Network.of(tables.items, tables.recipes, self._history.keys)
+            fit = self._fitted(tables, network) if earlier is None else earlier.fit
         return Problem(
-            self._history, fit, Catalogue.of(tables, given, options, self._history.calendar), options
+            self._history, fit, Catalogue.of(tables, given, options, self._history.calendar, network), options
         )
+
+    def _fitted(self, tables: UserTables, network: Network | None) -> Fit:
+        """Return the fit of the history with the tables' further items. It is kept while those stay the same."""
+        new_items, families = tables.new_items, None if network is None else network.families()
+        key = pickle.dumps([new_items and astuple(new_items), families])
+        if key not in self._fits:
+            panel = self._history if new_items is None else new_items.added_to(self._history)
+            panel = panel if families is None else by_family(panel, families)
+            self._fits = {key: self._fit if panel is self._history else Fit(panel, self._fit.options)}
+        return self._fits[key]
 
 
 def _totals(chunk: Chunk) -> np.ndarray:

@@ -20,9 +20,9 @@ from dro_newsvendor.panel.panel import DemandPanel
 from dro_newsvendor.panel.periods import Window, coming_periods, count_of
 from dro_newsvendor.planning.assumptions import survey
 from dro_newsvendor.planning.catalogue import Catalogue
-from dro_newsvendor.planning.engine import Run
 from dro_newsvendor.planning.options import Options
 from dro_newsvendor.planning.promises import Promises, lookback
+from dro_newsvendor.planning.run import Run
 from dro_newsvendor.planning.schedule import OrderCycle, Schedule, Timing
 
 _MOST_TEST_PERIODS = 100
@@ -113,10 +113,11 @@ class Problem:
         schedule = Schedule.of(
             self.panel.calendar, self.options, self.catalogue.states_stock, periods - tested
         )
+        is_linked = self.catalogue.network is not None or self.catalogue.record is not None
 
         def played(cycle: OrderCycle) -> bool:
-            """An order that is not scored is still placed if it may arrive before its time."""
-            return (cycle.decided if cycle.policy.early else cycle.next_arrival - 1) < tested
+            """An order that is not scored is still placed if it may arrive before its time, or bears on others."""
+            return (cycle.decided if cycle.policy.early or is_linked else cycle.next_arrival - 1) < tested
 
         cycles = {one: list(takewhile(played, schedule.cycles(one, first_now=False))) for one in self.timings}
         if not any(own[0].next_arrival <= tested for own in cycles.values() if own):

@@ -5,7 +5,8 @@ They see the sales as recorded and the closed days, and nothing else from the fu
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,9 +19,11 @@ from dro_newsvendor.inventory.pro_rata import pro_rata, surcharges
 from dro_newsvendor.inventory.purchasing import joined
 from dro_newsvendor.inventory.reorder import economic_quantity
 from dro_newsvendor.inventory.rounding import order_up_to
-from dro_newsvendor.inventory.stock import Stock
 from dro_newsvendor.inventory.textbook import empirical_level, normal_level, recent_moments, textbook_ratio
-from dro_newsvendor.planning.engine import Order, Review, Shelf, in_line
+from dro_newsvendor.network.sharing import share_pro_rata
+from dro_newsvendor.planning.engine import in_line
+from dro_newsvendor.planning.ledger import Ledger, Order
+from dro_newsvendor.planning.shelf import Review, Shelf
 
 #: In the order of a backtest's rows. Savings are measured against the last.
 SIMPLE_RULES = ("moving_average", "same_weekday", "weeks_of_cover", "normal", "empirical")
@@ -104,34 +107,62 @@ class SimpleRule:
         levels, at = self._levels[shelf], (self._rules, rows, period)
         return levels.base[at] + self._margins * levels.spread[at]
 
-    def order(self, reviews: Sequence[Review], stocks: Sequence[Stock]) -> list[Order]:
+    def order(self, reviews: Sequence[Review], ledgers: Mapping[Shelf, Ledger]) -> list[Order]:
+        """Each place is planned apart, a warehouse on the past sales of all that it supplies."""
         orders, is_urgent, run = [], [], reviews[0].shelf.run
-        for (shelf, period, policy, rows, terms), stock in zip(reviews, stocks, strict=True):
-            level, position = self.level(shelf, rows, period), stock.position(policy.counts_from, policy.end)
-            batch = np.zeros(len(rows))
+        asked = {shelf: np.zeros((*self.variants, len(shelf.terms))) for shelf in ledgers}
+        for shelf, period, policy, rows, terms in reviews:
+            position = ledgers[shelf].view(rows, period).position(policy.counts_from, policy.end)
+            level, position, batch = (
+                self.level(shelf, rows, period),
+                position - asked[shelf][:, rows],
+                np.zeros(len(rows)),
+            )
             if (is_batched := terms.carries_over & (terms.fixed_cost > 0)).any():
                 rate = shelf.recent[0, rows, run.origin(period)]
                 saleable = np.where(rate > 0, terms.shelf_life - 1, 0) * rate
                 batch = is_batched * economic_quantity(rate * policy.cover, terms, policy.cover, saleable)
-            orders.append(order_up_to(level, position, terms, batch))
+            orders.append(Order(order_up_to(level, position, terms, batch)))
             is_urgent.append(position < level / 2)
-        if not (run.is_joint or run.catalogue.offers.has_choices):
-            return [Order(order) for order in orders]
-        order, placed = in_line(reviews)
-        terms, quotes = (
-            joined([one.terms for one in reviews], order),
-            joined([one.quotes for one in reviews], order),
-        )
-        offers = quotes.offers(terms, placed[order], np.array(np.inf), terms.in_money)
-        if run.budget is not None:
-            offers = replace(offers, usage=budget_usage(offers.usage[0], terms.fault == "")[None])
-        bought = pro_rata(np.hstack(orders)[:, order], np.hstack(is_urgent)[:, order], offers, run.budget)
-        ends = np.cumsum([len(review.rows) for review in reviews])[:-1]
-        parts = (
-            np.split(values[:, order.argsort()], ends, axis=1)
-            for values in (bought, surcharges(bought, offers))
-        )
-        return [Order(*part) for part in zip(*parts, strict=True)]
+            if policy.source == "warehouse":
+                np.add.at(asked[shelf].T, shelf.links.warehouse[rows], orders[-1].quantity.T)
+        sources: dict[Shelf | None, list[int]] = defaultdict(list)
+        for number, review in enumerate(reviews):
+            sources[review.shelf if review.policy.source == "warehouse" else None].append(number)
+        for source, numbers in sources.items():
+            own, wanted = [reviews[at] for at in numbers], np.hstack([orders[at].quantity for at in numbers])
+            if source is not None:
+                found = _sent(own, wanted, ledgers[source])
+            elif run.is_joint or run.catalogue.offers.has_choices:
+                found = _bought(own, wanted, np.hstack([is_urgent[at] for at in numbers]))
+            else:
+                continue
+            parts = np.split(found, np.cumsum([len(review.rows) for review in own])[:-1], axis=-1)
+            for at, part in zip(numbers, parts, strict=True):
+                orders[at] = Order(*part)
+        return orders
+
+
+def _sent(reviews: list[Review], wanted: np.ndarray, ledger: Ledger) -> np.ndarray:
+    """Return the transfers [1, variant, line] when each warehouse cuts all of its places alike."""
+    sources = ledger.shelf.links.warehouse[np.concatenate([review.rows for review in reviews])]
+    packs = np.concatenate([review.terms.pack_size for review in reviews])
+    variants = zip(wanted, ledger.sendable(reviews), strict=True)
+    return np.array([[share_pro_rata(asked, packs, sources, stock) for asked, stock in variants]])
+
+
+def _bought(reviews: list[Review], wanted: np.ndarray, is_urgent: np.ndarray) -> np.ndarray:
+    """Return the orders and their surcharges [2, variant, line] under the suppliers' minimums and the budget."""
+    (order, placed), budget = in_line(reviews), reviews[0].shelf.run.budget
+    terms, quotes = (
+        joined([one.terms for one in reviews], order),
+        joined([one.quotes for one in reviews], order),
+    )
+    offers = quotes.offers(terms, placed[order], np.array(np.inf), terms.in_money)
+    if budget is not None:
+        offers = replace(offers, usage=budget_usage(offers.usage[0], terms.fault == "")[None])
+    bought = pro_rata(wanted[:, order], is_urgent[:, order], offers, budget)
+    return np.array([bought, surcharges(bought, offers)])[..., order.argsort()]
 
 
 def _by_weekday(sales: np.ndarray, weekdays: np.ndarray, recent: np.ndarray) -> np.ndarray:

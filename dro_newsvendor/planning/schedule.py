@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,10 +16,11 @@ from dro_newsvendor.errors import InputError
 from dro_newsvendor.inventory.carried import CarriedStock, periods_past_cover
 from dro_newsvendor.inventory.policy import BaseStock, Goal, Newsvendor, Policy
 from dro_newsvendor.panel.adjustments import closed_periods
-from dro_newsvendor.panel.clock import Clock
+from dro_newsvendor.panel.period_length import period_days
 from dro_newsvendor.panel.periods import FURTHEST
 from dro_newsvendor.planning.options import Options
 from dro_newsvendor.sales.calendar import DAYS_IN, Calendar, day_numbers
+from dro_newsvendor.supply.policy import RandomLeadTime
 
 #: The days in each unit of time. Five working days make a week.
 UNIT_DAYS = DAYS_IN | {"working day": 7 / 5}
@@ -40,10 +41,14 @@ class Timing(NamedTuple):
     lead_time: Duration
     cover: Duration
     shelf_life: Duration
+    quick_lead_time: Duration  # of a dearer offer, or infinite
     order_days: int  # a bit for each weekday from Monday, or zero for any day
     delivery_days: int
     shut_from: float  # the supplier's shutdown, in days since 1970
     shut_until: float
+    delay: int  # how much later than its lead time an order may come
+    tier: int
+    is_supplied: bool  # whether it comes from a warehouse
     carries_over: bool
     is_level: bool
     backorders: bool
@@ -58,17 +63,15 @@ class OrderCycle(NamedTuple):
     policy: Policy
     next_arrival: int
     shelf_life: float  # the periods in which its units can be sold
+    bridge: Policy | None = None  # for a second order, which a quicker supplier delivers sooner
+
+    @property
+    def policies(self) -> list[Policy]:
+        return [self.policy, self.bridge] if self.bridge else [self.policy]
 
     @property
     def arrival(self) -> int:
         return self.decided + self.policy.arrival
-
-
-def period_days(calendar: Calendar) -> float:
-    """Return the length of a period in days, or NaN if the periods are only numbered."""
-    if isinstance(calendar, Clock):
-        return 1 / calendar.per_day
-    return DAYS_IN.get(calendar.unit, math.nan) * calendar.step
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -123,29 +126,47 @@ class Schedule:
             cover = int(min(next_arrival - arrival, life))
             life = life if timing.carries_over or timing.is_level else cover
             now, first_now = 0 if first_now else placed, False
-            policy = self._policy(timing, placed - now, arrival - now, early, cover, life)
-            yield OrderCycle(now, policy, next_arrival, life)
+            policy, bridge = self._policy(timing, placed - now, arrival - now, early, cover, life), None
+            if timing.quick_lead_time.amount < math.inf:
+                sooner = self._next(
+                    ~self.closed, placed + math.ceil(self._periods(timing.quick_lead_time, placed))
+                )
+                if (gap := min(arrival - sooner, cover)) > 0:
+                    certain = timing._replace(delay=0, looks_ahead=False)
+                    bridge = replace(
+                        self._policy(certain, placed - now, sooner - now, 0, gap, life),
+                        source="quick supplier",
+                    )
+            yield OrderCycle(now, policy, next_arrival, life, bridge)
 
     def _policy(
         self, timing: Timing, placed: int, arrival: int, early: float, cover: int, life: float
     ) -> Policy:
-        goal = None if timing.has_target else self.goal
+        when: dict[str, Any] = {
+            "placed": placed,
+            "arrival": arrival,
+            "early": early,
+            "cover": cover,
+            "tier": timing.tier,
+        }
+        when |= {
+            "goal": None if timing.has_target else self.goal,
+            "source": "warehouse" if timing.is_supplied else "supplier",
+        }
+        later = periods_past_cover(cover, life) * timing.looks_ahead
+        kept: dict[str, Any] = {"backorders": timing.backorders, "lasts": life > cover, "later": later}
+        if timing.delay:
+            median = int(timing.lead_time.amount)
+            return RandomLeadTime(
+                **when, **kept, lead_time=median, delay=timing.delay, is_level=timing.is_level
+            )
         if timing.is_level:
-            return BaseStock(placed=placed, arrival=arrival, early=early, cover=cover, goal=goal)
+            return BaseStock(**when)
         finds_empty_shelf = not (timing.carries_over or self.states_stock)
-        lasts_one_period = life == 1 and (timing.carries_over or not arrival)
+        lasts_one_period = life == 1 and (timing.carries_over or not arrival) and not timing.tier
         if (finds_empty_shelf or lasts_one_period) and not timing.backorders:
-            return Newsvendor(placed=placed, arrival=arrival, early=early, cover=cover, goal=goal)
-        return CarriedStock(
-            placed=placed,
-            arrival=arrival,
-            early=early,
-            cover=cover,
-            goal=goal,
-            backorders=timing.backorders,
-            lasts=life > cover,
-            later=periods_past_cover(cover, life) * timing.looks_ahead,
-        )
+            return Newsvendor(**when)
+        return CarriedStock(**when, **kept)
 
     def _deliveries(self, timing: Timing) -> Iterator[tuple[int, int, float, int]]:
         """Yield when each order is placed and arrives, how early it is, and when a later delivery comes."""
@@ -161,7 +182,7 @@ class Schedule:
         """An order or a delivery that falls on a closed day moves on, and later ones keep their rhythm."""
         usable = ~self.closed
         if timing.shut_from <= timing.shut_until:
-            days = day_numbers(self.dates)
+            days = day_numbers(self.calendar.first_days(self.dates))
             usable &= (days < timing.shut_from) | (days + period_days(self.calendar) > timing.shut_until + 1)
         order_days, delivery_days = self._on(timing.order_days), self._on(timing.delivery_days) & usable
         # Order days repeat with the calendar's weeks, so a cover beside them counts closed days too.
@@ -176,7 +197,8 @@ class Schedule:
                 due = following
                 continue
             placed = self._next(usable, due)
-            on_shelf = placed + self._periods(timing.lead_time, placed)
+            # What comes to a warehouse can be sent on in the next period at the earliest.
+            on_shelf = placed + max(self._periods(timing.lead_time, placed), min(timing.tier, 1))
             arrival = self._next(delivery_days, math.ceil(on_shelf))
             yield placed, arrival, round(arrival - on_shelf, 6) * (arrival == math.ceil(on_shelf))
             due = following

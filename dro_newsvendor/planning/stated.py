@@ -26,7 +26,7 @@ UNITS = ("", *UNIT_DAYS)
 CALENDAR = ("order_days", "delivery_days", "shut_from", "shut_until")
 FIELDS = (
     *(*COSTS, *TARGETS, *AMOUNTS, *CALENDAR, *(f"{name}_unit" for name in TIMED)),
-    *("cover", "shelf_life", "maximum_stock", "maximum_order", "group", "backorders"),
+    *("cover", "shelf_life", "maximum_stock", "maximum_order", "lead_time_max", "group", "backorders"),
 )
 _PERCENTAGE = re.compile(r"\s*(\d+(?:\.\d+)?)\s*%\s*")
 
@@ -35,7 +35,11 @@ def stated_in_call(options: Options) -> dict[str, Any]:
     """Return the call's terms, each a number or a Series by the item's label."""
     given = {name: options.named[name] for name in FIELDS if name in options.named}
     for name in given.keys() & DURATIONS:
-        given[name], given[f"{name}_unit"] = _duration(name, given[name])
+        given[name], given[f"{name}_unit"], most = _duration(name, given[name])
+        if not np.isnan(most).all():
+            if name != "lead_time":
+                raise InputError(f"{name} is a range, which only a lead time can be. Give one time.")
+            given["lead_time_max"] = most
     if "order_days" in given:
         given["order_days"] = _weekday_bits(parse_weekdays(given["order_days"]))
     if is_by_item(holding := given.get("holding_cost")):
@@ -88,18 +92,18 @@ def _yearly_rate(value: Any) -> float:
     return float(match[1]) / 100 if match else np.nan
 
 
-def _duration(name: str, value: Any) -> tuple[Any, Any]:
-    """Return a duration's amount and the number of its unit. Values by item give a Series of each."""
+def _duration(name: str, value: Any) -> tuple[Any, Any, Any]:
+    """Return a duration's amount, the number of its unit and its high end. Values by item give Series."""
     if is_by_item(value):
         stated = pd.Series(value).dropna().map(lambda one: parse_duration(one, name))
-        return stated.str[0].astype(float), stated.str[1].map(UNITS.index)
-    amount, unit, *_ = parse_duration(value, name)
+        return stated.str[0].astype(float), stated.str[1].map(UNITS.index), stated.str[2].astype(float)
+    amount, unit, most = parse_duration(value, name)
     least = 0 if name == "lead_time" else 1
     if not unit:
-        return count_of(name, amount if isinstance(value, str) else value, least), 0
+        return count_of(name, amount if isinstance(value, str) else value, least), 0, most
     if amount <= 0 < least:
         raise InputError(f"{name} is {value!r}. Give a time above zero.")
-    return amount, UNITS.index(unit)
+    return amount, UNITS.index(unit), most
 
 
 def _numbers(name: str, value: Any) -> Any:

@@ -7,9 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from dro_newsvendor.inventory.stock import Stock
-from dro_newsvendor.planning.engine import Ledger, Shelf
+from dro_newsvendor.planning.ledger import Ledger
 from dro_newsvendor.planning.rivals import RuleLevels
 from dro_newsvendor.planning.scoring import Replay, sold_out
+from dro_newsvendor.planning.shelf import Shelf
 
 #: By name, arrays [..., item, period of the order].
 Outcome = dict[str, np.ndarray]
@@ -90,7 +91,9 @@ class Trial:
         delivered, periods = np.where(is_known, stated, 0), stated.shape[1]
         totals, keeps = self._by_order(delivered), np.zeros(len(stated), bool)
         stock, life = Stock.empty(len(stated)).widened(periods), np.full(len(stated), np.inf)
-        for _, period, policy, rows, terms in (one for at in range(periods) for one in shelf.reviews(at)):
+        for _, period, policy, rows, terms in (
+            one for at in range(periods) for one in shelf.reviews(at) if one.policy.source != "quick supplier"
+        ):
             keeps[rows], life[rows] = (terms.shelf_life > policy.cover) | terms.backorders, terms.shelf_life
             stock.book(rows, period + policy.arrival, totals[rows, period] * ~keeps[rows], terms.shelf_life)
         sales = np.nan_to_num(shelf.chunk.demand[:, first:]) * is_recorded

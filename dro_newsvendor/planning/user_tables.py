@@ -74,6 +74,12 @@ class UserTables:
             remarks += said
         recipes = _recipes(tables.get("recipes"), rows, items, panel)
         named = [table for table in (orders, dated.get("lots")) if table is not None]
+        if recipes is not None:
+            used = pd.concat([recipes["item"], recipes["component"]]).drop_duplicates().astype(str)
+            parts = used.str.split(BETWEEN, n=len(panel.keys) - 1, expand=True, regex=False)
+            named.append(
+                pd.DataFrame({"item": used, **{key: parts[at] for at, key in enumerate(panel.keys)}})
+            )
         is_empty = rows is None and recipes is None and not named
         return cls(
             join=panel.keys,
@@ -82,7 +88,7 @@ class UserTables:
             records=StockRecords.of(panel, export, orders, dated.get("lots"), delivered, notes),
             receipts=receipts,
             recipes=recipes,
-            new_items=None if is_empty else _new_items(items, named, panel),
+            new_items=None if is_empty else _new_items(items, named, panel, is_used=recipes is not None),
             remarks=[
                 *remarks,
                 *idle_fields(items, headers, [*given, *options.named]),
@@ -197,12 +203,15 @@ def _recipes(
     return recipes[["item", "component", "quantity"]].reset_index(drop=True)
 
 
-def _new_items(items: pd.DataFrame, dated: list[pd.DataFrame], panel: DemandPanel) -> NewItems:
+def _new_items(
+    items: pd.DataFrame, dated: list[pd.DataFrame], panel: DemandPanel, *, is_used: bool
+) -> NewItems:
     sold, keys = pd.Index(panel.labels["item"]), list(panel.keys)
     if (
         len(items)
+        and not is_used
         and not among(items.index, sold).any()
-        and not items.filter(["sells_like", "demand_rate", "component"]).count().any()
+        and not items.filter(["sells_like", "demand_rate"]).count().any()
     ):
         raise InputError(
             f"No item in the item table (such as {items.index[0]!r}) is in the sales. Name them alike in both."
