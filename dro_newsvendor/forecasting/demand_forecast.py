@@ -19,9 +19,9 @@ from dro_newsvendor.forecasting.fitting import FittedForecast
 from dro_newsvendor.forecasting.options import ForecastOptions
 from dro_newsvendor.forecasting.plot import forecast_plot
 from dro_newsvendor.forecasting.predictive import ChunkForecast
-from dro_newsvendor.forecasting.promises import choose_for_promises, lookback_of
+from dro_newsvendor.forecasting.promises import sets_for_targets
 from dro_newsvendor.forecasting.sets import SetFitter
-from dro_newsvendor.panel.panel import Chunk
+from dro_newsvendor.forecasting.track_record import lookback_of
 from dro_newsvendor.panel.periods import Window, count_of
 from dro_newsvendor.panel.routes import load_panel
 from dro_newsvendor.sales.calendar import period_label
@@ -149,22 +149,17 @@ class DemandForecast:
         """Return the sets, labelled by item, that `plan_orders` uses with the same arguments.
 
         `robust_order` on them gives the plan's orders before rounding. Only ``"auto"`` needs the costs or
-        the target: it takes a moment set for a target, and for a critical ratio above 0.999. Its items may
-        then be of different families, in one `MixedSet`.
+        the target: a target sets its radius, and a critical ratio above 0.999 gives a moment set. Its items
+        may then be of different families, in one `MixedSet`.
         """
         window, options = self._window(cover), self._fitted.options
         fitter = SetFitter.named(model, on_history=options.on_history, confidence=confidence)
         sample, now = self._totals(window), len(self._fitted.panel.calendar.periods)
         if fitter.model is None and (fill_rate is not None or service_level is not None):
-            targets = pd.DataFrame(
-                {
-                    "fill_rate": self._by_item("fill_rate", fill_rate),
-                    "service_level": self._by_item("service_level", service_level),
-                }
-            )
+            fill = self._by_item("fill_rate", fill_rate).to_numpy()
+            service = self._by_item("service_level", service_level).to_numpy()
             tested = self._fitted.extended(window.length, now, lookback_of(now, window))
-            choice = choose_for_promises(tested, window, partial(_targets, targets=targets))
-            return choice.fit(fitter, sample, np.full(len(self._items), now)).sets
+            return sets_for_targets(tested, window, fitter, sample, fill, service)
         ratio = unit_costs(costs, sample.labels, sample.mean.shape).critical_ratio if costs else None
         return fitter.fit(sample, None if ratio is None else np.broadcast_to(ratio, sample.mean.shape)).sets
 
@@ -255,10 +250,6 @@ def _levels(quantiles: Any) -> list[float]:
     if levels.ndim > 1 or levels.dtype.kind not in "iuf" or not ((levels > 0) & (levels < 1)).all():
         raise InputError(f"quantiles is {quantiles!r}. Give numbers between 0 and 1, such as [0.1, 0.9].")
     return list(dict.fromkeys(levels.tolist()))
-
-
-def _targets(chunk: Chunk, targets: pd.DataFrame) -> np.ndarray:
-    return targets.loc[chunk.items].to_numpy().T
 
 
 def _if_it_holds(forecast: ChunkForecast, items: list[Any]) -> ChunkForecast | None:

@@ -1,139 +1,177 @@
-"""The moment set that `auto` takes for a service target, chosen by how past promises held.
+"""The set over which a service target is kept, and the least stock that keeps it.
 
-The candidates are the sets of a mean and a t-th moment. Each is asked for the stock that the targets
-needed at recent origins, and that stock is compared with the demand that came. The choice is the t that
-needed the least stock, among those whose promises held with a margin for chance.
+A named model's set is fitted as always. For `auto` the set is a Wasserstein ball about the forecast with its
+surprises. The forecast may expect to use only a share of the misses that the target allows, which its track
+record sets. The rest is the ball's radius: the margin for a forecast that is wrong.
 """
 
 from __future__ import annotations
 
-import zlib
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from dro_newsvendor.ambiguity.base import AmbiguitySet
+from dro_newsvendor.ambiguity.oracle import Oracle
 from dro_newsvendor.ambiguity.registry import Model
 from dro_newsvendor.ambiguity.samples import Sample
+from dro_newsvendor.ambiguity.wasserstein import Wasserstein
 from dro_newsvendor.forecasting.fitting import FittedForecast
-from dro_newsvendor.forecasting.predictive import ChunkForecast, cells
-from dro_newsvendor.forecasting.sets import FittedSets, SetFitter
+from dro_newsvendor.forecasting.loss_function import LossFunction
+from dro_newsvendor.forecasting.sets import SetFitter
+from dro_newsvendor.forecasting.smoothing import quotient
+from dro_newsvendor.forecasting.surprises import with_surprises
+from dro_newsvendor.forecasting.track_record import (
+    FILL_RATE,
+    OVERALL_FILL_RATE,
+    SERVICE_LEVEL,
+    Caution,
+    TrackRecord,
+    is_lumpy,
+)
+from dro_newsvendor.ordering.criteria import Cost
 from dro_newsvendor.ordering.promised import promised_stock
-from dro_newsvendor.panel.panel import Chunk
 from dro_newsvendor.panel.periods import Window
 
-#: Returns the fill rate and the service level [2, item] of a chunk's items, NaN where an item has none.
-Targets = Callable[[Chunk], np.ndarray]
-
-POWERS = (2, 3, 4, 5, 7, 12, 20)
-#: Without evidence, for a fill rate and for a service level, which low moments bound only loosely.
-_FIRST_POWERS = (3, 12)
-_PAST_ORIGINS = 52
-_EARLIEST_ORIGIN = 8  # Earlier forecasts rest on too few periods to say much about later ones.
-_FEWEST_ORIGINS = 4
-_MOST_ITEMS = 400  # Of more items, about so many are picked by their names.
-_STANDARD_ERRORS = 1.0
-_HIGHEST_USE = 1.0  # of what the targets allow to be missed
-_NEARLY = 1.3  # If no set held, those within this factor of the best one count as equal.
+_CONFIDENT_MODEL = Model("power", 5)
+_LARGEST_RADIUS = 0.5  # in standard deviations of a cover's demand, so that certain demand has none
 
 
-def lookback_of(origin: int, window: Window) -> int:
-    """Return how many periods a choice at `origin` looks back."""
-    return max(min(window.end + _PAST_ORIGINS - 1, origin - _EARLIEST_ORIGIN), 0)
+class Promise(NamedTuple):
+    """The sets of some items, their names, and the least stock that keeps the targets over them."""
+
+    sets: AmbiguitySet
+    names: np.ndarray
+    stock: np.ndarray
+
+
+class Keeper(Protocol):
+    """Keeps the targets of some cells. A target is NaN for a cell that has none of its kind.
+
+    An *allowance* is an array [2, ..., cell] of units short: the most that the forecast may expect, and the
+    most that any distribution in the set may. For a named model the two are the same.
+    """
+
+    def allowance(self, fill_rate: np.ndarray) -> np.ndarray:
+        """Return the allowance of each cell's own fill rate, for one unit of demand."""
+
+    def allowance_at(
+        self, odds: np.ndarray, overall_fill_rate: np.ndarray, service_level: np.ndarray
+    ) -> np.ndarray:
+        """Return the allowance of the best stock if a unit short costs `odds` [..., cell] units left over.
+
+        The stock is for the demand that the keeper was made for, and it keeps the service level too.
+        """
+
+    def keep(
+        self, sample: Sample, allowance: np.ndarray, service_level: np.ndarray, whole: np.ndarray
+    ) -> Promise:
+        """Return the promise for stock that must meet `sample`, and is held in `whole` units or not."""
+
+
+def target_fitter(fitter: SetFitter) -> SetFitter:
+    """Return the fitter for targets. A stated confidence takes the place of the track record."""
+    return replace(fitter, model=_CONFIDENT_MODEL) if fitter.model is None and fitter.confidence else fitter
 
 
 @dataclass(frozen=True, eq=False)
-class PromiseChoice:
-    """The t that was chosen at each origin, from what was known there."""
+class NamedKeeper:
+    """Keeps targets in the worst case of a named model's sets."""
 
-    powers: np.ndarray
+    fitter: SetFitter
+    demand: Sample
 
-    def fit(self, fitter: SetFitter, sample: Sample, origins: np.ndarray) -> FittedSets:
-        """Fit the chosen set to each of the sample's columns, which are forecasts from `origins`."""
-        return fitter.fit_each([(self.powers[origins] == t, Model("power", t)) for t in POWERS], sample)
+    def allowance(self, fill_rate: np.ndarray) -> np.ndarray:
+        return np.array([1 - fill_rate] * 2)
 
+    def allowance_at(
+        self, odds: np.ndarray, overall_fill_rate: np.ndarray, service_level: np.ndarray
+    ) -> np.ndarray:
+        sets = self.fitter.fit(self.demand).sets
+        least = promised_stock(sets, np.full(len(service_level), np.nan), service_level)
+        stock = np.maximum(Cost(odds, np.ones(odds.shape)).best(sets)[0], np.where(least < np.inf, least, 0))
+        return np.array([Oracle(sets).shortfall(stock)] * 2)
 
-def choose_for_promises(
-    forecast: FittedForecast, window: Window, targets: Targets, *, cover: int | None = None
-) -> PromiseChoice:
-    """Return the choice for stock that must last through `window`.
-
-    With a `cover`, the targets are for the window's last so many periods, and the rest is a lead time.
-    The forecast must look back as far as `lookback_of` says.
-    """
-    periods = len(forecast.panel.calendar.periods)
-    counts = forecast.panel.chunks.total(partial(_count_targets, targets=targets))
-    powers = np.full(periods + 1, _FIRST_POWERS[counts.argmax()])
-    origins = np.arange(max(forecast.first, _EARLIEST_ORIGIN), periods - window.end + 1)
-    if len(origins) < _FEWEST_ORIGINS:
-        return PromiseChoice(powers)
-    record = partial(
-        _past_promises,
-        window=window,
-        cover=cover or window.length,
-        targets=targets,
-        origins=origins,
-        share=_MOST_ITEMS / max(counts.max(), 1),
-        fitter=SetFitter(None, forecast.options.on_history),
-    )
-    past = forecast.predict([window]).total(record, "Checking past promises")
-    for known in range(_FEWEST_ORIGINS, len(origins) + 1):
-        recent = past[..., max(known - _PAST_ORIGINS, 0) : known]
-        if np.count_nonzero(recent[-1].any(axis=(0, 1))) >= _FEWEST_ORIGINS:
-            powers[origins[known - 1] + window.end] = _best_power(recent)
-    return PromiseChoice(powers)
+    def keep(
+        self, sample: Sample, allowance: np.ndarray, service_level: np.ndarray, whole: np.ndarray
+    ) -> Promise:
+        sets, names = self.fitter.fit(sample)
+        return Promise(sets, names, promised_stock(sets, allowance[1], service_level))
 
 
-def _count_targets(chunk: Chunk, targets: Targets) -> np.ndarray:
-    return np.count_nonzero(~np.isnan(targets(chunk)), axis=1)
+@dataclass(frozen=True, eq=False)
+class AutoKeeper:
+    """Keeps targets over a ball whose radius comes from the track record at the cells' origins."""
+
+    record: TrackRecord
+    origins: np.ndarray
+    demand: Sample  # from now until the next delivery, whatever the stock
+    cover_share: float  # of those periods
+
+    def allowance(self, fill_rate: np.ndarray) -> np.ndarray:
+        radius = (1 - self._share(FILL_RATE, fill_rate)) * (1 - fill_rate)
+        largest = quotient(self._largest_radius, self.demand.mean * self.cover_share)
+        return np.array([1 - fill_rate - np.minimum(radius, largest), 1 - fill_rate])
+
+    def allowance_at(
+        self, odds: np.ndarray, overall_fill_rate: np.ndarray, service_level: np.ndarray
+    ) -> np.ndarray:
+        loss = LossFunction(with_surprises(self.demand, self.demand, self.cover_share))
+        expected = loss.shortfall(loss.quantile(np.fmin(1 / (1 + odds), self._chance(service_level))))
+        radius = expected * (1 / self._share(OVERALL_FILL_RATE, overall_fill_rate) - 1)
+        return np.array([expected, expected + np.minimum(radius, self._largest_radius)])
+
+    def keep(
+        self, sample: Sample, allowance: np.ndarray, service_level: np.ndarray, whole: np.ndarray
+    ) -> Promise:
+        loss = LossFunction(centre := with_surprises(sample, self.demand, self.cover_share))
+        has_fill, has_service = allowance[1] > 0, ~np.isnan(service_level)
+        chances = np.array([self._chance(service_level), 1 - service_level])
+        stock, least = np.maximum(
+            np.where(has_fill, loss.least_stock(allowance), 0),
+            np.where(has_service, loss.quantile(chances), 0),
+        )
+        # Rounding up would add a margin to the radius, and for a slow item a unit is a long time's demand.
+        stock = np.where(whole, np.maximum(np.rint(stock), np.ceil(least * (1 - 1e-9))), stock)
+        radius = np.fmin(
+            np.where(has_fill, allowance[1] - loss.shortfall(stock), np.nan),
+            loss.distance_to_sellout(stock, 1 - service_level),
+        )
+        sets = Wasserstein(centre, np.nan_to_num(radius).clip(0))
+        return Promise(sets, np.full(len(stock), "wasserstein", object), stock)
+
+    @property
+    def _largest_radius(self) -> np.ndarray:
+        return _LARGEST_RADIUS * self.demand.std * np.sqrt(self.cover_share)
+
+    @cached_property
+    def _is_lumpy(self) -> np.ndarray:
+        return is_lumpy(self.demand, self.cover_share)
+
+    def _chance(self, service_level: np.ndarray) -> np.ndarray:
+        """Return the chance of a sell-out that the forecast may expect."""
+        return self._share(SERVICE_LEVEL, service_level) * (1 - service_level)
+
+    def _share(self, caution: Caution, target: np.ndarray) -> np.ndarray:
+        if np.isnan(target).all():
+            return target
+        return self.record.share(caution, 1 - target, self._is_lumpy, self.origins)
 
 
-def _past_promises(
-    forecast: ChunkForecast,
-    *,
+def sets_for_targets(
+    forecast: FittedForecast,
     window: Window,
-    cover: int,
-    targets: Targets,
-    origins: np.ndarray,
-    share: float,
     fitter: SetFitter,
-) -> np.ndarray:
-    """Return the sums [measure, kind of target, power, origin] of the stock, the misses and those allowed."""
-    chunk, stated = forecast.chunk, targets(forecast.chunk)
-    picked = np.array(
-        [zlib.crc32(str(name).encode(errors="replace")) < share * 2**32 for name in chunk.items]
-    )
-    total = window.totals(forecast.demand)[:, origins]
-    covered = Window(window.end - cover, cover).totals(forecast.demand)[:, origins]
-    # No set could have foreseen an item's launch, so its periods count from its first sale.
-    seen = np.cumsum(np.logical_or.accumulate(chunk.demand > 0, axis=1), axis=1)[:, origins - 1]
-    wanted = (picked & ~np.isnan(stated).all(axis=0))[:, None] & ~np.isnan(total) & (seen >= _EARLIEST_ORIGIN)
-    sums = np.zeros((3, 2, len(POWERS), len(origins)))
-    for rows, at in cells(wanted, origins, forecast.atoms):
-        sample, columns = forecast.distribution(rows, at, window), at - origins[0]
-        (fill, service), demand = stated[:, rows], covered[rows, columns]
-        allowed = (1 - fill) * sample.mean * cover / window.length
-        for number, t in enumerate(POWERS):
-            sets = fitter.fit_each([(rows >= 0, Model("power", t))], sample).sets
-            stock = promised_stock(sets, allowed, service)
-            short = (total[rows, columns] - stock).clip(0, demand)
-            by_kind = (stock, short, (1 - fill) * demand), (stock, short > 0, 1 - service)
-            for kind, measures in enumerate(by_kind):
-                counted = ~np.isnan(stated[kind, rows])
-                for measure, values in enumerate(measures):
-                    sums[measure, kind, number] += np.bincount(
-                        columns[counted], values[counted], len(origins)
-                    )
-    return sums
-
-
-def _best_power(past: np.ndarray) -> int:
-    """Return the t with the least stock among those that kept the promises, or else came nearest to it."""
-    stock, missed, allowed = past
-    total = np.where(allowed.any(axis=-1), allowed.sum(axis=-1), np.inf)
-    use = missed.sum(axis=-1) / total
-    error = np.sqrt(np.square(missed - use[..., None] * allowed).sum(axis=-1)) / total
-    risk = (use + _STANDARD_ERRORS * error).max(axis=0)
-    held = risk <= (_HIGHEST_USE if risk.min() <= _HIGHEST_USE else _NEARLY * risk.min())
-    return POWERS[np.where(held, stock.sum(axis=(0, 2)), np.inf).argmin()]
+    sample: Sample,
+    fill_rate: np.ndarray,
+    service_level: np.ndarray,
+) -> AmbiguitySet:
+    """Return the sets of a plan for a window after the history, whose distributions are the `sample`."""
+    if (fitter := target_fitter(fitter)).model is not None:
+        return fitter.fit(sample).sets
+    origins = np.full(len(fill_rate), len(forecast.panel.calendar.periods))
+    keeper = AutoKeeper(TrackRecord.of(forecast, window, window.length), origins, sample, 1)
+    allowance = keeper.allowance(fill_rate) * sample.mean
+    return keeper.keep(sample, allowance, service_level, np.zeros(len(origins), bool)).sets

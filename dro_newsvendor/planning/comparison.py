@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,10 +12,11 @@ import pandas as pd
 from dro_newsvendor.inventory.terms import TARGETS
 from dro_newsvendor.panel.chunks import stacked
 from dro_newsvendor.planning.deciding import RobustRule
-from dro_newsvendor.planning.engine import Shelf, over_shelves, play
+from dro_newsvendor.planning.engine import over_shelves, play
 from dro_newsvendor.planning.problem import Problem
 from dro_newsvendor.planning.promises import Promises
 from dro_newsvendor.planning.rivals import RuleLevels, SimpleRule, set_names
+from dro_newsvendor.planning.shelf import Shelf
 
 #: The arguments of which a comparison can try several values.
 VARIED = ("critical_ratio", *TARGETS)
@@ -45,12 +45,7 @@ def compare_sets(
     """
     problem.require_local()
     cases = list(_cases(problem, varied)) or [problem]
-    runs = [
-        replace(
-            run, cycles={timing: own[:1] for timing, own in run.cycles.items()}, budget=problem.options.budget
-        )
-        for run in (case.coming for case in cases)
-    ]
+    runs = [case.coming.first_step(problem.options.budget) for case in cases]
     targeted = any(policy.goal is None for run in runs for policy in run.policies)
     default = _DEFAULT_FOR_TARGETS if targeted else _DEFAULT_MODELS
     names = set_names([*set_names(default if models is None else models), problem.options.model])
@@ -87,7 +82,7 @@ def _compare(shelves: list[Shelf], choices: dict[str, Promises], purchases: bool
         next(iter(rules.values())),
         [],
     )
-    for number, ((shelf, _, policy, rows, terms), leading, _) in enumerate(first.decided):
+    for number, ((shelf, _, _, rows, terms), leading, _) in enumerate(first.decided):
         found = [
             (name, rules[name].decided[number][1], ledgers[name][shelf].bought[rows, 0]) for name in rules
         ]
@@ -95,7 +90,7 @@ def _compare(shelves: list[Shelf], choices: dict[str, Promises], purchases: bool
             (name, leading, order)
             for name, order in zip(_SIMPLE, theirs[shelf].bought[:, rows, 0], strict=True)
         ]
-        sample = policy.requirement(first.demand(shelf, policy, rows, 0), leading.stock, terms).sample
+        sample = leading.sample
         for name, decision, order in found:
             is_planned, stock = decision.terms.fault == "", decision.position + order
             ratio = (decision.underage / (decision.underage + decision.overage)).round(14)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from dro_newsvendor.inventory.policy import Policy
 from dro_newsvendor.inventory.requirement import Requirement
 from dro_newsvendor.inventory.terms import Terms
 from dro_newsvendor.panel.periods import Window
-from dro_newsvendor.planning.promises import Promises
+from dro_newsvendor.planning.promises import Outlook, Promises
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -56,8 +57,11 @@ class CellDemand:
         return self.choice.fitter.fit(sample, critical_ratio)
 
     def promise(self, need: Requirement, terms: Terms) -> tuple[AmbiguitySet, np.ndarray, np.ndarray]:
-        labels = self.forecast.chunk.keys["item"].to_numpy()[self.rows]
-        return self.choice.keep(self.policy, labels, self.origins, need, terms)
+        return self.choice.keep(self._outlook, need, terms)
+
+    @cached_property
+    def _outlook(self) -> Outlook:
+        return Outlook.of(self.forecast, self.rows, self.origins, self.gap, self.policy)
 
 
 def _with_mean(values: np.ndarray, weights: np.ndarray, mean: np.ndarray) -> np.ndarray:

@@ -49,7 +49,7 @@ class Replay:
 
     def over_items(self) -> np.ndarray:
         """Return `_BY_ITEM` as [measure, rule], summed over items."""
-        return self._by_item(self._compared).sum(axis=2)
+        return self._by_item(self._compared, together=True).sum(axis=2)
 
     def by_item(self) -> pd.DataFrame:
         alone = np.asarray(~self._compared.any(axis=1))
@@ -101,8 +101,8 @@ class Replay:
         np.copyto(measures, 0, where=np.isnan(measures) | ~(counted & placed))
         return measures
 
-    def _by_item(self, counted: np.ndarray) -> np.ndarray:
-        """Return `_BY_ITEM` as [measure, rule, item]."""
+    def _by_item(self, counted: np.ndarray, *, together: bool = False) -> np.ndarray:
+        """Return `_BY_ITEM` as [measure, rule, item]. An overall fill rate binds only the items `together`."""
         counted = counted & ~np.isnan(self.orders)
         orders, periods, demand, held, short, sellouts = (
             np.where(counted, values, 0).sum(axis=-1)
@@ -111,7 +111,9 @@ class Replay:
         fill, service = self.terms.fill_rate, self.terms.service_level
         missed = short > (1 - fill + _ROUNDING) * demand
         missed |= sellouts > (1 - service + _ROUNDING) * orders
-        targets = self.terms.has_target & (demand > 0)
+        targets = (np.fmax(fill, service) > 0) & (demand > 0)
+        if together:
+            fill = np.where(self.terms.overall_fill_rate > 0, self.terms.overall_fill_rate, fill)
         fills = (fill > 0) * np.array([demand, demand * fill, demand - short])
         services = (service > 0) * np.array([orders, orders * service, orders - sellouts])
         return np.nan_to_num([held / periods.clip(1), targets, targets & ~missed, *fills, *services])

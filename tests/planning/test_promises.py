@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import dro_newsvendor as dn
-from dro_newsvendor.forecasting.promises import POWERS, _best_power
 
 SCARF = {"model": "scarf", "forecast": "history", "pack_size": 0}
 
@@ -52,7 +51,7 @@ def test_a_target_out_of_reach_gets_a_note(bread):
     options = {"fill_rate": 0.98, "holding_cost": 1, **SCARF}
     cramped = pd.DataFrame({"item": ["i0"], "maximum_stock": [90]})
     assert "out of reach before the delivery" in dn.plan_orders(bread, lead_time=2, **options)["note"][0]
-    assert "maximum_stock has no room" in dn.plan_orders(bread, items=cramped, **options)["note"][0]
+    assert "it needs an order of 148" in dn.plan_orders(bread, items=cramped, **options)["note"][0]
     ball = dn.plan_orders(bread, **options | {"model": "wasserstein:5"}).iloc[0]
     assert np.isnan(ball["order"]) and "no finite order" in ball["note"]
 
@@ -61,28 +60,6 @@ def test_one_items_bad_target_stops_no_other(shop):
     targets = pd.Series(0.9, shop["item"].unique()).mask(lambda s: s.index == "i3", 90)
     plan = dn.plan_orders(shop, fill_rate=targets, **SCARF).set_index("item")
     assert plan.index[plan["order"].isna()].tolist() == ["i3"] and "between 0 and 1" in plan["note"]["i3"]
-
-
-def test_the_least_stock_that_held_is_chosen():
-    past = np.zeros((3, 2, len(POWERS), 10))
-    past[0, 0], past[2, 0] = np.arange(len(POWERS), 0, -1)[:, None], 1
-    past[1, 0] = np.array([0.2, 0.4, 0.6, 1.1, 1.2, 1.3, 1.4])[:, None]
-    assert _best_power(past) == POWERS[2]
-    past[1, 0] += 2
-    assert _best_power(past) == POWERS[2]  # None held, and these three came about as near.
-    past[1, 0, 1:] += 1
-    assert _best_power(past) == POWERS[0]
-
-
-def test_heavy_tails_get_a_lower_moment_and_the_promise_holds(long_form):
-    rng = np.random.default_rng(0)
-    chosen = []
-    for demand in (rng.gamma(20, 1, (90, 40)), rng.pareto(2.5, (90, 40))):
-        options = {"fill_rate": 0.98, "forecast": "history", "pack_size": 0}
-        chosen.append(float(dn.plan_orders(long_form(demand), **options)["model"][0].removeprefix("power:")))
-        result = dn.backtest(long_form(demand), models="auto", **options).iloc[0]
-        assert result["achieved_fill_rate"] > result["promised_fill_rate"] - 0.005 == pytest.approx(0.975)
-    assert chosen[0] > chosen[1]
 
 
 def test_compare_shows_the_stock_that_each_rule_needs(bread):

@@ -1,0 +1,172 @@
+"""How far a forecast's shortfalls can be trusted, by the demand that came at recent origins.
+
+At each origin the forecast is asked for the stock that misses a share of the demand, and for the stock that
+sells out with some chance. The record holds what was really missed, for a range of such risks. So it does
+not depend on any target, and serves them all.
+"""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from dro_newsvendor.ambiguity.samples import Sample
+from dro_newsvendor.forecasting.fitting import FittedForecast
+from dro_newsvendor.forecasting.loss_function import LossFunction
+from dro_newsvendor.forecasting.predictive import ChunkForecast, cells
+from dro_newsvendor.forecasting.smoothing import quotient
+from dro_newsvendor.forecasting.surprises import lumpiness, with_surprises
+from dro_newsvendor.panel.panel import Chunk
+from dro_newsvendor.panel.periods import Window
+
+_RISKS = 2.0 ** np.arange(-14, 0.5, 0.5)
+_PAST_ORIGINS = 52
+_FEWEST_PERIODS = 4  # Earlier forecasts of an item, from its first sale, say little about later ones.
+_MOST_ITEMS = 400  # Of more items, about so many are picked by their names.
+_HALF_EVIDENCE = 20  # An origin with so many items counts half as much as one with very many.
+_LUMPY = 0.5  # Demand whose standard deviation exceeds its mean has a record of its own.
+
+
+class Caution(NamedTuple):
+    """How a kind of target reads the record. Shares are of the misses that the target allows."""
+
+    counts_sellouts: bool  # or else the units short
+    first_share: float  # that the forecast may expect to use, before any evidence
+    least_share: float
+    most_share: float
+    aim: float  # the share that the same stock should have used in the past
+    half_life: float  # of the evidence, in origins
+    prior_origins: float  # how much evidence counts as much as `first_share`
+
+
+#: An item's own target can only be made more cautious, and slowly, so that other items bear little on it.
+FILL_RATE = Caution(False, 0.7, 0.25, 0.7, 1.0, 26, 26)
+SERVICE_LEVEL = FILL_RATE._replace(counts_sellouts=True)
+#: The misses of many items even out, so their promise needs less margin, and it follows them closely.
+OVERALL_FILL_RATE = Caution(False, 0.75, 0.1, 0.95, 0.92, 13, 5)
+
+_KEPT: WeakKeyDictionary[FittedForecast, dict[tuple[Window, int], TrackRecord]] = WeakKeyDictionary()
+
+
+def lookback_of(origin: int, window: Window) -> int:
+    """Return how many periods before `origin` the record of a window looks back."""
+    return max(min(window.end + _PAST_ORIGINS - 1, origin - _FEWEST_PERIODS), 0)
+
+
+def is_lumpy(demand: Sample, cover_share: float) -> np.ndarray:
+    return lumpiness(demand, cover_share) > _LUMPY
+
+
+@dataclass(frozen=True, eq=False)
+class TrackRecord:
+    """Sums over items, by the origin at which their outcome became known, from the origin `first`.
+
+    `missed` is [measure, lumpy, origin, risk], where the measures are the units short and the sell-outs.
+    `exposed` is the same without the risks: the units of demand, and the number of items.
+    """
+
+    first: int
+    cover: int
+    missed: np.ndarray
+    exposed: np.ndarray
+    _outcomes: dict[Caution, np.ndarray] = field(default_factory=dict)
+
+    @classmethod
+    def empty(cls) -> TrackRecord:
+        return cls(0, 1, np.zeros((2, 2, 1, len(_RISKS))), np.zeros((2, 2, 1)))
+
+    @classmethod
+    def of(
+        cls,
+        forecast: FittedForecast,
+        window: Window,
+        cover: int,
+        left_out: Callable[[Chunk], np.ndarray] | None = None,
+    ) -> TrackRecord:
+        """Return the record of stock that must last through `window`, for its last `cover` periods.
+
+        The forecast must look back as far as `lookback_of` says. It keeps its records, so the items that
+        are `left_out` must be the same in each call.
+        """
+        kept, periods = _KEPT.setdefault(forecast, {}), len(forecast.panel.calendar.periods)
+        if not len(origins := np.arange(max(forecast.first, _FEWEST_PERIODS), periods - window.end + 1)):
+            return cls.empty()
+        if (window, cover) not in kept:
+            share = _MOST_ITEMS / forecast.panel.chunks.total(_count_items)
+            work = partial(_sums, window=window, cover=cover, origins=origins, share=share, left_out=left_out)
+            sums = forecast.predict([window]).total(work, "Checking past promises")
+            sums = np.pad(sums, ((0, 0), (0, 0), (1, 0), (0, 0)))  # Nothing is known at earlier origins.
+            kept[window, cover] = cls(origins[0] + window.end - 1, cover, sums[..., :-1], sums[..., -1])
+        return kept[window, cover]
+
+    def share(self, caution: Caution, risk: np.ndarray, lumpy: np.ndarray, origins: np.ndarray) -> np.ndarray:
+        """Return for each cell the share of its target's `risk` that the forecast may expect to use."""
+        if caution not in self._outcomes:
+            self._outcomes[caution] = self._expected_outcomes(caution)
+        known = self._outcomes[caution]
+        outcomes = known[lumpy.astype(int), (origins - self.first).clip(0, known.shape[1] - 1)]
+        # Beyond the risks that were tried, the share stays as it is at the last one.
+        risk = np.log(risk).clip(outcomes[:, 0], outcomes[:, -1])
+        above = np.count_nonzero(outcomes < risk[:, None], axis=1).clip(1)
+        low, high = (outcomes[np.arange(len(risk)), at] for at in (above - 1, above))
+        stated = np.log(_RISKS[above - 1]) + np.log(_RISKS[1] / _RISKS[0]) * (risk - low) / (high - low)
+        return np.exp(stated - risk).clip(caution.least_share, caution.most_share)
+
+    def _expected_outcomes(self, caution: Caution) -> np.ndarray:
+        """Return [lumpy, origin, risk] the log of the target that each stated risk can be trusted to keep."""
+        weights = 0.5 ** (np.arange(_PAST_ORIGINS)[::-1] / caution.half_life)
+
+        def recent(values: np.ndarray) -> np.ndarray:
+            padded = np.pad(np.atleast_3d(values), ((0, 0), (_PAST_ORIGINS - 1, 0), (0, 0)))
+            return sliding_window_view(padded, _PAST_ORIGINS, axis=1) @ weights
+
+        measure, items = int(caution.counts_sellouts), self.exposed[1]
+        exposed = recent(self.exposed[measure])
+        # The covers of successive origins overlap, so that fewer of them are independent.
+        evidence = recent(items / (items + _HALF_EVIDENCE)) / self.cover * (exposed > 0)
+        seen = quotient(recent(self.missed[measure]), exposed) / caution.aim
+        believed = _RISKS / caution.first_share
+        return np.log(believed + (seen - believed) * evidence / (evidence + caution.prior_origins))
+
+
+def _count_items(chunk: Chunk) -> int:
+    return len(chunk.keys)
+
+
+def _sums(
+    forecast: ChunkForecast,
+    *,
+    window: Window,
+    cover: int,
+    origins: np.ndarray,
+    share: float,
+    left_out: Callable[[Chunk], np.ndarray] | None,
+) -> np.ndarray:
+    """Return a chunk's part of the record, with what was exposed after the last risk."""
+    chunk, cover_share = forecast.chunk, cover / window.length
+    hashes = np.array([zlib.crc32(str(name).encode(errors="replace")) for name in chunk.items])
+    picked = (hashes < share * 2**32) & (True if left_out is None else ~left_out(chunk))
+    total = window.totals(forecast.demand)[:, origins]
+    covered = Window(window.end - cover, cover).totals(forecast.demand)[:, origins]
+    seen = np.cumsum(np.logical_or.accumulate(chunk.demand > 0, axis=1), axis=1)[:, origins - 1]
+    wanted = picked[:, None] & ~np.isnan(total) & (seen >= _FEWEST_PERIODS)
+    sums = np.zeros((2, 2, len(origins), len(_RISKS) + 1))
+    for rows, at in cells(wanted, origins, forecast.atoms):
+        sample, columns = forecast.distribution(rows, at, window), at - origins[0]
+        loss, demand = LossFunction(with_surprises(sample, sample, cover_share)), covered[rows, columns]
+        risks = _RISKS[:, None] * np.ones(len(rows))
+        stock = np.array([loss.least_stock(risks * sample.mean * cover_share), loss.quantile(risks)])
+        short = (total[rows, columns] - stock).clip(0, demand)
+        # Where no demand at all was foreseen, no caution would have helped.
+        found = np.array([[*short[0], demand], [*(short[1] > 1e-9 * demand), demand >= 0]]) * (
+            sample.mean > 0
+        )
+        np.add.at(sums, (slice(None), is_lumpy(sample, cover_share) * 1, columns), found.transpose(0, 2, 1))
+    return sums
