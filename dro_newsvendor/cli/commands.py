@@ -171,7 +171,8 @@ COMMANDS = {
     ),
     "inspect": Command(
         inspect,
-        "Show how the sales and any other tables are understood. With --output, also write the clean history.",
+        "Show how the sales and any other tables are understood. With --output, also write the clean "
+        "history.",
         {
             "further tables": (
                 o.ITEMS,

@@ -76,7 +76,8 @@ def open_sales(
     first, second = reading.calendar.first_days(reading.calendar.following(2))
     if "start" not in settings and isinstance(first, pd.Timestamp) and second < pd.Timestamp.today():
         say(
-            f"The dates begin on {period_label(first)}, after the last sales, and lie in the past. Give --start for another day."
+            f"The dates begin on {period_label(first)}, after the last sales, and lie in the past. Give "
+            "--start for another day."
         )
 
     def run_here(function: Run, **keywords: Any) -> Any:

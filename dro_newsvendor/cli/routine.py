@@ -31,7 +31,8 @@ def send(settings: Settings) -> None:
     ordered, now = orders["order"] > 0, is_due_now(orders)
     changed = int((orders["order"].fillna(0) != orders["suggested"].fillna(0))[now].sum())
     say(
-        f"The list has {counted(int((ordered & now).sum()), 'line')} to order now, and {changed:,} changed by hand."
+        f"The list has {counted(int((ordered & now).sum()), 'line')} to order now, and {changed:,} changed "
+        "by hand."
     )
     if later := int((ordered & ~now).sum()):
         say(f"Left for later plans: {counted(later, 'line')} to order on later dates.")

@@ -40,7 +40,8 @@ def read_tables(
         )
         if "item" in columns and keys:
             raise InputError(
-                f"The sales are keyed by {' and '.join(keys)}. Name each of these, as in --{prefix}-column {keys[-1]}=HEADER."
+                f"The sales are keyed by {' and '.join(keys)}. Name each of these, as in --{prefix}-column "
+                f"{keys[-1]}=HEADER."
             )
         if kind in settings:
             tables[kind] = READERS[kind](

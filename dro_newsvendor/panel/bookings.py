@@ -61,7 +61,10 @@ def with_later_lines(panel: DemandPanel, sales: Any, start: Any, open_from: Any 
         and bdtr(len(steps), periods, (selling.sum() + 1) / (len(selling) + 2)) < _CHANCE
     )
     if not is_sparse and (open_from is None or calendar.steps([open_from])[0] > calendar.steps([first])[0]):
-        remark = f"Sales from {period_label(first)} on are not used. Give orders that customers have placed for later dates as booked= (--booked)."
+        remark = (
+            f"Sales from {period_label(first)} on are not used. Give orders that customers have placed for "
+            "later dates as booked= (--booked)."
+        )
         return replace(panel, remarks=(remark,))
     later = later.compute() if hasattr(later, "compute") else later
     keys = later[["item"] if "item" in later else list(panel.keys) or later.columns[:1]].astype(str)

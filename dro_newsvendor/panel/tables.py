@@ -37,7 +37,8 @@ def spans(table: pd.DataFrame, calendar: Calendar, noun: str) -> tuple[np.ndarra
         end = table["end"].fillna(dates).astype(dates.dtype)
     if (backwards := end < dates).any():
         raise InputError(
-            f"The {noun} that starts on {period_label(dates[backwards].iloc[0])} ends before that. Correct its end."
+            f"The {noun} that starts on {period_label(dates[backwards].iloc[0])} ends before that. Correct "
+            "its end."
         )
     calendar.require_placed(dates)
     return calendar.steps(dates), last_steps(end, calendar)

@@ -73,7 +73,8 @@ def _units_in_pack(orders: pd.DataFrame, items: pd.DataFrame) -> np.ndarray:
     if (unknown := ~(sizes > 0)).any():
         item, unit = orders.loc[unknown, ["item", "purchase_unit"]].iloc[0]
         raise InputError(
-            f"An open order of {item!r} is in the unit {unit!r}, and no table says how many that is. Give the "
+            f"An open order of {item!r} is in the unit {unit!r}, and no table says how many that is. Give "
+            "the "
             "item a conversion_factor. If the sales count that unit too, read the open orders with "
             f"{Request.of('open_orders').column(purchase_unit='none')}."
         )

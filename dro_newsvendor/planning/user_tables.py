@@ -132,14 +132,16 @@ def _item_rows(
         is_open = (rows.reindex(columns=list(panel.keys), fill_value="").to_numpy(object) == "").any(axis=1)
         if is_open.any() and (rows.loc[is_open, amounts] > 0).any(axis=None):
             remarks.append(
-                f"Stock that is not stated by {' and '.join(panel.keys)} is counted once, and shared in proportion to recent sales."
+                f"Stock that is not stated by {' and '.join(panel.keys)} is counted once, and shared in "
+                "proportion to recent sales."
             )
         rows = for_each_item(rows, panel, amounts, _successors(rows, panel) if is_open.any() else None)
     group = options.promise_by
     if group is not None and (group in rows or "group" not in rows):
         if group not in rows:
             raise InputError(
-                f"promise_by is {group!r}, and the item table has no such column. Add it, or give the table itself as items=."
+                f"promise_by is {group!r}, and the item table has no such column. Add it, or give the table "
+                "itself as items=."
             )
         rows = rows.assign(group=rows[group])
     return without_blanks(rows.drop(columns="group") if group is None and "group" in rows else rows)
@@ -214,7 +216,8 @@ def _new_items(
         and not items.filter(["sells_like", "demand_rate"]).count().any()
     ):
         raise InputError(
-            f"No item in the item table (such as {items.index[0]!r}) is in the sales. Name them alike in both."
+            f"No item in the item table (such as {items.index[0]!r}) is in the sales. Name them alike in "
+            "both."
         )
     for table in dated:
         labels = pd.Index(table["item"], dtype=object)

@@ -160,6 +160,8 @@ def _compound(word: str, supply: bool) -> frozenset[str] | None:
     """The concepts of a word that consists wholly of known words."""
     if word in _concepts(supply):
         return _concepts(supply)[word]
+    if supply and word.endswith("s") and len(word) > 4 and word[:-1] in _concepts(supply):
+        return _concepts(supply)[word[:-1]]
     for cut in range(len(word) - 2, 1, -1):
         if not _is_part(word[:cut], supply):
             continue

@@ -29,6 +29,7 @@ _COUNT_IN_PACK = re.compile(  # as in "12 x 500ml", "500ml x 12", "Box of 12" an
     r"(?i)(\d+) ?[x*\u00d7/] ?\d.*|\d.*\D ?[x*\u00d7] ?(\d+)|\D*?(\d+)\W*(?:pcs?|pieces|units|ea|stk|pk|pack|ct|er)?\W*"
 )
 _STAMPED = re.compile(r"^\d{4}-\d\d-\d\d[T ]\d\d:[\d:.]+(Z|[-+]\d\d:?\d\d)$")
+_FIGURE = re.compile(r"\d")
 _CONTENTS = ("kg", "g", "lb", "lbs", "oz", "l", "ml", "cl", "m")
 
 
@@ -60,17 +61,23 @@ def has_dates(column: Column) -> bool:
     )
 
 
+def is_in_packs(cell: str) -> bool:
+    """Say whether a quantity counts packs, as "5 boxes" does."""
+    return cell[-1:].isalpha() and unit_of(cell) in known("packed")
+
+
 def count_in_pack(cell: str) -> str:
     """Return the number of units that the name of a pack states, or an empty text."""
     match = _COUNT_IN_PACK.fullmatch(cell)
-    return next(filter(None, match.groups())) if match else ""
+    return next(filter(None, match.groups())) if match else "1" * (fold(cell) in known("units"))
 
 
-def fits(column: Column, wanted: Field, table: Table) -> bool:
+def fits(column: Column, wanted: Field, table: Table, is_dated: bool = False) -> bool:
     """Say whether the cells are of the field's kind, so that "Backorders" is a flag or a quantity by them."""
     says = meaning(column.name, True)
     if wanted.kind in DATED:
-        numbered = says.has("week", "period") or not any(map(has_dates, table.columns))
+        is_dated = (is_dated and column.name != wanted.name) or any(map(has_dates, table.columns))
+        numbered = says.has("week", "period") or not is_dated
         numbered &= not says.has("quantity", "received") or fold(column.name) == wanted.name
         return has_dates(column) or says.has("date") or (numbered and holds(column, spelling))
     if wanted.kind == "flag":  # Zeros and ones are a quantity where the header allows one.
@@ -80,11 +87,9 @@ def fits(column: Column, wanted: Field, table: Table) -> bool:
     if wanted.kind in ("word", "weekdays"):
         return not holds(column, number) or (wanted.name == "status" and not is_flag(column))
     if wanted.kind == "text":
-        return not (holds(column, str.isalpha) and is_flag(column) and len(column.sample) > 2)
-    is_time = wanted.kind in TIMED and holds(column, duration_parts)
-    return is_time or (
-        holds(column, re.compile(r"\d").search) and (wanted.kind == "pack" or not has_dates(column))
-    )
+        return True
+    is_time = wanted.kind in TIMED and holds(column, duration_parts, 0)
+    return is_time or (holds(column, _FIGURE.search, 0) and (wanted.kind == "pack" or not has_dates(column)))
 
 
 @dataclass
@@ -113,6 +118,8 @@ def read_cells(table: Table, column: Column, wanted: Field, request: Request) ->
     if kind == "flag":
         flags = Cells(np.where(column.where(is_blank), np.nan, column.where(boolean)))
         unclear = column.where(lambda cell: boolean(cell) is None and not is_blank(cell))
+        if wanted.name in request.columns:  # Under a header that is stated to be a flag, any mark is a yes.
+            return Cells(np.where(unclear, 1, flags.values))
         return flags.refuse(unclear, "is neither yes nor no", "Write yes or no, or 1 or 0.")
     if kind in DATED:
         return _dates(table, _in_zone(column, request.zone), kind, options)

@@ -19,7 +19,20 @@ _ASIDE = frozenset(
     {"money", "value", "price", "cost", "tax", "weight", "measure", "percent", "rate", "total", "derived"}
     | {"sales", "sold", "demand", "forecast", "returned", "waste", "loss", "stockout", "produced", "made"}
     | {"last", "opening", "average", "minimum", "maximum", "target", "level", "safety", "order", "party"}
-    | {"id", "number", "code", "barcode", "sku", "category", "other", "promotion", *_TIME_UNITS}
+    | {
+        "id",
+        "number",
+        "code",
+        "barcode",
+        "sku",
+        "category",
+        "other",
+        "promotion",
+        "reorder",
+        "invoice",
+        "original",
+        *_TIME_UNITS,
+    }
 )
 
 
@@ -39,7 +52,8 @@ class Field:
 
     def rank(self, header: str, says: Meaning) -> tuple[int, int] | None:
         """Return how well a header names this field, lower being better, or None if it does not."""
-        if header == self.name or (self.headers and fold(header) == fold(self.name)):
+        is_named = header == self.name or (self.headers and fold(header) == fold(self.name))
+        if is_named and f"= {self.name}" not in self.headers:  # A bare "Date" yields to a "Due date".
             return -1, header != self.name
         for position, (needed, allowed) in enumerate(_rules(self) if says.is_plain else ()):
             if needed <= says.concepts <= allowed:

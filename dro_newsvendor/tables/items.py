@@ -100,6 +100,7 @@ def read_items(
 def _prepare(reading: Reading) -> None:
     """Set aside what only looks like a field, and find the columns that come in families."""
     unfold_breaks(reading)
+    _unfold_stores(reading)
     concepts = {column: says(column).concepts - {"quantity", "level", "product"} for column in reading.free()}
     has_maximum = any(said in ({"maximum"}, {"maximum", "stock"}) for said in concepts.values())
     first = reading.table.columns[0]
@@ -115,7 +116,8 @@ def _prepare(reading: Reading) -> None:
         ) and holds(column, number):
             reading.uses[column.name] = "left out: the plan works out its own safety stock"
             reading.remarks.append(
-                f"{column.name!r} is a stock level, not a minimum order. The plan works out its own safety stock."
+                f"{column.name!r} is a stock level, not a minimum order. The plan works out its own safety "
+                "stock."
             )
         elif (ahead := _PERIOD_AHEAD.search(column.name)) and "on_order" not in reading.request.columns:
             rest = meaning(_PERIOD_AHEAD.sub(" ", column.name), True)
@@ -128,6 +130,27 @@ def _prepare(reading: Reading) -> None:
                 name = f"{DUE_PREFIX}{_UNIT_BY_INITIAL[ahead[1][0].lower()]}_{int(ahead[2])}"
                 reading.take(name, *reading.columns.get(name, ()), column)
                 reading.further.append(name)
+
+
+def _unfold_stores(reading: Reading) -> None:
+    """Give a table with a column of stock for each of the history's stores a row for each, instead."""
+    for key, names in reading.request.sold.items() if reading.lacks("on_hand") else ():
+        if key == "item" or reading.table.find(key):
+            continue
+        stores = {fold(name): name for name in names}
+        headers = {
+            c: "".join(w for w in words(c.name) if not meaning(w, True).has("stock", "quantity"))
+            for c in reading.free()
+        }
+        columns = {
+            stores[found]: c
+            for c, text in headers.items()
+            for found in {text.replace("onhand", ""), fold(c.name)} & stores.keys()
+            if holds(c, number)
+        }
+        if len(columns) > 1:
+            places = [Column.of_cells(key, [name] * len(reading.table)) for name in columns]
+            reading.unfold({"on_hand": list(columns.values()), key: places})
 
 
 def _complete(reading: Reading) -> None:
@@ -151,20 +174,36 @@ def _complete(reading: Reading) -> None:
             meanings += ["price_break"] * (
                 repeats and not has_stock_rows and (has("price") or has("cost"))
             ) + ["on_hand"] * is_stock
-        elif said and said <= {"date", "week", "day", "time"} and has_dates(column) and has("on_hand"):
+        elif said == {"packs"}:
+            meanings = ["on_hand"] * has("loose")
+        elif (
+            said & {"from", "until"}
+            and said <= {"date", "from", "until"}
+            and has("supplier")
+            and has_dates(column)
+        ):
+            meanings = ["valid_from" if "from" in said else "valid_to"]
+        elif (
+            said
+            and said <= {"date", "week", "day", "time", "late", "until"}
+            and has_dates(column)
+            and has("on_hand")
+        ):
             meanings = ["counted_on"] * (not has("lot") and (repeats or len(column.days.values) == 1))
         else:
             meanings = ["conversion_factor"] * (said == {"factor"} and has("purchase_unit"))
         if name := next(filter(reading.lacks, meanings), None):
             reading.take(name, column)
+    numeric = [column for column in reading.free() if holds(column, number)]
     if (
         reading.columns.keys() <= {"description"}
         and reading.free()
-        and not any(holds(c, number) and says(c).concepts for c in reading.free())
+        and not any(says(c).concepts for c in numeric)
     ):
+        example = reading.request.column(on_hand="+".join(c.name for c in numeric) or "HEADER")
         raise InputError(
-            f"None of the columns {listing(reading.table.headers)} of {reading.table.name} says anything about "
-            f"the items. Name one, as in {reading.request.column(on_hand=reading.free()[-1].name)}."
+            f"None of the columns {listing(reading.table.headers)} of {reading.table.name} says anything "
+            f"about the items. Name the fields, as in {example}."
         )
 
 
@@ -175,6 +214,19 @@ def _settle(reading: Reading, beside_others: bool) -> None:
     _drop_costs_of_zero(reading)
     _settle_times(reading)
     _settle_holding(reading)
+    is_by_offer = (
+        "supplier" in reading and "lot" not in reading and reading.varies(reading.columns["supplier"][0])
+    )
+    if (
+        is_by_offer
+        and "expires" in reading
+        and reading.lacks("valid_to")
+        and not reading.is_stated("expires")
+        and not reading.varies(reading.columns["expires"][0], "supplier")
+        and reading.varies(reading.columns["expires"][0])
+    ):
+        reading["valid_to"] = reading.values.pop("expires")
+        reading.take("valid_to", *reading.columns.pop("expires"))
     _settle_free_stock(reading)
     settle_stock(reading, "on_hand")
     settle_offers(reading, beside_others)
@@ -284,6 +336,8 @@ def _settle_free_stock(reading: Reading) -> None:
 
     for name in {"reserved", "backlog"} & reading.values.keys():
         reading[name] = np.abs(reading[name])
+    if "on_hand" in reading and says(reading.columns["on_hand"][0]).has("unheld"):
+        reading.release("held", f"it is not part of {reading.header('on_hand')!r}")
     for part, whole in (("loose", "on_hand"), ("held", "reserved")):
         if part in reading:
             add(whole, reading[part])
@@ -315,7 +369,8 @@ def _settle_free_stock(reading: Reading) -> None:
             if name not in reading
         }
         reading.remarks.append(
-            f"What {reading.header('projected')!r} has above the stock is on order, and what it has less is reserved."
+            f"What {reading.header('projected')!r} has above the stock is on order, and what it has less is "
+            "reserved."
         )
     elif "projected" in reading:
         reading["on_hand"] = reading["projected"]

@@ -7,6 +7,7 @@ import re
 from collections.abc import Collection
 
 import numpy as np
+import pandas as pd
 
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales.cells.numbers import number, read_numbers
@@ -18,9 +19,9 @@ from dro_newsvendor.tables.durations import duration_parts, time_unit
 from dro_newsvendor.tables.fields import DATED, TIMED, Field
 from dro_newsvendor.tables.reading import Reading, says
 
-_SECOND_CHOICES = frozenset({"pack", "packs", "last", "average", "minimum", "requested"})
+_SECOND_CHOICES = frozenset({"pack", "packs", "last", "average", "minimum", "requested", "original"})
 _PRICE_UNIT = re.compile(
-    r"(price|cost|prix|precio|prijs)?(unit|per|qty|quantity|base)(?<!^unit)(?<!^qty)(?<!^quantity)"
+    r"(price|cost|prix|precio|prijs)?(unit|uom|per|qty|quantity|base)(?<!^unit)(?<!^uom)(?<!^qty)(?<!^quantity)"
 )
 
 
@@ -75,7 +76,8 @@ def match(reading: Reading, names: Collection[str]) -> None:
             first, second = (reading.request.column(**{field.name: c.name}) for c in (taken[0], column))
             reading.ask(
                 column,
-                f"Both {taken[0].name!r} and {column.name!r} could be the {field.name}. Choose with {first} or {second}.",
+                f"Both {taken[0].name!r} and {column.name!r} could be the {field.name}. Choose with {first} "
+                f"or {second}.",
             )
 
 
@@ -83,12 +85,17 @@ def _rank(column: Column, field: Field, reading: Reading) -> tuple[int, int] | N
     if field.name == "price_unit" and _PRICE_UNIT.fullmatch(fold(column.name)) and "/" not in column.name:
         has_cost = any(c is not column and says(c).has("cost", "price") for c in reading.table.columns)
         return (
-            (-2, 0) if has_cost and cells.holds(column, re.compile(r"10*([.,]0+)?").fullmatch, 0.8) else None
+            (-2, 0)
+            if has_cost and cells.holds(column, re.compile(r"10*([.,]0+)?( \D+)?").fullmatch, 0.8)
+            else None
         )
     rank = field.rank(column.name, says(column))
     if rank is None or column.blank.all():
         return rank if rank and rank[0] < 0 else None
-    if not cells.fits(column, field, reading.table) and NO_VALUE not in column.sample:
+    if (
+        not cells.fits(column, field, reading.table, isinstance(reading.request.start, pd.Timestamp))
+        and NO_VALUE not in column.sample
+    ):
         return None
     second_choices = says(column).concepts & _SECOND_CHOICES if field.name != "pack_size" else ()
     return rank[0] + 10 * len(second_choices), rank[1]
@@ -112,9 +119,11 @@ def ask_about_lookalikes(reading: Reading) -> None:
             answer = reading.request.column(**{close[0]: column.name})
             reading.ask(
                 column,
-                f"The column {column.name!r} is unknown. Did you mean {close[0]!r}? If so, state {answer}. If not, {reading.ignoring(column)}.",
+                f"The column {column.name!r} is unknown. Did you mean {close[0]!r}? If so, state {answer}. "
+                f"If not, {reading.ignoring(column)}.",
             )
-    for field in (field for field in reading.fields.values() if field.doubt or field.several == "ask"):
+    doubted = [field for field in reading.fields.values() if field.doubt or field.several == "ask"]
+    for field in sorted(doubted, key=lambda field: "quantity" in field.doubt):  # The vaguest comes last.
         taken = reading.columns.get(field.name, [])
         if (taken and not field.several) or not (taken or reading.lacks(field.name)):
             continue

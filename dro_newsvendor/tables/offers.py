@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -50,23 +49,14 @@ def unfold_breaks(reading: Reading) -> None:
     # "Price 1", "Price 2" and "Price 3" are price lists, not quantities.
     if len(prices) < 2 or not (paired or max(prices) > len(prices)):
         return
-    table, used = reading.table, [*prices.values(), *quantities.values()]
-    starts = [quantities.get(n) or Column.of_cells("", [n] * len(table)) for n in prices]
-    cost = Column.stack(", ".join(column.name for column in prices.values()), list(prices.values()))
-    start = Column.stack(
-        ", ".join(c.name for c in quantities.values()) or "the numbers in those headers", starts
-    )
-    table = replace(table, columns=[column for column in table.columns if column not in used])
-    rows = np.tile(np.arange(len(table)), len(prices))
-    stated = ~cost.blank | (np.arange(len(rows)) < len(table))
-    table = table.take(rows)
-    reading.table = replace(table, columns=[*table.columns, replace(cost, implied="cost"), start])
-    reading.columns = {
-        name: [column.take(rows) for column in columns] for name, columns in reading.columns.items()
-    }
-    reading.take("cost", reading.table.columns[-2])
-    reading.take("price_break", start)
-    reading.keep(stated)
+    plain = [c for c in reading.free() if says(c).is_plain and says(c).concepts - {"unit"} == {"cost"}]
+    prices = ({1: plain[0]} if plain else {}) | prices
+    count = len(reading.table)
+    starts = [
+        quantities.get(n) or Column.of_cells("the numbers in those headers", [n] * count) for n in prices
+    ]
+    reading.unfold({"cost": list(prices.values()), "price_break": starts})
+    reading.keep(~reading.columns["cost"][0].blank | (np.arange(len(reading.table)) < count))
 
 
 def settle_offers(reading: Reading, beside_others: bool) -> None:
@@ -83,9 +73,16 @@ def settle_offers(reading: Reading, beside_others: bool) -> None:
             reading.remarks.append(
                 f"{reading.header('cost')!r} is what the suppliers ask, so it is read as the cost."
             )
+    for column in reading.free() if reading.lacks("currency") else ():
+        if column.values.dtype == object and holds(
+            column, lambda cell: fold(cell) in known("currencies") or cell in _SIGNS, 0.9
+        ):
+            reading.take("currency", column)
+            reading.read("currency")
     if "purchase_unit" in reading and np.isnan(reading.pack).all():
         sizes = np.array([float(count_in_pack(unit) or "nan") for unit in reading["purchase_unit"]])
-        reading.values |= {} if np.isnan(sizes).all() else {"conversion_factor": sizes}
+        if (sizes > 1).any():
+            reading["conversion_factor"] = sizes
     if (
         "cost" in reading
         and says(reading.columns["cost"][0]).has("pack", "packs")
@@ -117,7 +114,8 @@ def _per_unit(reading: Reading) -> None:
         if not (is_share and is_ours) and "discount" not in reading.request.columns:
             reading.ask(
                 column,
-                f"If {column.name!r} is a percentage that comes off the cost, state {reading.request.column(discount=column.name)}. If not, {reading.ignoring(column)}.",
+                f"If {column.name!r} is a percentage that comes off the cost, state "
+                f"{reading.request.column(discount=column.name)}. If not, {reading.ignoring(column)}.",
             )
         reading["cost"] = reading["cost"] * (1 - np.nan_to_num(reading["discount"]))
     if "price_break" in reading and not says(reading.columns["cost"][0]).has("unit"):
@@ -156,14 +154,15 @@ def _ask_about_offers(reading: Reading) -> None:
     has_choice = "supplier" in reading and reading.varies(reading.columns["supplier"][0])
     for column in (column for column in reading.free() if not column.blank.all()):
         name, words, otherwise = column.name, says(column), f"If neither, {reading.ignoring(column)}."
-        is_choice = has_choice and not is_aside(words) and reading.varies(column, "stock_location", "lot")
-        about_buying = words.unknown and words.has(
-            "purchase", "order", "active", "discontinued", "kept", "held"
-        )
+        differs = has_choice and reading.varies(column, "stock_location", "lot")
+        is_choice = differs and not is_aside(words)
+        about_buying = words.has("purchase", "reorder", "active", "discontinued", "kept", "held")
         if is_flag(column) and len(set(texts(column))) > 1 and (is_choice or about_buying):
             reading.ask(
                 column,
-                f"{name!r} may say what can be bought. If yes means that it can, state {request.column(active=name)}. If it means that it cannot, {request.column(discontinued=name)}. {otherwise}",
+                f"{name!r} may say what can be bought. If yes means that it can, state "
+                f"{request.column(active=name)}. If it means that it cannot, "
+                f"{request.column(discontinued=name)}. {otherwise}",
             )
         elif (
             is_choice
@@ -173,7 +172,9 @@ def _ask_about_offers(reading: Reading) -> None:
         ):
             reading.ask(
                 column,
-                f"{name!r} differs between an item's offers. If it is an offer's last day, state {request.column(valid_to=name)}. If it is the first, {request.column(valid_from=name)}. {otherwise}",
+                f"{name!r} differs between an item's offers. If it is an offer's last day, state "
+                f"{request.column(valid_to=name)}. If it is the first, {request.column(valid_from=name)}. "
+                f"{otherwise}",
             )
         elif (
             "cost" in reading
@@ -184,8 +185,19 @@ def _ask_about_offers(reading: Reading) -> None:
             if many.any() and (reading["cost"] > reading["price"])[many].all():
                 reading.ask(
                     column,
-                    f"The cost exceeds the price where {name!r} is above 1. If the cost is for so many units, state {request.column(price_unit=name)}. If not, {reading.ignoring(column)}.",
+                    f"The cost exceeds the price where {name!r} is above 1. If the cost is for so many "
+                    f"units, state {request.column(price_unit=name)}. If not, {reading.ignoring(column)}.",
                 )
+
+
+def _numbers_offers(column: Column, reading: Reading) -> bool:
+    """Say whether a column counts each item's rows from one."""
+    places = pd.Series(read_numbers(reading.table, column, None, guess=True)).groupby(reading.groups())
+    return bool(((places.min() == 1) & (places.max() == places.nunique())).all())
+
+
+def _is_lower_price(column: Column, reading: Reading) -> bool:
+    return bool((read_numbers(reading.table, column, None, guess=True) < reading["price"]).mean() >= 0.5)
 
 
 def in_one_currency(readings: list[Reading]) -> None:
@@ -206,7 +218,8 @@ def in_one_currency(readings: list[Reading]) -> None:
     if others:
         rates = request.answer("rates", dict.fromkeys(others, "RATE")).replace('"RATE"', "RATE")
         readings[0].doubts.append(
-            f"The money is in several currencies: {listing([main, *others])}. State {rates}, where RATE is what one of that currency is worth in {main}."
+            f"The money is in several currencies: {listing([main, *others])}. State {rates}, where RATE is "
+            f"what one of that currency is worth in {main}."
         )
     for reading, name, codes in found if request.rates else ():
         reading[name] = reading[name] * np.array([request.rates.get(code, 1) for code in codes])

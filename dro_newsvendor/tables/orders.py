@@ -12,7 +12,7 @@ from dro_newsvendor.errors import InputError
 from dro_newsvendor.output.order_lists import order_list_in
 from dro_newsvendor.sales.cells.numbers import number, read_numbers
 from dro_newsvendor.sales.files.frames import frame_table
-from dro_newsvendor.sales.options import counted, listing
+from dro_newsvendor.sales.options import counted
 from dro_newsvendor.sales.table import Column, Table
 from dro_newsvendor.sales.vocabulary import fold, known, mentions
 from dro_newsvendor.tables.cells import count_in_pack, has_dates, holds, is_flag, texts
@@ -113,6 +113,13 @@ def _complete(reading: Reading) -> None:
         is_only = has("received") and not reading.columns["received"][0].blank.any()
         if name := "revised" if has("revised") else "received" if is_only else None:
             reading.take("date", *reading.columns.pop(name))
+    if (
+        has("date")
+        and reading.lacks("ordered")
+        and (bare := reading.table.find("date")) in reading.free()
+        and bare
+    ):
+        reading.take("ordered", bare)
     require(
         reading,
         *["date"] * (not has("ordered") or reading.request.kind == "booked"),
@@ -147,7 +154,11 @@ def _settle(reading: Reading) -> None:
     has_evidence = any(says(c).has("received", "status", "open") for c in reading.table.columns) or any(
         map(reading.__contains__, _EVIDENCE)
     )
-    if not has_evidence and not reading.is_stated("date") and reading.request.kind == "open_orders":
+    if (
+        not has_evidence
+        and ("purchase_order" in reading or not reading.is_stated("date"))
+        and reading.request.kind == "open_orders"
+    ):
         is_history = (
             "ordered" in reading
             or "purchase_order" in reading
@@ -158,7 +169,8 @@ def _settle(reading: Reading) -> None:
     _ask_about_lines(reading, ordered, ~ended & (quantity > 0))
     if (gone := ended | (quantity == 0)).any() and "listed_as" not in reading.columns:
         reading.remarks.append(
-            f"{counted(int(gone.sum()), 'line')} of {reading.table.name} left out as received, closed or cancelled."
+            f"{counted(int(gone.sum()), 'line')} of {reading.table.name} left out as received, closed or "
+            "cancelled."
         )
     reading.keep(~ended & ((quantity != 0) | (reading["listed_as"] == PLANNED)))
 
@@ -182,7 +194,7 @@ def _status_columns(reading: Reading) -> list[Column]:
 def _ended_by(column: Column, reading: Reading, is_open: np.ndarray) -> np.ndarray:
     options = reading.request.options
     kept, dropped = ({fold(word) for word in stated or ()} for stated in (options.keep, options.drop))
-    endings = ("ended", "cancelled", "not_sale")
+    endings = ("ended", "cancelled")
 
     def has_ended(cell: str) -> bool | None:
         if fold(cell) in kept | dropped:
@@ -198,49 +210,51 @@ def _ended_by(column: Column, reading: Reading, is_open: np.ndarray) -> np.ndarr
 
     unknown = [cell for cell in dict.fromkeys(texts(column)[is_open]) if has_ended(cell) is None]
     if unknown and len(column.text.values) > 1 and reading.request.kind != "receipts":
-        drop, keep = (reading.request.answer(option, unknown[:1]) for option in ("drop", "keep"))
-        reading.ask(
-            column,
-            f"Will the lines whose {column.name!r} is {listing(unknown)} still come? For each, state if they will not, as in {drop}, or if they will, as in {keep}.",
-        )
+        reading.ask_about_words(column, unknown, "Will a line still come")
     return column.where(has_ended)
 
 
 def _in_units(reading: Reading) -> None:
     """Convert packs whose size the line states. The others keep their unit, for the item table to explain."""
-    units = reading["purchase_unit"]
-    is_packed = np.array([mentions(unit, "packed") for unit in units], bool)
-    sizes = reading.pack
-    if "quantity" in reading.columns and says(reading.columns["quantity"][0]).has("pack", "packs"):
-        units, is_packed, sizes = (
-            np.full(len(units), "pack", object),
-            np.isnan(sizes),
-            np.full(len(units), np.nan),
-        )
-    elif "conversion_factor" in reading:
-        is_packed |= np.array([fold(unit) not in known("units") for unit in units], bool) & (sizes > 0)
-    sizes = np.where(
-        np.isnan(sizes), [float(count_in_pack(unit) or "nan") if unit else np.nan for unit in units], sizes
-    )
+    stated = reading["quantity packs"]  # by the header or the cell
+    units = np.where(
+        stated == "converted", "", np.where(stated == "unknown", "pack", reading["purchase_unit"])
+    ).astype(object)
+    names, sizes = Column.of_texts("", np.arange(len(units)), units), reading.pack
+    is_packed = names.where(lambda unit: mentions(unit, "packed"))
+    if "conversion_factor" in reading:
+        is_packed |= ~names.where(lambda unit: fold(unit) in known("units")) & (sizes > 0) & (stated == "")
+    own = names.map(lambda unit: count_in_pack(unit) or "nan")
+    sizes = np.where(np.isnan(sizes), own.values.astype(float)[own.codes], sizes)
     if (converted := is_packed & (sizes > 0)).any():
         reading["quantity"] = np.where(converted, reading["quantity"] * sizes, reading["quantity"])
         reading.remarks.append(
             f"The quantities of {counted(int(converted.sum()), 'line')} were turned from packs into units."
         )
     elif (
-        "pack_size" in reading
-        and not units.any()
+        not (units.any() or stated.any())
         and (reading["quantity"] % sizes > 0).mean() > 0.5
         and "pack_size" not in reading.request.columns
     ):
         column = reading.columns["pack_size"][0]
+        in_packs = reading.request.column(conversion_factor=column.name)
         reading.ask(
             column,
-            f"The quantities are no multiples of {column.name!r}. If they count packs, state {reading.request.column(conversion_factor=column.name)}. If not, {reading.ignoring(column)}.",
+            f"The quantities are no multiples of {column.name!r}. If they count packs, state {in_packs}. If "
+            f"not, {reading.ignoring(column)}.",
         )
     reading.values.pop("purchase_unit", None)
-    if (is_packed & ~converted).any():
-        reading["purchase_unit"] = np.where(is_packed & ~converted, units, "")
+    if (unknown := is_packed & ~converted).any() and reading.request.columns.get("purchase_unit") != ["none"]:
+        reading["purchase_unit"] = np.where(unknown, units, "").astype(object)
+        for column in (
+            c for c in reading.free() if says(c).has("quantity") and says(c).has("stock", "total")
+        ):
+            in_units = reading.request.column(quantity=column.name, purchase_unit="none")
+            reading.ask(
+                column,
+                f"If {column.name!r} is the quantity in units of stock, state {in_units}. If not, "
+                f"{reading.ignoring(column)}.",
+            )
 
 
 def _ask_about_lines(reading: Reading, ordered: np.ndarray, is_open: np.ndarray) -> None:
@@ -251,7 +265,18 @@ def _ask_about_lines(reading: Reading, ordered: np.ndarray, is_open: np.ndarray)
         if has_dates(column):
             dates, due = reading.dates_in(column), reading["date"]
             if dates.dtype.kind != due.dtype.kind or words.has(
-                "created", "updated", "last", "expiry", "requested", "stage", "late", "made", "valid", "order"
+                "created",
+                "updated",
+                "last",
+                "expiry",
+                "requested",
+                "stage",
+                "late",
+                "made",
+                "valid",
+                "order",
+                "original",
+                "invoice",
             ):
                 continue
             if (
@@ -261,7 +286,9 @@ def _ask_about_lines(reading: Reading, ordered: np.ndarray, is_open: np.ndarray)
             ):
                 reading.ask(
                     column,
-                    f"{name!r} is a further date. If it replaces {reading.header('date')!r}, state {request.column(revised=name)}. If it is when the goods came, {request.column(received=name)}. {otherwise}",
+                    f"{name!r} is a further date. If it replaces {reading.header('date')!r}, state "
+                    f"{request.column(revised=name)}. If it is when the goods came, "
+                    f"{request.column(received=name)}. {otherwise}",
                 )
         elif (
             is_aside(words)
@@ -272,7 +299,8 @@ def _ask_about_lines(reading: Reading, ordered: np.ndarray, is_open: np.ndarray)
         elif is_flag(column) and len(set(texts(column)[is_open])) > 1:
             reading.ask(
                 column,
-                f"{name!r} differs between the lines. If yes means that nothing more will come, state {request.column(closed=name)}. If no does, {request.column(is_open=name)}. {otherwise}",
+                f"{name!r} differs between the lines. If yes means that nothing more will come, state "
+                f"{request.column(closed=name)}. If no does, {request.column(is_open=name)}. {otherwise}",
             )
         elif holds(column, number) and not ("outstanding" in reading or "received_quantity" in reading):
             amounts = np.nan_to_num(read_numbers(reading.table, column, request.options.decimal, guess=True))
@@ -280,7 +308,9 @@ def _ask_about_lines(reading: Reading, ordered: np.ndarray, is_open: np.ndarray)
             if is_part and (words.has("quantity") or ((amounts == 0) | (amounts == ordered)).any()):
                 reading.ask(
                     column,
-                    f"{name!r} is never above {reading.header('quantity')!r}. If it is what has come, state {request.column(received_quantity=name)}. If it is what is still to come, {request.column(outstanding=name)}. {otherwise}",
+                    f"{name!r} is never above {reading.header('quantity')!r}. If it is what has come, state "
+                    f"{request.column(received_quantity=name)}. If it is what is still to come, "
+                    f"{request.column(outstanding=name)}. {otherwise}",
                 )
 
 

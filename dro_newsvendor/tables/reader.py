@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -27,6 +27,7 @@ from dro_newsvendor.tables.request import PREFIXES, SHARED, Request
 
 _MAY_BE_KEYS = ("description", "stock_location")
 _SHARED_FLAG = re.compile(rf"\(--({'|'.join(SHARED).replace('_', '-')}) ")
+_SUBTOTAL = re.compile(r"(?i)(?:(?:sub)?total|summe)(?: for)?:? (.+)|(.+?) (?:- )?(?:(?:sub)?total|ergebnis)")
 _PARTS_OF_AN_ITEM = ("supplier", "lot", "stock_location", "price_break", "minimum_order", "component")
 Step = Callable[[Reading], None]
 
@@ -193,6 +194,10 @@ def _drop_other_rows(reading: Reading) -> None:
             for key in reading.keys.values()
         ]
     )
+    labels = set(item.values)
+    others |= item.where(
+        lambda cell: (found := _SUBTOTAL.fullmatch(cell)) and (found[1] or found[2]) in labels
+    )
     if (nameless := np.logical_and.reduce([key.where(is_blank) for key in reading.keys.values()])).any():
         others |= nameless & np.logical_or.reduce([column.where(_is_total) for column in table.columns])
         if reading.request.kind in (
@@ -209,7 +214,8 @@ def _drop_other_rows(reading: Reading) -> None:
             alone = sum(~column.blank for column in table.columns) < 2
             if (lost := nameless & ~others & ~alone).any():
                 reading.remarks.append(
-                    f"{counted(int(lost.sum()), 'row')} without an item left out, such as {table.place(int(lost.argmax()))}."
+                    f"{counted(int(lost.sum()), 'row')} without an item left out, such as "
+                    f"{table.place(int(lost.argmax()))}."
                 )
             others |= nameless
     if (sentences := item.where(lambda cell: cell.count(" ") > 2)).any() and len(table.columns) > 1:
@@ -282,25 +288,33 @@ def frame_of(readings: list[Reading], request: Request, *needed: str) -> pd.Data
     names += [name for reading in readings for name in reading.further]
     frames = []
     for reading in readings:
+        units = {
+            name.replace(" ", "_"): cells for name, cells in reading.values.items() if name.endswith(" unit")
+        }
         values = reading.values | {
-            f"{name}_unit": reading[f"{name} unit"]
-            for name in reading.values
-            if reading[f"{name} unit"].any()
+            name: cells
+            for name, cells in units.items()
+            if name.removesuffix("_unit") in reading and cells.any()
         }
         values = {name: reading[name] for name in needed} | values
         own = {name: key.values[key.codes] for name, key in reading.keys.items()}
         labels = {"item": reading["item"]} if "item" in reading else {}
         labels |= {name: own.get(name, np.full(len(reading.table), "", object)) for name in keys}
-        frames.append(
-            pd.DataFrame(
-                labels | {name: values[name] for name in names if name in values and name not in labels}
-            )
-        )
+        arrays = labels | {name: values[name] for name in names if name in values and name not in labels}
+        # Long tables keep Python's strings, since turning them into pandas' own takes most of the time.
+        frames.append(pd.DataFrame(arrays) if request.kind == "items" else as_they_are(arrays))
     frames = frames or [pd.DataFrame({"item": pd.Series(dtype=object), **{name: [] for name in needed}})]
     frame = frames[0] if len(frames) == 1 else _stacked(frames, ["item", *keys, *names])
     frame = frame.set_index("item") if request.kind == "items" else frame
     frame.attrs = account_of(readings, frame)
     return frame
+
+
+def as_they_are(arrays: Mapping[Any, np.ndarray]) -> pd.DataFrame:
+    """Return a frame whose columns have the types of these arrays."""
+    return pd.DataFrame(
+        {name: pd.Series(cells, dtype=cells.dtype, copy=False) for name, cells in arrays.items()}
+    )
 
 
 def _stacked(frames: list[pd.DataFrame], order: list[str]) -> pd.DataFrame:

@@ -14,11 +14,12 @@ from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales.options import NONE
 from dro_newsvendor.sales.table import NO_VALUE, Column, Table
 from dro_newsvendor.sales.vocabulary import Meaning, meaning
-from dro_newsvendor.tables.cells import Cells, in_days, read_cells, texts
+from dro_newsvendor.tables.cells import Cells, in_days, is_in_packs, read_cells, texts
 from dro_newsvendor.tables.durations import time_unit
 from dro_newsvendor.tables.fields import FIELDS, TIMED, WORDED, Field
 from dro_newsvendor.tables.request import Request
 
+_MOST_QUESTIONS = 8
 _PER_MANY = re.compile(r"(?i)(?:per|pro|je|par|por|/) ?(10+)\b")  # as in "Cost per 100"
 
 
@@ -90,6 +91,14 @@ class Reading:
         for column in columns if isinstance(columns, list) else [columns]:
             self.uses.setdefault(column.name, "in doubt")
 
+    def ask_about_words(self, column: Column, cells: list[str], question: str) -> None:
+        """Ask whether the rows with each of some statuses count."""
+        for cell in cells[:_MOST_QUESTIONS]:
+            drop, keep = (self.request.answer(option, [cell]) for option in ("drop", "keep"))
+            self.ask(
+                column, f"{question} if its {column.name!r} is {cell!r}? If not, state {drop}. If so, {keep}."
+            )
+
     def ignoring(self, *columns: Column) -> str:
         return self.request.column(ignore="+".join(column.name for column in columns))
 
@@ -100,6 +109,20 @@ class Reading:
             self.keys = {name: column.take(rows) for name, column in self.keys.items()}
             self.columns = {name: [c.take(rows) for c in columns] for name, columns in self.columns.items()}
             self.values = {name: values[rows] for name, values in self.values.items()}
+
+    def unfold(self, stacks: dict[str, list[Column]]) -> None:
+        """Repeat the rows for each of some columns, which then stand one below the other under a name."""
+        gone = [column for columns in stacks.values() for column in columns]
+        rows = np.tile(np.arange(len(self.table)), len(gone) // len(stacks))
+        self.table = replace(self.table, columns=[c for c in self.table.columns if c not in gone]).take(rows)
+        self.columns = {
+            name: [column.take(rows) for column in columns] for name, columns in self.columns.items()
+        }
+        for name, columns in stacks.items():
+            header = ", ".join(dict.fromkeys(column.name for column in columns))
+            self.table.columns.append(replace(Column.stack(header, columns), implied=name))
+            if name in self.fields:
+                self.take(name, self.table.columns[-1])
 
     def groups(self, *names: str) -> np.ndarray:
         """Number the rows by their item and their values of these fields."""
@@ -174,11 +197,17 @@ class Reading:
             cells.beside["unit"] = np.where(units != "", units, cells.beside["unit"]).astype(object)
         if wanted.name in ("cost", "price") and (many := _PER_MANY.search(column.name)):
             cells.values = cells.values / int(many[1])
-        if "packs" in wanted.also and says(column).has("pack", "packs") and not np.isnan(self.pack).all():
-            cells.values = cells.values * np.nan_to_num(self.pack, nan=1) ** (
-                -1 if wanted.name == "cost" else 1
-            )
-            self.remarks.append(f"{column.name!r} is read as stated by the pack.")
+        if "packs" in wanted.also:
+            in_packs = np.full(len(self.table), says(column).has("pack", "packs"))
+            if column.values.dtype == object and wanted.name != "cost":
+                in_packs |= column.where(is_in_packs)
+            if (converted := in_packs & (self.pack > 0)).any():
+                sizes = np.where(converted, self.pack, 1)
+                cells.values = cells.values / sizes if wanted.name == "cost" else cells.values * sizes
+                self.remarks.append(f"{column.name!r} is read as stated by the pack.")
+            cells.beside["packs"] = np.where(
+                converted, "converted", np.where(in_packs, "unknown", "")
+            ).astype(object)
         return cells
 
     @property

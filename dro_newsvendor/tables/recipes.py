@@ -120,7 +120,8 @@ def per_unit(recipes: pd.DataFrame, stock_units: pd.Series) -> np.ndarray:
         )
         if own and stocked and dimension != other:
             wrong.append(
-                f"{recipes['item'].iloc[row]!r} takes {recipes['component'].iloc[row]!r} in {own}, which is stocked in {stocked}"
+                f"{recipes['item'].iloc[row]!r} takes {recipes['component'].iloc[row]!r} in {own}, which is "
+                f"stocked in {stocked}"
             )
         quantities[row] *= size / stocked_size if own and stocked else 1
     if wrong:

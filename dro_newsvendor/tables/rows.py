@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from dro_newsvendor.errors import InputError
+from dro_newsvendor.tables.reader import as_they_are
 from dro_newsvendor.tables.reading import Reading
 from dro_newsvendor.tables.stock import STOCK_ROW
 
@@ -69,9 +70,7 @@ def without_blanks(table: pd.DataFrame) -> pd.DataFrame:
     arrays |= {
         name: np.where(cells == "", np.nan, cells) for name, cells in arrays.items() if cells.dtype == object
     }
-    return pd.DataFrame(
-        {name: pd.Series(cells, dtype=cells.dtype, copy=False) for name, cells in arrays.items()}
-    )
+    return as_they_are(arrays)
 
 
 def with_contradictions(items: pd.DataFrame, readings: list[Reading]) -> pd.DataFrame:
@@ -92,7 +91,8 @@ def with_contradictions(items: pd.DataFrame, readings: list[Reading]) -> pd.Data
         item, fault = next(iter(faults.items()))
         apart = readings[0].request.column(stock_location="source" if len(readings) > 1 else "HEADER")
         raise InputError(
-            f"The item {item!r} is a duplicate: {fault}. Keep one row for each item, or if the rows are parts "
+            f"The item {item!r} is a duplicate: {fault}. Keep one row for each item, or if the rows are "
+            "parts "
             f"of its stock, name what tells them apart, as in {apart}."
         )
     if faults:

@@ -87,12 +87,14 @@ def _settle(reading: Reading) -> None:
         ):
             reading.ask(
                 column,
-                f"The adjustments have an unknown column {column.name!r}. Head it 'percent', 'factor' or 'units', or remove it.",
+                f"The adjustments have an unknown column {column.name!r}. Head it 'percent', 'factor' or "
+                "'units', or remove it.",
             )
         elif says(column).has("store", "category", "warehouse", "product", "sku") and not says(column).has(
             "description", "name"
         ):
             reading.ask(
                 column,
-                f"The adjustments have a column {column.name!r}, but the sales are not kept by it. Name the items instead, or remove it.",
+                f"The adjustments have a column {column.name!r}, but the sales are not kept by it. Name the "
+                "items instead, or remove it.",
             )

@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from dro_newsvendor.sales.calendar import DAYS_IN
 from dro_newsvendor.sales.cells.numbers import number
-from dro_newsvendor.sales.options import counted, listing
+from dro_newsvendor.sales.options import counted
 from dro_newsvendor.sales.table import Column
 from dro_newsvendor.sales.vocabulary import fold, known, mentions, words
 from dro_newsvendor.tables.cells import has_dates, holds, is_flag, texts
@@ -29,9 +30,12 @@ def settle_stock(reading: Reading, amount: str) -> None:
     held = ((reading["on_hold"] == 1) & holds_stock(reading)) | (reading["sellable"] == 0)
     for column in _status_columns(reading):
         held |= _held_by(column, reading, amount)
+        if "lot" not in reading and reading.varies(column, "supplier", "stock_location", "counted_on"):
+            reading["lot"] = texts(column)  # The status is all that tells these parts of the stock apart.
     if (held := held & (reading[amount] > 0)).any():
         reading.remarks.append(
-            f"{reading[amount][held].sum():,.10g} in stock cannot be sold, on {counted(int(held.sum()), 'row')} "
+            f"{reading[amount][held].sum():,.10g} in stock cannot be sold, on "
+            f"{counted(int(held.sum()), 'row')} "
             f"such as {reading.table.place(int(held.argmax()))}."
         )
         for name in {amount, "reserved", "held", "available"} & reading.values.keys():
@@ -79,7 +83,8 @@ def _drop_totals(reading: Reading, amount: str) -> None:
     totals = ((is_named & (others > 0)) | (is_blank & is_sum & (others > 1))) & ~is_kept
     if totals.any():
         reading.remarks.append(
-            f"{counted(int(totals.sum()), 'row')} of totals left out, such as {reading.table.place(int(totals.argmax()))}."
+            f"{counted(int(totals.sum()), 'row')} of totals left out, such as "
+            f"{reading.table.place(int(totals.argmax()))}."
         )
         reading.keep(~totals)
         return
@@ -93,7 +98,8 @@ def _drop_totals(reading: Reading, amount: str) -> None:
             drop, keep = (reading.request.answer(option, [place]) for option in ("drop", "keep"))
             reading.ask(
                 column,
-                f"The stock at {place!r} is the sum of the item's other rows. If it is a total, state {drop}. If not, {keep}.",
+                f"The stock at {place!r} is the sum of the item's other rows. If it is a total, state "
+                f"{drop}. If not, {keep}.",
             )
 
 
@@ -103,7 +109,9 @@ def _status_columns(reading: Reading) -> list[Column]:
     for column in reading.free() if has_parts(reading) or _repeats(reading) else ():
         is_short = column.values.dtype == object and len(column.values) <= _MOST_STATUSES
         is_status = is_short and any(fold(cell) in known("held") | known("usable") for cell in column.values)
-        if is_status and not says(column).has("category", "variant", "name", "description", "other"):
+        if is_status and not (
+            says(column).is_plain and says(column).has("category", "variant", "name", "description", "other")
+        ):
             reading.uses[column.name] = "the status of the stock"
             named.append(column)
     return named
@@ -113,7 +121,7 @@ def _held_by(column: Column, reading: Reading, amount: str) -> np.ndarray:
     options, is_place = reading.request.options, reading.uses.get(column.name) == "stock_location"
     kept, dropped = ({fold(word) for word in stated or ()} for stated in (options.keep, options.drop))
     # On an item's only row, "blocked" and "on hold" are about buying it.
-    of_item = set() if has_parts(reading) or _repeats(reading) else known("discontinued")
+    of_item = set() if has_parts(reading) or reading.varies(column, "supplier") else known("discontinued")
 
     def is_held(cell: str) -> bool:
         said = fold(cell) in known("held") or (mentions(cell, "held") and not mentions(cell, "usable"))
@@ -132,26 +140,38 @@ def _held_by(column: Column, reading: Reading, amount: str) -> np.ndarray:
         )
         reading[amount] = np.where(moving, 0, reading[amount])
         reading.remarks.append(f"Stock at {column.cell(int(moving.argmax()))!r} counts as on order.")
-    if not is_place and (reading.varies(column, "supplier") or "lot" in reading):
+    if (
+        not is_place
+        and not says(column).has("supplier")
+        and (reading.varies(column, "supplier") or "lot" in reading)
+    ):
         plain = known("usable") | known("discontinued") | kept
         cells = dict.fromkeys(texts(column)[~held & (reading[amount] > 0)])
         unknown = [
             cell for cell in cells if cell and fold(cell) not in plain and not mentions(cell, "usable")
         ]
         if unknown and len(column.text.values) > 1:
-            drop, keep = (reading.request.answer(option, unknown[-1:]) for option in ("drop", "keep"))
-            reading.ask(
-                column,
-                f"Can stock whose {column.name!r} is {listing(unknown)} be sold? For each, state if it cannot, as in {drop}, or if it can, as in {keep}.",
-            )
+            reading.ask_about_words(column, unknown, "Can stock be sold")
     return held
 
 
 def _ask_about_rows(reading: Reading, amount: str) -> None:
     """Ask about a column that is left over, and that differs between the parts of an item's stock."""
+    request = reading.request
+    for column in reading.free() if reading.lacks("counted_on") and not has_parts(reading) else ():
+        words = says(column)
+        if (
+            (words.has("stock", "counted") or (words.unknown and len(reading.table) > 1))
+            and not words.has("last", "created", "updated", "received")
+            and _is_one_earlier_day(column, reading)
+        ):
+            reading.ask(
+                column,
+                f"If {column.name!r} is when the stock was counted, state "
+                f"{request.column(counted_on=column.name)}. If not, {reading.ignoring(column)}.",
+            )
     if not (reading.free() and (has_parts(reading) or _repeats(reading))):
         return
-    request = reading.request
     telling = (
         *STOCK_ROW,
         "counted_on",
@@ -177,7 +197,9 @@ def _ask_about_rows(reading: Reading, amount: str) -> None:
         ):
             reading.ask(
                 column,
-                f"{name!r} differs between an item's rows. If yes means that the stock cannot be sold, state {request.column(on_hold=name)}. If it means that it can, {request.column(sellable=name)}. {otherwise}",
+                f"{name!r} differs between an item's rows. If yes means that the stock cannot be sold, "
+                f"state {request.column(on_hold=name)}. If it means that it can, "
+                f"{request.column(sellable=name)}. {otherwise}",
             )
         elif (
             reading.varies(column, *telling)
@@ -187,13 +209,17 @@ def _ask_about_rows(reading: Reading, amount: str) -> None:
             if is_dated:
                 reading.ask(
                     column,
-                    f"Only {name!r} tells an item's rows apart. If it is the day of the count, state {request.column(counted_on=name)}. If it is the last day of sale, {request.column(expires=name)}. If the rows add up, {request.column(lot=name)}.",
+                    f"Only {name!r} tells an item's rows apart. If it is the day of the count, state "
+                    f"{request.column(counted_on=name)}. If it is the last day of sale, "
+                    f"{request.column(expires=name)}. If the rows add up, {request.column(lot=name)}.",
                 )
             else:
                 places = "+".join([*(c.name for c in reading.columns.get("stock_location", ())), name])
                 reading.ask(
                     column,
-                    f"Only {name!r} tells an item's rows apart. If they are parts of its stock, which add up, state {request.column(stock_location=places)}. To count only some, {request.answer('only', [f'{name}={column.cell(0)}'])}.",
+                    f"Only {name!r} tells an item's rows apart. If they are parts of its stock, which add "
+                    f"up, state {request.column(stock_location=places)}. To count only some, "
+                    f"{request.answer('only', [f'{name}={column.cell(0)}'])}.",
                 )
             return
         elif (
@@ -204,8 +230,17 @@ def _ask_about_rows(reading: Reading, amount: str) -> None:
         ):
             reading.ask(
                 column,
-                f"{name!r} is a further date of the lots. If they cannot be sold after it, state {request.column(removal=name)}. If they can, {reading.ignoring(column)}.",
+                f"{name!r} is a further date of the lots. If they cannot be sold after it, state "
+                f"{request.column(removal=name)}. If they can, {reading.ignoring(column)}.",
             )
+
+
+def _is_one_earlier_day(column: Column, reading: Reading) -> bool:
+    start = reading.request.start
+    if not (isinstance(start, pd.Timestamp) and has_dates(column) and len(column.days.values) == 1):
+        return False
+    dates = reading.dates_in(column)
+    return dates.dtype.kind == "M" and 1 < (start - pd.Timestamp(dates[0])).days < DAYS_IN["quarter"]
 
 
 def _may_expire(column: Column, reading: Reading) -> bool:

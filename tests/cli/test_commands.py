@@ -178,7 +178,11 @@ def test_help_lists_every_option(run, capsys, name):
     with pytest.raises(SystemExit, match="0"):
         run(f"{name} --help")
     text = capsys.readouterr().out
-    assert all(option.flag in text for key, option in COMMANDS[name].options.items() if key != "sales")
+    assert all(
+        option.flag in text
+        for key, option in COMMANDS[name].options.items()
+        if option is not COMMANDS[name].positional
+    )
 
 
 @pytest.mark.parametrize(
