@@ -119,7 +119,7 @@ def driver_tables(source: Any, panel: DemandPanel, periods: pd.Index) -> list[Dr
 def _grouped(
     table: pd.DataFrame, panel: DemandPanel
 ) -> tuple[pd.DataFrame, np.ndarray, pd.Series | None, pd.Index]:
-    """Return the table, and the group of items that each row is for, that each item is in, and their names."""
+    """Return the table, each row's group of items, each item's group, and the groups' names."""
     if "item" not in table:
         return table, np.zeros(len(table), int), None, pd.Index([""])
     keys = [name for name in panel.keys if name in table] or ["item"]

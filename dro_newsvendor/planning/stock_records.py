@@ -22,7 +22,7 @@ from dro_newsvendor.tables.rows import DUE_PREFIX, StockExport
 
 _AMOUNTS = ["on_hand", "reserved", "backlog", "on_order", "sold_since"]
 _LONG_AGO = pd.Timedelta(days=21)
-_DELIVERED = "delivered: {:g} on order were due long ago and are taken to have come (see --item-keep overdue)"
+_DELIVERED = "delivered: {:g} were due long ago, and are taken to have come (see --item-keep overdue)"
 _SOLD_SINCE = "counted earlier: {:g} have sold since the count of the stock, and are taken off it"
 
 

@@ -60,7 +60,9 @@ class UserTables:
             for table in (rows, *tables.values())
             if table is not None and {"item", "row_warning"} <= {*table}
         ]
-        receipts = _receipts(tables["receipts"], panel) if "receipts" in tables else None
+        came = _receipts(tables["receipts"], panel) if "receipts" in tables else None
+        receipts = came if came is None or not came["ordered"].hasnans else came.dropna(subset="ordered")
+        receipts = receipts if receipts is not None and len(receipts) else None
         orders, delivered = still_to_come(
             dated.get("open_orders"), items, panel.calendar, start, learns_delays=receipts is not None
         )
@@ -69,7 +71,7 @@ class UserTables:
                 options.sent,
                 panel.calendar.following(1, options.start)[0],
                 orders,
-                None if receipts is None else receipts.reset_index(),
+                None if came is None else came.reset_index(),
             )
             remarks += said
         recipes = _recipes(tables.get("recipes"), rows, items, panel)
@@ -107,7 +109,7 @@ class UserTables:
 def _read(
     panel: DemandPanel, options: Options, start: Any
 ) -> tuple[dict[str, pd.DataFrame], list[str], dict[str, str]]:
-    """Return the tables that are given by kind, what there is to say on them, and the item table's headers."""
+    """Return the tables by kind, what there is to say about them, and the item table's headers."""
     tables, remarks, headers = {}, [], {}
     for kind, reader in READERS.items():
         if (source := getattr(options, kind, None)) is not None:
@@ -162,7 +164,7 @@ def _receipts(table: pd.DataFrame, panel: DemandPanel) -> pd.DataFrame:
     table = table[table["row_warning"] == ""] if "row_warning" in table else table
     try:
         for name in ("ordered", "received") if len(table) else ():
-            panel.calendar.steps(table[name].iloc[:1])
+            panel.calendar.steps(table[name].dropna().iloc[:1])
     except InputError as error:
         raise InputError(f"The dates in receipts do not fit the sales. {error}") from error
     labels = pd.Index(
@@ -175,7 +177,7 @@ def _receipts(table: pd.DataFrame, panel: DemandPanel) -> pd.DataFrame:
 def _recipes(
     table: pd.DataFrame | None, rows: pd.DataFrame | None, items: pd.DataFrame, panel: DemandPanel
 ) -> pd.DataFrame | None:
-    """Return the recipes in their own table and in the item table. A component is used where its item is made."""
+    """Return the recipes of their own table and of the item table. A component is used where it is needed."""
     parts = [] if table is None else [table.dropna(subset="quantity").query("component != ''")]
     if rows is not None and "component" in rows:
         own = rows.dropna(subset="component").filter(["item", *panel.keys, "component", "component_quantity"])

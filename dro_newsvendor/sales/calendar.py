@@ -69,7 +69,7 @@ class Calendar:
         return -(-counts // self._stride) if self.dated_by == "end" else counts // self._stride
 
     def first_days(self, periods: Any) -> pd.Index:
-        """Return the day on which each period begins. A date within a period that is dated by its start stays."""
+        """Return the day on which each period begins. A date that is not a period's own stays as it is."""
         periods = pd.Index(periods)
         if self.dated_by != "end" or self.unit == "period":
             return periods
@@ -78,7 +78,7 @@ class Calendar:
         return firsts.where(periods == self.at(self.steps(periods)), periods)
 
     def require_placed(self, dates: Any) -> None:
-        """Refuse coming dates whose week depends on whether the history's weeks are dated by their first day."""
+        """Refuse coming dates whose week depends on which of its days a week is dated by, if none is known."""
         if self.unit != "week" or self.dated_by or self.periods[-1].day_of_week < _FRIDAY or not len(dates):
             return
         days, last = self._conform(dates), self.periods[-1]

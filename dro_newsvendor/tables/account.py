@@ -1,4 +1,4 @@
-"""The account of a table: what each column was used as, or why it was left out."""
+"""What a reader returns: the rows, with an account of what each column was used as or why it was not."""
 
 from __future__ import annotations
 
@@ -7,10 +7,12 @@ from typing import Any
 
 import pandas as pd
 
+from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales.options import counted, listing
 from dro_newsvendor.sales.vocabulary import mentions
-from dro_newsvendor.tables.reading import Reading
-from dro_newsvendor.tables.request import PREFIXES, Doubt
+from dro_newsvendor.tables.fields import FIELDS, TIMED
+from dro_newsvendor.tables.reading import Reading, as_they_are
+from dro_newsvendor.tables.request import PREFIXES, Doubt, Request
 
 _LEFT_OUT = "left out"
 _ROWS = {"open_orders": "open order", "booked": "booked order", "recipes": "component"}
@@ -37,7 +39,40 @@ def is_read(source: Any) -> bool:
     return isinstance(source, pd.DataFrame) and source.attrs.get("fields") == list(source.columns)
 
 
-def account_of(readings: list[Reading], frame: pd.DataFrame) -> dict[str, Any]:
+def frame_of(readings: list[Reading], request: Request, *needed: str) -> pd.DataFrame:
+    """Return the readings' rows one below the other, with their account in `attrs`."""
+    fields = FIELDS[request.kind]
+    keys = list(dict.fromkeys(name for reading in readings for name in reading.keys if name != "item"))
+    names = [name for name, field in fields.items() if not field.inner]
+    timed = [name for name in names if fields[name].kind in TIMED]
+    names = ["item", *keys, *names, *(f"{name}_unit" for name in timed)]
+    names = list(dict.fromkeys([*names, *(name for reading in readings for name in reading.further)]))
+    frames = []
+    for one in readings:
+        values = {name: one[name] for name in (*keys, *needed)} | one.values
+        values |= {name: key.values[key.codes] for name, key in one.keys.items()}
+        values |= {
+            f"{name}_unit": one[f"{name} unit"] for name in timed if name in one and one[f"{name} unit"].any()
+        }
+        arrays = {name: values[name] for name in names if name in values}
+        frames.append(pd.DataFrame(arrays) if request.kind == "items" else as_they_are(arrays))
+    frames = frames or [pd.DataFrame({"item": pd.Series(dtype=object), **{name: [] for name in needed}})]
+    frame = frames[0] if len(frames) == 1 else _stacked(frames).filter(names)
+    frame = frame.set_index("item") if request.kind == "items" else frame
+    frame.attrs = _account_of(readings, frame)
+    return frame
+
+
+def _stacked(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    dated = {name for frame in frames for name in frame if frame[name].dtype.kind == "M"}
+    frames = [frame.drop(columns=[n for n in dated & {*frame} if frame[n].isna().all()]) for frame in frames]
+    if any(frame[name].dtype.kind != "M" for frame in frames for name in dated & {*frame}):
+        raise InputError("One table has dates where another has period numbers. Give all of them dates.")
+    frame = pd.concat(frames, ignore_index=True)
+    return frame.fillna({name: "" for name in frame if frame[name].dtype.kind not in "Mfiu"})
+
+
+def _account_of(readings: list[Reading], frame: pd.DataFrame) -> dict[str, Any]:
     """Return the `attrs` of a table that was read. One that is read again keeps its first account."""
     attrs: dict[str, Any] = {
         name: [] for name in ("summary", "account", "unused", "remarks", "problems", "keep")
@@ -80,7 +115,11 @@ def _account(reading: Reading) -> str:
 
 def stop_over(readings: list[Reading]) -> None:
     """Raise all the doubts of these readings at once, so that one more run settles them."""
-    if doubts := [f"In {reading.table.name}: {doubt}" for reading in readings for doubt in reading.doubts]:
+    if doubts := [
+        f"In {reading.table.name}, {doubt[0].lower()}{doubt[1:]}"
+        for reading in readings
+        for doubt in reading.doubts
+    ]:
         kind = readings[0].request.kind
         how = f"In Python, these are arguments of dn.read_{kind}. A settings file keeps the flags' values."
         raise Doubt(

@@ -25,8 +25,10 @@ from dro_newsvendor.tables.request import Request
 _DASHES = ("-", "--", "\u2013", "\u2014")
 _NO_DATE = re.compile(r"(?<!\d)(9999|4712|2999|1899|1900|1753|0001|0000)(?!\d)")  # as systems write "none"
 _MONTH_AND_YEAR = re.compile(r"(0[1-9]|1[0-2])/([2-4]\d)")
-_COUNT_IN_PACK = re.compile(  # as in "12 x 500ml", "500ml x 12", "Box of 12" and "6-pack"
-    r"(?i)(\d+) ?[x*\u00d7/] ?\d.*|\d.*\D ?[x*\u00d7] ?(\d+)|\D*?(\d+)\W*(?:pcs?|pieces|units|ea|stk|pk|pack|ct|er)?\W*"
+_COUNT_IN_PACK = re.compile(
+    r"(\d+) ?[x*\u00d7/] ?\d.*|\d.*\D ?[x*\u00d7] ?(\d+)"  # as in "12 x 500ml" and "500ml x 12"
+    r"|\D*?(\d+)\W*(?:pcs?|pieces|units|ea|stk|pk|pack|ct|er)?\W*",  # as in "Box of 12" and "6-pack"
+    re.IGNORECASE,
 )
 _STAMPED = re.compile(r"^\d{4}-\d\d-\d\d[T ]\d\d:[\d:.]+(Z|[-+]\d\d:?\d\d)$")
 _FIGURE = re.compile(r"\d")
@@ -70,6 +72,12 @@ def count_in_pack(cell: str) -> str:
     """Return the number of units that the name of a pack states, or an empty text."""
     match = _COUNT_IN_PACK.fullmatch(cell)
     return next(filter(None, match.groups())) if match else "1" * (fold(cell) in known("units"))
+
+
+def sizes_of_packs(units: np.ndarray) -> np.ndarray:
+    """Return the number in each unit of purchase, as in "Box of 12", or NaN."""
+    codes, names = pd.factorize(units)
+    return np.array([float(count_in_pack(name) or "nan") for name in names])[codes]
 
 
 def fits(column: Column, wanted: Field, table: Table, is_dated: bool = False) -> bool:

@@ -1,115 +1,26 @@
-"""The one join: which columns of a table name the items, how they spell them, and which items a row is for."""
+"""The one join: how two tables may spell an item, and which items a row is for."""
 
 from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Collection, Sequence
-from dataclasses import replace
+from collections.abc import Collection, Iterator, Sequence
 from difflib import SequenceMatcher
 from itertools import product
 
 import numpy as np
 import pandas as pd
 
-from dro_newsvendor.sales.cells.numbers import is_numeric
-from dro_newsvendor.sales.keys import BETWEEN, already_joined, code_or_name, key_name, splits
-from dro_newsvendor.sales.layout.item_column import find_labels
-from dro_newsvendor.sales.table import Column, Table, joined
-from dro_newsvendor.sales.vocabulary import meaning
-from dro_newsvendor.tables.request import Request
-
 _NOT_ASCII = re.compile(r"[^\0-\x7f]+")
-_MOST_COMPARED = 60
 _LONG_WORD = re.compile(r"[a-z]{5,}")
+# A plural's ending, and punctuation unless it stands between figures.
+_MINOR = re.compile(r"(?<=[a-z]{3})s\b|(?<!\d)[^a-z\d]+|[^a-z\d]+(?!\d)")
+_MOST_COMPARED = 60  # names of each table, where every pair is compared
 
 
-def find_keys(table: Table, request: Request, free: list[Column]) -> dict[str, Column]:
-    """Return the columns that name the items, under the history's keys. A lone key is called "item".
-
-    The headers give a first guess. A column that has more of the items sold takes its place.
-    """
-    names, sold = request.options.keys or (), request.sold
-    stated = {name: table.named(h[0]) for name, h in request.columns.items() if name in ("item", *names)}
-    exact = {name: stated.get(name) or table.find(name) for name in names or ["item"]}
-    if len(names) > 1 and all(exact.values()):
-        return {name: column for name, column in exact.items() if column}
-    if len(names) < 2 and "item" in stated:
-        return {"item": stated["item"]}
-    first = next(iter(exact.values()))
-    first = first if names or (first and first.name == "item") else None
-    if len(names) < 2 and first and _matches(first, sold.get("item", ())):
-        return {"item": first}
-    if not names and not sold and (written := already_joined(table)):
-        return {column.name: column for column in written}
-    labels = find_labels(replace(table, columns=free), None)
-    unheaded = [c for c in free[:1] if c is not labels.store and not c.meaning.concepts and not is_numeric(c)]
-    item = stated.get("item") or next(iter([*labels.keys[-1:], *unheaded]), None)
-    if item and request.kind == "drivers" and not item.meaning.has("product", "sku", "code", "id", "barcode"):
-        item = None  # A description or a name is that of an event, unless its cells are items.
-    if item and labels.name and item.blank.any():  # A row without a code counts if the sales have its name.
-        is_sold = labels.name.where(lambda cell: not sold or cell in sold["item"])
-        item = item.patched(item.blank & is_sold, code_or_name(item, labels.name))
-    if len(names) > 1 and item and item.mostly(lambda cell: BETWEEN in cell):
-        cells = [[*cell.split(BETWEEN, len(names) - 1), *[""] * len(names)] for cell in item.text.values]
-        return {
-            n: Column.of_texts(item.name, item.text.codes, [c[k] for c in cells]) for k, n in enumerate(names)
-        }
-    candidates = [
-        c
-        for c in free
-        if not (c.meaning.is_plain and is_numeric(c)) or c.meaning.fits("code", "name", "store")
-    ]
-    candidates = (
-        candidates
-        if request.kind not in ("drivers", "forecasts")
-        else [c for c in candidates if c.meaning.concepts or not is_numeric(c)]
-    )
-    if len(names) < 2:
-        pair = labels.store and item and splits(labels.store, item) and not names
-        both = joined("", [labels.store, item], BETWEEN) if pair and labels.store and item else None
-        parts = [table.find(part) for part in "".join(names).split(" + ")] if names else []
-        guesses = [
-            first,
-            item,
-            both,
-            joined("".join(names), list(filter(None, parts)), " - ") if any(parts) else None,
-        ]
-        best = _best([*filter(None, guesses), *candidates], sold.get("item", ())) if sold else both
-        if both and best is both and labels.store and item:
-            return {key_name(labels.store.name): labels.store, key_name(item.name): item}
-        return {"item": best} if (best := best or first or item) else {}
-    keys: dict[str, Column] = {}
-    for name in names:
-        is_item = meaning(name).fits("code", "name")
-        guess = labels.store if meaning(name).fits("store") else item if is_item else None
-        others = [c for c in (guess, *candidates) if c and c not in (*exact.values(), *keys.values())]
-        if (
-            column := exact[name]
-            or _best(others, sold.get(name, ()))
-            or (guess if is_item or not sold else None)
-        ):
-            keys[name] = column
-    return keys
-
-
-def _spelling(label: str) -> str:
+def spelling(label: str) -> str:
+    """Return a label without what an export may change: its letter case and its leading zeros."""
     return label.casefold().lstrip("0")
-
-
-def _matches(column: Column, sold: Collection[str]) -> int:
-    return sum(cell in sold for cell in column.text.values)
-
-
-def _best(columns: list[Column], sold: Collection[str]) -> Column | None:
-    """Return the first of the columns that have most of the items sold. Codes and names come before others."""
-    spelled = set(map(_spelling, sold))
-
-    def count(column: Column) -> tuple[bool, int]:
-        found = _matches(column.map(_spelling), spelled)
-        return bool(found) and (column.meaning.fits("code", "name", "store") or not is_numeric(column)), found
-
-    return best if (best := max(columns, key=count, default=None)) and count(best)[1] else None
 
 
 def respelled(labels: Collection[str], sold: Collection[str]) -> dict[str, str]:
@@ -118,8 +29,8 @@ def respelled(labels: Collection[str], sold: Collection[str]) -> dict[str, str]:
         return {}
     spellings: dict[str, list[str]] = {}
     for name in sold:
-        spellings.setdefault(_spelling(name), []).append(name)
-    found = {label: names[0] for label in unsold if len(names := spellings.get(_spelling(label), [])) == 1}
+        spellings.setdefault(spelling(name), []).append(name)
+    found = {label: names[0] for label in unsold if len(names := spellings.get(spelling(label), [])) == 1}
     listed = set(labels)
     return {old: new for old, new in found.items() if new not in listed or old.casefold() == new.casefold()}
 
@@ -132,9 +43,7 @@ def nearly_equal(unsold: Collection[str], unlisted: Collection[str]) -> dict[str
     """
     known = {form: name for name in sorted(unlisted if unsold else ()) for form in _forms(name)}
     pairs = ((label, known[form]) for label in unsold if known for form in _forms(label) if form in known)
-    foreign = [
-        sorted(name for name in names if not name.isascii())[:_MOST_COMPARED] for names in (unsold, unlisted)
-    ]
+    foreign = (sorted(n for n in names if not n.isascii())[:_MOST_COMPARED] for names in (unsold, unlisted))
     return {old: new for old, new in product(*foreign) if _is_garbled(old, new)} | dict(pairs)
 
 
@@ -149,26 +58,14 @@ def _is_garbled(label: str, other: str) -> bool:
     return (is_latin or scripts[0].isdisjoint(scripts[1])) and SequenceMatcher(None, *shapes).ratio() >= 0.75
 
 
-def _forms(label: str) -> list[str]:
-    plain = [
-        text.encode("ascii", "ignore").decode().lower()
-        for text in (label, unicodedata.normalize("NFKD", label))
-    ]
-    if len(plain[0]) < len(label) / 2:
-        return []
-    slips = [
-        text[:at] + text[at + 1 :]
-        for text in set(plain)
-        for word in _LONG_WORD.finditer(text)
-        for at in range(word.start(), word.end() - 1)
-    ]
-    bare = (
-        re.sub(r"(?<=[a-z]{3})s\b|(?<!\d)[^a-z\d]+|[^a-z\d]+(?!\d)", "", text) for text in (*slips, *plain)
-    )
-    return [
-        *filter(None, bare),
-        *filter(None, (re.sub(r"[^a-z\d]", "", text) for text in plain if not re.search(r"\d\D\d", text))),
-    ]
+def _forms(label: str) -> Iterator[str]:
+    """Yield a label in plain letters, and again without each letter of a long word but its last."""
+    for text in dict.fromkeys((label, unicodedata.normalize("NFKD", label))):
+        plain = _NOT_ASCII.sub("", text).lower()
+        letters = (at for word in _LONG_WORD.finditer(plain) for at in range(word.start(), word.end() - 1))
+        forms = (*(plain[:at] + plain[at + 1 :] for at in letters), plain, plain.replace("'", ""))
+        if len(plain) >= len(label) / 2:
+            yield from filter(None, (_MINOR.sub("", form) for form in forms))
 
 
 def pairs(rows: pd.DataFrame, sold: pd.DataFrame, keys: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
@@ -177,9 +74,7 @@ def pairs(rows: pd.DataFrame, sold: pd.DataFrame, keys: Sequence[str]) -> tuple[
     A key that a row leaves blank, or that the table lacks, stands for all of its values.
     """
     names = [name for name in keys if name in rows] or ["item"] * ("item" in rows)
-    cells = pd.DataFrame(
-        {name: rows[name].to_numpy(object) for name in names}, range(len(rows)), dtype=object
-    )
+    cells = rows[names].astype(object).reset_index(drop=True)
     patterns = (cells != "").to_numpy(bool) @ 2 ** np.arange(len(names))
     found = [np.zeros((0, 2), int)]
     for pattern in np.unique(patterns):

@@ -2,32 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dro_newsvendor.tables.reader import frame_of, read, require
+from dro_newsvendor.tables.account import frame_of
+from dro_newsvendor.tables.matching import require
+from dro_newsvendor.tables.reader import read
 from dro_newsvendor.tables.reading import Reading
 from dro_newsvendor.tables.request import Request
 from dro_newsvendor.tables.rows import latest_counts
 from dro_newsvendor.tables.stock import STOCK_ROW, settle_stock
 
 
-def read_lots(
-    source: Any,
-    *,
-    keys: str | Sequence[str] | None = None,
-    sold: Collection[str] | None = None,
-    **options: Any,
-) -> pd.DataFrame:
+def read_lots(source: Any, **options: Any) -> pd.DataFrame:
     """Return lots as `item`, any key columns, `expires` (the last period of sale) and `quantity`.
 
     Stock that is held or quarantined counts as zero. The table may be empty, or a list of tables. The
-    arguments are those of :func:`read_items`.
+    options are those of :func:`read_items`.
     """
-    request = Request.of("lots", keys=keys, sold=sold, **options)
+    request = Request.of("lots", **options)
     return frame_of(read(source, request, complete=_complete, settle=_settle), request, "expires", "quantity")
 
 
@@ -36,7 +31,7 @@ def _complete(reading: Reading) -> None:
 
 
 def _settle(reading: Reading) -> None:
-    column = reading.columns["quantity"][0]
+    column = reading.column("quantity")
     reading.refuse(column.blank, column, "is blank", "Give the quantity.")
     reading["quantity"] = (reading["quantity"] - np.nan_to_num(reading["held"])).clip(0)
     settle_stock(reading, "quantity")

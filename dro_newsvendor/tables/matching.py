@@ -10,14 +10,15 @@ import numpy as np
 import pandas as pd
 
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.sales.cells.numbers import number, read_numbers
+from dro_newsvendor.sales.cells.numbers import number
 from dro_newsvendor.sales.options import NONE, listing
 from dro_newsvendor.sales.table import NO_VALUE, Column, Table
-from dro_newsvendor.sales.vocabulary import fold, meaning
+from dro_newsvendor.sales.vocabulary import fold
 from dro_newsvendor.tables import cells
 from dro_newsvendor.tables.durations import duration_parts, time_unit
-from dro_newsvendor.tables.fields import DATED, TIMED, Field
-from dro_newsvendor.tables.reading import Reading, says
+from dro_newsvendor.tables.fields import DATED, TIMED, WORDED, Field, is_aside
+from dro_newsvendor.tables.reading import Reading, about, says
+from dro_newsvendor.tables.values import numbers_in
 
 _SECOND_CHOICES = frozenset({"pack", "packs", "last", "average", "minimum", "requested", "original"})
 _PRICE_UNIT = re.compile(
@@ -52,33 +53,38 @@ def check_stated(tables: list[Table], columns: dict[str, list[str]]) -> None:
             tables[0].named(header)
 
 
-def match(reading: Reading, names: Collection[str]) -> None:
+def match(reading: Reading, names: Collection[str], but: Collection[Column | None] = ()) -> None:
     """Give these fields their columns: the best fit of header and cells first."""
     fields = [field for name, field in reading.fields.items() if name in names and reading.lacks(name)]
     fitting = []
-    for position, column in enumerate(reading.free()):
+    for column in (column for column in reading.free() if column not in but):
         own = [field for field in fields if field.name == column.name and field.kind not in DATED]
-        for order, field in enumerate(own or fields):
-            if (rank := (-2, 0) if own else _rank(column, field, reading)) is not None:
-                fitting.append((rank, order, position, field, column))
+        ranks = (((-2, 0) if own else _rank(column, field, reading), field) for field in own or fields)
+        fitting += [(rank, fields.index(field), field, column) for rank, field in ranks if rank]
     best: dict[str, tuple[int, int]] = {}
-    for rank, _, _, field, column in sorted(fitting, key=lambda fit: fit[:3]):
+    for rank, _, field, column in sorted(fitting, key=lambda fit: fit[:2]):
         if column.name in reading.uses:
             continue
         taken = reading.columns.get(field.name, [])
-        is_total = any(c.name == field.name or says(c).has("total") for c in (*taken, column))
-        if not taken or (field.several == "add" and not is_total and not _same(column, taken[0])):
+        is_total = any(c.name == field.name or about(c, "total") for c in (*taken, column))
+        if taken and not about(column, "incoming") and np.array_equal(*map(cells.texts, (column, taken[0]))):
+            reading.uses[column.name] = f"left out: it repeats {taken[0].name!r}"
+        elif not taken or (field.several == "add" and not is_total):
             best.setdefault(field.name, rank)
             reading.take(field.name, *taken, column)
-        elif _same(column, taken[0]):
-            reading.uses[column.name] = f"left out: it repeats {taken[0].name!r}"
-        elif rank == best[field.name] and not field.several and field.kind not in ("text", "word"):
-            first, second = (reading.request.column(**{field.name: c.name}) for c in (taken[0], column))
-            reading.ask(
-                column,
-                f"Both {taken[0].name!r} and {column.name!r} could be the {field.name}. Choose with {first} "
-                f"or {second}.",
-            )
+        elif rank == best[field.name] and not field.several and field.kind not in WORDED:
+            reading.ask([column], f"fits as well as {taken[0].name!r}", **{field.name: column.name})
+
+
+def require(reading: Reading, *names: str) -> None:
+    """Refuse a table that lacks one of these fields, and name a column that could be it."""
+    for name in (name for name in names if name not in reading):
+        wanted, table = reading.fields[name], reading.table
+        likely = [c.name for c in reading.free() if cells.fits(c, wanted, table) and not is_aside(says(c))]
+        raise InputError(
+            f"There is no column {name!r} among {listing(table.headers)} in {table.name}. "
+            f"Add one, or use {reading.request.column(**{name: [*likely, 'HEADER'][0]})}."
+        )
 
 
 def _rank(column: Column, field: Field, reading: Reading) -> tuple[int, int] | None:
@@ -97,54 +103,34 @@ def _rank(column: Column, field: Field, reading: Reading) -> tuple[int, int] | N
         and NO_VALUE not in column.sample
     ):
         return None
-    second_choices = says(column).concepts & _SECOND_CHOICES if field.name != "pack_size" else ()
-    return rank[0] + 10 * len(second_choices), rank[1]
-
-
-def _same(column: Column, other: Column) -> bool:
-    return np.array_equal(cells.texts(column), cells.texts(other)) and says(column).has("incoming") == 0
+    concepts = says(column).concepts
+    second_choices = concepts & _SECOND_CHOICES if field.name != "pack_size" else ()
+    return rank[0] + 10 * len(second_choices) + 50 * (concepts == {"date"}), rank[1]
 
 
 def ask_about_lookalikes(reading: Reading) -> None:
     """Stop over the columns that are left, and whose header and cells are those of a field that matters."""
-    for column in reading.free():
-        names = [name for name in reading.fields if reading.lacks(name)]
-        close = difflib.get_close_matches(column.name.lower().replace(" ", "_"), names, 1, 0.87)
-        if (
-            close
-            and not meaning(column.name, True).is_plain
-            and says(column).unknown
-            and cells.holds(column, number)
-        ):
-            answer = reading.request.column(**{close[0]: column.name})
-            reading.ask(
-                column,
-                f"The column {column.name!r} is unknown. Did you mean {close[0]!r}? If so, state {answer}. "
-                f"If not, {reading.ignoring(column)}.",
-            )
+    for column in (c for c in reading.free() if says(c).unknown and cells.holds(c, number)):
+        names = list(filter(reading.lacks, reading.fields))
+        for close in difflib.get_close_matches(column.name.lower().replace(" ", "_"), names, 1, 0.87):
+            reading.ask([column], f"is unknown, and spelled nearly as {close!r}", **{close: column.name})
     doubted = [field for field in reading.fields.values() if field.doubt or field.several == "ask"]
     for field in sorted(doubted, key=lambda field: "quantity" in field.doubt):  # The vaguest comes last.
         taken = reading.columns.get(field.name, [])
-        if (taken and not field.several) or not (taken or reading.lacks(field.name)):
-            continue
-        alike = [column for column in reading.free() if _is_alike(column, field, reading, bool(taken))]
-        if not alike:
-            continue
-        headers = [column.name for column in alike]
-        if taken and field.kind not in DATED and _add_up_to(alike, taken[0], reading.table):
-            reading.uses |= dict.fromkeys(headers, f"left out: it is part of {taken[0].name!r}")
+        is_wanted = field.several if taken else reading.lacks(field.name)
+        if not (alike := [c for c in reading.free() if is_wanted and _is_alike(c, field, bool(taken))]):
             continue
         adds = field.several and field.kind not in DATED and reading.request.kind in ("items", "lots")
-        used = "+".join([*(column.name for column in taken), *headers]) if adds else headers[0]
-        beside = f", beside {taken[0].name!r}" if taken else ""
-        reading.ask(
-            alike,
-            f"{listing(headers)} may be the {field.name}{beside}. If so, state "
-            f"{reading.request.column(**{field.name: used})}. If not, {reading.ignoring(*alike)}.",
-        )
+        total = np.sum([numbers_in(reading, column) for column in alike], axis=0)
+        if taken and field.kind not in DATED and np.allclose(total, numbers_in(reading, taken[0])):
+            reading.uses |= {column.name: f"left out: it is part of {taken[0].name!r}" for column in alike}
+        else:
+            headers = "+".join(column.name for column in ([*taken, *alike] if adds else alike[:1]))
+            beside = f", beside {taken[0].name!r}" if taken else ""
+            reading.ask(alike, f"may be the {field.name}{beside}", **{field.name: headers})
 
 
-def _is_alike(column: Column, field: Field, reading: Reading, is_second: bool) -> bool:
+def _is_alike(column: Column, field: Field, is_second: bool) -> bool:
     words = says(column)
     if is_second and words.has("level", *_SECOND_CHOICES - {"pack", "packs"}):
         return False
@@ -166,11 +152,3 @@ def _is_alike(column: Column, field: Field, reading: Reading, is_second: bool) -
 def _is_stock_flag(column: Column) -> bool:
     """Zeros and ones under "In stock" only say whether there is any."""
     return says(column).concepts in ({"stock"}, {"available"}) and cells.is_flag(column)
-
-
-def _add_up_to(parts: list[Column], whole: Column, table: Table) -> bool:
-    try:
-        total, *amounts = (np.nan_to_num(read_numbers(table, c, None, guess=True)) for c in (whole, *parts))
-    except InputError:
-        return False
-    return np.allclose(total, np.sum(amounts, axis=0))

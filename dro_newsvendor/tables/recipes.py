@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,10 @@ import pandas as pd
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales.cells.numbers import number
 from dro_newsvendor.sales.vocabulary import fold, known
+from dro_newsvendor.tables.account import frame_of
 from dro_newsvendor.tables.cells import holds
-from dro_newsvendor.tables.reader import frame_of, read, require
+from dro_newsvendor.tables.matching import require
+from dro_newsvendor.tables.reader import read
 from dro_newsvendor.tables.reading import Reading, says
 from dro_newsvendor.tables.request import Request
 
@@ -36,16 +37,10 @@ _MEASURES = {
 }
 
 
-def read_recipes(
-    source: Any,
-    *,
-    keys: str | Sequence[str] | None = None,
-    sold: Collection[str] | None = None,
-    **options: Any,
-) -> pd.DataFrame:
+def read_recipes(source: Any, **options: Any) -> pd.DataFrame:
     """Return recipes as `item`, `component` and `quantity`, with `yield` and `unit` if the table has them.
 
-    One unit of the item takes the quantity divided by the yield. The arguments are those of
+    One unit of the item takes the quantity divided by the yield. The options are those of
     :func:`read_items`.
 
     Examples
@@ -54,7 +49,7 @@ def read_recipes(
         item component  quantity unit
     0  Scone     Flour      50.0    g
     """
-    request = Request.of("recipes", keys=keys, sold=sold, **options)
+    request = Request.of("recipes", **options)
     readings = read(
         source,
         request,
@@ -94,7 +89,7 @@ def _find_parent(reading: Reading) -> None:
 
 def _settle(reading: Reading) -> None:
     for name in ("component", "quantity"):
-        column = reading.columns[name][0]
+        column = reading.column(name)
         reading.refuse(column.blank, column, "is blank", f"Give the {name}.")
     if reading["quantity measure"].any():
         reading["unit"] = np.where(

@@ -13,6 +13,7 @@ import pandas as pd
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales.keys import BETWEEN
 from dro_newsvendor.sales.options import ReadOptions, nearest
+from dro_newsvendor.sales.vocabulary import fold
 from dro_newsvendor.tables.fields import FIELDS, TIMED
 
 #: The tables that have a public reader, with the word that begins their flags, as in --lot-column.
@@ -94,6 +95,13 @@ class Request:
             zone=zone,
             group=group,
         )
+
+    def keeps(self, cell: str) -> bool:
+        """Say whether the caller has stated that rows with this status or place count."""
+        return fold(cell) in map(fold, self.options.keep or ())
+
+    def drops(self, cell: str) -> bool:
+        return fold(cell) in map(fold, self.options.drop or ())
 
     def answer(self, option: str, values: Mapping[str, Any] | list[str]) -> str:
         """Spell an option for Python and for the command line."""

@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.tables.reader import as_they_are
-from dro_newsvendor.tables.reading import Reading
+from dro_newsvendor.tables.reading import Reading, as_they_are
 from dro_newsvendor.tables.stock import STOCK_ROW
 
 #: ``on_order_week_2`` is the part of ``on_order`` that is on the shelf in the second coming week.
@@ -65,7 +64,7 @@ def _present(rows: pd.DataFrame, names: tuple[str, ...]) -> list[str]:
 
 
 def without_blanks(table: pd.DataFrame) -> pd.DataFrame:
-    """Return a table whose blank texts are missing values, with Python's strings, which are quick to look up."""
+    """Return a table whose blank texts are missing values."""
     arrays = {name: column.to_numpy() for name, column in table.items()}
     arrays |= {
         name: np.where(cells == "", np.nan, cells) for name, cells in arrays.items() if cells.dtype == object
@@ -74,7 +73,7 @@ def without_blanks(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def with_contradictions(items: pd.DataFrame, readings: list[Reading]) -> pd.DataFrame:
-    """Give a fault to the items whose rows contradict each other. If that is most of them, refuse the table."""
+    """Give a fault to the items whose rows contradict each other, or refuse the table if most do."""
     if items.index.is_unique or all(reading.earlier for reading in readings):
         return items
     rows = without_blanks(items.reset_index())

@@ -14,19 +14,24 @@ from dro_newsvendor.sales.keys import SINGLE_ITEM
 from dro_newsvendor.sales.layout.date_column import find_date
 from dro_newsvendor.sales.layout.roles import is_row_number
 from dro_newsvendor.sales.options import listing
-from dro_newsvendor.tables.cells import holds, is_flag, read_cells
+from dro_newsvendor.sales.table import Column
+from dro_newsvendor.tables.account import frame_of
+from dro_newsvendor.tables.cells import holds, is_flag
 from dro_newsvendor.tables.fields import Field
-from dro_newsvendor.tables.reader import frame_of, read, require
-from dro_newsvendor.tables.reading import Reading, says
+from dro_newsvendor.tables.matching import require
+from dro_newsvendor.tables.reader import read
+from dro_newsvendor.tables.reading import Reading, about, says
 from dro_newsvendor.tables.request import Request
+from dro_newsvendor.tables.values import read_field
 
 
 def read_series(kind: str, source: Any, **options: Any) -> pd.DataFrame:
     """Return a table of "drivers", "adjustments" or "forecasts": any keys, `date`, and its values.
 
-    Drivers and adjustments may have an `end`, and forecasts a `cutoff`. Their other columns keep their headers.
+    Drivers and adjustments may have an `end`, and forecasts a `cutoff`. Other columns keep their headers.
 
-    >>> read_series("forecasts", pd.DataFrame({"unique_id": ["00417"], "ds": ["2026-03-16"], "AutoETS": [2.5]}))
+    >>> table = pd.DataFrame({"unique_id": ["00417"], "ds": ["2026-03-16"], "AutoETS": [2.5]})
+    >>> read_series("forecasts", table)
         item       date  AutoETS
     0  00417 2026-03-16      2.5
     """
@@ -52,49 +57,32 @@ def _find_date(reading: Reading) -> None:
 
 
 def _settle(reading: Reading) -> None:
-    kind, date = reading.request.kind, reading.columns["date"][0]
-    reading.refuse(pd.isna(reading["date"]), date, "is not a date or a period number", "Correct the cell.")
+    kind = reading.request.kind
+    reading.refuse(pd.isna(reading["date"]), reading.column("date"), "is not a date", "Correct the cell.")
     if kind == "forecasts" and not reading.keys:
-        reading["item"] = np.full(len(reading.table), SINGLE_ITEM, object)
-    for column in reading.free() if kind != "adjustments" else ():
+        reading["item"] = np.full(len(reading), SINGLE_ITEM, object)
+    for column in (column for column in reading.free() if not is_row_number(column)):
         is_label = column.meaning.is_plain and column.meaning.fits("code", "name", "store")
-        if is_row_number(column) or (is_label and (reading.keys or kind == "forecasts")):
-            continue
         numeric = column.values.dtype.kind == "f" or is_numeric(column)
-        if numeric or kind == "drivers":
-            as_field = Field(
-                name=column.name,
-                kind="points"
-                if numeric
-                else "flag"
-                if is_flag(column) and not column.blank.any()
-                else "text",
-            )
-            cells = read_cells(reading.table, column, as_field, reading.request)
-            for rows, fault, cure in cells.faults:
-                reading.refuse(rows, column, fault, cure)
-            reading[column.name], reading.uses[column.name] = cells.values, kind.removesuffix("s")
+        if kind == "adjustments":
+            _place_in_adjustments(column, reading, numeric)
+        elif (numeric or kind == "drivers") and not (is_label and "item" in reading):
+            cells = "points" if numeric else "flag" if is_flag(column) else "text"
+            reading.take(column.name, column)
+            read_field(reading, column.name, Field(name=column.name, kind=cells))
+            reading[column.name] = reading.amounts(column.name) if cells == "flag" else reading[column.name]
+            reading.uses[column.name] = kind.removesuffix("s")
             reading.further.append(column.name)
-    for column in reading.free() if kind == "adjustments" else ():
-        if reading.lacks("percent") and holds(column, lambda cell: cell.endswith("%")):
-            reading.take("percent", column)
-            reading.read("percent")
-        elif (
-            is_numeric(column)
-            and not is_row_number(column)
-            and not says(column).has("id", "number", "code")
-            and not column.blank.all()
-        ):
-            reading.ask(
-                column,
-                f"The adjustments have an unknown column {column.name!r}. Head it 'percent', 'factor' or "
-                "'units', or remove it.",
-            )
-        elif says(column).has("store", "category", "warehouse", "product", "sku") and not says(column).has(
-            "description", "name"
-        ):
-            reading.ask(
-                column,
-                f"The adjustments have a column {column.name!r}, but the sales are not kept by it. Name the "
-                "items instead, or remove it.",
-            )
+
+
+def _place_in_adjustments(column: Column, reading: Reading, numeric: bool) -> None:
+    """A further amount would be lost, and a further key would make an adjustment apply too widely."""
+    if reading.lacks("percent") and holds(column, lambda cell: cell.endswith("%")):
+        reading.take("percent", column)
+        read_field(reading, "percent")
+    elif numeric and not about(column, "id number code") and not column.blank.all():
+        reading.ask(
+            [column], "is an unknown column", **dict.fromkeys(("percent", "factor", "units"), column.name)
+        )
+    elif about(column, "store category warehouse product sku") and not about(column, "description name"):
+        reading.ask([column], "is no key of the sales, so it cannot choose among the items")

@@ -138,7 +138,7 @@ def test_one_bad_row_is_reported_on_that_row_alone(text, problem):
     ("text", "message"),
     [
         ("item,fill_rate\nA,98", "between 0 and 1"),
-        ("item,cost,shelf_lfe\nA,1,3", "Did you mean 'shelf_life'"),
+        ("item,cost,shelf_lfe\nA,1,3", "nearly as 'shelf_life'"),
         ("item,order_days\nA,Someday", "Name the weekdays"),
         ("Item,Lot,Price\nA,1,4\nA,2,5", "line 2.*line 3.*differ in their price"),
         ("Item,Vendor,Stock\nA,Acme,4\nA,Other,5", "differ in their on_hand"),
