@@ -16,13 +16,11 @@ from dro_newsvendor.forecasting.notes import Finding
 from dro_newsvendor.inventory.stock import Stock
 from dro_newsvendor.panel.panel import Chunk, DemandPanel
 from dro_newsvendor.sales.calendar import Calendar
-from dro_newsvendor.tables.orders import PLANNED, UNCHECKED
+from dro_newsvendor.tables.orders import PLANNED
 from dro_newsvendor.tables.request import Request
 from dro_newsvendor.tables.rows import DUE_PREFIX, StockExport
 
 _AMOUNTS = ["on_hand", "reserved", "backlog", "on_order", "sold_since"]
-_LONG_AGO = pd.Timedelta(days=21)
-_DELIVERED = "delivered: {:g} were due long ago, and are taken to have come (see --item-keep overdue)"
 _SOLD_SINCE = "counted earlier: {:g} have sold since the count of the stock, and are taken off it"
 
 
@@ -31,35 +29,24 @@ def among(labels: pd.Index, index: pd.Index) -> np.ndarray:
     return index.get_indexer(labels) >= 0 if len(index) else np.zeros(len(labels), bool)
 
 
-def still_to_come(
-    orders: pd.DataFrame | None, items: pd.DataFrame, calendar: Calendar, start: Any, *, learns_delays: bool
-) -> tuple[pd.DataFrame | None, pd.Series]:
-    """Return the open orders at `start` in units of stock, and by item what is taken to have come long ago."""
-    delivered = pd.Series(dtype=float)
-    if orders is None:
-        return None, delivered
+def still_to_come(orders: pd.DataFrame, items: pd.DataFrame, calendar: Calendar, start: Any) -> pd.DataFrame:
+    """Return the orders that are open at `start`, in units of stock.
+
+    Of this package's own list, what was due before has come. Of a list for several periods, only each item's
+    first order and those before `start` were placed.
+    """
     orders = orders.dropna(subset="quantity")
     if "purchase_unit" in orders:
         orders = orders.assign(quantity=orders["quantity"] * _units_in_pack(orders, items))
-    if "listed_as" in orders:
-        now, due = calendar.steps([start])[0], _steps(orders["date"], calendar, "open_orders")
-        is_own = (orders["listed_as"] == PLANNED).to_numpy()
-        gone = is_own & ((due < now) | (orders["quantity"] == 0))
-        if (
-            is_own.any()
-        ):  # Of a plan of several periods, only the first orders and those before now were placed.
-            placed = _steps(orders["ordered"], calendar, "open_orders")
-            first = (
-                pd.Series(placed).where(is_own).groupby(orders["item"].to_numpy()).transform("min").to_numpy()
-            )
-            gone |= is_own & (placed >= now) & (placed > np.minimum(first, now) - (first > now))
-        if orders["date"].dtype.kind == "M" and not learns_delays:
-            is_old = (
-                (orders["listed_as"] == UNCHECKED) & (orders["date"] < start - _LONG_AGO) & (due < now - 1)
-            )
-            delivered, gone = orders[is_old].groupby("item")["quantity"].sum(), gone | is_old
-        orders = orders[~gone]
-    return orders, delivered
+    if "listed_as" not in orders:
+        return orders
+    now, is_own = calendar.steps([start])[0], orders["listed_as"] == PLANNED
+    due, placed = (
+        pd.Series(_steps(orders[name], calendar, "open_orders"), orders.index) for name in ("date", "ordered")
+    )
+    is_first = placed == placed[is_own].groupby(orders["item"]).min().reindex(orders["item"]).to_numpy()
+    is_sent = (placed < now) | (is_first & (placed == now))
+    return orders[~is_own | (is_sent & (due >= now) & (orders["quantity"] > 0))]
 
 
 def _units_in_pack(orders: pd.DataFrame, items: pd.DataFrame) -> np.ndarray:
@@ -172,10 +159,9 @@ class StockRecords:
         export: StockExport,
         orders: pd.DataFrame | None,
         lots: pd.DataFrame | None,
-        delivered: pd.Series,
         bad_rows: list[pd.DataFrame],
     ) -> StockRecords:
-        calendar, amounts, notes = panel.calendar, export.items.filter(_AMOUNTS), {_DELIVERED: delivered}
+        calendar, amounts, notes = panel.calendar, export.items.filter(_AMOUNTS), {}
         counts = [
             table.set_index("item") if "item" in table else table
             for table in (export.items, lots)
@@ -280,11 +266,6 @@ class StockPosition:
         yield from ((pd.notna(values), wording, values) for wording, values in self.notes.items())
         unmatched = self.unmatched_orders.round(6)
         yield self.expired > 0, "expired: {:g} on hand are past their date and do not count", self.expired
-        yield (
-            self.overdue > 0,
-            "overdue: {:g} on order are late and are counted as arriving now",
-            self.overdue,
-        )
         yield self.stock.owed > 0, "owed: {:g} more are promised than are in stock", self.stock.owed
         yield self.negative < 0, "negative stock: {:g} on hand counts as zero", self.negative
         yield unmatched > 0, "undated: {:g} on order have no date and are counted as arriving now", unmatched

@@ -63,9 +63,8 @@ class UserTables:
         came = _receipts(tables["receipts"], panel) if "receipts" in tables else None
         receipts = came if came is None or not came["ordered"].hasnans else came.dropna(subset="ordered")
         receipts = receipts if receipts is not None and len(receipts) else None
-        orders, delivered = still_to_come(
-            dated.get("open_orders"), items, panel.calendar, start, learns_delays=receipts is not None
-        )
+        orders = dated.get("open_orders")
+        orders = None if orders is None else still_to_come(orders, items, panel.calendar, start)
         if options.sent is not None:
             orders, said = outstanding(
                 options.sent,
@@ -87,7 +86,7 @@ class UserTables:
             join=panel.keys,
             items=items,
             offers=export.offers,
-            records=StockRecords.of(panel, export, orders, dated.get("lots"), delivered, notes),
+            records=StockRecords.of(panel, export, orders, dated.get("lots"), notes),
             receipts=receipts,
             recipes=recipes,
             new_items=None if is_empty else _new_items(items, named, panel, is_used=recipes is not None),

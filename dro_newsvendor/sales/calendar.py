@@ -78,7 +78,7 @@ class Calendar:
         return firsts.where(periods == self.at(self.steps(periods)), periods)
 
     def require_placed(self, dates: Any) -> None:
-        """Refuse coming dates whose week depends on which of its days a week is dated by, if none is known."""
+        """Refuse coming dates whose week depends on whether weeks are dated by their start or their end."""
         if self.unit != "week" or self.dated_by or self.periods[-1].day_of_week < _FRIDAY or not len(dates):
             return
         days, last = self._conform(dates), self.periods[-1]

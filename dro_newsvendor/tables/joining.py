@@ -55,7 +55,9 @@ def _is_garbled(label: str, other: str) -> bool:
     if letters[0] == letters[1] or re.findall(r"\d+", label) != re.findall(r"\d+", other):
         return False
     is_latin = all(len(re.findall("[A-Za-z]", text)) > len(text) / 2 for text in (label, other))
-    return (is_latin or scripts[0].isdisjoint(scripts[1])) and SequenceMatcher(None, *shapes).ratio() >= 0.75
+    return (is_latin or scripts[0].isdisjoint(scripts[1])) and SequenceMatcher(
+        a=shapes[0], b=shapes[1]
+    ).ratio() >= 0.75
 
 
 def _forms(label: str) -> Iterator[str]:

@@ -67,7 +67,8 @@ def match(reading: Reading, names: Collection[str], but: Collection[Column | Non
             continue
         taken = reading.columns.get(field.name, [])
         is_total = any(c.name == field.name or about(c, "total") for c in (*taken, column))
-        if taken and not about(column, "incoming") and np.array_equal(*map(cells.texts, (column, taken[0]))):
+        is_copy = taken and np.array_equal(cells.texts(column), cells.texts(taken[0]))
+        if is_copy and not about(column, "incoming"):
             reading.uses[column.name] = f"left out: it repeats {taken[0].name!r}"
         elif not taken or (field.several == "add" and not is_total):
             best.setdefault(field.name, rank)

@@ -20,9 +20,7 @@ from dro_newsvendor.tables.reading import Reading, about
 from dro_newsvendor.tables.request import Request
 from dro_newsvendor.tables.stock import MOST_STATUSES
 
-#: The values of `listed_as`: a line of this package's own list, and one of a list that never closes a line.
-PLANNED, UNCHECKED = "planned", "unchecked"
-_PROGRESS = ("outstanding", "received_quantity", "received", "closed", "is_open", "status")
+PLANNED = "planned"  # in the column `listed_as`, on the lines of an order list that this package wrote
 
 
 def read_open_orders(source: Any, **options: Any) -> pd.DataFrame:
@@ -106,23 +104,10 @@ def _settle(reading: Reading) -> None:
         reading["date"] = pd.Series(reading["revised"]).fillna(pd.Series(reading["date"]).dropna())
     is_blank = reading.column("quantity").blank & np.isnan(reading["quantity"]) & ~ended
     reading.refuse(is_blank, reading.column("quantity"), "is blank", "Give the quantity.")
-    if _may_hold_old_lines(reading):
-        reading["listed_as"] = np.full(len(reading), UNCHECKED, object)
     ended &= reading["listed_as"] != PLANNED  # Its line of zero shows that an item's next line was not sent.
     reading.remark_on(ended, "What is received, closed or cancelled is left out")
     reading.keep(~ended)
     _in_units(reading)
-
-
-def _may_hold_old_lines(reading: Reading) -> bool:
-    """Say whether the table may be a history of orders, which does not say what has come."""
-    tracks = any(name in reading for name in _PROGRESS) or "status" in reading.uses.values()
-    if tracks or any(about(column, "received status open") for column in reading.free()):
-        return False
-    date, request = reading.column("date"), reading.request
-    is_plain = fold(date.name) in ("date", "") or (about(date, "due expected") and "ordered" not in reading)
-    is_wanted = request.kind == "open_orders" and not request.keeps("overdue")
-    return is_wanted and ("purchase_order" in reading or not is_plain)
 
 
 def _status_columns(reading: Reading) -> list[Column]:

@@ -179,7 +179,7 @@ class Reading:
         self.problems.append(str(error))
         name = "fault" if grave and "fault" in self.fields else "row_warning"
         self[name] = notes = self[name].copy()
-        for row in np.flatnonzero(rows & (notes == "")):
+        for row in np.flatnonzero(rows & (notes == "")).tolist():
             shown = repr(cell[:40]) if (cell := column.cell(row)) else "the cell"
             notes[row] = f"on {self.table.place(row)}, {shown} in column {column.name!r} {fault}"
 

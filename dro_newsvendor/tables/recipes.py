@@ -17,22 +17,23 @@ from dro_newsvendor.tables.reader import read
 from dro_newsvendor.tables.reading import Reading, says
 from dro_newsvendor.tables.request import Request
 
-# Each measure with what it measures and its size in the base unit.
+_SIZES: dict[str, dict[str, float]] = {
+    "mass": {
+        "mg": 1e-3,
+        "g gr gram grams": 1,
+        "kg kgs kilo kilogram": 1e3,
+        "oz": 28.34952,
+        "lb lbs": 453.59237,
+    },
+    "volume": {"ml": 1, "cl": 10, "dl": 100, "l ltr litre litres liter liters": 1e3},
+    "length": {"mm": 1, "cm": 10, "m metre metres meter meters": 1e3},
+    "count": {" ".join(("nos", *known("units"))): 1, "dozen dz": 12},
+}
+#: For each unit, what it measures and its size in the smallest usual one.
 _MEASURES = {
     name: (dimension, size)
-    for dimension, sizes in {
-        "mass": {
-            "mg": 1e-3,
-            "g gr gram grams": 1,
-            "kg kgs kilo kilogram kilograms": 1e3,
-            "oz": 28.349523125,
-            "lb lbs": 453.59237,
-        },
-        "volume": {"ml": 1, "cl": 10, "dl": 100, "l ltr litre litres liter liters": 1e3},
-        "length": {"mm": 1, "cm": 10, "m metre metres meter meters": 1e3},
-        "count": {"nos " + " ".join(known("units")): 1, "dozen dz": 12},
-    }.items()
-    for names, size in sizes.items()
+    for dimension in _SIZES
+    for names, size in _SIZES[dimension].items()
     for name in names.split()
 }
 

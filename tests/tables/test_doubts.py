@@ -1,0 +1,160 @@
+"""Other spellings: a column is used, or is harmless, or stops the run with an option that works."""
+
+import ast
+import io
+import re
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import dro_newsvendor as dn
+from dro_newsvendor.cli import main
+
+STOCK, DUE, DEARER = {"stock": 80}, {"due": 40}, {"supplier": "Acme"}
+OFFERS = "SKU,Vendor,Cost,{}|A10,Acme,4,{}|A10,Best,3,{}".format
+LINES = "PO,Item,Due date,Qty,{}|1,A10,2026-03-04,300,{}|2,A10,2026-03-04,40,{}".format
+UNDERSTOOD = [
+    ("items", "Item No.,Qty. on Hand,Inventory Status|A10,80,Available|A10,300,QC Hold", STOCK),
+    ("items", "Material,Plant,Unrestricted,Quality Inspection,Blocked|A10,1000,80,200,100", STOCK),
+    ("items", "SKU,Warehouse,Qty,Saleable|A10,W1,80,Y|A10,W2,300,N", STOCK),
+    ("items", "SKU,Site,On hand|A10,North,50|A10,South,30|A10 Total,,80|Grand Total,,80", STOCK),
+    ("items", "SKU,Site,On hand|A10,North,50|,South,30", STOCK),
+    ("items", "SKU,Site,On hand|A10,Shop,80|A10,In transit,40", STOCK | DUE),
+    ("items", "SKU,Report date,Stock|A10,2026-02-22,145|A10,2026-03-01,80", STOCK),
+    ("items", "SKU,Batch,BBE,Qty|A10,1,Jan-26,300|A10,2,Sep-27,80", STOCK),
+    ("items", "SKU,Qty Store 1,Qty Store 2,Total qty|A10,50,30,80", STOCK),
+    ("items", "SKU,Full cases,Odd units,Case size|A10,5,20,12", STOCK),
+    ("items", "SKU,Stock,Pack|A10,10 cases,8", STOCK),
+    ("items", "SKU,Colour,EAN,Organic,Stock,Stock value,Reorder qty|A10,Red,4006381333931,No,80,9,5", STOCK),
+    ("items", OFFERS("Vendor status", "Active", "Blocked"), DEARER),
+    ("items", OFFERS("Expires", "2026-12-31", "2025-06-30"), DEARER),
+    ("items", OFFERS("% off", "40", "0"), DEARER),
+    ("items", "SKU,Cost,Cost UOM|A10,35,100 pcs", {"cost": 0.35}),
+    ("items", "SKU,Cost per 1000|A10,350", {"cost": 0.35}),
+    ("items", "SKU,Qty 1,Price 1,Qty 2,Price 2|A10,1,4,100,3", {"cost": 3, "minimum_order": 100}),
+    ("items", "SKU,Lead time,Lead time unit|A10,2,weeks", {"lead_time": 2, "lead_time_unit": "week"}),
+    ("items", "SKU,Cost,Holding cost per month|A10,6,2%", {"holding_rate": 0.24}),
+    ("items", "SKU,Stock,Superseded by|A09,0,A10|A10,0,", {"replaces": "A09"}),
+    ("lots", "Item,Lot,Expiry,Qty,Status|A10,1,2026-09-01,80,OK|A10,2,2026-09-01,300,Recalled", STOCK),
+    ("open_orders", "PO,Item,ETA,Ordered,Received|1,A10,2026-03-03,100,60", DUE),
+    ("open_orders", "PO,Line,Item,ETA,Qty,Price|1,1,A10,2026-03-03,40,2|1,2,B20,2026-03-03,2,1", DUE),
+    (
+        "open_orders",
+        "Date,Required By,Item,Qty|2026-02-20,2026-03-04,A10,40|2026-02-20,2026-06-04,A10,9",
+        DUE,
+    ),
+    ("open_orders", "Item,Original due date,Due date,Qty|A10,2026-05-04,2026-03-04,40", DUE),
+    ("open_orders", "Item,Due date,Qty,UOM|A10,2026-03-04,4,Case of 10", DUE),
+    (
+        "open_orders",
+        "Bestellnr;Artikel;Liefertermin;Bestellmenge;Gelieferte Menge|1;A10;04.03.2026;100;60",
+        DUE,
+    ),
+    ("open_orders", LINES("State", "Declined by vendor", "Purchase Order"), DUE),
+    ("open_orders", LINES("Delivered", "Yes", "No"), DUE),
+]
+ASKED = [
+    ("items", "Part,Lot No,Qty,Disposition|A10,1,80,Released|A10,2,300,MRB", STOCK),
+    ("items", "SKU,Warehouse,Qty,Spärrad|A10,W1,80,no|A10,W2,300,yes", STOCK),
+    ("items", "SKU,Site,On hand|A10,Company,80|A10,North,50|A10,South,30", STOCK),
+    ("items", "SKU,Hylla,On hand|A10,left,50|A10,right,30", STOCK),
+    ("items", "SKU,Shop stock,Warehouse stock|A10,50,30", STOCK),
+    ("items", "SKU,Stock,Qty awaiting QC|A10,380,300", STOCK),
+    ("items", "SKU,Stock,Stock taken|A10,220,2026-02-16|B20,220,2026-02-16", {"stock": 78}),
+    ("items", "SKU,Batch,Qty,Utgår|A10,1,300,2026-02-01|A10,2,80,2026-09-01", STOCK),
+    ("items", "SKU,Lead time (days),Transit days|A10,7,3", {"lead_time": 10}),
+    ("items", OFFERS("Approved", "Yes", "No"), DEARER),
+    ("items", OFFERS("Vendor status", "Good", "Bankrupt"), DEARER),
+    ("items", OFFERS("Choice", "1", "2"), DEARER),
+    ("items", OFFERS("Freight", "0", "2"), DEARER),
+    ("open_orders", LINES("Levererat", "300", "0"), DUE),
+    ("open_orders", LINES("Pushed to", "2026-05-01", ""), DUE),
+    ("open_orders", LINES("GRN no", "G-551", ""), DUE),
+    ("open_orders", LINES("Status", "On hold", "Open"), DUE),
+]
+
+
+def source(text):
+    return io.StringIO(text.replace("|", "\n"))
+
+
+@pytest.mark.parametrize(("kind", "text", "wanted"), UNDERSTOOD)
+def test_a_table_is_understood(facts, kind, text, wanted):
+    found = facts(**{kind: text})
+    assert {name: found.get(name) for name in wanted} == pytest.approx(wanted)
+
+
+@pytest.mark.parametrize(("kind", "text", "wanted"), ASKED)
+def test_a_doubt_stops_the_run_and_its_first_option_settles_it(facts, kind, text, wanted):
+    with pytest.raises(dn.InputError) as stop:
+        facts(**{kind: text})
+    name, value = re.search(r": (\w+)=(.*?) \(--", str(stop.value)).groups()
+    found = facts(**{kind: getattr(dn, f"read_{kind}")(source(text), **{name: ast.literal_eval(value)})})
+    assert {name: found.get(name) for name in wanted} == wanted
+
+
+@pytest.mark.parametrize(
+    ("listed", "sold", "stops"),
+    [
+        ("Baker\xd5s dozen", "Baker\u2019s dozen", True),
+        ("Őëĺá", "Хлеб", True),
+        ("Sourdogh", "Sourdough", True),
+        ("AB-100", "AB 100", True),
+        ("Shirt S", "Shirt M", False),
+        ("AB-101", "AB-100", False),
+        ("Сыр", "Хлеб", False),
+    ],
+)
+def test_a_name_that_is_nearly_that_of_an_item_without_a_row(listed, sold, stops):
+    table, names = pd.DataFrame({"item": ["Rye", listed], "on_hand": 5}), ["Rye", sold]
+    if stops:
+        with pytest.raises(dn.InputError, match="Are they one item"):
+            dn.read_items(table, sold=names)
+        assert list(dn.read_items(table, sold=names, aliases={listed: sold}).index) == names
+    assert list(dn.read_items(table, sold=names, keep=[listed] * stops).index) == ["Rye", listed]
+
+
+def test_every_column_is_accounted_for():
+    table = dn.read_items(source("SKU,Colour,Stock,Created,Reorder point|A10,Red,80,2020-01-01,5"))
+    assert table.attrs["unused"] == ["Colour", "Created", "Reorder point"]
+    assert re.findall(r"\n  \S+(?: point)? +(\w+)", table.attrs["account"][0]) == [
+        *("item", "left", "on_hand", "left", "left")
+    ]
+
+
+def test_answers_in_the_settings_file_and_on_the_command_line_add_up(plan, inputs, tmp_path):
+    (tmp_path / "stock.csv").write_text("SKU,Stock Main,Stock Annex,Lead time,Transit days\nA10,50,30,7,3")
+    (tmp_path / "s.toml").write_text(
+        'items = ["stock.csv"]\nitem_column = ["on_hand=Stock Main+Stock Annex"]\norder_days = ["Mon", "Thu"]'
+    )
+    line = f"sales.csv --config {tmp_path / 's.toml'}"
+    assert "'Transit days'" in plan(line) and "Annex' may" not in plan(line)
+    assert plan(f"{line} --item-column 'ignore=Transit days'").loc["A10", "stock_counted"] == 80
+
+
+@pytest.mark.parametrize(
+    ("name", "status", "said"),
+    [
+        ("stock_on_hold", 0, r"read as items.*On hold +on_hold"),
+        ("po_rescheduled", 0, r"read as open_orders.*Revised due date +revised"),
+        ("stock_with_supplier", 2, r"Quantity +in doubt"),
+    ],
+)
+def test_inspect_shows_the_account_of_any_table(inputs, capsys, name, status, said):
+    assert main(["inspect", str(Path(inputs, f"{name}.csv"))]) == status
+    assert re.search(said, capsys.readouterr().out, re.DOTALL)
+
+
+def test_a_receipt_before_its_order_is_noted_and_the_rest_is_used(facts):
+    text = "SKU,Ordered on,Arrived|A10,2026-01-01,2026-01-10|A10,2026-01-11,2026-01-10|B20,2026-01-11,"
+    tables = facts(receipts=text)["tables"]
+    assert len(tables.receipts) == 1 and "is before the order" in tables.records.notes["bad row: {}"]["A10"]
+
+
+def test_a_recipe_is_turned_into_the_unit_of_the_stock(facts):
+    recipe = "Menu item,Ingredient,Amount,Unit,Yield|A10,B20,500,g,10"
+    tables = facts(recipes=recipe, items="SKU,Unit,Stock|B20,kg,3")["tables"]
+    assert tables.recipes["quantity"].tolist() == [0.05]
+    with pytest.raises(dn.InputError, match="'A10' takes 'B20' in g, which is stocked in l"):
+        facts(recipes=recipe, items="SKU,Unit,Stock|B20,l,3")
