@@ -60,6 +60,9 @@ class UserTables:
             for table in (rows, *tables.values())
             if table is not None and {"item", "row_warning"} <= {*table}
         ]
+        if rows is not None and "fault" in rows:  # An item without sales gets no order to carry its fault.
+            unsold = rows[~rows["item"].isin(panel.labels["item"])]
+            notes.append(unsold[["item", "fault"]].rename(columns={"fault": "row_warning"}))
         came = _receipts(tables["receipts"], panel) if "receipts" in tables else None
         receipts = came if came is None or not came["ordered"].hasnans else came.dropna(subset="ordered")
         receipts = receipts if receipts is not None and len(receipts) else None

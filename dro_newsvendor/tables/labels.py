@@ -78,7 +78,9 @@ def _one_key(reading: Reading, header: str = "") -> dict[str, Column]:
     item, store = _by_headers(reading)
     if item and store and not header and splits(store, item):
         pair = renamed([store, item])
-        if not sold or not sold.isdisjoint(item_label(pair, len(table)).values):
+        if not sold and "stock_location" in reading.fields:
+            reading.store = store.name  # The stock's conventions take it for a place first.
+        elif not sold or not sold.isdisjoint(item_label(pair, len(table)).values):
             return {key.name: column for key, column in zip(pair, (store, item), strict=True)}
     column = _with_most([own, item], reading, sold) or own or item
     return {"item": column} if column else {}
@@ -133,6 +135,16 @@ def name_the_items(reading: Reading) -> None:
     reading.keys = {name: _as_in_the_sales(reading, name) for name in reading.keys}
     label = item_label(list(reading.keys.values()), len(reading))
     reading["item"] = label.values[label.codes]
+
+
+def split_by_store(reading: Reading) -> None:
+    """Where nothing says how the sales are kept, return an item in several stores as an item for each."""
+    if store := reading.store and reading.table.find(reading.store):
+        keys = renamed([store.text, reading.keys["item"]])
+        reading.keys, label = {key.name: key for key in keys}, item_label(keys, len(reading))
+        reading["item"] = label.values[label.codes]
+        if reading.header("stock_location") == store.name:
+            del reading.values["stock_location"]
 
 
 def _drop_other_rows(reading: Reading) -> None:

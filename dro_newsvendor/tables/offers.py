@@ -50,7 +50,7 @@ def recognise_offers(reading: Reading, beside_others: bool) -> None:
     is_offered = "supplier" in reading or "price_break" in reading
     is_list = beside_others and "on_hand" not in reading and not about(price, "sales")
     may_be_cost = "price" in reading and "cost" not in reading and not reading.is_stated("price")
-    if is_offered and may_be_cost and (is_list or reading.varies(price)):
+    if is_offered and may_be_cost and (is_list or reading.varies(price, "stock_location")):
         reading.rename("price", "cost")
         reading.remarks.append(f"{price.name!r} is what the suppliers ask, so it is read as the cost.")
     goes_with_supplier = reading.varies(expires) and not reading.varies(expires, "supplier")

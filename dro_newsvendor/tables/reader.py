@@ -18,7 +18,7 @@ from dro_newsvendor.sales.vocabulary import fold
 from dro_newsvendor.tables import matching
 from dro_newsvendor.tables.account import is_read, stop_over
 from dro_newsvendor.tables.fields import DATED, FIELDS, WORDED
-from dro_newsvendor.tables.labels import name_the_items, take_keys
+from dro_newsvendor.tables.labels import name_the_items, split_by_store, take_keys
 from dro_newsvendor.tables.questions import ask_about_the_rest
 from dro_newsvendor.tables.reading import Reading, says
 from dro_newsvendor.tables.request import PREFIXES, SHARED, Request
@@ -80,6 +80,7 @@ def _read_table(reading: Reading, prepare: Step, complete: Step, settle: Step) -
         settle(reading)
         ask_about_the_rest(reading)
         matching.ask_about_lookalikes(reading)
+    split_by_store(reading)
     if table.guessed_encoding:
         note = encoding_note(table.guessed_encoding).replace("--encoding", "--item-encoding")
         reading.remarks.append(f"In {table.name}, {note}.")

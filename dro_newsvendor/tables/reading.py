@@ -37,6 +37,7 @@ class Reading:
     table: Table
     earlier: dict[Any, Any] | None = None  # the account of a table that a reader returned
     keys: dict[str, Column] = field(default_factory=dict)
+    store: str = ""  # the header of a column that may be a further key, or a place of storage
     columns: dict[str, list[Column]] = field(default_factory=dict)  # by field
     uses: dict[str, str] = field(default_factory=dict)  # by header
     values: dict[str, np.ndarray] = field(default_factory=dict)
