@@ -68,8 +68,12 @@ def _by_headers(reading: Reading) -> tuple[Column | None, Column | None]:
 def _one_key(reading: Reading, header: str = "") -> dict[str, Column]:
     """Return the column of items. `header` is that of the sales, which may join a name and a size."""
     table, sold = reading.table, reading.request.sold.get("item", set())
-    parts = [table.find(part) for part in header.split(" + ")]
-    own = joined(header, list(filter(None, parts)), " - ") if header and all(parts) else None
+    parts = [column for part in header.split(" + ") if part and (column := table.find(part))]
+    own = (
+        joined(" + ".join(part.name for part in parts), parts, " - ")
+        if len(parts) > header.count(" + ")
+        else None
+    )
     own = own or next((column for column in table.columns if column.name == "item"), None)
     if column := _stated(reading, "item") or (own if own and not sold.isdisjoint(own.text.values) else None):
         return {"item": column}
