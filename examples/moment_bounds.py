@@ -1,4 +1,4 @@
-"""Sharp bounds that are not about inventory: a tail probability, an option price and a geometric mean.
+"""Sharp bounds that are not about inventory: a tail probability, two option prices and a geometric mean.
 
     python examples/moment_bounds.py
 
@@ -54,3 +54,12 @@ try:
     dn.moment_bound(x >= 2, [growth[0], dn.Moment(sympy.log(x), 0.1)])
 except dn.InfeasibleMoments as error:
     print(f"A geometric mean above the arithmetic one is refused:\n{error}")
+
+print(
+    "\n4. What can the right to swap an asset worth 95 for one worth 100 be worth, if they move together?\n"
+)
+y = sympy.Symbol("y", real=True)
+assets = [*market, dn.Moment(y, 95), dn.Moment(y**2, 95**2 + 15**2), dn.Moment(x * y, 100 * 95 + 150)]
+swap = dn.moment_bound(sympy.Max(x - y, 0), assets, support={x: (0, math.inf), y: (0, math.inf)})
+print(swap)
+print(f"Scarf's bound for the difference of the two gives {(5 + math.sqrt(5**2 + 325)) / 2:.10g}.")

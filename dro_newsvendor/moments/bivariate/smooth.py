@@ -111,7 +111,8 @@ class Smooth:
             return (other, value) if axis else (value, other)
 
         if not self.is_polynomial:
-            roots = sampled_roots(lambda other: self(point(other)), samples, Decimal("1e-62"))[0]
+            values = [self(point(other)) for other in samples]
+            roots = sampled_roots(lambda other: self(point(other)), samples, values, Decimal("1e-62"))[0]
             return list(map(point, roots))
         coefficients = restricted(self.polynomial, axis, value)
         return list(map(point, polynomial_roots(coefficients, Decimal("-Infinity"), Decimal("Infinity"))))

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import sympy
 from sympy import Expr, S, Symbol
 from sympy.polys.fields import FracElement, FracField
+from sympy.polys.rings import PolyElement, PolyRing
 
 DIGITS = 60
 ZERO_SHARE = 1e-21  # a sum this far below its largest term is zero, since the instance has about 25 digits
@@ -48,7 +49,35 @@ def _field(symbols: frozenset[Symbol]) -> FracField:
 
 @lru_cache(maxsize=4096)
 def _fraction(rational: Expr) -> FracElement:
-    return _field(frozenset(rational.free_symbols)).from_expr(rational)
+    field = _field(frozenset(rational.free_symbols))
+    return field.new(*_over_one_denominator(rational, field.ring))
+
+
+def _over_one_denominator(rational: Expr, ring: PolyRing) -> tuple[PolyElement, PolyElement]:
+    """Return a numerator and a denominator. SymPy's own conversion cancels after each term, slowly."""
+    if rational.is_Rational:
+        return ring(rational.p), ring(rational.q)
+    if rational.is_Symbol:
+        return ring.gens[ring.symbols.index(rational)], ring.one
+    if rational.is_Pow:
+        above, below = _over_one_denominator(rational.base, ring)[:: 1 if rational.exp > 0 else -1]
+        return above ** abs(int(rational.exp)), below ** abs(int(rational.exp))
+    (above, below), *parts = (_over_one_denominator(part, ring) for part in rational.args)
+    for numerator, denominator in parts:
+        if rational.is_Mul:
+            above, below = above * numerator, below * denominator
+        elif denominator == below:
+            above += numerator
+        else:
+            _, own, other = below.cofactors(denominator)
+            above, below = above * other + numerator * own, below * other
+    return above, below
+
+
+@lru_cache(maxsize=4096)
+def _expanded(rational: Expr) -> tuple[Expr, Expr]:
+    fraction = _fraction(rational)
+    return fraction.numer.as_expr(), fraction.denom.as_expr()
 
 
 @lru_cache(maxsize=4096)
@@ -112,12 +141,12 @@ class Algebra:
         return expression.xreplace(self.values).evalf(DIGITS)
 
     def cancel(self, expression: Expr) -> Expr:
-        return self.restore(_fraction(self.rational(expression)).as_expr())
+        numerator, denominator = self.fraction(expression)
+        return self.restore(numerator / denominator)
 
     def fraction(self, expression: Expr) -> tuple[Expr, Expr]:
         """Return the expanded numerator and denominator, with symbols for the generators."""
-        fraction = _fraction(self.rational(expression))
-        return fraction.numer.as_expr(), fraction.denom.as_expr()
+        return _expanded(self.rational(expression))
 
     def factors(self, expression: Expr) -> tuple[Expr, list[tuple[Expr, int]]]:
         """Return the constant and the irreducible factors, with negative powers for the denominator's."""

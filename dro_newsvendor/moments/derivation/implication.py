@@ -90,5 +90,8 @@ def _put(polynomial: PolyElement, k: int, above: PolyElement, below: PolyElement
     """Substitute above / below for variable k, and clear the positive denominator."""
     if (degree := polynomial.degree(k)) < 1:
         return polynomial
-    terms = (polynomial.coeff_wrt(k, j) * above**j * below ** (degree - j) for j in range(degree + 1))
-    return sum(terms, polynomial.ring.zero)
+    total, scale = polynomial.coeff_wrt(k, degree), polynomial.ring.one
+    for power in reversed(range(degree)):  # Horner's rule
+        scale *= below
+        total = total * above + polynomial.coeff_wrt(k, power) * scale
+    return total

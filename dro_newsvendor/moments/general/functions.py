@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from decimal import Decimal
+from decimal import Context, Decimal
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.moments.general.arithmetic import EXPRESSION_NOISE, ZERO
+from dro_newsvendor.moments.general.arithmetic import EXPRESSION_NOISE, WORKING, ZERO
 from dro_newsvendor.moments.general.inputs import Interval
 from dro_newsvendor.moments.general.roots import (
     FULL_PRECISION,
@@ -22,6 +22,9 @@ from dro_newsvendor.moments.general.roots import (
     sampled_roots,
 )
 from dro_newsvendor.moments.general.statement import function_name
+
+# Its range is that of the floats on every platform, so that NumPy reads its numbers without a warning.
+_EXTENDED = Context(prec=40, Emin=-260, Emax=307, traps=[])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,7 +49,10 @@ class Function:
         for lower, upper in cut(span, self.breaks):
             if self.degree is None:
                 samples = _wide_samples(lower, upper, self.landmarks)
-                found = sampled_roots(lambda x: self.at(x) - level, samples, max(tolerance, self.noise))
+                values = [value - level for value in self.values(samples)]
+                found = sampled_roots(
+                    lambda x: self.at(x) - level, samples, values, max(tolerance, self.noise)
+                )
             else:
                 nodes = inner_points(lower, upper, self.degree + 1)
                 polynomial = interpolate(nodes, [value - level for value in self.values(nodes)])
@@ -101,20 +107,15 @@ def call(function: Callable[..., Any], points: np.ndarray) -> np.ndarray:
 
 
 def to_floats(points: Sequence[Decimal]) -> np.ndarray:
-    """Round to extended floats, by way of a leading float and its remainder."""
-    leading = [float(x) for x in points]
-    rest = [float(x - Decimal.from_float(head)) for x, head in zip(points, leading, strict=True)]
-    with np.errstate(all="ignore"):
-        return np.array(leading, np.longdouble) + np.array(rest, np.longdouble)
+    """Round to extended floats, by way of text, since `float` would drop their last digits."""
+    return np.array(
+        [np.longdouble(_EXTENDED.to_sci_string(_EXTENDED.plus(x))) for x in points], np.longdouble
+    )
 
 
 def to_decimals(values: np.ndarray) -> list[Decimal]:
-    with np.errstate(all="ignore"):
-        leading = values.astype(np.float64)
-        rest = (values - leading).astype(np.float64)
+    is_finite = np.isfinite(values).tolist()
     return [
-        Decimal.from_float(head) + Decimal.from_float(tail)
-        if 1e-290 < abs(head) < 1e290
-        else Decimal(str(values[k]))
-        for k, (head, tail) in enumerate(zip(leading.tolist(), rest.tolist(), strict=True))
+        WORKING.divide(*value.as_integer_ratio()) if finite else Decimal(str(value))
+        for value, finite in zip(values, is_finite, strict=True)
     ]

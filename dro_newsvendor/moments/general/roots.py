@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from decimal import Decimal
+from functools import partial
 from itertools import pairwise
 
 from dro_newsvendor.moments.general.arithmetic import INFINITY, ONE, SHORT, ZERO, clean_dot
@@ -68,7 +69,8 @@ def polynomial_roots(
     if lower >= upper:
         return []
     turns = polynomial_roots(derivative(polynomial), lower, upper, tolerance)
-    roots = _crossings(lambda x: horner(polynomial, x), [lower, *turns, upper], tolerance)
+    at = partial(horner, polynomial)
+    roots = _crossings(at, [(x, at(x)) for x in (lower, *turns, upper)], tolerance)
     touching = [x for x in turns if not clean_dot(polynomial, _powers(x, len(polynomial)))]
     return sorted({root for root in roots + touching if lower < root < upper})
 
@@ -89,24 +91,26 @@ def _quadratic_roots(polynomial: Polynomial) -> list[Decimal]:
 
 
 def sampled_roots(
-    function: Scalar, samples: Sequence[Decimal], tolerance: Decimal = FULL_PRECISION
+    function: Scalar, samples: Sequence[Decimal], values: Sequence[Decimal], tolerance: Decimal
 ) -> tuple[list[Decimal], list[Decimal]]:
-    """Return the roots and the turning points that show on the sorted samples."""
-    known = [(x, value) for x in samples if (value := function(x)).is_finite()]
+    """Return the roots and the turning points that show in the values at the sorted samples."""
+    known = [(x, value) for x, value in zip(samples, values, strict=True) if value.is_finite()]
     turns = []
     for (a, left), (x, value), (b, right) in zip(known, known[1:], known[2:], strict=False):
         sign = 1 if value < left else -1
         margin = abs(value) * Decimal("1e-12")
         if sign * (left - value) > margin and sign * (right - value) > margin:
             turns.append(minimise(lambda t, sign=sign: sign * function(t), a, x, b))  # type: ignore[misc]
-    return _crossings(function, sorted([x for x, _ in known] + turns), tolerance), turns
+    return _crossings(function, sorted(known + [(x, function(x)) for x in turns]), tolerance), turns
 
 
-def _crossings(function: Scalar, points: Sequence[Decimal], tolerance: Decimal) -> list[Decimal]:
-    values = [function(x) for x in points]
+def _crossings(
+    function: Scalar, known: Sequence[tuple[Decimal, Decimal]], tolerance: Decimal
+) -> list[Decimal]:
+    points, values = [x for x, _ in known], [value for _, value in known]
     roots = [
         _bracketed_root(function, a, b, left, right, tolerance)
-        for (a, left), (b, right) in pairwise(zip(points, values, strict=True))
+        for (a, left), (b, right) in pairwise(known)
         if left * right < 0
     ]
     isolated = [

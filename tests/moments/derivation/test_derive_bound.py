@@ -11,7 +11,7 @@ from sympy import Max, Min, oo, sqrt
 
 import dro_newsvendor as dn
 from dro_newsvendor import Moment, derive_bound
-from dro_newsvendor.moments.derivation import conditions
+from dro_newsvendor.moments.derivation import conditions, derive
 from dro_newsvendor.moments.derivation.positivity import SignOfMinimum
 from dro_newsvendor.moments.derivation.time_limit import within
 
@@ -62,16 +62,26 @@ CASES = {
 }
 
 
+@pytest.fixture(autouse=True)
+def explore_few_points(monkeypatch):
+    """Each point outside a region costs a moment problem, and these cases are widened by the first few."""
+    monkeypatch.setattr(derive, "_EXPLORED", 6)
+
+
 @pytest.mark.parametrize(("problem", "at", "formula", "region"), CASES.values(), ids=CASES)
 def test_the_formula_and_its_whole_region(problem, at, formula, region):
     derived = derive_bound(*problem, at=at)
     assert derived.closed_form and derived.checked >= 8
+    conditions_at, formulas_at = (
+        sympy.lambdify(list(at), pair, "math", docstring_limit=0)
+        for pair in ((derived.valid_where, region), (derived.formula, formula))
+    )
     draw = random.Random(1)
     for _ in range(60):
-        point = {symbol: sympy.Float(value * draw.lognormvariate(0, 0.4)) for symbol, value in at.items()}
-        assert derived.valid_where.xreplace(point) == region.xreplace(point)
-        if region.xreplace(point):
-            assert float(derived.formula.xreplace(point)) == pytest.approx(float(formula.xreplace(point)))
+        point = [value * draw.lognormvariate(0, 0.4) for value in at.values()]
+        assert conditions_at(*point)[0] == conditions_at(*point)[1]
+        if conditions_at(*point)[1]:
+            assert formulas_at(*point)[0] == pytest.approx(formulas_at(*point)[1])
 
 
 def test_the_law_and_the_dual_of_a_layer_meet_the_optimality_conditions():
@@ -85,11 +95,30 @@ def test_the_law_and_the_dual_of_a_layer_meet_the_optimality_conditions():
     assert sympy.latex(derived.formula) in derived._repr_latex_()
 
 
-def test_a_point_on_an_open_border_belongs_to_the_region():
-    at = {m: 1, s: 1, q: 1}
-    derived = derive_bound(x >= q, TWO, LINE, at=at)
+@pytest.mark.parametrize(
+    ("event", "region"), [(x >= q, (m >= q) & (m > 0)), (x > q, (m >= q) & (m > 0) & sympy.Ne(s, 0))]
+)
+def test_an_open_border_through_the_point_joins_the_region_where_the_formula_holds_on_it(
+    monkeypatch, event, region
+):
+    monkeypatch.undo()  # it takes more points to find the half of the region in which q is negative
+    derived = derive_bound(event, TWO, at={m: 1, s: 1, q: 1})
     assert "border" in derived.message
-    assert derived.valid_where.subs(at) and derived.formula.subs(at) == 1
+    assert (derived.formula, derived.valid_where) == (1, region)
+
+
+def test_the_sign_of_the_dual_on_a_piece_is_not_stated_again_at_its_ends():
+    derived = derive_bound(sympy.exp(x), TWO, (0, b), at={m: 1, s: 0.5, b: 3})
+    assert derived.valid_where == (b > m) & (m * (b - m) >= s**2)
+
+
+def test_a_region_with_lamberts_w_takes_values_one_at_a_time():
+    mean, moment, order = sympy.symbols("m M q", positive=True)
+    known, at = [Moment(x, mean), Moment(sympy.exp(x), moment)], {mean: 1, moment: 4, order: 0.5}
+    region = derive_bound(Max(x - order, 0), known, at=at).valid_where
+    assert region.subs(at) == sympy.true
+    # The order is too large for this branch, and then the moments are impossible.
+    assert {region.subs(at | change) for change in ({order: 2}, {moment: 2}, {moment: 1})} == {sympy.false}
 
 
 def test_gauss_inequality():
