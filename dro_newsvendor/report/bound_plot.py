@@ -88,7 +88,7 @@ def _plot_plane(bound: MomentBound) -> Figure:
         face = _LAW if bound.attained else "white"
         axes.scatter(*atoms.T, s=15 + 200 * masses, facecolor=face, edgecolor=_LAW, clip_on=False, zorder=3)
     for atom, mass in zip(atoms, masses, strict=True):
-        left.annotate(f"{mass:.3g}", tuple(atom), (0, 9), textcoords="offset points", ha="center")
+        left.annotate(f"{mass:.3g}", tuple(atom), (6, 6), textcoords="offset points")
     return figure
 
 

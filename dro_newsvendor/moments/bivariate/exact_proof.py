@@ -33,6 +33,7 @@ from dro_newsvendor.moments.general.roots import horner
 
 _ROUNDING = Decimal("1e-4")  # of the depth: how far a coefficient may be rounded, to keep resultants short
 _MOST_FAILURES = 40
+_FAR = Decimal("1e8")
 
 
 class ExactProof:
@@ -82,13 +83,15 @@ class ExactProof:
                 yield +x, +y
 
     def check(self, weights: Sequence[Decimal], depth: Decimal, unit: Decimal) -> Finding:
-        descent, failures = Descent(self._space, weights, ZERO), []
+        descent = Descent(self._space, weights, ZERO)
+        failures: list[Point] = []
         for (piece, signs), on_curves in self._cases.items():
             polynomial = self._raised(piece, weights, depth, signs)
             places = [x for curve in self._curves for x in meeting_places(polynomial, curve)]
-            for x, y in self._points(
-                polynomial, self._places + places + turning_places(polynomial), on_curves
-            ):
+            places += self._places + turning_places(polynomial)
+            # A region that never ends is tested far out too, where a narrow valley may be much deeper.
+            far = _FAR * max([ONE, *map(abs, places)])
+            for x, y in self._points(polynomial, [*places, -far, far], on_curves):
                 if horner(restricted(polynomial, 0, x), y) < 0:
                     site = self._space.site(self._scale.restored((x, y)))
                     failures += [site.point] * any(descent.depth(c) > depth / 2 for c in site.columns)

@@ -29,10 +29,12 @@ from dro_newsvendor.moments.general.rounding import ROUNDING_ACCEPTED, rounding_
 from dro_newsvendor.moments.general.statement import Statement, function_name
 
 _REACH = Decimal("1e20")  # how much further each space reaches than the last, or than the furthest corner
-_MOST_SPACES = 5
+_MOST_STEPS = 10  # each is a larger space, or a check of the dual
+_SMALL_RISE = Decimal("1e-3")
 _HAIR = Decimal("1e-12")  # of each row's resolution
 _NOISE, _NEGLIGIBLE = Decimal("1e-35"), Decimal("1e-12")  # shares of the size of the objective
 _SETTLED = Decimal("1e-12")  # a rise of the value by this share, from one space to the next, is none
+_GROWING = "the value keeps growing as mass moves out, so it may be infinite"
 _ON_EDGE = "the moments are on the edge of what laws can have, and the bound may jump there"
 
 
@@ -77,26 +79,38 @@ def _solve(statement: Statement, explain: Callable[[Statement], str]) -> MomentB
 def _maximise(space: Space, proof: Proof, feasibility: Feasibility) -> tuple[Space, Solution]:
     """Solve in ever larger spaces, until the value settles and the dual holds beyond them.
 
-    The value is infinite if it rises from one space to the next by no less than it did before.
+    The value is infinite if remote mass raises it twice, the second time by no less than the first.
     """
     problem = space.problem
     generation = Generation(problem, widened(problem.limits, feasibility.slack), feasibility.columns)
-    rises: list[Decimal] = []
     solution = generation.solve(space, partial(_is_vast, space))
-    for _ in range(_MOST_SPACES):
+    rises: list[Decimal] = []
+    is_settled = False
+    for _ in range(_MOST_STEPS):
         if solution.outcome != "optimal":
             return space, solution
-        if _is_vast(space, solution) or (len(rises) > 1 and rises[-1] > rises[-2] * Decimal("0.9") > 0):
+        if _is_vast(space, solution) or (len(rises) > 1 and rises[-1] > rises[-2] * Decimal("0.9")):
             return space, replace(solution, outcome="unbounded")
-        if not _gains_far_out(space, solution) or (rises and not rises[-1]):
+        before = solution
+        if solution.beyond or (_gains_far_out(space, solution) and not is_settled):
+            space = Space(problem, _REACH.scaleb(max(space.reach, solution.beyond).adjusted()))
+            solution = generation.solve(space, partial(_is_vast, space))
+            rise = _rise(before, solution)
+            is_settled = not rise
+        else:
             solution = generation.prove(space, proof, solution)
-            if not (solution.beyond or _is_vast(space, solution)):
-                return space, solution
-        space = Space(problem, _REACH.scaleb(max(space.reach, solution.beyond).adjusted()))
-        before, solution = solution, generation.solve(space, partial(_is_vast, space))
-        rise = solution.value - before.value
-        rises.append(rise if rise > _SETTLED * abs(solution.value) + before.gap else ZERO)
-    return space, replace(solution, doubt="the value keeps growing as mass moves out, so it may be infinite")
+            rise, is_settled = _rise(before, solution) * _gains_far_out(space, solution), False
+            if not (solution.beyond or rise):
+                # A large rise that far out may have stopped only for want of digits.
+                is_sure = sum(rises) <= _SMALL_RISE * max(abs(solution.value), problem.sizes[-1])
+                return space, solution if is_sure else replace(solution, doubt=_GROWING)
+        rises += [rise] * bool(rise)
+    return space, replace(solution, doubt=_GROWING)
+
+
+def _rise(before: Solution, after: Solution) -> Decimal:
+    rise = after.value - before.value
+    return rise if rise > _SETTLED * abs(after.value) + before.gap else ZERO
 
 
 def _dual_just_inside(space: Space, proof: Proof, feasibility: Feasibility) -> np.ndarray:

@@ -185,6 +185,10 @@ def test_infinite_bounds(objective, support, sense):
     assert bound.points.shape == (0, 2)
 
 
+def test_growth_along_a_narrow_curved_valley_is_found():
+    assert moment_bound(y - (y - x**2) ** 2, [Moment(x, 0)], PLANE).status == "unbounded"
+
+
 def test_a_function_without_an_interval_form_is_not_called_optimal():
     bound = moment_bound(sympy.gamma(1 + x + y), means(0.5, 0.5), SQUARE)
     assert (bound.status, bound.value) == ("unverified", pytest.approx(1.5)) and "gamma" in bound.message
