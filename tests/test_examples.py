@@ -47,3 +47,23 @@ def test_the_nonlinear_plan_keeps_its_promise(example):
     rye, order = found["demand"]["rye"], found["plan"]["order"]["rye"]
     assert found["result"].status == "optimal"
     assert rye.shortfall(order) == pytest.approx(0.04 * rye.mean, rel=1e-5)
+
+
+def test_shops_that_ship_to_each_other_stock_less(example):
+    found = example("transshipment")
+    assert found["result"].status == found["worst"].status == "optimal"
+    assert found["orders"].sum() < found["apart"].sum() and (found["orders"] % 6 == 0).all()
+
+
+def test_the_bicycles_earn_what_they_promise_in_the_worst_case(example):
+    pytest.importorskip("clarabel")
+    found = example("assemble_to_order")
+    worst, spent = found["worst"], found["bought"] @ found["parts"]["cost"]
+    assert found["result"].status == "optimal"
+    assert -spent - worst.probabilities @ worst.costs == pytest.approx(found["result"].lower_bound)
+
+
+def test_the_robust_dishes_allow_for_more_than_the_sample_average(example):
+    table = example("substitution", "--days", "2", "--history", "28")["table"]
+    assert table.loc["robust", "promised"] > table.loc["sample average", "promised"] > 0
+    assert (table["real"] > 0).all()

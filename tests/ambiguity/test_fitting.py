@@ -111,7 +111,8 @@ def test_bad_samples_are_refused(samples, weights, message):
         (stats.Uniform(a=0, b=2), 3, 2),
     ],
 )
-def test_power_moments_of_distributions(law, t, moment):
+def test_power_moments_of_distributions(law, t, moment, monkeypatch):
+    monkeypatch.setattr("dro_newsvendor.ambiguity.distributions._MAX_TERMS", 200_000)
     assert dn.PowerMoment.from_distribution(law, t=t).moment == pytest.approx(moment, rel=1e-8, abs=0)
 
 

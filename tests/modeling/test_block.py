@@ -38,10 +38,11 @@ def solve(model, formulation="linear"):
 
 @pytest.mark.parametrize("ratio", [0.05, 0.8, 0.99])
 def test_with_no_constraint_it_gives_the_robust_order(demand, formulation, ratio):
-    model, best = (
-        alone(demand, critical_ratio=ratio, formulation=formulation),
-        dn.robust_order(demand, critical_ratio=ratio),
-    )
+    options = (
+        {"tolerance": 0.1} if formulation == "linear" else {}
+    )  # the best order is a corner of the chords
+    model = alone(demand, critical_ratio=ratio, formulation=formulation, **options)
+    best = dn.robust_order(demand, critical_ratio=ratio)
     model.stock.order.value = 1  # not the answer, where the block starts
     assert solve(model, formulation) == pytest.approx(best.worst_case_cost, rel=1e-6)
     cost = demand.worst_case_cost(model.stock.order(), critical_ratio=ratio)

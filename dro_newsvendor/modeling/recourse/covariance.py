@@ -24,7 +24,7 @@ from dro_newsvendor.errors import InputError
 from dro_newsvendor.modeling.recourse.covariance_search import AscentSearch, ConicSearch, money_unit
 from dro_newsvendor.modeling.recourse.family import Family, Law, Search, add_if_violated
 from dro_newsvendor.modeling.recourse.pieces import list_pieces
-from dro_newsvendor.modeling.recourse.slopes import Slopes
+from dro_newsvendor.modeling.recourse.slopes import MOST_PAIRED, Slopes
 from dro_newsvendor.modeling.recourse.stage import Stage
 from dro_newsvendor.modeling.recourse.writing import Term, Writer, negated, terms
 from dro_newsvendor.moments.arrays import Floats
@@ -33,6 +33,7 @@ _USUAL_CONES, _MOST_CONES, _MOST_CONES_ON_REQUEST = 160, 400, 5000
 _MOST_ENTRIES = 40_000  # in the matrices of the semidefinite program
 _FOLDS = 11  # a cone is followed to within 1 / cos(pi / 2**(folds + 1)) - 1
 _LONGEST_REACH = 6
+_LARGEST_QUADRATIC = 20  # in the number of its dimensions
 
 
 class CovarianceFamily(Family):
@@ -128,6 +129,8 @@ class CovarianceFamily(Family):
     def write_relaxation(self, writer: Writer) -> tuple[list[Term], Callable[[Law], int]]:
         """The quadratic need lie above the cost only at the atoms found so far."""
         rank, inverse = self._loadings.shape[1], np.linalg.pinv(self._loadings)
+        if rank > _LARGEST_QUADRATIC:
+            return self._write_law_by_law(writer)
         rows, columns = np.triu_indices(rank)
         (level,), tilt, square = writer.free(1), writer.free(rank), writer.free(len(rows))
 
@@ -149,6 +152,19 @@ class CovarianceFamily(Family):
         for axis in np.eye(rank):
             writer.at_least(squared(axis))
         return [(1.0, level), *terms((rows == columns) * 1.0, square)], add
+
+    def _write_law_by_law(self, writer: Writer) -> tuple[list[Term], Callable[[Law], int]]:
+        """A weaker relaxation with one row for each law, where a quadratic has too many coefficients."""
+        (cost,) = writer.free(1)
+
+        def add(law: Law) -> int:
+            piece = law.masses @ law.pieces
+            spread = law.masses @ self.stage.costs(np.zeros(len(piece)), law.pieces, law.points - self.mean)
+            first_stage, constant = writer.piece(piece, self.mean)
+            writer.at_least([(1.0, cost), *negated(first_stage)], constant + spread)
+            return 1
+
+        return [(1.0, cost)], add
 
 
 def _directions(slopes: Floats) -> Floats:
@@ -183,7 +199,7 @@ def _pooled_slopes(slopes: Slopes, stds: Floats, total_std: float) -> tuple[Floa
     from scipy.optimize import linprog
 
     count, unit = len(stds), float((slopes.high - slopes.low).max())
-    if count < 2 or not unit or not stds.any():
+    if not 2 <= count <= MOST_PAIRED or not unit or not stds.any():
         return None
     low, high = np.eye(2 * count + 2).reshape(2, count + 1, -1)
     first, second = np.divmod(np.arange(count**2), count)

@@ -8,7 +8,7 @@ from dro_newsvendor.modeling.recourse.stage import DualProgram, Stage
 from dro_newsvendor.moments.arrays import Floats
 
 _MOST_FACES = 3000  # that the search for one bound may visit
-_MOST_PAIRED = 40  # with more items, the slopes are not compared in pairs
+MOST_PAIRED = 40  # with more items, the slopes are not compared in pairs
 _ZERO = 1e-9
 
 
@@ -33,7 +33,7 @@ class Slopes:
         """
         leads, loads = self.high[:, None] - self.low, self._stage.loads.T
         np.fill_diagonal(leads, 0)
-        if len(leads) <= _MOST_PAIRED:
+        if len(leads) <= MOST_PAIRED:
             vertices = _Vertices(self._stage)
             for first, second in np.argwhere(leads > 0):
                 found = vertices.highest(loads[first] - loads[second], enough=leads[first, second])[0]

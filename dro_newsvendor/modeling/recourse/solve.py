@@ -30,7 +30,7 @@ from dro_newsvendor.modeling.recourse.family import Law
 from dro_newsvendor.modeling.recourse.writing import negated
 from dro_newsvendor.moments.arrays import Floats
 
-_MOST_ROUNDS = 300
+_MOST_ROUNDS, _MOST_ROUGH_ROUNDS = 500, 40
 _AIM = 0.02  # the search aims at this share of the gap, since a flat cost leaves the decisions less exact
 _ROUGH_GAP = 2e-3  # where the upper bound is loose in any case, the lower one is worked out to this share
 
@@ -185,7 +185,7 @@ class _Relaxed:
 def _generate(master: _Master, relaxed: list[_Relaxed], gap: float, until: float) -> tuple[float, float]:
     """Return both bounds, with the decisions that keep the upper one loaded."""
     lower, least, best = -math.inf, math.inf, list[Floats]()
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(_MOST_ROUNDS if all(part.search.is_exact for part in relaxed) else _MOST_ROUGH_ROUNDS):
         lower = max(lower, master.solve())
         offsets = [present_offsets(part.block) for part in relaxed]
         laws = [part.search.worst(own) for part, own in zip(relaxed, offsets, strict=True)]

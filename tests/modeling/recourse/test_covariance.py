@@ -72,3 +72,11 @@ def test_the_worst_law_is_in_the_set_and_costs_what_it_says(
     spread = np.cov(law.points.T, aweights=law.probabilities, ddof=0)
     assert np.linalg.eigvalsh(demand.covariance - spread).min() > -1e-8
     assert law.probabilities @ cost_at(made, law.points) == pytest.approx(law.lower_bound)
+
+
+@pytest.mark.parametrize("largest", [0, 20])
+def test_without_the_pieces_the_bounds_enclose_the_optimum(largest, monkeypatch):
+    monkeypatch.setattr(covariance, "_MOST_ENTRIES", 0)
+    monkeypatch.setattr(covariance, "_LARGEST_QUADRATIC", largest)
+    found = dn.solve_with_recourse(shipping(TWO, formulation="bound"))
+    assert found.status == "bounded" and 50 < found.lower_bound < 52.7047 < found.upper_bound < 55
