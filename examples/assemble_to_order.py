@@ -40,7 +40,7 @@ def assemble(block, demand):
 
 
 demand = dn.MeanCovariance(bikes["mean"], covariance)
-model.later = dn.RobustRecourseBlock(demand=demand, recourse=assemble)
+model.later = dn.RobustRecourseBlock(demand=demand, recourse=assemble, formulation="bound")
 spent = sum(cost * model.bought[part] for part, cost in parts["cost"].items())
 model.profit = pyo.Objective(expr=-spent - model.later.worst_case_cost, sense=pyo.maximize)
 result = dn.solve_with_recourse(model)

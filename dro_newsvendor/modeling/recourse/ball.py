@@ -63,6 +63,7 @@ class BallFamily(Family):
             self.require_finite_slopes()
         elif self.formulation not in fitting:
             raise InputError(f"There are too many {formulation} to list. Leave out formulation.")
+        self.may_be_loose = self.formulation == "bound"
         self.is_quick = fitting.get(self.formulation, math.inf) <= _QUICK
 
     def search(self) -> BallSearch:

@@ -150,11 +150,11 @@ def _build(block: RobustRecourseBlock) -> None:
         block._family = BallFamily(stage, ball_of(demand), formulation)
     else:
         block._family = CovarianceFamily(stage, mean, loadings(demand), formulation)
-    if formulation is None and block.formulation == "bound":
+    if formulation is None and block._family.may_be_loose:
         warnings.warn(
             f"{block.name} is too large to list exactly, so a solver gets a safe upper bound on its "
             "cost. solve_with_recourse(model) narrows it, and gives a lower bound too. Give "
-            "formulation='bound' to accept this without a warning.",
+            f"formulation={block.formulation!r} to accept this without a warning.",
             stacklevel=2,
         )
 

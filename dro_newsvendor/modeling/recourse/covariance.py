@@ -48,6 +48,7 @@ class CovarianceFamily(Family):
         directions = 8 if rank == 2 else (3**rank - 1) // 2
         cones = math.inf if self._pieces is None else len(self._pieces) * directions
         self.formulation = formulation or ("cones" if cones <= _MOST_CONES else "bound")
+        self.may_be_loose = self.formulation == "bound" or rank > 2  # where the directions are sparse
         if self.formulation == "bound":
             self.require_finite_slopes()
         elif cones > _MOST_CONES_ON_REQUEST:

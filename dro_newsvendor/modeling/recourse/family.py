@@ -58,6 +58,8 @@ class Family(ABC):
     formulation: str
     #: Whether the formulation is exact, and small enough to solve whole in preference to generating it.
     is_quick: bool = False
+    #: Whether the formulation may lie noticeably above the worst-case cost.
+    may_be_loose: bool
 
     @abstractmethod
     def write(self, writer: Writer) -> list[Term]:
@@ -95,5 +97,7 @@ def add_if_violated(writer: Writer, above: list[Term], piece: Floats, point: Flo
     values: list[Any] = [variable.value for _, variable in listed]
     if None not in values and np.dot([c for c, _ in listed], values) >= constant - 1e-10 * size:
         return False
-    writer.at_least(listed, constant)
+    # A far atom's coefficients span many orders of magnitude, so its row is centred among them.
+    unit = max(abs(coefficient) for coefficient, _ in above) ** 0.5
+    writer.at_least(negated(listed, -1 / unit), constant / unit)
     return True

@@ -15,7 +15,7 @@ from typing import Literal
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.contrib.solver.common.factory import SolverFactory
-from pyomo.contrib.solver.common.results import TerminationCondition
+from pyomo.contrib.solver.common.results import Results, TerminationCondition
 
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.modeling.recourse.block import (
@@ -33,6 +33,7 @@ from dro_newsvendor.moments.arrays import Floats
 _MOST_ROUNDS, _MOST_ROUGH_ROUNDS = 500, 40
 _AIM = 0.02  # the search aims at this share of the gap, since a flat cost leaves the decisions less exact
 _ROUGH_GAP = 2e-3  # where the upper bound is loose in any case, the lower one is worked out to this share
+_TIGHT = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -117,7 +118,6 @@ class _Master:
         )
         self._solver = SolverFactory("highs")
         self._options = {"mip_rel_gap": gap * _AIM, "mip_abs_gap": 0.0, "output_flag": False}
-        self._options |= {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
         # A linear program that is cut short has nothing to give, but a mixed-integer one has.
         self._until, self._least_time = math.inf, 0.0
         if time_limit and not all(
@@ -129,16 +129,22 @@ class _Master:
     def value(self) -> float:
         return self.sign * float(pyo.value(self._objective))
 
+    def _run(self, tolerances: dict[str, float]) -> Results:
+        return self._solver.solve(
+            self._model,
+            load_solutions=False,
+            raise_exception_on_nonoptimal_result=False,
+            solver_options=self._options | tolerances,
+        )
+
     def solve(self) -> float:
         """Load the best solution that is found, and return a value that no solution is below."""
         self.rounds += 1
         self._options["time_limit"] = max(self._until - time.monotonic(), self._least_time)
-        results = self._solver.solve(
-            self._model,
-            load_solutions=False,
-            raise_exception_on_nonoptimal_result=False,
-            solver_options=self._options,
-        )
+        results = self._run(_TIGHT)
+        if results.termination_condition in (TerminationCondition.error, TerminationCondition.unknown):
+            self._solver = SolverFactory("highs")  # start again without the old basis, at the usual accuracy
+            results = self._run({})
         if results.termination_condition == TerminationCondition.maxTimeLimit:
             if results.incumbent_objective is None:
                 raise _Unsolved("HiGHS found no solution in the time. Raise time_limit.")
