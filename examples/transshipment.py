@@ -1,4 +1,4 @@
-"""Stock six shops that can send goods to each other once the day's demand is known.
+"""Stock five shops that can send goods to each other once the day's demand is known.
 
     python examples/transshipment.py
 
@@ -11,12 +11,12 @@ import pyomo.environ as pyo
 
 import dro_newsvendor as dn
 
-SHOPS = ["harbour", "station", "market", "campus", "airport", "old town"]
+SHOPS = ["harbour", "station", "market", "campus", "airport"]
 UNDERAGE, OVERAGE, CRATE, MOST_DEMAND = 5, 1, 6, 90
 
 random = np.random.default_rng(0)
 places = pd.DataFrame(random.random((len(SHOPS), 2)), index=SHOPS)
-history = pd.DataFrame(random.gamma(8, 4, (40, len(SHOPS))).round(), columns=SHOPS)
+history = pd.DataFrame(random.gamma(8, 4, (25, len(SHOPS))).round(), columns=SHOPS)
 routes = {(a, b): 2 * np.linalg.norm(places.loc[a] - places.loc[b]) for a in SHOPS for b in SHOPS if a != b}
 
 model = pyo.ConcreteModel()

@@ -162,7 +162,7 @@ class CovarianceFamily(Family):
             piece = law.masses @ law.pieces
             spread = law.masses @ self.stage.costs(np.zeros(len(piece)), law.pieces, law.points - self.mean)
             first_stage, constant = writer.piece(piece, self.mean)
-            writer.at_least([(1.0, cost), *negated(first_stage)], constant + spread)
+            writer.at_least([(1.0, cost), *negated(first_stage)], constant + float(spread))
             return 1
 
         return [(1.0, cost)], add

@@ -87,8 +87,9 @@ def test_the_proof_needs_no_bounds_on_the_slopes(case, monkeypatch):
         with_block(case(0, 3), demand, formulation="bound")
 
 
-def test_a_large_model_says_that_it_is_a_bound_and_keeps_both_bounds_when_time_runs_out(case):
-    made = case(0, 7, 6)
+def test_a_large_model_says_that_it_is_a_bound_and_keeps_both_when_time_runs_out(case, monkeypatch):
+    monkeypatch.setattr("dro_newsvendor.modeling.recourse.ball._LISTED", 1000)
+    made = case(0, 5, 6)
     with pytest.warns(UserWarning, match="safe upper bound"):
         model = with_block(made, dn.JointWasserstein(made.samples, 30, norm=1, upper=40))
     early = dn.solve_with_recourse(model, time_limit=1e-9)

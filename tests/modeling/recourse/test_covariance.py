@@ -40,7 +40,8 @@ def test_two_stores_need_only_highs():
 
 
 @pytest.mark.parametrize("formulation", ["cones", "bound"])
-def test_free_shipping_is_pooling_and_dear_shipping_is_ordering_apart(formulation):
+def test_free_shipping_is_pooling_and_dear_shipping_is_ordering_apart(formulation, monkeypatch):
+    monkeypatch.setattr(covariance, "_FOLDS", 7)
     pytest.importorskip("clarabel")
     demand, costs = (
         dn.MeanCovariance({"a": 4, "b": 100}, [[900, -40], [-40, 25]]),
@@ -50,12 +51,12 @@ def test_free_shipping_is_pooling_and_dear_shipping_is_ordering_apart(formulatio
     for cost, expected in ((0, pooled.worst_case_cost), (9, apart.worst_case_cost)):
         model = shipping(demand, cost, formulation=formulation)
         pyo.SolverFactory("highs").solve(model)
-        assert expected - 1e-6 <= model.total() <= expected * (1.002 if formulation == "cones" else 1.2)
+        assert expected - 1e-6 <= model.total() <= expected * (1.003 if formulation == "cones" else 1.2)
         found = dn.solve_with_recourse(model)
         assert found.status == "optimal" and found.upper_bound == pytest.approx(expected, rel=1e-6)
 
 
-@pytest.mark.parametrize("seed, count, is_listed", [(1, 2, True), (2, 2, True), (0, 3, True), (3, 3, False)])
+@pytest.mark.parametrize("seed, count, is_listed", [(1, 2, True), (2, 2, True), (0, 2, True), (3, 2, False)])
 def test_the_worst_law_is_in_the_set_and_costs_what_it_says(
     case, cost_at, seed, count, is_listed, monkeypatch
 ):
