@@ -44,10 +44,8 @@ result = dn.solve_with_recourse(model)
 
 orders = pd.Series({shop: CRATE * round(crates()) for shop, crates in model.crates.items()})
 worst = model.later.worst_distribution()
-apart = dn.robust_order(dn.Wasserstein(history, 0), underage=UNDERAGE, overage=OVERAGE).quantity
 table = {
     "order": orders,
-    "order alone": apart,
     "past mean": history.mean(),
     "worst-case mean": worst.probabilities @ worst.points,
 }

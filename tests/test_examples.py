@@ -49,10 +49,12 @@ def test_the_nonlinear_plan_keeps_its_promise(example):
     assert rye.shortfall(order) == pytest.approx(0.04 * rye.mean, rel=1e-5)
 
 
-def test_shops_that_ship_to_each_other_stock_less(example):
+def test_shops_that_ship_to_each_other_pay_less(example):
     found = example("transshipment")
     assert found["result"].status == found["worst"].status == "optimal"
-    assert found["orders"].sum() < found["apart"].sum() and (found["orders"] % 6 == 0).all()
+    apart = found["demand"].worst_case_cost(found["orders"], underage=5, overage=1)
+    pooled = found["demand"].total().worst_case_cost(found["orders"].sum(), underage=5, overage=1)
+    assert pooled < found["result"].upper_bound < apart
 
 
 def test_the_bicycles_earn_what_they_promise_in_the_worst_case(example):
