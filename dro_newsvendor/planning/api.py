@@ -129,10 +129,13 @@ def compare(
     """
     varied = {name: options[name] for name in VARIED if is_list(options.get(name))}
     setting = [name for name in VARIED if options.get(name) is not None]
-    if len(setting) > 1 and any(len(values) > 1 for values in varied.values()):
-        raise InputError(f"{' and '.join(setting)} are both given. To try several values, give only one.")
+    floors = ("fill_rate", "service_level") if varied.keys() == {"overall_fill_rate"} else ()
+    if len(rivals := [name for name in setting if name not in floors]) > 1:
+        if any(len(values) > 1 for values in varied.values()):
+            raise InputError(f"{' and '.join(rivals)} are both given. To try several values, give only one.")
+        options, varied = options | {name: values[0] for name, values in varied.items()}, {}
     planner = Planner(sales, **options | {name: values[0] for name, values in varied.items()})
-    return planner.compare(models=models, by=by, **varied if len(setting) == 1 else {})
+    return planner.compare(models=models, by=by, **{name: options[name] for name in setting if varied})
 
 
 @takes_options

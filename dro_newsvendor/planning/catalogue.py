@@ -79,6 +79,10 @@ class Catalogue:
                 "Give lead_time, cover and shelf_life as numbers of periods, or date the history."
             )
         listed = {name: np.r_[own, np.nan] for name, own in stated_in_table(items, dated=dated).items()}
+        if options.promise_by is not None and "overall_fill_rate" not in given.keys() | listed.keys():
+            raise InputError(
+                "promise_by names the groups of an overall fill rate, and none is given. Add overall_fill_rate."
+            )
         faults = items["fault"].to_numpy(object, na_value="") if "fault" in items else [""] * len(items)
         has_stock = any(
             name in _STOCK or name.startswith("due_") for name in items if items[name].notna().any()
@@ -116,9 +120,13 @@ class Catalogue:
         return UNIT_DAYS["year"] / days * (1 - len(self.calendar.closed_weekdays) / 7)
 
     def overruled(self, name: str, value: float) -> Catalogue:
-        """Return the catalogue in which one critical ratio or target sets the order of every item."""
-        given = {field: kept for field, kept in self.given.items() if field not in TARGETS} | {name: value}
-        listed = {field: kept for field, kept in self.listed.items() if field not in TARGETS}
+        """Return the catalogue in which one critical ratio or target sets the order of every item.
+
+        Under an overall fill rate, the items' own targets stay as floors.
+        """
+        gone = (name,) if name == "overall_fill_rate" else TARGETS
+        given = {field: kept for field, kept in self.given.items() if field not in gone} | {name: value}
+        listed = {field: kept for field, kept in self.listed.items() if field not in gone}
         if name == "critical_ratio":
             listed[name] = np.full(len(self.faults), value)
         return replace(self, given=given, listed=listed)

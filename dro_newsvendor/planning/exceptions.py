@@ -25,6 +25,7 @@ _LEAST_UNITS = 0.5  # Less than this of goods in whole units is more likely none
 _NO_SALES = "no sales: it is not in the history. To plan it, give it a sells_like or a demand_rate"
 _DOUBTFUL_SHARE = 0.5  # of an order's value, which is taken to be at stake if its forecast is in doubt
 _ASSUMED = ("no lead time", "may not keep")  # The notes with these codes are exceptions too.
+_OF_THE_RECORDS = {"bad row": "bad row", "delivered": "overdue order"}  # and the exception of each such code
 _FAR_BEYOND = 3  # times the best period ever, in each period until the next delivery
 
 
@@ -214,8 +215,11 @@ class Findings:
             yield "will expire", stake(self.will_expire & is_waste, (expiring + position.expired) * worth)
             yield "has expired", stake(position.expired > 0, position.expired * worth)
             yield "overdue order", stake(position.overdue > 0, position.overdue * worth)
-        for note in (note for note in self._records if note.code == "bad row"):
-            yield note.code, stake(note.marked, np.maximum(self.orders, decision.mean) * worth)
+        for note in (note for note in self._records if note.code in _OF_THE_RECORDS):
+            yield (
+                _OF_THE_RECORDS[note.code],
+                stake(note.marked, np.maximum(self.orders, decision.mean) * worth),
+            )
         yield "bring forward", stake((self.sooner.quantity > 0) & ~self.will_run_out, self.orders * worth)
         years = ((self.later.needed - self.later.due) / self._year).clip(0, 1)
         yield "put off", stake(self.later.quantity > 0, self.later.quantity * worth * years)

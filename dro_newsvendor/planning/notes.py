@@ -26,7 +26,10 @@ class Severity(Enum):
 #: The forecast's notes that do not put it in doubt.
 _SEVERITIES = {
     "sells_like is not used": Severity.RECORD,
-    **dict.fromkeys(("no past forecasts", "no cutoff", "driver not used", "booked"), Severity.REMARK),
+    **dict.fromkeys(
+        ("no past forecasts", "no cutoff", "driver not used", "booked", "successor", "replaced"),
+        Severity.REMARK,
+    ),
 }
 
 

@@ -24,10 +24,11 @@ _VALID_COSTS = {"critical_ratio": 0.5, "underage": 1, "overage": 1, "price": 2, 
 _PRICES = ("price", "salvage", "goodwill")
 #: The options that each of these takes the place of, when a planner's terms are changed.
 _REPLACES = {
-    "critical_ratio": ("underage", "overage", *_PRICES, *TARGETS),
+    "critical_ratio": ("underage", "overage", *_PRICES, *TARGETS, "promise_by"),
     "underage": ("critical_ratio", *_PRICES),
     "price": ("critical_ratio", "underage", "overage"),
-    **dict.fromkeys(TARGETS, (*TARGETS, "criterion", "level")),
+    **dict.fromkeys(TARGETS, (*TARGETS, "criterion", "level", "promise_by")),
+    "overall_fill_rate": (*TARGETS, "criterion", "level"),
     "periods": ("until",),
     "until": ("periods",),
 }
@@ -82,6 +83,7 @@ class Options(ForecastOptions):
     def changed(self, changes: Mapping[str, Any]) -> Options:
         """Return the options with some others in their place, and without those that the new ones replace."""
         gone = {old for new, value in changes.items() if value is not None for old in _REPLACES.get(new, ())}
+        gone -= {"promise_by"} if changes.get("overall_fill_rate") else set()
         return self.of({name: value for name, value in self.named.items() if name not in gone} | {**changes})
 
     def __post_init__(self) -> None:
@@ -142,7 +144,7 @@ class Options(ForecastOptions):
         if not costs:
             raise InputError(
                 "No costs are given. Give exactly one of: critical_ratio; underage with overage or "
-                "holding_cost; price and cost. Or give a target: fill_rate or service_level."
+                "holding_cost; price and cost. Or give a target: fill_rate, overall_fill_rate or service_level."
             )
         unit_costs(cast(CostArguments, costs))
 

@@ -87,7 +87,9 @@ class Planner:
         varied = {
             name: changes.pop(name) for name in comparison.VARIED if comparison.is_list(changes.get(name))
         }
-        return comparison.compare_sets(self._under(changes), models, by, varied)
+        return comparison.compare_sets(
+            self._under(changes | {name: own[0] for name, own in varied.items()}), models, by, varied
+        )
 
     def backtest(
         self,

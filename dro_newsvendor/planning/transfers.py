@@ -20,9 +20,10 @@ from dro_newsvendor.planning.demand import CellDemand
 from dro_newsvendor.planning.ledger import Ledger
 from dro_newsvendor.planning.shelf import Review
 
-#: A place weighs only the holding cost that it adds to its warehouse's, but at least this share of its own,
-#: because what has been sent to one place can no longer help another.
-_LEAST_ADDED = 0.3
+#: Places that lose sales ask for less after a high demand than the requests assume, and a unit that is held
+#: back mostly reaches them in time later. So a warehouse counts only this share of their underage. It was
+#: chosen on the cases of Alvo, Russo, Kanoria and Lee, where any share from 0.25 to 0.5 does about as well.
+_SHARE_OF_UNDERAGE = 0.3
 _OWN_SAFETY = 0.98  # A warehouse that sells keeps at most this quantile of its own demand back.
 
 
@@ -84,12 +85,8 @@ class Transfers:
         }
 
     def _of_a_place(self, review: Review) -> Terms:
-        """Return the terms with the holding cost that a place adds, and the shelf life of what it would get."""
+        """Return the terms with the shelf life that is left in what a place would get."""
         terms, policy, sources = review.terms, review.policy, self._links.warehouse[review.rows]
-        theirs = self._shelf.terms.holding_cost[sources] * self._shelf.terms.in_money[sources]
-        terms = replace(
-            terms, holding_cost=np.maximum(terms.holding_cost - theirs, _LEAST_ADDED * terms.holding_cost)
-        )
         if not (lots := self._ledger.stock.lots(sources)[:, policy.arrival :].cumsum(axis=1)).any():
             return terms
         rate = self._shelf.recent[0, :, self._shelf.run.origin(review.period)]
@@ -121,6 +118,7 @@ class Transfers:
             is_marginal = (
                 terms.has_costs & (terms.leftover_cost == 0) & ((highest := requests.highest()[rows]) > 0)
             )
+            highest = highest * np.where(terms.backorders, 1, _SHARE_OF_UNDERAGE)
             terms = replace(terms, underage=np.where(is_marginal, highest, terms.underage))
         forecast = RequestForecast(
             chunk=self._shelf.chunk, rows=rows, gap=demand.gap, expected=means, varied=paths

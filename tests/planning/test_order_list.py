@@ -123,7 +123,7 @@ def test_a_slower_or_unpreferred_supplier_is_not_used():
 def test_an_item_without_sales_gets_a_row_and_can_borrow_a_history():
     text = "Item,Sells like,Expected sales per week\nBolt,,\nScrew,Bolt,\nPin,,70\nWasher,,\nClip,Nail,"
     lines = plan(text, forecast="auto")
-    assert lines.loc["Screw", "order"] == lines.loc["Bolt", "order"]
+    assert lines.loc["Screw", "order"] > lines.loc["Bolt", "order"]  # A guess is less sure.
     assert lines.loc["Pin", "mean"] == pytest.approx(10, rel=0.1) and lines.loc["Pin", "order"] > 10
     assert lines.loc["Washer", ["order", "exception"]].tolist() == [0, "no sales"]
     assert "no sales of 'Nail'" in lines.loc["Clip", "note"]

@@ -239,9 +239,9 @@ def test_a_frame_of_sales_alone_gets_the_readers_zeros(shop):
         pd.testing.assert_frame_equal(direct.sort_values("item", ignore_index=True), read)
 
 
-def test_past_its_last_atom_auto_turns_to_a_set_with_a_tail(restaurant):
+def test_past_its_last_atom_the_order_still_rises(restaurant):
     high, extreme = (plan(restaurant, critical_ratio=ratio) for ratio in (0.9999, 0.999999))
-    assert "wasserstein" not in set(high["model"]) and (extreme["order"] > 1.5 * high["order"]).all()
+    assert set(high["model"]) == {"wasserstein"} and (extreme["order"] / high["order"]).between(1.05, 2).all()
 
 
 @pytest.mark.parametrize("shape", [1, 5])
