@@ -24,20 +24,21 @@ CASES = {
     "28 daily orders": {"shelf_life": 1, "periods": 28},
     "stock for 8 weeks": {"holding_cost": 0.01, "lead_time": 28, "cover": 28},
 }
+FOCUS = """
+const [row, done] = arguments;
+document.querySelectorAll("#orders input")[row].focus();
+requestAnimationFrame(() => setTimeout(done, 50));
+"""
 # The time runs from the keystroke's event until the frame that shows its results has been drawn.
 EDIT = """
-const [row, done] = arguments, field = document.querySelectorAll("#orders input")[row];
-field.focus();
-requestAnimationFrame(() => setTimeout(() => {
-  const start = performance.now();
-  field.value = Math.round(field.value.replaceAll(",", "")) + 7;
-  field.dispatchEvent(new Event("input"));
-  requestAnimationFrame(() => setTimeout(() => done(performance.now() - start)));
-}));
+const done = arguments[0], field = document.activeElement, start = performance.now();
+field.value = Math.round(field.value.replaceAll(",", "")) + 7;
+field.dispatchEvent(new Event("input"));
+requestAnimationFrame(() => setTimeout(() => done(performance.now() - start)));
 """
 OPENED = """
 const done = arguments[0];
-const poll = () => (document.querySelector("article") ? done(performance.now()) : setTimeout(poll, 10));
+const poll = () => (document.querySelector("article") ? done() : setTimeout(poll, 10));
 poll();
 """
 
@@ -61,8 +62,8 @@ def shop() -> tuple[pd.DataFrame, pd.DataFrame]:
     return sales, items.assign(supplier=rng.choice(["Mill & Co", "Northern Bakers"], ITEMS), on_hand=levels)
 
 
-def in_chromium(path: Path) -> tuple[float, list[float]]:
-    """Return the seconds that the page takes to open, and the milliseconds that each edit takes to show."""
+def in_chromium(path: Path) -> str:
+    """Return the page's CPU time to open, and the CPU time and the time on the clock that an edit takes."""
     options = webdriver.ChromeOptions()
     options.binary_location = shutil.which("chromium")
     for flag in ("headless", "window-size=1280,900", "disable-background-networking"):
@@ -70,17 +71,31 @@ def in_chromium(path: Path) -> tuple[float, list[float]]:
     if hasattr(os, "geteuid") and os.geteuid() == 0:
         options.add_argument("--no-sandbox")
     with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as browser:
+        browser.execute_cdp_cmd("Performance.enable", {"timeDomain": "threadTicks"})
+
+        def cpu() -> float:
+            metrics = browser.execute_cdp_cmd("Performance.getMetrics", {})["metrics"]
+            return next(metric["value"] for metric in metrics if metric["name"] == "TaskDuration")
+
         browser.get(path.resolve().as_uri())
-        opened = browser.execute_async_script(OPENED) / 1000
-        edits = [browser.execute_async_script(EDIT, row) for row in range(EDITS)]
+        browser.execute_async_script(OPENED)
+        opened, work, waits = cpu(), [], []
+        for row in range(EDITS):
+            browser.execute_async_script(FOCUS, row)
+            before = cpu()
+            waits.append(browser.execute_async_script(EDIT))
+            work.append(1000 * (cpu() - before))
         assert browser.find_element("id", "changes").text.startswith(f"{EDITS} lines changed")
-    return opened, edits
+    return " | ".join(
+        [f"{opened:.1f}", *(f"{statistics.median(ms):.0f}, {max(ms):.0f}" for ms in (work, waits))]
+    )
 
 
 def main(folder: Path) -> None:
     sales, items = shop()
-    print("| Plan | Page (MB) | Writing it (CPU s) | Opening it (s) | An edit, median and slowest (ms) |")
-    print("| --- | --- | --- | --- | --- |")
+    print("An edit has the median and the slowest of its times.\n")
+    print("| Plan | Page (MB) | Writing (CPU s) | Opening (CPU s) | An edit (CPU ms) | An edit (clock ms) |")
+    print("| --- | --- | --- | --- | --- | --- |")
     for name, options in CASES.items():
         report = dn.build_report(
             sales, items=items, model="scarf", forecast="history", test_periods=60, **options
@@ -88,11 +103,7 @@ def main(folder: Path) -> None:
         start = time.process_time()
         report.save(path := folder / f"{name.replace(' ', '_')}.html")
         written = f"{path.stat().st_size / 1e6:.1f} | {time.process_time() - start:.0f}"
-        opened, edits = in_chromium(path)
-        print(
-            f"| {name} | {written} | {opened:.1f} | {statistics.median(edits):.0f}, {max(edits):.0f} |",
-            flush=True,
-        )
+        print(f"| {name} | {written} | {in_chromium(path)} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from dro_newsvendor.sales.options import counted
 _MOST_EXCEPTIONS = 10
 _FOR_THE_BUYER = (
     *("description", "supplier", "supplied_by", "packs", "value", "order_date", "arrival", "runs_out"),
-    *("cover_days", "previous_order"),
+    *("cover_days", "previous_order", "why_moved"),
 )
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dro_newsvendor as dn
 from dro_newsvendor.cli.options import Option, Settings
 from dro_newsvendor.cli.output import say
 from dro_newsvendor.errors import InputError
@@ -30,16 +29,13 @@ def send(settings: Settings) -> None:
     orders = read_order_list(settings["orders"])
     ordered, now = orders["order"] > 0, is_due_now(orders)
     changed = int((orders["order"].fillna(0) != orders["suggested"].fillna(0))[now].sum())
-    say(
-        f"The list has {counted(int((ordered & now).sum()), 'line')} to order now, and {changed:,} changed "
-        "by hand."
-    )
+    lines = counted(int((ordered & now).sum()), "line")
+    say(f"The list has {lines} to order now, and {changed:,} changed by hand.")
     if later := int((ordered & ~now).sum()):
         say(f"Left for later plans: {counted(later, 'line')} to order on later dates.")
     if "folder" in settings:
         for path in write_orders(orders, settings["folder"], format=settings.get("format", FORMATS[0])):
             say(f"Wrote {path}.")
     if "sent" in settings:
-        receipts = dn.read_receipts(settings["receipts"]) if "receipts" in settings else None
-        book = record_orders(orders, settings["sent"], receipts=receipts)
+        book = record_orders(orders, settings["sent"], receipts=settings.get("receipts"))
         say(f"{settings['sent']} now holds {counted(len(book), 'sent order')}.")

@@ -15,7 +15,7 @@ from dro_newsvendor.sales.cells.numbers import check_numbers, read_numbers
 from dro_newsvendor.sales.cells.spellings import NO_PERIOD
 from dro_newsvendor.sales.files.sources import load
 from dro_newsvendor.sales.options import ReadOptions, listing
-from dro_newsvendor.sales.table import Column, Table
+from dro_newsvendor.sales.table import NO_VALUE, Column, Table
 
 _MARKS = ("item", "order", "arrival")
 _ARITHMETIC = (
@@ -104,7 +104,12 @@ def _suggested(orders: pd.DataFrame) -> pd.Series:
 
 def _as_on_the_sheet(orders: pd.DataFrame, sheet: Table) -> pd.Series:
     """Return the orders, with any quantity that was typed over its formula on a supplier's sheet."""
-    lines = typed(sheet.take(~sheet.named("Delivery").blank), ["Item"], ["Quantity"], ["Delivery"])
+    is_formula = sheet.named("Quantity").where(NO_VALUE.__eq__)  # A program may save one without its value.
+    lines = typed(
+        sheet.take(~sheet.named("Delivery").blank & ~is_formula), ["Item"], ["Quantity"], ["Delivery"]
+    )
+    if lines.empty:
+        return orders["order"]
     there = lines.groupby(["Item", "Delivery"])["Quantity"].sum(min_count=1)
     sent = there.reindex(pd.MultiIndex.from_frame(orders[["item", "arrival"]])).to_numpy()
     if (sent < 0).any():

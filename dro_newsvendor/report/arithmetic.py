@@ -34,6 +34,7 @@ def as_printed(lines: pd.DataFrame) -> pd.DataFrame:
 
     >>> line = {"item": "lamb", "order": 48, "demand_to_cover": 31.6, "short_before": 14.4, "adjustment": 0}
     >>> line |= {"safety_stock": 27.6, "stock_counted": 8, "open_orders_counted": 0, "rounding": -3.2}
+    >>> line |= {"step": 6}
     >>> as_printed(pd.DataFrame([line])).astype(int).to_numpy()
     array([[46, 14, 28,  8,  0,  0, -4,  0,  0]])
     """
@@ -43,7 +44,7 @@ def as_printed(lines: pd.DataFrame) -> pd.DataFrame:
     size = steps["expected"].groupby(lines["item"], observed=True).transform("max").to_numpy()
     for_size = np.ceil(1 - np.log10(np.where(size > 0, size, 10))).clip(0, 3)
     for_order = sum(np.abs(order.round(places) - order) > 1e-9 for places in range(_MOST_DECIMALS))
-    decimals = pd.Series(np.maximum(for_size, for_order), lines.index)
+    decimals = pd.Series(np.maximum(for_size, for_order), lines.index).clip(2 * (lines["step"] == 0))
     decimals = decimals.groupby(lines["item"], observed=True).transform("max")
     scale = 10**decimals
     steps = steps.mul(scale, axis="index").round()

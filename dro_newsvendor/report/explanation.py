@@ -74,7 +74,7 @@ def _worth(lines: pd.DataFrame) -> str:
     return f", worth {'at least ' * int(lines['value'].isna().any())}{money(lines['value'].sum())},"
 
 
-def basis(content: Content, reading: str) -> dict[str, str]:
+def basis(content: Content) -> dict[str, str]:
     """Return the costs, targets and dates behind the plan, by their headings."""
     lines = content.lines[content.lines["fault"] == ""]
     said = {
@@ -85,12 +85,22 @@ def basis(content: Content, reading: str) -> dict[str, str]:
         "Dates": _timing(lines, content),
         "Budget": _budget(content),
         "Excess": _excess(content),
-        "Sales": [reading or f"{content.calendar}."],
-        "Remarks": list(content.plan.attrs.get("remarks", ())),
+        "Remarks": [remark for remark in content.plan.attrs.get("remarks", ()) if not _is_account(remark)],
         "Last list": list(content.plan.attrs.get("previous", ())),
     }
     texts = {heading: " ".join(sentences) for heading, sentences in said.items()}
     return {heading: with_weekdays(text, content.calendar.unit) for heading, text in texts.items() if text}
+
+
+def sources(content: Content, reading: str) -> list[str]:
+    """Return a sentence on the sales, and one on each other table that was read."""
+    accounts = filter(_is_account, content.plan.attrs.get("remarks", ()))
+    sales = reading or f"The sales cover {content.calendar}."
+    return [with_weekdays(text, content.calendar.unit) for text in (sales, *accounts)]
+
+
+def _is_account(remark: str) -> bool:
+    return remark.startswith("Read ")
 
 
 def _budget(content: Content) -> Iterator[str]:

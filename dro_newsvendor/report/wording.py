@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable, Iterable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from dro_newsvendor.charts.labels import day, number
@@ -75,7 +76,13 @@ def money(value: float) -> str:
 
 def amount(value: float) -> str:
     """Spell a price or a cost per unit, which may be a fraction of a cent."""
-    return money(value) if round(value, 2) == round(value, 9) else number(value)
+    if round(value, 2) == round(value, 9):
+        return money(value)
+    return (
+        np.format_float_positional(value, precision=2, fractional=False)
+        if 0 < value < 0.01
+        else number(value)
+    )
 
 
 def percent(share: float) -> str:

@@ -12,12 +12,13 @@ import pandas as pd
 
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.output import check_output_path, write_table
-from dro_newsvendor.output.order_lists import read_order_list, typed
+from dro_newsvendor.output.order_lists import key_names, read_order_list, typed
 from dro_newsvendor.output.purchases import order_lines
 from dro_newsvendor.routine.matching import Entry, Sent, not_listed, receive, still_open
 from dro_newsvendor.sales.calendar import period_label
 from dro_newsvendor.sales.files.sources import expanded, load
 from dro_newsvendor.sales.options import ReadOptions, counted
+from dro_newsvendor.tables import read_receipts
 
 FORMAT = "sent orders 1"
 _COLUMNS = ["item", "supplier", "ordered", "due", "quantity", "received", "received_on", "format"]
@@ -25,9 +26,7 @@ _NUMBERS, _DATES = ("quantity", "received"), ("ordered", "due", "received_on")
 _EPOCH, _DAY = pd.Timestamp(0), pd.Timedelta(days=1)
 
 
-def record_orders(
-    orders: Any, sent: str | os.PathLike[str], *, receipts: pd.DataFrame | None = None
-) -> pd.DataFrame:
+def record_orders(orders: Any, sent: str | os.PathLike[str], *, receipts: Any = None) -> pd.DataFrame:
     """Add what a list orders now to the file of sent orders, and return all that the file then holds.
 
     Give that file to later plans as `sent`. A line takes the place of any earlier one of the same item and
@@ -40,10 +39,10 @@ def record_orders(
     sent
         A CSV file, which is made if it is missing.
     receipts
-        The table of `read_receipts`. Its deliveries are written beside the orders that they close.
+        Past deliveries, as for `plan_orders`. They are written beside the orders that they close.
     """
     path = check_output_path(sent, (".csv",))
-    lines = order_lines(read_order_list(orders))
+    lines = order_lines(listed := read_order_list(orders))
     lines = lines[lines["now"]].rename(
         columns={"order_date": "ordered", "arrival": "due", "order": "quantity"}
     )
@@ -59,7 +58,7 @@ def record_orders(
     dated = book["ordered"].dtype.kind == "M"
     rows, by_item = _orders(book)
     if receipts is not None:
-        _receive(by_item, receipts, dated)
+        _receive(by_item, read_receipts(receipts, keys=key_names(listed) or None, sold=list(by_item)), dated)
     book["received"] = [round(order.received, 6) for order in rows]
     book["received_on"] = _periods([order.received_on for order in rows], dated)
     write_table(book, path)
@@ -85,8 +84,10 @@ def outstanding(
     _check_dates(book, start, path)
     dated, now = isinstance(start, pd.Timestamp), _times(pd.Series([start]))[0]
     rows, by_item = _orders(book)
+    if receipts is not None and len(receipts) and not ("item" in receipts and receipts["item"].ne("").any()):
+        receipts = None  # They tell how late a supplier is, but not which order came.
     if receipts is not None:
-        _receive(by_item, receipts, dated)
+        _receive(by_item, receipts[np.less_equal(_times(receipts["received"]), now)], dated)
     entries, awaited, added = _entries(listed, "date"), 0, []
     for item, orders in by_item.items():
         orders = still_open(orders, now, has_receipts=receipts is not None)

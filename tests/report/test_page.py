@@ -99,8 +99,10 @@ def test_focus_follows_an_opened_item_and_back_returns_to_the_list(chromium, sto
 def test_next_goes_through_the_items_that_need_a_look(chromium, kitchen_page):
     chromium.open(kitchen_page)
     flagged = chromium.texts("#look li a")
-    assert flagged != [name for name in chromium.names() if name in flagged]
-    chromium.find("#look li a").click()
+    for _ in range(2):  # The list then runs backwards.
+        chromium.click("#orders th button")
+    assert flagged[:2] == ["lamb", "shrimp"] and chromium.names()[1:3] == ["shrimp", "lamb"]
+    chromium.click("#look li a")
     for name in flagged:
         chromium.wait(f"document.querySelector('#opened h3')?.textContent.startsWith('{name}')")
         chromium.find("#next").click()
@@ -154,7 +156,8 @@ def test_on_a_phone_nothing_is_cut_or_out_of_view(chromium, page, request):
             return left < 0 || right > 390 || (node.matches("td") && node.scrollWidth > node.clientWidth);
         }).map((node) => node.textContent)"""
         assert chromium.run(outside) == [] and chromium.run("document.documentElement.scrollWidth") == 390
-        heights = "[...document.querySelectorAll('#list :is(button, select, input)')].map((one) => one.offsetHeight)"
+        controls = "[...document.querySelectorAll('#list :is(button, select, input)')]"
+        heights = f"{controls}.map((one) => one.offsetHeight)"
         assert min(filter(None, chromium.run(heights))) >= 44
         assert chromium.run(
             "[...document.querySelectorAll('div')].every((box) => ++box.scrollTop && !box.scrollTop)"

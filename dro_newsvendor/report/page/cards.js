@@ -43,7 +43,7 @@ function working(item) {
       line.previous_sales >= 0 && `The last list expected ${fixed(line.previous_forecast, line.decimals)} by now, and ${spell(line.previous_sales)} sold.`,
     ].filter(Boolean);
   const draw = (node) => node.replaceChildren(...[...changeRemarks(line), make("p", { class: "quiet" }, facts().join(" "))].filter(Boolean));
-  return make("div", { class: "working" }, table, live(make("div"), draw, (other) => other.document === line.document));
+  return make("div", { class: "working" }, table, live(make("div"), draw, bearsOn(line)));
 }
 
 function everyOrder(item) {

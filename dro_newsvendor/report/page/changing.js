@@ -99,16 +99,15 @@ function changeRemarks(line) {
   ];
 }
 
-function budgetRemark() {
-  if (plan.budget === null) return "";
-  const left = plan.budget - sum(lines, (line) => !line.is_transfer && line.order * line.usage);
+function budgetRemark(spent) {
+  const left = plan.budget - spent;
   const [amount, whole] = [Math.abs(tidy(left)), plan.budget].map(hasAny("unit_cost") ? money : spell);
   if (left < -0.005) return make("b", { class: "warning" }, `${amount} over the budget of ${whole}. `);
   return `${amount} left of the budget of ${whole}. `;
 }
 
-function drawChanges(bar) {
-  const changed = lines.filter(changeOf);
+function drawChanges(bar, total, spent) {
+  const changed = [...changedLines];
   bar.hidden = !steps.length;
   byId("restore").disabled = !changed.length;
   byId("changed").hidden = !changed.length;
@@ -117,23 +116,23 @@ function drawChanges(bar) {
     const known = own.map(costOfChange).filter(Number.isFinite);
     return known.length ? `${spellCost(sum(known, Number), measure)} ` : "";
   });
-  const now = lines.filter((line) => line.now && !line.is_transfer);
-  const worth = hasAny("unit_cost") ? `, worth ${money(sum(now, valueOf))}` : "";
-  const total = `${counted(sum(now, (line) => line.order), "unit")}${worth}`;
   byId("changed").textContent = `With your changes to ${counted(changed.length, "line")}, order ${total}.`;
   byId("changes").replaceChildren(
     make("b", {}, `${counted(changed.length, "line")} changed. `),
     `To order now: ${total}. `,
     ...costs,
-    budgetRemark(),
+    plan.budget === null ? "" : budgetRemark(spent),
     isKept ? "" : make("span", { class: "warning" }, "This browser keeps no changes, so download the list before you leave."),
   );
 }
 
 function startChanging() {
-  live(byId("bar"), drawChanges);
+  const bought = lines.filter((line) => !line.is_transfer);
+  const total = unitsAndWorth(bought.filter((line) => line.now));
+  const spent = runningTotal(plan.budget === null ? [] : bought, (line) => line.usage);
+  live(byId("bar"), (bar) => drawChanges(bar, total(), spent()));
   byId("undo").onclick = undo;
-  byId("restore").onclick = () => restore(lines);
+  byId("restore").onclick = () => restore([...changedLines]);
   addEventListener("storage", ({ key }) => key === `changes ${plan.id}` && loadChanges());
   addEventListener("keydown", (event) => {
     if (event.key === "z" && (event.ctrlKey || event.metaKey) && !event.target.matches("input")) undo();

@@ -25,7 +25,7 @@ function fixed(value, decimals) {
 const exactFormat = new Intl.NumberFormat("en", { maximumSignificantDigits: 12 });
 const spell = (value) => (Number.isFinite(value) ? exactFormat.format(value) : "");
 const money = (value) => fixed(value, 2);
-const tidy = (value) => Number(value.toFixed(6));
+const tidy = (value) => Math.round(value * 1e6) / 1e6 + 0;
 const counted = (count, noun) => `${spell(count)} ${noun}${count === 1 ? "" : "s"}`;
 const sum = (values, measure) => tidy(values.reduce((total, one) => total + (measure(one) || 0), 0));
 const capitalized = (text) => text && text[0].toUpperCase() + text.slice(1);

@@ -4,6 +4,7 @@ const ROWS_AT_ONCE = 100; // A longer table would take too long to lay out again
 const CONTROLS = ["search", "show", "supplier", "when"];
 let columns = [];
 let shown = []; // The lines that pass the filters, in their order.
+let shownTotal = () => "";
 let view = { sort: "", descending: false, page: 0 };
 
 // Some letters have no accent that Unicode could take off, and are typed as plain ones all the same.
@@ -55,8 +56,7 @@ function listColumns() {
 function lineRow(line, own) {
   const cells = own.map((column) => {
     if (!column.follows) return cellOf(column, line);
-    const concerns = (other) => other.position === line.position || (changeOf(line) && other.document === line.document);
-    return live(make("td", { class: column.kind, "data-label": column.heading }), (cell) => fillCell(cell, column, line), concerns);
+    return live(make("td", { class: column.kind, "data-label": column.heading }), (cell) => fillCell(cell, column, line), bearsOn(line));
   });
   return make("tr", { class: line.exception && items[line.position].isFlagged ? "look" : "" }, ...cells);
 }
@@ -98,13 +98,13 @@ function chosenFilters() {
 function drawCount(node) {
   const when = byId("when").hidden ? [] : [byId("when").selectedOptions[0].textContent];
   const chosen = [...when, ...chosenFilters()].join(", ");
-  const worth = hasAny("unit_cost") ? `, worth ${money(sum(shown, purchaseOf))}` : "";
   const shared = columns.filter((column) => column.isShared).map((column) => ` ${column.heading} ${column.show(lines[0])}.`);
-  node.textContent = `${chosen && `${capitalized(chosen)}: `}${counted(shown.length, "line")}, ${counted(sum(shown, (line) => line.order), "unit")}${worth}.${shared.join("")}`;
+  node.textContent = `${chosen && `${capitalized(chosen)}: `}${counted(shown.length, "line")}, ${shownTotal()}.${shared.join("")}`;
 }
 
 function refresh(page = 0) {
   shown = sorted(filtered());
+  shownTotal = unitsAndWorth(shown);
   view.page = Math.max(Math.min(page, Math.ceil(shown.length / ROWS_AT_ONCE) - 1), 0);
   drawRows();
   drawCount(byId("count"));

@@ -83,7 +83,7 @@ function minimumRemark(order) {
 function drawSuppliers() {
   const link = (order) => make("a", { href: `#order-${documents.indexOf(order)}` }, named(order.name));
   const arrives = (order) => {
-    const dates = orderedIn(order.lines).map((line) => line.arrives).sort((a, b) => a - b);
+    const dates = [...new Set(orderedIn(order.lines).map((line) => line.arrives))].sort((a, b) => a - b);
     return [...new Set([dates[0], dates.at(-1)])].map((period) => dayOf(plan.coming[period])).join(" to ");
   };
   const own = [
@@ -96,15 +96,15 @@ function drawSuppliers() {
   const row = (order, shownColumns) => {
     const cells = shownColumns.map((column) => cellOf(column, order));
     const draw = () => cells.slice(1).forEach((cell, k) => fillCell(cell, shownColumns[k + 1], order));
-    return live(make("tr", {}, ...cells), draw, (line) => line.document === order.name);
+    return live(make("tr", {}, ...cells), draw, (line) => line.now && line.document === order.name);
   };
   byId("suppliers").replaceChildren(tableOf(own, documents, row));
 }
 
-function drawMoney(node) {
-  const [purchases, stock] = [plan.coming.map(() => 0), [...cards.stockValue]];
-  for (const line of lines) purchases[line.placed] += purchaseOf(line) || 0;
-  for (const item of new Set(lines.filter(changeOf).map((line) => items[line.position]))) {
+function drawMoney(node, planned) {
+  const [purchases, stock] = [[...planned], [...cards.stockValue]];
+  for (const line of changedLines) purchases[line.placed] += changeOf(line) * priceOf(line) || 0;
+  for (const item of new Set([...changedLines].map((line) => items[line.position]))) {
     const added = addedStock(item);
     for (const period of stock.keys()) stock[period] += (added[period] ?? added.at(-1)) * item.lines[0].unit_cost || 0;
   }
@@ -125,7 +125,9 @@ function startSending() {
   documents = [...groups].map(([name, own]) => ({ name, lines: own }));
   documents.sort((a, b) => a.lines[0].is_transfer - b.lines[0].is_transfer || a.name.localeCompare(b.name));
   drawSuppliers();
-  if (byId("money")) live(byId("money"), drawMoney);
+  const purchases = plan.coming.map(() => 0);
+  for (const line of lines) purchases[line.placed] += line.suggested * priceOf(line) || 0;
+  if (byId("money")) live(byId("money"), (node) => drawMoney(node, purchases));
   byId("download-all").onclick = () => downloadList(lines, true);
   byId("print-order").onclick = () => print();
   const bought = lines.filter((line) => line.now && !line.is_transfer);

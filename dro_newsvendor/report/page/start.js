@@ -52,7 +52,7 @@ function followAddress() {
   if (order) {
     openDocument(order);
     byId("document").querySelector("h1").focus();
-  }
+  } else byId("document").replaceChildren();
   if (opened || order) scrollTo(0, 0);
   else if (wasAway) returnToOverview(left);
 }
