@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any
 
 import pandas as pd
 
@@ -12,7 +13,7 @@ from dro_newsvendor.routine.triage import triage
 from dro_newsvendor.sales.calendar import period_label
 from dro_newsvendor.sales.options import counted
 
-_MOST_EXCEPTIONS = 10
+_MOST_EXCEPTIONS, _MOST_SUPPLIERS = 10, 3
 _FOR_THE_BUYER = (
     *("description", "supplier", "supplied_by", "packs", "value", "order_date", "arrival", "runs_out"),
     *("cover_days", "previous_order", "why_moved"),
@@ -36,6 +37,7 @@ def closing_lines(plan: pd.DataFrame) -> Iterator[str]:
     yield from plan.attrs.get("previous", ())
     if "value" in plan and plan["value"].count():
         yield from _money(plan)
+    yield from _late_suppliers(plan.attrs.get("suppliers", []))
     ranked, widespread = triage(plan)
     if len(ranked := ranked.drop_duplicates("item")):
         unit = " units" * (plan.attrs.get("at_stake_in") == "units")
@@ -46,6 +48,13 @@ def closing_lines(plan: pd.DataFrame) -> Iterator[str]:
             yield f"  {line.item}: {line.exception}{stake}"
     if len(ranked) > _MOST_EXCEPTIONS:
         yield "  The columns exception and at_stake have the rest, as does a workbook's sheet Exceptions."
+
+
+def _late_suppliers(records: list[dict[str, Any]]) -> Iterator[str]:
+    for one in [one for one in records if one["late_share"] > 0][:_MOST_SUPPLIERS]:
+        cost = f", which costs {one['yearly_cost']:,.2f} a year in safety stock" * (one["yearly_cost"] > 0)
+        deliveries = f"{one['late_share']:.0%} of {one['deliveries']:,.0f} deliveries"
+        yield f"{one['supplier'] or 'The supplier'} was late with {deliveries}{cost}."
 
 
 def _money(plan: pd.DataFrame) -> Iterator[str]:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from xlsxwriter.utility import xl_col_to_name
 
-from dro_newsvendor.output.purchases import LAYOUTS, laid_out, money_by_period, order_lines
+from dro_newsvendor.output.purchases import LAYOUTS, SUPPLIER_RECORD, laid_out, money_by_period, order_lines
 from dro_newsvendor.sales.calendar import period_label
 
 _MARKS_OF_A_PLAN = {"item", "date", "order", "note", "arrival", "exception", "at_stake"}
@@ -81,6 +81,8 @@ def order_sheets(plan: pd.DataFrame) -> Iterator[Sheet]:
         yield _totals(lines, link)
         if not lines["now"].all():
             yield _money(plan, link)
+    if plan.attrs.get("suppliers"):
+        yield _suppliers(pd.DataFrame(plan.attrs["suppliers"]))
     for _, own in lines[lines["now"]].groupby(["is_transfer", "document"]):
         if len(ordered := own[own["order"] > 0]):
             sheet, quantities = order_sheet(ordered), [link.line(number) for number in ordered["line"]]
@@ -133,8 +135,13 @@ def _following(
     table: pd.DataFrame, quantity: str, packs: str, size: str, value: str, cost: str
 ) -> dict[str, list[str]]:
     """Return the formulas by which packs and values follow the quantity. The arguments are headers."""
+
+    def has(result: str, factor: str) -> list[bool]:
+        """A transfer has a unit cost and no value. A line without an order may yet get one."""
+        return (table[factor].notna() & (table[result].notna() | table[quantity].isna())).tolist()
+
     return {
-        result: [f"{{{quantity}}}{sign}{{{factor}}}" * known for known in table[factor].notna().tolist()]
+        result: [f"{{{quantity}}}{sign}{{{factor}}}" * known for known in has(result, factor)]
         for result, sign, factor in ((packs, "/", size), (value, "*", cost))
         if result in table and factor in table
     }
@@ -218,6 +225,17 @@ def _money(plan: pd.DataFrame, link: _Link) -> Sheet:
         formats=dict.fromkeys(table.columns[1:], _CENTS),
         formulas=formulas,
         totals=("Purchases",),
+    )
+
+
+def _suppliers(record: pd.DataFrame) -> Sheet:
+    formats = _formats(record.round(1)) | dict.fromkeys(("late_share", "short_share"), "0%")
+    formats |= dict.fromkeys(("stock_value", "yearly_cost"), _CENTS)
+    return Sheet(
+        name="Suppliers",
+        heading=("How the suppliers deliver, with times in periods",),
+        table=record.filter(SUPPLIER_RECORD).rename(columns=SUPPLIER_RECORD),
+        formats={header: formats[name] for name, header in SUPPLIER_RECORD.items() if name in formats},
     )
 
 

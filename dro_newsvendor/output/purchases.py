@@ -83,6 +83,21 @@ LAYOUTS = {
         },
     ),
 }
+#: The headings for a plan's ``attrs["suppliers"]``.
+SUPPLIER_RECORD = {
+    "supplier": "Supplier",
+    "deliveries": "Deliveries",
+    "stated_lead_time": "Stated lead time",
+    "median_lead_time": "Median lead time",
+    "longest_lead_time": "Longest lead time",
+    "late_share": "Late",
+    "mean_delay": "Mean delay",
+    "short_share": "Delivered short",
+    "overdue_orders": "Overdue orders",
+    "safety_stock": "Safety stock for it",
+    "stock_value": "Its value",
+    "yearly_cost": "Its cost a year",
+}
 
 
 def is_due_now(plan: pd.DataFrame) -> pd.Series:

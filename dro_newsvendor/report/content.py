@@ -10,6 +10,7 @@ import pandas as pd
 
 from dro_newsvendor.forecasting.plot import mean_and_range, shown_drivers
 from dro_newsvendor.inventory.terms import TARGETS
+from dro_newsvendor.network.dependent import DependentForecast
 from dro_newsvendor.panel.panel import DemandPanel
 from dro_newsvendor.panel.periods import Window
 from dro_newsvendor.planning.backtesting import replay_orders
@@ -62,12 +63,14 @@ def gather_content(problem: Problem, test_periods: int | None, weeks_of_cover: f
         and (backtest := _backtest(problem, past, weeks_of_cover, items, past_orders)) is None
     ):
         untested_because = "No item has sales both before and during the test. Give a longer history."
-    forecasts = _from_the_forecast(problem, items, first_lines, coming)
+    sales = _from_the_sales(problem.history, items)
+    forecasts = _from_the_forecast(problem, items, first_lines, coming, sales["demand"])
     means = np.array([forecasts["forecast"][row][1] for row in range(len(items))])
+    warehouses = np.array([forecasts["warehouse"][row] for row in range(len(items))])
     fields = {
-        **_from_the_sales(problem.history, items),
+        **sales,
         **forecasts,
-        **outlook(parts, lines, items, means),
+        **outlook(parts, lines, items, means, warehouses),
         "past_orders": past_orders,
         "line": first_lines.to_dict("records"),
         "set_orders": set_orders.loc[items].to_numpy().reshape(len(items), len(set_names), len(levels)),
@@ -162,8 +165,13 @@ def _from_the_sales(panel: DemandPanel, items: pd.Index) -> Fields:
     return {"demand": demand, "sold_out": sold_out}
 
 
-def _from_the_forecast(problem: Problem, items: pd.Index, lines: pd.DataFrame, coming: pd.Index) -> Fields:
-    """Return each item's forecast, drivers and effects. `lines` are the items' first lines."""
+def _from_the_forecast(
+    problem: Problem, items: pd.Index, lines: pd.DataFrame, coming: pd.Index, sales: np.ndarray
+) -> Fields:
+    """Return each item's forecast, drivers and effects, and add to `sales` the demand that is passed on.
+
+    `lines` are the items' first lines.
+    """
     gap, known = problem.forecast.gap, len(problem.panel.calendar.periods)
     whole = Window(gap, len(coming))
     periods = np.arange(len(coming))[:, None]
@@ -172,6 +180,11 @@ def _from_the_forecast(problem: Problem, items: pd.Index, lines: pd.DataFrame, c
     for forecast in problem.forecast.predict([whole]).gather():
         chunk, own = forecast.chunk, items.get_indexer(forecast.chunk.items)
         rows, origins = forecast.now
+        links, warehouses = problem.catalogue.assortment(chunk).links, np.full(len(own), -1)
+        if links is not None:  # A warehouse or a component has the demand that others pass on to it.
+            forecast = DependentForecast(own=forecast, links=links, matrix=links.flows).as_forecast()
+            sales[own] = links.passed_on(sales[own], links.flows)
+            warehouses = np.where(links.warehouse >= 0, own[links.warehouse], -1)
         spread = mean_and_range(forecast, rows, whole)
         effects = {
             name: (units * covered[:, own]).sum(axis=0)
@@ -185,6 +198,7 @@ def _from_the_forecast(problem: Problem, items: pd.Index, lines: pd.DataFrame, c
         }
         for row, position in enumerate(own):
             fields["forecast"][position] = spread[row]
+            fields["warehouse"][position] = int(warehouses[row])
             fields["drivers"][position] = {name: values[row] for name, values in drivers.items()}
             fields["effects"][position] = {
                 name: float(units[row]) for name, units in effects.items() if abs(units[row]) > least[row]

@@ -67,6 +67,8 @@ def render(content: Content, title: str, reading: str) -> str:
         positions=positions,
         several=not is_due_now(plan).all(),
         plain_list=tables.plain_list(content),
+        places=tables.places(content),
+        lateness=tables.lateness(content),
         layouts=LAYOUTS,
         assumptions=explanation.assumptions(content),
         style=Markup(loader.get_source(environment, "report.css")[0]),

@@ -26,7 +26,7 @@ _EXACT = (
     *("pack_size", "unit_cost", "step", "usage", "minimum_order", "supplier_minimum", "fixed_cost"),
     *("now", "is_transfer", "previous_order", "previous_sales"),
 )
-_ESTIMATES = ("mean", "cover_days", "previous_forecast", "lead_time", "supplier_safety_stock")
+_ESTIMATES = ("mean", "cover_days", "previous_forecast", "supplier_safety_stock", "pooling_saves")
 #: The columns of the download that a later plan reads back, after the item's keys.
 _DOWNLOADED = (
     *("date", "order", "suggested", "description", "supplier", "supplier_code", "supplied_by", "packs"),

@@ -19,34 +19,41 @@ PLOTTED = slice(len(_BELOW), len(_BELOW) + _CURVE_POINTS)
 _ALL_CURVES = 10_000  # With more lines than this, only each item's first has a cost curve.
 
 
-def outlook(parts: list[Lines], lines: pd.DataFrame, items: pd.Index, means: np.ndarray) -> dict[str, Any]:
-    """Return those fields of `ItemContent` for all items. `means` is the forecast [item, period]."""
+def outlook(
+    parts: list[Lines], lines: pd.DataFrame, items: pd.Index, means: np.ndarray, warehouses: np.ndarray
+) -> dict[str, Any]:
+    """Return those fields of `ItemContent` for all items.
+
+    `means` is the forecast [item, period], and `warehouses` has the item that supplies each, or -1.
+    """
     periods = means.shape[1]
     on_hand, owed, waits = np.zeros((3, len(items)))
     spread = np.full(means.shape, np.nan)
     deliveries, open_orders, dated = np.zeros((3, *means.shape))
-    curves: list[list[np.ndarray]] = [[] for _ in items]
+    curves: dict[int, np.ndarray] = {}
+    is_first = ~lines["item"].duplicated()
     tables = [table for _, table in lines.sort_values("row").groupby("part")]
-    for part, table in sorted(zip(parts, tables, strict=True), key=lambda pair: pair[0].period):
+    for part, table in zip(parts, tables, strict=True):
         decision, own = part.decision, items.get_indexer(table["item"])
         orders, start = table["order"].to_numpy(), part.period + part.policy.first
         spread[own, start : part.period + part.policy.end] = orders[:, None] / (
             part.policy.end - part.policy.first
         )
         deliveries[own, part.period + decision.arrival] += np.nan_to_num(orders)
-        if part.period == 0:
-            stock = decision.stock.widened(periods)
-            on_hand[own], owed[own], waits[own] = stock.on_hand, stock.owed, decision.terms.backorders
-            open_orders[own], dated[own] = stock.arrivals[:, :periods], stock.expiring[:, :periods]
+        if (first := is_first[table.index].to_numpy()).any():
+            stock, at = decision.stock[first].widened(periods), own[first]
+            on_hand[at], owed[at], waits[at] = stock.on_hand, stock.owed, decision.terms.backorders[first]
+            open_orders[at], dated[at] = stock.arrivals[:, :periods], stock.expiring[:, :periods]
         if part.period == 0 or len(lines) <= _ALL_CURVES:
-            for position, curve in zip(own, _cost_curves(decision, orders), strict=True):
-                curves[position].append(curve)
+            curves |= zip(table.index, _cost_curves(decision, orders), strict=True)
     stock = Stock(on_hand=on_hand, owed=owed, arrivals=open_orders, expiring=dated).widened(periods)
     for part, table in zip(parts, tables, strict=True):
         # An order that is a level includes the stock, so it counts from the first period that it covers.
         start, orders = part.period + part.policy.first, table["order"].fillna(0).to_numpy()
         stock.book(items.get_indexer(table["item"]), start, orders, table["expires"].to_numpy() + 1 - start)
-    moves = list(stock.run(np.nan_to_num(means).T, waits > 0))
+    outflow = _outflow(parts, tables, items, np.nan_to_num(means), warehouses)
+    moves = list(stock.run(outflow.T, waits > 0))
+    rows = lines.groupby("item", observed=True).indices
     return {
         "next_orders": spread,
         "deliveries": deliveries,
@@ -55,8 +62,23 @@ def outlook(parts: list[Lines], lines: pd.DataFrame, items: pd.Index, means: np.
         "opening": (on_hand - owed).tolist(),
         "stock": np.transpose([moved.balance for moved in moves]),
         "expiring": np.transpose([moved.wasted for moved in moves]),
-        "cost_curves": [np.array(own) for own in curves],
+        "cost_curves": [np.array([curves[row] for row in rows[item] if row in curves]) for item in items],
+        "outflow": outflow,
     }
+
+
+def _outflow(
+    parts: list[Lines], tables: list[pd.DataFrame], items: pd.Index, means: np.ndarray, warehouses: np.ndarray
+) -> np.ndarray:
+    """Return what leaves each shelf. A warehouse loses its transfers, and after the last its stores' sales."""
+    outflow = means.copy()
+    for part, table in zip(parts, tables, strict=True):
+        own = items.get_indexer(table["item"])
+        is_sent, placed = warehouses[own] >= 0, part.period + part.policy.placed
+        source, cycle = warehouses[own][is_sent], slice(part.period, placed + part.policy.cover)
+        np.subtract.at(outflow[:, cycle], source, means[own[is_sent], cycle])
+        np.add.at(outflow[:, placed], source, table["order"].fillna(0).to_numpy()[is_sent])
+    return outflow.clip(0).round(9)
 
 
 def _cost_curves(decision: Decision, orders: np.ndarray) -> np.ndarray:

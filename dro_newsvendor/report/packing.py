@@ -73,9 +73,10 @@ def _card(
         **cards.words(item, content),
         "series": {name: _spelled(chart, series(item)) for name, (chart, series) in by_item.items()},
         "opening": round(item.opening, 6),
+        "warehouse": item.warehouse,
         "waits": bool(line["backorders"]),
         "supply": {
-            "demand": _short(item.forecast[1, :ahead], 4),
+            "demand": _short(item.outflow[:ahead], 4),
             "open": _short(np.where(item.open_orders > 0, item.open_orders, np.nan)[:ahead], 7),
             "dated": _short(np.where(item.dated > 0, item.dated, np.nan)[:ahead], 7),
         },

@@ -76,7 +76,7 @@ def stock_plot(content: Content, ahead: int) -> ItemPlot:
         Layer("left", f"left after the {content.period_name}'s sales", "column", TINT),
         Layer("expiring", "of which thrown away", "column", PINK),
         Layer("owed", "owed to customers", "column", ORANGE),
-        Layer("demand", "expected sales", "line", BLUE),
+        Layer("demand", "expected sales" + " or transfers" * ("supplied_by" in content.plan), "line", BLUE),
         Layer("open", "already ordered", "diamond", GREY),
         Layer("order", "this order arrives", "diamond", RED),
     )
@@ -90,7 +90,7 @@ def stock_plot(content: Content, ahead: int) -> ItemPlot:
         }
         return {
             "left": item.stock[:ahead].clip(0),
-            "demand": item.forecast[1, :ahead],
+            "demand": item.outflow[:ahead],
             **{name: np.where(values > 0, values, np.nan)[:ahead] for name, values in sparse.items()},
         }
 

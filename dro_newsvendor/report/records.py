@@ -24,6 +24,7 @@ class ItemContent:
     next_orders: np.ndarray  # the plan's orders, spread in the same way
     deliveries: np.ndarray  # the same orders, each in the period of its arrival
     open_orders: np.ndarray
+    outflow: np.ndarray  # the expected sales, or at a warehouse what it sends on
     stock: np.ndarray  # after each period's sales if demand is as expected, and negative where units are owed
     expiring: np.ndarray  # the part of that stock which then expires
     dated: np.ndarray  # the units in stock or on order whose last period of sale it is, whether sold or not
@@ -33,6 +34,7 @@ class ItemContent:
     line: dict[str, Any]  # its row of `Content.lines`
     effects: dict[str, float]  # the units that drivers, holidays and adjustments add to expected demand
     set_orders: np.ndarray  # [set, level]
+    warehouse: int  # the position of the item that supplies it, or -1
     opening: float  # the stock on hand at the start, less what is owed
     # Other quantities for each of its orders, or in a very long list for the first, and their worst-case
     # costs, or without costs the units short [order, 2, point]. The outer points are not plotted.

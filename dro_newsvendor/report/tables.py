@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from dro_newsvendor.charts.labels import day
-from dro_newsvendor.output.purchases import is_due_now
+from dro_newsvendor.output.purchases import SUPPLIER_RECORD, is_due_now, order_lines
 from dro_newsvendor.report.records import BacktestContent, Content
 from dro_newsvendor.report.wording import money, percent, quantity, rule_name
 
@@ -50,6 +50,39 @@ def plain_list(content: Content) -> list[Column]:
         _column(title, kind, lines[name], spell)
         for name, (title, kind, spell) in shown.items()
         if name in lines
+    ]
+
+
+def places(content: Content) -> list[Column]:
+    """Return the stock and the orders of each store and warehouse, if there are several."""
+    lines = order_lines(content.lines)
+    if lines["place"].nunique() < 2:
+        return []
+    first, now = lines.drop_duplicates("item"), lines[lines["now"]]
+    stock = pd.Series([max(item.opening, 0) for item in content.items.values()], first.index)
+    awaited = pd.Series([item.open_orders.sum() for item in content.items.values()], first.index)
+    sent = now[now["is_transfer"]]
+    table = pd.DataFrame(
+        {
+            "In stock": stock.groupby(first["place"]).sum(),
+            "Its value": (stock * first.get("unit_cost", np.nan)).groupby(first["place"]).sum(),
+            "On order": awaited.groupby(first["place"]).sum(),
+            "To buy": now[~now["is_transfer"]].groupby("place")["order"].sum(),
+            "To receive": sent.groupby("place")["order"].sum(),
+            "To send on": sent["order"].groupby(sent.get("supplied_by", sent["place"])).sum(),
+        }
+    ).fillna(0)
+    return [_column("Place", "t", table.index), *(_aligned(*pair) for pair in table.items() if pair[1].any())]
+
+
+def lateness(content: Content) -> list[Column]:
+    """Return how each supplier has delivered, if the plan has receipts."""
+    if (table := pd.DataFrame(content.plan.attrs.get("suppliers", []))).empty:
+        return []
+    name, *figures = (name for name in SUPPLIER_RECORD if table[name].count())
+    return [
+        _column("Supplier", "t", table[name], lambda supplier: str(supplier) or "Not named"),
+        *(_aligned(SUPPLIER_RECORD[name], table[name], share=name.endswith("share")) for name in figures),
     ]
 
 

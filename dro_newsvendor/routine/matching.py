@@ -67,15 +67,15 @@ def still_open(orders: list[Sent], start: float, *, has_receipts: bool) -> list[
     """Return the orders that were placed before `start` and are awaited then.
 
     Without receipts an order is taken to have come when it was due. With them, a late order is awaited
-    until a later order of the item has come.
+    until one that was due later has come.
     """
-    overtaken = max((order.ordered for order in orders if order.received > 0), default=-math.inf)
+    overtaken = max((order.due for order in orders if order.received > 0), default=-math.inf)
     return [
         order
         for order in orders
         if order.missing
         and order.ordered < start
-        and (order.due >= start or (has_receipts and order.ordered >= overtaken))
+        and (order.due >= start or (has_receipts and order.due >= overtaken))
     ]
 
 
@@ -99,15 +99,21 @@ def not_listed(orders: list[Sent], listed: list[Entry], *, dated: bool) -> list[
 
 def _placed_with(orders: list[Sent], entry: Entry, dated: bool) -> Sent | None:
     """Return the order that was placed when the entry's was, allowing for a delay in entering it."""
-    for order in orders:
-        if order.ordered == entry.ordered:
-            return order
     grace = _GRACE_DAYS * dated
     near = [
         order
         for order in orders
-        if order.ordered < entry.ordered <= max(order.ordered + grace, order.due - 1)
+        if order.ordered <= entry.ordered <= max(order.ordered + grace, order.due - 1)
         or (0 < order.ordered - entry.ordered <= grace and order.quantity == entry.quantity)
     ]
     near = [order for order in near if not entry.date < order.ordered]
-    return min(near, key=lambda order: abs(order.ordered - entry.ordered), default=None)
+
+    def distance(order: Sent) -> tuple[float, bool, float]:
+        """Two suppliers may get an order on one day, and the quantity or the delivery then tells them apart."""
+        return (
+            abs(order.ordered - entry.ordered),
+            order.quantity != entry.quantity,
+            abs(order.due - entry.date),
+        )
+
+    return min(near, key=distance, default=None)

@@ -61,8 +61,18 @@ def _matched(plan: pd.DataFrame, before: pd.DataFrame) -> pd.DataFrame:
 
     If the previous list already had a line for the item's next delivery, the count starts with that line.
     """
-    names = plan["item"].astype(str)
-    before = before.sort_values("arrival", kind="stable")
+    shared = {
+        item for table in (plan, before) for item in table["item"][table.duplicated(["item", "order_date"])]
+    }
+
+    def name(table: pd.DataFrame) -> pd.Series:
+        """An item that is ordered from two suppliers at once is compared supplier by supplier."""
+        supplier = table["supplier"].astype(str) if "supplier" in table else ""
+        return (
+            table["item"].astype(str).mask(table["item"].isin(shared), table["item"].astype(str) + supplier)
+        )
+
+    names, before = name(plan), before.assign(item=name(before)).sort_values("arrival", kind="stable")
     following = before["item"].map(plan["arrival"].groupby(names).min())
     overlaps = (before["arrival"] == following).groupby(before["item"]).transform("any")
     before = before[~overlaps | (before["arrival"] >= following)]
@@ -133,7 +143,7 @@ def _outcome(before: pd.DataFrame, history: pd.DataFrame) -> pd.DataFrame:
     waiting = lines["demand_to_cover"] + lines["short_before"].fillna(0) - lines["mean"]
     waits = (waiting > 0.01 * lines["mean"]) & ~lines["item"].duplicated()
     start = lines["date"].mask(waits, lines["order_date"].min())
-    stop, waiting = ends + step, waiting.where(waits, 0)
+    stop, later_wait, waiting = ends + step, waiting.where(~waits, 0), waiting.where(waits, 0)
     wait_share, cover_share = passed(start, lines["date"]), passed(lines["date"], stop)
     in_cover = since("demand", lines["date"])
     in_wait = since("demand", start) - in_cover
@@ -143,7 +153,7 @@ def _outcome(before: pd.DataFrame, history: pd.DataFrame) -> pd.DataFrame:
         forecast=(wait_share * waiting + cover_share * lines["mean"]).where(is_scored),
         sold=pd.Series(in_wait + in_cover).where(is_scored),
         sold_out=since("stockout", start) > 0,
-        wait_demand=in_wait + (1 - wait_share) * waiting,
+        wait_demand=in_wait + (1 - wait_share) * waiting + later_wait.clip(lower=0),
         cover_demand=in_cover + (1 - cover_share) * lines["mean"],
     )
 

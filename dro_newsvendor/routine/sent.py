@@ -29,8 +29,8 @@ _EPOCH, _DAY = pd.Timestamp(0), pd.Timedelta(days=1)
 def record_orders(orders: Any, sent: str | os.PathLike[str], *, receipts: Any = None) -> pd.DataFrame:
     """Add what a list orders now to the file of sent orders, and return all that the file then holds.
 
-    Give that file to later plans as `sent`. A line takes the place of any earlier one of the same item and
-    date of ordering, so recording a list twice changes nothing. The file is written whole or not at all.
+    Give that file to later plans as `sent`. A line takes the place of any earlier one of the same item,
+    supplier and date, so recording a list twice changes nothing. The file is written whole or not at all.
 
     Parameters
     ----------
@@ -49,10 +49,12 @@ def record_orders(orders: Any, sent: str | os.PathLike[str], *, receipts: Any = 
     book = lines[_COLUMNS[:5]].assign(received=0.0, received_on=np.nan, format=FORMAT)
     if len(earlier := _read(path)):
         _check_dates(earlier, book["ordered"].iloc[0], path)
-        key = ["item", "ordered"]
-        own = earlier.drop_duplicates(key).drop(columns=["supplier", "due", "quantity", "format"])
+        key, twin = ["item", "ordered", "supplier"], ["item", "ordered", "due"]
+        own = earlier.drop_duplicates(key).drop(columns=["due", "quantity", "format"])
         book = book.drop(columns=["received", "received_on"]).merge(own, "left", key)
-        replaced = earlier.set_index(key).index.isin(book.set_index(key).index)
+        replaced = np.any(
+            [earlier.set_index(k).index.isin(book.set_index(k).index) for k in (key, twin)], axis=0
+        )
         book = pd.concat([earlier[~replaced], book])[earlier.columns].fillna({"received": 0})
     book = book[book["quantity"] > 0].sort_values(["ordered", "supplier", "item"], ignore_index=True)
     dated = book["ordered"].dtype.kind == "M"

@@ -120,3 +120,29 @@ def test_the_stock_and_the_cost_of_a_change_are_those_worked_out_by_hand(chromiu
     assert chromium.rows("#orders")[0]["Cover"] == "4 days"
     stock = chromium.run("stockSeries(items[0])")
     assert stock["left"] == stock["expiring"] == [300, 15]
+
+
+def test_a_changed_transfer_moves_the_warehouses_stock_and_is_no_purchase(chromium):
+    places = pd.DataFrame({"store": ["Mall", "Pier"], "product": "tea", "demand": [10, 20]})
+    sales = places.merge(pd.DataFrame({"date": pd.date_range("2026-03-02", periods=30)}), "cross")
+    items = pd.DataFrame(
+        {"store": ["Depot", "Mall", "Pier"], "product": "tea", "supplied_by": ["", "Depot", "Depot"]}
+    )
+    items = items.assign(
+        supplier="Leaf", price=5, cost=2, holding_cost=0.01, lead_time=[3, 1, 1], on_hand=[70, 10, 20]
+    )
+    report = dn.build_report(sales, keys=["store", "product"], items=items, test_periods=5)
+    assert report.plan["order"].tolist()[1:] == [10, 20]
+    chromium.open(report.to_html())
+    depot = chromium.rows("#places")[0]
+    assert (depot["In stock"], depot["To send on"]) == ("70", "30")
+    assert [list(row.values())[0] for row in chromium.rows("#suppliers")] == [
+        "Leaf",
+        "Depot to Mall",
+        "Depot to Pier",
+    ]
+    assert chromium.run("stockSeries(items[0]).left")[:2] == [40, 10]
+    chromium.type("#orders tr:nth-child(2) input", "55")
+    assert "Depot has 5 too few" in chromium.rows("#orders")[1]["Note"]
+    assert chromium.run("stockSeries(items[0]).left")[0] == 0
+    assert f"worth {report.plan['value'].sum():,.2f}" in chromium.texts("#changes")[0]

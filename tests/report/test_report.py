@@ -260,3 +260,17 @@ def test_a_page_that_would_be_too_large_shows_fewer_periods(long_form, monkeypat
     monkeypatch.setattr("dro_newsvendor.report.document._PAGE_BYTES", room)
     assert len(report.to_html().encode()) <= room
     assert 14 <= len(unpacked(report)["items"][0]["series"]["history"]["sales"].split(",")) < 91
+
+
+def test_a_late_supplier_is_on_the_page_and_in_the_workbook(tmp_path):
+    ordered = pd.date_range("2026-03-02", periods=4, freq="5D")
+    receipts = pd.DataFrame(
+        {"item": "tea", "ordered": ordered, "received": ordered + pd.to_timedelta([2, 2, 2, 6], "D")}
+    )
+    items = pd.DataFrame(
+        {"item": ["tea"], "supplier": "Leaf", "on_hand": 30, "lead_time": 2, "holding_cost": 0.01}
+    )
+    report = dn.build_report(steady(10), items=items, receipts=receipts, price=5, cost=2, test_periods=3)
+    assert "Leaf 4 2 2 6 25%" in words(report)
+    dn.write_table(report.plan, tmp_path / "plan.xlsx")
+    assert pd.read_excel(tmp_path / "plan.xlsx", "Suppliers", header=2)["Late"].tolist() == [0.25]

@@ -128,3 +128,11 @@ def test_numbered_periods(order_list, tmp_path):
     assert outstanding(path, 7)[0].to_numpy().tolist() == [["rum", 5, 8, 10]]
     with pytest.raises(InputError, match="for each history"):
         record_orders(order_list(), path)
+
+
+def test_a_quick_order_beside_a_slow_one_is_recorded_and_closed_on_its_own(order_list, tmp_path):
+    orders, path = order_list(item="rum"), tmp_path / "sent.csv"
+    for supplier in (0, 1, 0):  # Each supplier's part of the list is sent alone.
+        record_orders(orders.iloc[[supplier]], path)
+    assert awaited(path, 3) == [(4, 48), (12, 10)]
+    assert awaited(path, 16, receipts=rum(ordered=2, received=11, quantity=48)) == [(12, 10)]

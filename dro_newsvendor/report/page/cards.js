@@ -37,8 +37,10 @@ function working(item) {
       line.pack_size > 1 && `${counted(Number(packsOf(line).toFixed(2)) || 0, "pack")} of ${spell(line.pack_size)}.`,
       line.order > 0 && purchaseOf(line) >= 0 && `Worth ${money(valueOf(line))}.`,
       coverOf(line) >= 0 && `Cover: ${spellCover(coverOf(line))}.`,
+      item.transfers.length > 0 && "The sales and the stock above include those of the places that it supplies.",
       line.runs_out && `Without it the stock runs out on ${dayOf(line.runs_out)}.`,
       line.supplier_safety_stock > 0 && `Of the safety stock, ${fixed(line.supplier_safety_stock, line.decimals)} is for late deliveries.`,
+      line.pooling_saves > 0 && `Holding the stock here for all stores saves ${fixed(line.pooling_saves, line.decimals)} units.`,
       line.used_by && `Used by ${line.used_by}.`,
       line.previous_sales >= 0 && `The last list expected ${fixed(line.previous_forecast, line.decimals)} by now, and ${spell(line.previous_sales)} sold.`,
     ].filter(Boolean);
@@ -94,7 +96,7 @@ function card(item) {
   const line = item.lines[0];
   const plot = (name, series) => {
     const draw = (node) => node.replaceChildren(figure(cards.charts[name], series(item)));
-    return live(make("div", { class: name }), draw, (other) => other.position === item.position);
+    return live(make("div", { class: name }), draw, (other) => [other.position, items[other.position].warehouse].includes(item.position));
   };
   const fixedPlot = (name) => make("div", { class: name }, figure(cards.charts[name], parsed(item.series[name])));
   const about = [line.description, line.is_transfer ? `from ${line.supplied_by}` : line.supplier].filter(Boolean).join(", ");

@@ -73,7 +73,9 @@ function orderField(line) {
 
 function warningsOn(line) {
   const { minimum, missing } = line.supplier_minimum > 0 ? belowMinimum(orderWith(line)) : {};
+  const lacking = missingAtWarehouse(line);
   return [
+    lacking > 0 && `${line.supplied_by} has ${spell(estimate(lacking))} too few for these transfers.`,
     line.step > 0 && tidy(line.order / line.step) % 1 > 0 && `Not whole packs of ${spell(line.step)}.`,
     line.order > 0 && line.order < line.minimum_order && `Below the minimum order of ${spell(line.minimum_order)}.`,
     missing > 0 && `${line.supplier} is ${money(missing)} below its minimum of ${money(minimum)}.`,

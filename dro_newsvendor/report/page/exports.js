@@ -4,7 +4,7 @@
 const unitsBought = (line) => (line.purchase_unit && line.pack_size > 0 ? line.pack_size : 1);
 const DERIVED = {
   packs: packsOf,
-  value: valueOf,
+  value: purchaseOf,
   bought: (line) => tidy(line.order / unitsBought(line)),
   price: (line) => tidy(line.unit_cost * unitsBought(line)),
   demand_to_cover: (line) => tidy(line.expected - line.short_before),

@@ -3,7 +3,7 @@
 let plan; // What line_data.py packs.
 let cards; // What packing.py packs: the charts, and each item's numbers.
 let lines = [];
-let items = []; // Each has its `lines`, and its `position` among the cards.
+let items = []; // Each has its `lines`, the `transfers` that it supplies, and its `position` among the cards.
 let steps = []; // The changes that can be undone. Each is a list of [line's number, old order, new order].
 let orders; // The lines that go to one supplier on one date, by `orderKey`.
 const changedLines = new Set();
@@ -14,12 +14,13 @@ function readLines() {
   // Lines that are all copied from one model share their layout in memory, which makes a long list fast.
   const fields = ["number", "order", "fault", "words", ...[...numbers, ...texts].map(([name]) => name)];
   const model = structuredClone(Object.fromEntries(fields.map((name) => [name, null])));
-  items = cards.items.map((card, position) => ({ ...card, position, lines: [] }));
+  items = cards.items.map((card, position) => ({ ...card, position, lines: [], transfers: [] }));
   lines = plan.numbers.suggested.map((order, number) => {
     const line = { ...model, number, order: order ?? NaN };
     for (const [name, values] of numbers) line[name] = values[number] ?? NaN;
     for (const [name, { values, codes }] of texts) line[name] = codes[number] < 0 ? "" : values[codes[number]];
     items[line.position].lines.push(line);
+    items[items[line.position].warehouse]?.transfers.push(line);
     return line;
   });
   for (const position of plan.flagged) items[position].isFlagged = true;
@@ -58,8 +59,13 @@ function belowMinimum(order) {
   return { minimum, missing: value > 0 && minimum - value > 0.005 ? minimum - value : 0 };
 }
 
-// A line's remarks follow its own item, and once it is changed, its supplier's total too.
-const bearsOn = (line) => (other) => other.position === line.position || (changedLines.has(line) && line.supplier_minimum > 0 && orderWith(line) === orderWith(other));
+// A line's remarks follow its own item, and once it is changed, its supplier's or warehouse's total too.
+const bearsOn = (line) => (other) => other.position === line.position || (changedLines.has(line) && sharesALimit(line, other));
+
+function sharesALimit(line, other) {
+  if (line.is_transfer) return items[line.position].warehouse === items[other.position].warehouse;
+  return line.supplier_minimum > 0 && orderWith(line) === orderWith(other);
+}
 
 // An element that is `live` is drawn now, and again whenever a line that concerns it changes.
 function live(node, draw, concerns = () => true) {

@@ -95,7 +95,10 @@ function drawSuppliers() {
   ].filter(Boolean);
   const row = (order, shownColumns) => {
     const cells = shownColumns.map((column) => cellOf(column, order));
-    const draw = () => cells.slice(1).forEach((cell, k) => fillCell(cell, shownColumns[k + 1], order));
+    const draw = (node) => {
+      cells.slice(1).forEach((cell, k) => fillCell(cell, shownColumns[k + 1], order));
+      node.hidden = order.name === "No supplier" && !orderedIn(order.lines).length;
+    };
     return live(make("tr", {}, ...cells), draw, (line) => line.now && line.document === order.name);
   };
   byId("suppliers").replaceChildren(tableOf(own, documents, row));
@@ -104,7 +107,7 @@ function drawSuppliers() {
 function drawMoney(node, planned) {
   const [purchases, stock] = [[...planned], [...cards.stockValue]];
   for (const line of changedLines) purchases[line.placed] += changeOf(line) * priceOf(line) || 0;
-  for (const item of new Set([...changedLines].map((line) => items[line.position]))) {
+  for (const item of new Set([...changedLines].flatMap(({ position }) => [items[position], items[items[position].warehouse] ?? []].flat()))) {
     const added = addedStock(item);
     for (const period of stock.keys()) stock[period] += (added[period] ?? added.at(-1)) * item.lines[0].unit_cost || 0;
   }

@@ -12,6 +12,7 @@ function projected(item, quantity) {
     if (line.starts < periods) delivered[line.starts] += quantity(line) || 0;
     if (line.expires < periods) expired[line.expires] += quantity(line) || 0;
   }
+  for (const line of item.transfers) if (line.placed < periods) demand[line.placed] += (quantity(line) || 0) - (line.suggested || 0);
   const [balances, wasted] = [[], []];
   let [balance, inDate] = [item.opening, Math.max(item.opening, 0)];
   for (let period = 0; period < periods; period++) {
@@ -23,7 +24,16 @@ function projected(item, quantity) {
     wasted.push(expired[period] > 0 ? Math.max(Math.min(balance - inDate, balance), 0) : 0);
     balance -= wasted[period];
   }
-  return { balances, wasted, ordered, demand, open };
+  return { balances, wasted, ordered, delivered, demand, open };
+}
+
+// Returns by how much the transfers of a line's day exceed what their warehouse then has.
+function missingAtWarehouse(line) {
+  const warehouse = items[items[line.position].warehouse];
+  if (!warehouse) return 0;
+  const { balances, wasted, delivered } = projected(warehouse, (other) => other.order);
+  const before = line.placed ? balances[line.placed - 1] - wasted[line.placed - 1] : warehouse.opening;
+  return tidy(sum(warehouse.transfers, (other) => other.placed === line.placed && other.order) - before - delivered[line.placed]);
 }
 
 const estimate = (value) => (Math.abs(value) >= 100 ? Math.round(value) : Number(tidy(value).toPrecision(3)));
