@@ -53,7 +53,9 @@ def gather_content(problem: Problem, test_periods: int | None, weeks_of_cover: f
     sets = compare_sets(
         problem, [options.model, *_SETS], "item", {levels.name: list(levels)}, purchases=False
     )
-    sets[levels.name] = levels[sets.groupby(["item", "model"], observed=True).cumcount()]
+    rows = sets.groupby(["item", "model"], observed=True)["order"]  # An item may have two lines at each level.
+    sets[levels.name] = levels[rows.cumcount() * len(levels) // rows.transform("size")]
+    sets = sets.drop_duplicates(["item", "model", levels.name], keep="last")
     set_names = tuple(sets["model"].unique())
     set_orders = sets.pivot(index="item", columns=["model", levels.name], values="order")[list(set_names)]
 
