@@ -156,12 +156,17 @@ class _SheetWriter:
 
     def _unused_name(self, wanted: str) -> str:
         stem = _NOT_IN_NAMES.sub(" ", wanted)
-        name, number = stem[:_NAME_CHARACTERS].strip("' ") or "Order", 1
+        name, number = _shortened(stem, _NAME_CHARACTERS).strip("' ") or "Order", 1
         while name.casefold() in self._names:
             number += 1
-            name = f"{stem[: _NAME_CHARACTERS - 6]} {number}".strip("' ")
+            name = f"{_shortened(stem, _NAME_CHARACTERS - 6)} {number}".strip("' ")
         self._names.add(name.casefold())
         return name
+
+
+def _shortened(name: str, length: int) -> str:
+    """Cut a name to a length as Excel counts it, in which an emoji is two characters."""
+    return name.encode("utf-16-le", "ignore")[: 2 * length].decode("utf-16-le", "ignore")
 
 
 def _in_row(formula: str, row: int, sheet: Sheet) -> str:

@@ -53,7 +53,9 @@ def gather_content(problem: Problem, test_periods: int | None, weeks_of_cover: f
     sets = compare_sets(
         problem, [options.model, *_SETS], "item", {levels.name: list(levels)}, purchases=False
     )
-    rows = sets.groupby(["item", "model"], observed=True)["order"]  # An item may have two lines at each level.
+    rows = sets.groupby(["item", "model"], observed=True)[
+        "order"
+    ]  # An item may have two lines at each level.
     sets[levels.name] = levels[rows.cumcount() * len(levels) // rows.transform("size")]
     sets = sets.drop_duplicates(["item", "model", levels.name], keep="last")
     set_names = tuple(sets["model"].unique())
@@ -129,7 +131,7 @@ def _with_terms(plan: pd.DataFrame, parts: list[Lines], problem: Problem) -> pd.
 def _levels(lines: pd.DataFrame) -> pd.Index:
     """Return the targets at which to compare the sets, the plan's own among them, or else critical ratios."""
     every = 2 if lines["item"].nunique() > _MANY_ITEMS else 1
-    for name in TARGETS:
+    for name in ("overall_fill_rate", *TARGETS):  # Beside a promise for all, an item's own is only a floor.
         if lines[name].notna().any():
             return pd.Index(sorted({*_TARGETS[::every], lines[name].mode().iloc[0]}), name=name)
     ratios = _RATIOS_WITH_HOLDING if (lines["holding_cost"] > 0).all() else _RATIOS

@@ -12,6 +12,7 @@ import pandas as pd
 from dro_newsvendor.charts.chart import Chart, Layer, Series
 from dro_newsvendor.charts.colours import BLUE, GREEN, GREY, ORANGE, PALE, PINK, RED, TINT
 from dro_newsvendor.forecasting.plot import FORECAST_LAYERS, SALES_LAYERS, a_year_earlier, driver_layers
+from dro_newsvendor.inventory.terms import TARGETS
 from dro_newsvendor.output.purchases import order_lines
 from dro_newsvendor.report.outlook import PLOTTED
 from dro_newsvendor.report.records import Content, ItemContent
@@ -21,6 +22,7 @@ _RULE_DASHES = ((4, 2), (1, 2), (6, 2, 1, 2), (2, 1))
 _LEVEL_LABELS = {
     "critical_ratio": "critical ratio",
     "fill_rate": "share of demand promised",
+    "overall_fill_rate": "share of all demand promised",
     "service_level": "promised chance of not selling out",
 }
 
@@ -156,7 +158,7 @@ def all_sets_plot(content: Content) -> tuple[Chart, Series]:
 
 def service_plot(curve: pd.DataFrame) -> tuple[Chart, Series]:
     """The stock that all items need for each service target, from a table of ``compare(by="model")``."""
-    target = max(curve.filter(["fill_rate", "service_level"]), key=lambda name: curve[name].nunique())
+    target = max(curve.filter(TARGETS), key=lambda name: curve[name].nunique())
     stock = curve.pivot_table("stock", target, "model", sort=False).sort_index()
     chart = _across_levels(tuple(stock), stock.index, "Stock against service", "units in stock")
     return chart, {name: stock[name].to_numpy() for name in stock}

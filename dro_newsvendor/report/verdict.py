@@ -79,8 +79,10 @@ def _on_service(ours: pd.Series, theirs: pd.Series) -> Verdict:
     excess, measure = (
         ("average_stock", "left in stock on average") if ours["average_stock"] else ("waste", "thrown away")
     )
+    on_target = ours["items_on_target"]
+    met = f"{percent(on_target)} of the items with a target met it. " * (not math.isnan(on_target))
     detail = (
-        f"{percent(ours['items_on_target'])} of the items with a target met it. {rounded(ours[excess])} "
+        f"{met}{rounded(ours[excess])} "
         f"units were {measure}, against {rounded(theirs[excess])} for "
         f"{rule_name(theirs['model'])}, which {rivals}."
     )

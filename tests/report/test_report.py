@@ -274,3 +274,12 @@ def test_a_late_supplier_is_on_the_page_and_in_the_workbook(tmp_path):
     assert "Leaf 4 2 2 6 25%" in words(report)
     dn.write_table(report.plan, tmp_path / "plan.xlsx")
     assert pd.read_excel(tmp_path / "plan.xlsx", "Suppliers", header=2)["Late"].tolist() == [0.25]
+
+
+def test_a_promise_for_all_items_is_the_one_that_is_varied(weeks):
+    report = dn.build_report(weeks, overall_fill_rate=0.93, shelf_life=1, model="scarf", test_periods=5)
+    axes = report.plot_service().axes[0]
+    assert axes.get_xlabel() == "share of all demand promised" and "where 93% was promised" in report.headline
+    assert "Serve 93% of the demand for all items" in first_screen(report) and "with a target" not in words(
+        report
+    )
