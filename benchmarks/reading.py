@@ -1,6 +1,6 @@
 """Time `read_sales` on a CSV file of order lines, beside a short pandas script that adds them up.
 
-    python benchmarks/reading.py [--lines 2000000] [--repeats 3]
+    python benchmarks/reading.py [--lines 2000000] [--repeats 3] [--zoned]
 
 Each reader runs in a process of its own, whose CPU time and peak memory include its imports. It needs Linux
 or macOS.
@@ -20,7 +20,7 @@ seconds = np.sort(random.integers(0, 730 * 86_400, count))
 codes = random.integers(0, 2000, count)
 pd.DataFrame({
     "Order ID": 100_000 + np.cumsum(random.random(count) < 0.4),
-    "Timestamp": pd.Timestamp("2024-01-01") + pd.to_timedelta(seconds, unit="s"),
+    "Timestamp": np.char.add(np.datetime_as_string(np.datetime64("2024-01-01T00:00:00") + seconds), sys.argv[3]),
     "SKU": np.array([f"SKU-{code:05}" for code in range(2000)])[codes],
     "Quantity": random.integers(1, 6, count),
     "Price": random.uniform(1, 90, 2000).round(2)[codes],
@@ -57,10 +57,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--lines", type=int, default=2_000_000)
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--zoned", action="store_true", help="stamp the times with a zone, as web shops do")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "orders.csv"
-        measure(WRITE, path, options.lines)
+        measure(WRITE, path, options.lines, "Z" * options.zoned)
         print(f"{options.lines:,} lines, {path.stat().st_size / 1e6:.0f} MB; the best of {options.repeats}")
         results = {
             name: min(measure(script, path) for _ in range(options.repeats))

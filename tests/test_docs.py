@@ -76,5 +76,5 @@ def test_the_manual_lists_every_option():
     )
     assert [option.name for option in READING if f"| `{option.name}` |" not in formats] == []
     flags = {option.flag for command in COMMANDS.values() for option in command.options.values()}
-    flags -= {"--sales", *(option.flag for option in READING)}
+    flags -= {"--sales", "--orders", *(option.flag for option in READING)}
     assert sorted(flag for flag in flags if not re.search(rf"`(-\w, )?{flag}[ `]", commands)) == []

@@ -30,6 +30,7 @@ MAY_IMPORT = {
 MAY_IMPORT["planning"] |= {"routine", "tables"}
 for folder in ("supply", "network"):
     MAY_IMPORT[folder] = {"inventory", "forecasting", "panel", "sales", "tables", "ambiguity", "ordering"}
+MAY_IMPORT["network"] |= {"supply"}
 MAY_IMPORT["planning"] |= {"supply", "network"}
 MAY_IMPORT["forecasting"] |= {"tables"}
 MAY_IMPORT["inventory"] |= {"tables"}

@@ -114,3 +114,10 @@ def test_forecasts_by_store_and_period_number():
 def test_incomplete_forecasts_are_refused(text):
     with pytest.raises(InputError):
         read_forecasts(io.StringIO(text))
+
+
+@pytest.mark.parametrize("kind", ["items", "open_orders"])
+def test_the_manual_lists_each_field_in_its_own_words(kind, project_root):
+    manual = (project_root / "docs" / "items.md").read_text(encoding="utf-8").lower()
+    rows = [f"| `{name}` | {field.help}. |".lower() for name, field in FIELDS[kind].items() if field.help]
+    assert [row for row in rows if row not in manual] == []

@@ -68,13 +68,12 @@ def fill_dates(rows: Rows) -> None:
 def later_lines(rows: Rows) -> np.ndarray:
     """Mark the later lines of each order, in exports that write an order's fields on its first line only."""
     date, table = rows.layout.date, rows.table
-    may_continue = date.blank | same_as_above(date.groups)
     telling = [date, *table.ranked("status"), *table.ranked("order")]
     # With dates to the day only, any column that is sorted with its blanks last would look like a witness.
     for column in telling + (table.columns if date.mostly(CLOCK.search) else []):
         blank = column.blank & rows.active
         enough = blank.sum() > (0 if column in telling else 0.1 * len(blank))
-        if enough and may_continue[blank].all() and not blank[0]:
+        if enough and not blank[0] and (date.blank | same_as_above(date.groups))[blank].all():
             return blank
     return np.zeros(len(table), dtype=bool)
 

@@ -24,6 +24,8 @@ from dro_newsvendor.sales.vocabulary import meaning
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 _REPLACED = ((b"\0", b""), (codecs.BOM_UTF8, b""), (b"\r\r\n", b"\n"), (b"\r\n", b"\n"), (b"\r", b"\n"))
 _PROTECTED = re.compile(r"""="(.*)"|'('*[-=+@].*|0\d+)""")
+_SERIAL = re.compile(r"[1-9]\d{4,14}")
+_STAMPED = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d[\d.]* ?(Z|UTC|[-+]\d\d:?\d\d)")
 _SNIFF_BYTES = 2**20
 _SNIFF_LINES = 100
 _LONG_TABLE = 50_000
@@ -152,12 +154,20 @@ def _open_quote(name: str, line: str) -> InputError:
 
 
 def _column(cells: pa.ChunkedArray) -> Column:
-    """Code a column. A long one of ISO timestamps below its first cell stays typed, which is far quicker."""
-    name = cell_text(cells[0].as_py()) if len(cells) > _LONG_TABLE else ""
-    if name[:1].isalpha() and ":" in (cells[1].as_py() or ""):
+    """Code a column. A long one of ISO timestamps or serial numbers stays typed, which is far quicker."""
+    name, first = (cell_text(cell.as_py()) for cell in cells[:2]) if len(cells) > _LONG_TABLE else ("", "")
+    if name[:1].isalpha() and (":" in first or _SERIAL.fullmatch(first)):
+        body, rows = pc.if_else(pc.equal(cells, ""), None, cells)[1:], np.arange(len(cells), dtype=np.int32)
         with contextlib.suppress(pa.ArrowInvalid):
-            times = pc.if_else(pc.equal(cells, ""), None, cells)[1:].cast(pa.timestamp("us")).to_numpy()
-            return Column(name, np.arange(len(cells), dtype=np.int32), np.r_[np.datetime64("NaT"), times])
+            if ":" in first:
+                is_stamped = _STAMPED.fullmatch(first)  # The time that the clock showed is read, in any zone.
+                times = pc.utf8_slice_codeunits(body, 0, 19) if is_stamped else body
+                zone = "UTC" * pc.all(pc.ends_with(body, "Z")).as_py() if is_stamped else ""
+                values = np.r_[np.datetime64("NaT"), times.cast(pa.timestamp("us")).to_numpy()]
+                return Column(name, rows, values, zone=zone)
+            numbers = body.cast(pa.int64())
+            if pc.all(pc.equal(numbers.cast(pa.string()), body)).as_py():  # No zeros in front are lost.
+                return Column(name, rows, np.r_[np.nan, numbers.cast(pa.float64()).to_numpy()])
     return Column.of_arrow(cells, _unprotected)
 
 

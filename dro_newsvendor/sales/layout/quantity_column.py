@@ -167,7 +167,11 @@ def _emptied(table: Table, sold: Column) -> Column | None:
         c for c in table.columns if c is not sold and not c.meaning.has("money", "price", "cost", "value")
     ]
     supplied = [
-        c for c in numeric if meaning(c.name, True).has("received", "produced", "arrival") and is_numeric(c)
+        c
+        for c in numeric
+        if c.meaning.has("late", "produced", "waste")
+        and meaning(c.name, True).has("received", "produced", "arrival")
+        and is_numeric(c)
     ]
     wasted = [c for c in numeric if c.meaning.has("waste") and c not in supplied and is_numeric(c)]
     if not supplied or not (wasted or sold.meaning.has("sold", "sales")) or table.ranked("order"):
