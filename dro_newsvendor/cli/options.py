@@ -176,6 +176,7 @@ FORECASTING = (
     Option("holidays", "the country or region whose holidays matter, such as DE-BW", metavar="REGION"),
     Option("closed", "the coming days on which nothing is sold", period, "DATE", several=True, listed=True),
     Option("adjustments", "a table of your own changes to the forecast", metavar="FILE"),
+    BOOKED,
 )
 READING = tuple(
     Option(

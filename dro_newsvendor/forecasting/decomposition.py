@@ -50,7 +50,7 @@ def decompose(chunk: Chunk, pool: Pool) -> Decomposition:
     series, timeline = clean(chunk, pool), pool.timeline
     demand, known = series.demand, series.known
     most = ceiling(demand, pool)
-    peak = _YEARLY_PEAK if timeline.cycle in _YEARLY_CYCLES else 1
+    peak = _yearly_peak(series, most, pool) if timeline.cycle in _YEARLY_CYCLES else 1
     season = seasonal_index(np.minimum(demand, peak * most) * known, known, pool)
     index, effect, weight = np.broadcast_to(season.at(), demand.shape), np.ones((1, 1)), 1.0 * known
     drivers = year = None
@@ -72,3 +72,14 @@ def decompose(chunk: Chunk, pool: Pool) -> Decomposition:
         weight=weight * np.minimum(effect, 1),
         ceiling=most * np.maximum(effect, 1),
     )
+
+
+def _yearly_peak(series: Series, most: np.ndarray, pool: Pool) -> np.ndarray:
+    """Return the factor by which a sale may pass the ceiling as it teaches a season that comes but rarely.
+
+    A sale far beyond even that is a single order, unless other items peak too or it is the end of the year.
+    """
+    high, wild = series.demand > most, series.demand > _YEARLY_PEAK * most
+    peaking, selling = pool.learn("peaks", lambda: (high.sum(axis=0), (series.demand > 0).sum(axis=0)))
+    usual = pool.timeline.customary[: high.shape[1]] & (series.demand < _YEARLY_PEAK**2 * most)
+    return np.where(wild & ~usual & (peaking <= 1 + selling / 5), 1, _YEARLY_PEAK)

@@ -44,6 +44,7 @@ def forecast_demand(
     holidays: str | None = None,
     closed: Any = None,
     adjustments: Any = None,
+    booked: Any = None,
     progress: bool | None = None,
 ) -> DemandForecast:
     """Forecast the distribution of each item's demand in the coming periods, as `plan_orders` does.
@@ -56,7 +57,7 @@ def forecast_demand(
         How many open periods to forecast, from `start` on.
     forecast
         ``"auto"``; ``"history"`` for the raw history's distribution; a table of your own means or quantiles
-        by item and date; or a `Forecaster`.
+        by item and date; a `Forecaster`; or a scikit-learn regressor, fitted to each item's last sales.
     drivers
         A table of date, optionally item or some keys, and any columns of numbers or text, for the past and
         the coming periods. Or a list of columns of `sales`, whose future rows then have blank sales.
@@ -66,6 +67,8 @@ def forecast_demand(
         Dates on which nothing is sold.
     adjustments
         A table of date, optionally end and item, and a percent, a factor or units to add in each period.
+    booked
+        A table of item, date and quantity that customers have already ordered. It is added to the forecast.
 
     Examples
     --------
@@ -85,6 +88,7 @@ def forecast_demand(
         holidays=holidays,
         closed=closed,
         adjustments=adjustments,
+        booked=booked,
     )
     horizon = count_of("horizon", horizon, 1)
     panel = load_panel(sales, keys, start, progress, options.driver_columns)
@@ -149,8 +153,8 @@ class DemandForecast:
         """Return the sets, labelled by item, that `plan_orders` uses with the same arguments.
 
         `robust_order` on them gives the plan's orders before rounding. Only ``"auto"`` needs the costs or
-        the target: a target sets its radius, and a critical ratio above 0.999 gives a moment set. Its items
-        may then be of different families, in one `MixedSet`.
+        the target: a target sets its radius, and a critical ratio above 0.99 gives it a finer tail. Its items
+        may then be of different kinds, in one `MixedSet`.
         """
         window, options = self._window(cover), self._fitted.options
         fitter = SetFitter.named(model, on_history=options.on_history, confidence=confidence)

@@ -226,7 +226,8 @@ class ModelDistributions:
             return values
         own, third = values[:, unsure], self.level_error[rows, columns][unsure] / 3
         factor = np.maximum(1 - third**2 + third * _SCORES, 0) ** 3  # Wilson and Hilferty's gamma quantiles
-        deviation = np.hypot(own - own[_MEDIAN], own * (factor - factor[_MEDIAN]))
+        size = np.minimum(own, np.sqrt(MASSES @ own**2))  # So a period without demand stays that way.
+        deviation = np.hypot(own - own[_MEDIAN], size * (factor - factor[_MEDIAN]))
         wide = np.maximum(own[_MEDIAN] * factor[_MEDIAN] + np.sign(_SCORES) * deviation, 0)
         wide = np.maximum.accumulate(wide, axis=0)
         values[:, unsure] = wide * quotient(MASSES @ own, MASSES @ wide)

@@ -14,11 +14,13 @@ import numpy as np
 from dro_newsvendor.forecasting.pooling import Pool
 from dro_newsvendor.forecasting.ridge import epochs
 from dro_newsvendor.forecasting.smoothing import TINY, lagged, past_ratio, quotient
+from dro_newsvendor.panel.drivers import driver_of
 
 _CENTRE_DECAY = 0.995
 _LEAST_INDEX = 0.05  # A period with a lower seasonal index says nothing about a driver.
 _LOG_OFFSET = 0.03  # This share of the level is added before taking logarithms.
 _LARGEST_LOG_EFFECT = 4.0
+_UNUSUAL_HOLIDAY = 5.0  # A holiday with so many typical errors counts half.
 _BEYOND_RANGE = 0.25  # A driver is followed this share of its past range beyond that range.
 
 
@@ -82,6 +84,11 @@ def driver_effects(
     factor = _factor(slopes, deviations)
     expected = past_ratio(plain / factor * usable, usable, decay) * factor
     response = np.einsum("kit,kit->it", slopes, changes) + (quotient(plain, expected) - 1).clip(-1, 3)
+    # One holiday's peak or lull is the effect of its date, and says little about other holidays.
+    if holidays := [number for number, name in enumerate(drivers) if driver_of(name) == "holidays"]:
+        error = np.abs(np.log((plain + offset + TINY) / (expected + offset + TINY))) * weight
+        unusual = np.minimum(quotient(error, _UNUSUAL_HOLIDAY * past_ratio(error, weight, _CENTRE_DECAY)), 99)
+        weight = weight / (1 + unusual**4 * past[holidays].any(axis=0))
     return DriverEffects(
         names=tuple(drivers),
         values=values,

@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from dro_newsvendor.errors import InputError
+from dro_newsvendor.forecasting.booked import BookedTable
 from dro_newsvendor.forecasting.combination import BANDS
 from dro_newsvendor.forecasting.cycles import calendar_cycle, cycle_evidence, likeliest_cycle
 from dro_newsvendor.forecasting.distributions import ModelDistributions
@@ -77,6 +78,7 @@ class FittedForecast:
         periods = calendar.periods.append(beyond)
         days = holidays_around(options.holidays, calendar, periods)
         self.holidays, counts = holiday_drivers(days, calendar, periods)
+        days = holidays_around(options.holidays, calendar, periods, in_lieu=False)
         timeline = Timeline.of(calendar, beyond, self.cycle, days)
         skipped = (
             int(timeline.steps[timeline.origins - 1 + self.gap] - timeline.steps[timeline.origins - 2]) - 1
@@ -84,7 +86,7 @@ class FittedForecast:
         usual = max(2 * min(self.cycle, 7), _STALE_PERIODS, self.cycle * (timeline.per_year > 366) * 4)
         self.stale_periods = skipped if skipped > usual else 0
         supplied = supplied_source(
-            options.forecast, panel, periods, self._asked_from, Window(self.gap, horizon)
+            options.forecast, panel, periods, self._asked_from, Window(self.gap, horizon), self.cycle
         )
         # The user's own forecasts were taken only as far as the horizon.
         self._reach = horizon + (BANDS[-1].end - 1 if supplied is None else 0)
@@ -96,6 +98,7 @@ class FittedForecast:
             holidays=counts,
             drivers=driver_tables(None if options.driver_columns else options.drivers, panel, periods),
             adjustments=AdjustmentTable.of(options.adjustments, options.closed, panel, periods),
+            booked=BookedTable.of(options.booked, panel, periods, len(calendar.periods) + self.gap),
             supplied=supplied,
             stale_periods=self.stale_periods,
             drift=_YEARLY_DRIFT * np.sqrt(min(max(skipped - usual, 0) / timeline.per_year, 4)),
@@ -167,6 +170,7 @@ class _Predictor:
     holidays: dict[str, np.ndarray]
     drivers: list[DriverTable]
     adjustments: AdjustmentTable | None
+    booked: BookedTable | None
     supplied: SuppliedSource | None
     stale_periods: int
     drift: float  # the relative error that the level gains between the history and the start
@@ -207,13 +211,14 @@ class _Predictor:
             timeline=self.pool.timeline,
             inner=inner,
             adjustments=None if self.adjustments is None else self.adjustments.of_items(chunk),
+            booked=None if self.booked is None else self.booked.of_items(chunk),
             stale_periods=self.stale_periods,
         )
 
     def _level_error(self, chunk: Chunk, shape: tuple[int, ...]) -> np.ndarray | None:
         """Return [item, origin from the first] the error of the level that past errors cannot show."""
-        if not self.drift:
+        if not self.drift and chunk.level_error is None:
             return None
         error = np.zeros(shape)
-        error[:, -1] = self.drift
+        error[:, -1] = np.hypot(self.drift, 0 if chunk.level_error is None else chunk.level_error)
         return error

@@ -12,6 +12,7 @@ from dro_newsvendor.forecasting.boosting import Boosting
 from dro_newsvendor.forecasting.combination import BANDS, Combination, band_of
 from dro_newsvendor.forecasting.decomposition import decompose
 from dro_newsvendor.forecasting.distributions import ModelDistributions, Predictive, Step
+from dro_newsvendor.forecasting.harmonic import HarmonicRegression
 from dro_newsvendor.forecasting.notes import Finding
 from dro_newsvendor.forecasting.pooling import Pool
 from dro_newsvendor.forecasting.residuals import OWN_ERRORS, error_quantiles
@@ -24,6 +25,8 @@ from dro_newsvendor.panel.periods import Window
 
 #: For each band of steps, the step whose past errors stand for all of them.
 _TYPICAL_STEPS = (0, 2, 12, 56)
+_MEAN_OVER_DEVIATION = 0.8  # a normal error's mean size, in standard deviations
+_SMALL_LIFT = 0.1  # of the forecast
 _UNCONFIRMED = 0.25  # A date's doubt is noted from this share of the forecast on.
 
 
@@ -97,6 +100,7 @@ class ChunkModel:
                     centre / 4, centre * 4
                 )
             own = replace(predictive, centre=centre, scale=scale * left, usual_sale=summands.usual_sale)
+            own = self._with_regression(own, Window(ahead, 1), summands)
             self._steps[ahead] = summands, Step(own, left, self._log_effects(ahead), summands.supplied > 0)
         return self._steps[ahead]
 
@@ -105,7 +109,35 @@ class ChunkModel:
         predictive = self._past(window)[1]
         centre = np.sum([step.predictive.centre for step in steps], axis=0)
         left = np.mean([step.scale_left for step in steps], axis=0)
-        return replace(predictive, centre=centre, scale=predictive.scale * left)
+        terms = added(self._step(ahead)[0] for ahead in range(window.offset, window.end))
+        return self._with_regression(
+            replace(predictive, centre=centre, scale=predictive.scale * left), window, terms
+        )
+
+    @cached_property
+    def _regression(self) -> HarmonicRegression | None:
+        """The harmonic regression, if it counts for any item."""
+        if self._supplied is not None or self._parts.year is None:
+            return None
+        regression = HarmonicRegression(self._parts, self._first)
+        return regression if regression.weight.any() else None
+
+    def _with_regression(self, predictive: Predictive, window: Window, terms: Summands) -> Predictive:
+        """Move a window's distribution to that of the harmonic regression, as far as that is trusted."""
+        if (regression := self._regression) is None:
+            return predictive
+        centre, scale, weight = predictive.centre, predictive.scale, regression.weight
+        if window.length == 1:  # A total's centre is the sum of its periods'.
+            effect = self._parts.effect(window.offset, self._origins)
+            centre = centre + weight * (regression.mean(window.offset) * effect - centre)
+        if window.length >= regression.week:
+            # The regression knows the noise of whole weeks, and nothing of the doubt about dates and drivers.
+            plain = weight / (
+                1 + quotient(terms.lift + np.sqrt(terms.date_variance), _SMALL_LIFT * centre) ** 2
+            )
+            scale = scale + plain * (_MEAN_OVER_DEVIATION * regression.deviation(window, centre) - scale)
+        quantiles = replace(predictive.quantiles, steady=np.maximum(predictive.quantiles.steady, weight))
+        return replace(predictive, centre=centre, scale=scale, quantiles=quantiles)
 
     def _log_effects(self, ahead: int) -> dict[str, np.ndarray]:
         """Return the logarithm of each driver's factor, and of the date's."""

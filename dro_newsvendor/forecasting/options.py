@@ -16,6 +16,7 @@ class ForecastOptions:
     holidays: str | None = None
     closed: Any = None
     adjustments: Any = None
+    booked: Any = None
 
     @property
     def driver_columns(self) -> list[str] | None:

@@ -1,15 +1,18 @@
-"""Mark an order that is far from both recent sales and last year's, and say why it is."""
+"""Say where an order is far from recent sales and last year's, or leaves out an event of last year."""
 
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 
 from dro_newsvendor.forecasting.notes import Finding
 from dro_newsvendor.forecasting.timeline import Timeline
 from dro_newsvendor.panel.periods import Window
+from dro_newsvendor.sales.calendar import period_label
 
 _FAR = 1.5  # times the most that was sold, or the least over this
 _RECENT_TOTALS, _FEWEST_RECENT_TOTALS = 28, 8
+_EVENT, _FEWEST_SALES = 3.0, 8  # An event is so many times the forecast and the item's high sales.
 _YEARLY_CYCLES = (4, 12, 13, 24, 26)
 
 
@@ -36,15 +39,35 @@ def far_from_the_past(
         sign, bound = (1, highest[row]) if high[row] else (-1, lowest[row])
         name = max(effects, key=lambda name: sign * effects[name][row], default="")
         if name and sign * effects[name][row] > sign * (mean[row] - bound) / 2 > 0:
-            reason = f"the effect of {name} is {effects[name][row]:+.3g}"
+            reason = (
+                f"the effect of {name} is {'+' if high[row] else '-'}{_rounded(abs(effects[name][row]), 3)}"
+            )
         elif high[row] and mean[row] <= limit[row]:
             reason = "most of it is safety stock, against uncertain demand"
         else:
             reason = f"the forecast follows a season or trend {'upwards' if high[row] else 'downwards'}"
-        sold = f"{np.nanmin(recent[row]):.4g} to {np.nanmax(recent[row]):.4g} lately"
-        sold += "" if np.isnan(last_year[row]) else f" and {last_year[row]:.4g} a year ago"
-        texts[row] = f"{provided[row]:.4g} is far {'above' if high[row] else 'below'} the {sold}, as {reason}"
+        # A high mean may set off the note while the stock for it is low, as after a cut by a limit.
+        figure = max(provided[row], mean[row]) if high[row] else provided[row]
+        sold = f"{_rounded(np.nanmin(recent[row]))} to {_rounded(np.nanmax(recent[row]))} lately"
+        sold += "" if np.isnan(last_year[row]) else f" and {_rounded(last_year[row])} a year ago"
+        subject = _rounded(figure) if figure == provided[row] else f"the forecast of {_rounded(figure)}"
+        texts[row] = f"{subject} is far {'above' if high[row] else 'below'} the {sold}, as {reason}"
     return high | low, "unusual order: {}", texts
+
+
+def single_event(demand: np.ndarray, timeline: Timeline, window: Window, means: np.ndarray) -> Finding:
+    """Find a huge sale a year before the window that the `means` [period, item] do not expect again."""
+    like, texts = _like_periods(timeline, window), np.full(len(demand), "", object)
+    if timeline.weekly:  # The week that is a year earlier by the calendar may be the next one.
+        like = np.r_[like, like[-1] + 1] if 0 <= like[-1] < demand.shape[1] - 1 else like
+    if len(like := like[like >= 0]):
+        then = np.nan_to_num(demand[:, like])
+        for row in np.flatnonzero(then.max(axis=1) > _EVENT * means.max(axis=0)):
+            peak, sales = then[row].argmax(), np.sort(demand[row][demand[row] > 0])
+            if len(sales) >= _FEWEST_SALES and then[row, peak] > _EVENT * sales[int(0.95 * (len(sales) - 2))]:
+                texts[row] = f"{then[row, peak]:,.10g} sold on {period_label(timeline.periods[like[peak]])}"
+    wording = "event last year: {}, which is not expected again; if it is, give it as booked or an adjustment"
+    return texts != "", wording, texts
 
 
 def _recent_totals(demand: np.ndarray, timeline: Timeline, length: int) -> np.ndarray:
@@ -64,16 +87,26 @@ def _recent_totals(demand: np.ndarray, timeline: Timeline, length: int) -> np.nd
     return totals
 
 
+def _rounded(value: float, digits: int = 4) -> str:
+    """Write a figure to a few digits, and a large one in full."""
+    return f"{value:.{digits}g}" if value < 10**digits - 1 else f"{value:,.0f}"
+
+
 def _last_year(demand: np.ndarray, timeline: Timeline, window: Window) -> np.ndarray:
     """Return by item the total of the window's like periods a year earlier, or NaN."""
-    periods = demand.shape[1] + np.arange(window.offset, window.end)
-    if timeline.recurrences and len(timeline.recurrences[0]):
+    like = _like_periods(timeline, window)
+    return np.full(len(demand), np.nan) if (like < 0).any() else demand[:, like].sum(axis=1)
+
+
+def _like_periods(timeline: Timeline, window: Window) -> np.ndarray:
+    """Return for each of the window's periods the like one of the history a year earlier, or -1."""
+    now = timeline.origins - 1
+    periods = now + np.arange(window.offset, window.end)
+    if timeline.recurrences:
         like = timeline.recurrences[0][0, periods]
         like = np.where(like < 0, timeline.year_before[periods], like)
-    elif timeline.cycle in _YEARLY_CYCLES:
-        like = periods - timeline.cycle
+    elif timeline.cycle in _YEARLY_CYCLES and timeline.per_year == timeline.cycle:
+        like = pd.Index(timeline.steps).get_indexer(pd.Index(timeline.steps[periods] - timeline.cycle))
     else:
-        like = np.array([-1])
-    if ((like < 0) | (like >= demand.shape[1])).any():
-        return np.full(len(demand), np.nan)
-    return demand[:, like].sum(axis=1)
+        like = np.full(len(periods), -1)
+    return np.where(like < now, like, -1)

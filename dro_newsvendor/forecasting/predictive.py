@@ -6,7 +6,7 @@ A *cell* is an item at an origin. Cells are given as two arrays, of rows and of 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Protocol
 
@@ -14,9 +14,10 @@ import numpy as np
 
 from dro_newsvendor.ambiguity.labels import NO_LABELS
 from dro_newsvendor.ambiguity.samples import Sample
+from dro_newsvendor.forecasting.booked import Booked
 from dro_newsvendor.forecasting.notes import Finding
 from dro_newsvendor.forecasting.paths import CORRELATED_ERRORS, JointRanks, joint_ranks
-from dro_newsvendor.forecasting.plausibility import far_from_the_past
+from dro_newsvendor.forecasting.plausibility import far_from_the_past, single_event
 from dro_newsvendor.forecasting.pooling import name_hashes
 from dro_newsvendor.forecasting.smoothing import quotient
 from dro_newsvendor.forecasting.timeline import Timeline
@@ -61,12 +62,13 @@ class Distributions(Protocol):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ChunkForecast:
-    """A forecaster's distributions with the user's closures and adjustments. It has the same methods."""
+    """A forecaster's distributions with the user's closures, adjustments and booked orders."""
 
     chunk: Chunk
     timeline: Timeline
     inner: Distributions
     adjustments: Adjustments | None = None  # of this chunk's items
+    booked: Booked | None = None
     stale_periods: int = 0
 
     @property
@@ -78,25 +80,14 @@ class ChunkForecast:
         return self.inner.demand
 
     def means(self, rows: np.ndarray, origins: np.ndarray, window: Window) -> np.ndarray:
-        means = self.inner.means(rows, origins, window)
-        if self.adjustments is None:
-            return means
-        factor, added = self.adjustments.at(rows, origins, window)
-        return np.maximum(means * factor + added, 0)
+        means = self._adjusted_means(rows, origins, window)
+        return means if self.booked is None else means + self.booked.at(rows, origins, window)
 
     def distribution(self, rows: np.ndarray, origins: np.ndarray, window: Window) -> Sample:
-        sample = self.inner.distribution(rows, origins, window)
-        if self.adjustments is None:
+        sample = self._adjusted_distribution(rows, origins, window)
+        if self.booked is None:
             return sample
-        factor, added = self.adjustments.at(rows, origins, window)
-        if not (changed := ((factor != 1) | (added != 0)).any(axis=0)).any():
-            return sample
-        # The periods' errors are about independent, so a total's spread follows their root sum of squares.
-        before, mean = self.inner.means(rows, origins, window), self.means(rows, origins, window).sum(axis=0)
-        stretch = np.sqrt(quotient(np.square(before * factor).sum(axis=0), np.square(before).sum(axis=0)))
-        values = np.maximum(mean + (sample.values - sample.mean) * stretch, 0)
-        values *= quotient(mean, sample.average(values))
-        return Sample(np.where(changed, values, sample.values), sample.weights, NO_LABELS, sample.size)
+        return replace(sample, values=sample.values + self.booked.at(rows, origins, window).sum(axis=0))
 
     def paths(
         self, rows: np.ndarray, origins: np.ndarray, window: Window, count: int, *, joint: bool = False
@@ -109,18 +100,20 @@ class ChunkForecast:
         """
         ranks = partial(self._joint_ranks, rows, origins, window, count) if joint else None
         paths = self.inner.paths(rows, origins, window, count, ranks)
-        if self.adjustments is None:
-            return paths
-        factor, added = self.adjustments.at(rows, origins, window)
-        return np.maximum(paths * factor[:, None] + added[:, None], 0)
+        if self.adjustments is not None:
+            factor, added = self.adjustments.at(rows, origins, window)
+            paths = np.maximum(paths * factor[:, None] + added[:, None], 0)
+        return paths if self.booked is None else paths + self.booked.at(rows, origins, window)[:, None]
 
     def effects(self, rows: np.ndarray, origins: np.ndarray, window: Window) -> dict[str, np.ndarray]:
         effects = self.inner.effects(rows, origins, window)
         if self.adjustments is not None:
-            change = self.means(rows, origins, window) - self.inner.means(rows, origins, window)
+            change = self._adjusted_means(rows, origins, window) - self.inner.means(rows, origins, window)
             closed = self.adjustments.closed[origins + np.arange(window.offset, window.end)[:, None]]
             for name, units in (("closures", change * closed), ("adjustments", change * ~closed)):
                 effects[name] = units
+        if self.booked is not None:
+            effects["booked orders"] = self.booked.at(rows, origins, window)
         return effects
 
     @property
@@ -141,7 +134,11 @@ class ChunkForecast:
             yield everyone, "old history: it ends {} periods before the start", gap
         yield from self.inner.doubts(window)
         effects = {name: units.sum(axis=0) for name, units in self.effects(rows, origins, window).items()}
-        mean = self.means(rows, origins, window).sum(axis=0)
+        means = self._adjusted_means(rows, origins, window)
+        mean = means.sum(axis=0)
+        if self.booked is not None:
+            yield from self.booked.findings(due := effects.pop("booked orders"))
+            stock = None if stock is None else np.maximum(stock - due, 0)
         if (
             self.adjustments is not None
             and self.adjustments.closed[now + window.offset : now + window.end].all()
@@ -149,6 +146,29 @@ class ChunkForecast:
             yield everyone, "closed", mean
         else:
             yield far_from_the_past(self.chunk.demand, self.timeline, window, mean, stock, effects)
+            yield single_event(self.chunk.demand, self.timeline, window, means)
+
+    def _adjusted_means(self, rows: np.ndarray, origins: np.ndarray, window: Window) -> np.ndarray:
+        means = self.inner.means(rows, origins, window)
+        if self.adjustments is None:
+            return means
+        factor, added = self.adjustments.at(rows, origins, window)
+        return np.maximum(means * factor + added, 0)
+
+    def _adjusted_distribution(self, rows: np.ndarray, origins: np.ndarray, window: Window) -> Sample:
+        sample = self.inner.distribution(rows, origins, window)
+        if self.adjustments is None:
+            return sample
+        factor, added = self.adjustments.at(rows, origins, window)
+        if not (changed := ((factor != 1) | (added != 0)).any(axis=0)).any():
+            return sample
+        # The periods' errors are about independent, so a total's spread follows their root sum of squares.
+        before = self.inner.means(rows, origins, window)
+        mean = self._adjusted_means(rows, origins, window).sum(axis=0)
+        stretch = np.sqrt(quotient(np.square(before * factor).sum(axis=0), np.square(before).sum(axis=0)))
+        values = np.maximum(mean + (sample.values - sample.mean) * stretch, 0)
+        values *= quotient(mean, sample.average(values))
+        return Sample(np.where(changed, values, sample.values), sample.weights, NO_LABELS, sample.size)
 
     def _joint_ranks(
         self, rows: np.ndarray, origins: np.ndarray, window: Window, count: int, inflation: np.ndarray

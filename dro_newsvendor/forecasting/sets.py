@@ -13,10 +13,8 @@ from dro_newsvendor.ambiguity.labels import NO_LABELS
 from dro_newsvendor.ambiguity.mixed import MixedSet
 from dro_newsvendor.ambiguity.registry import Model
 from dro_newsvendor.ambiguity.samples import Sample
+from dro_newsvendor.forecasting.tail import TAIL, with_fine_tail
 
-#: A Wasserstein ball never orders above its largest atom, so past this ratio `auto` takes a set with a tail.
-TAIL_RATIO = 0.999
-_TAIL_MODEL = Model("power", 5)
 _POWER, _RATE_TIMES_STD = 3, 0.25
 _RATE_TIMES_STD_ON_HISTORY, _POWER_ON_HISTORY = 0.75, 5
 _RADIUS_IN_STANDARD_ERRORS = 0.6
@@ -47,9 +45,14 @@ class SetFitter:
         if self.model is not None:
             return self._fit(self.model, sample)
         ball = Model("wasserstein")
-        if critical_ratio is None or not (extreme := critical_ratio > TAIL_RATIO + 1e-12).any():
+        if critical_ratio is None or not (extreme := critical_ratio > 1 - TAIL + 1e-12).any():
             return self._fit(ball, sample)
-        return self.fit_each([(~extreme, ball), (extreme, _TAIL_MODEL)], sample)
+        # A ball orders one of its atoms, so a ratio in the tail needs finer atoms, and some beyond the last.
+        parts = [(np.flatnonzero(extreme), self._fit(ball, with_fine_tail(select(sample, extreme))).sets)]
+        if not extreme.all():
+            parts.append((np.flatnonzero(~extreme), self._fit(ball, select(sample, ~extreme)).sets))
+        sets = MixedSet(parts, sample.labels.items) if len(parts) > 1 else parts[0][1]
+        return FittedSets(sets, np.full(len(extreme), str(ball), object))
 
     def fit_each(self, choices: list[tuple[np.ndarray, Model]], sample: Sample) -> FittedSets:
         """Fit each model to the columns that its mask marks. The masks must cover each column once."""

@@ -32,9 +32,6 @@ class Settings:
     own_threshold: float = 7.0
     #: Noisy demand has a long upper tail, so an item's thresholds grow by this times its relative variance.
     skew_threshold: float = 4.0
-    #: The share of a date's effect that is held back if only one year shows it, in many items and in one.
-    shared_unconfirmed: float = 0.2
-    own_unconfirmed: float = 0.7
     #: The chance that a feast slips into the week before, and into the week after.
     week_slip: float = 0.2
     #: How far an item's yearly course is expected to be from that of all items, before any evidence.

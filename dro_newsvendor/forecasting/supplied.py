@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.forecasting.notes import Finding
+from dro_newsvendor.forecasting.regressor import Autoregression
 from dro_newsvendor.forecasting.residuals import LEVELS, MASSES
 from dro_newsvendor.forecasting.settings import Settings
 from dro_newsvendor.forecasting.smoothing import discounted, lagged, quotient
@@ -118,15 +120,42 @@ def first_origin_asked(forecast: Any, origin: int, first: int) -> int:
 
 
 def supplied_source(
-    forecast: Any, panel: DemandPanel, periods: pd.Index, asked_from: int, planned: Window
+    forecast: Any, panel: DemandPanel, periods: pd.Index, asked_from: int, planned: Window, cycle: int
 ) -> SuppliedSource | None:
     """Return what gives a chunk's part of the user's forecasts, or None if `forecast` is a built-in one."""
     if isinstance(forecast, Settings) or (isinstance(forecast, str) and forecast in ("auto", "history")):
         return None
+    if not asked_from and (callable(forecast) or hasattr(forecast, "fit")):
+        raise _not_a_forecaster(forecast)
     if asked_from:
+        forecaster = _as_forecaster(forecast, cycle)
         origins = range(asked_from, len(panel.calendar.periods) + 1)
-        return partial(_from_forecaster, forecast, panel.calendar.periods, origins, planned.end)
+        return partial(_from_forecaster, forecaster, panel.calendar.periods, origins, planned.end)
     return partial(_from_table, ForecastTable.of(forecast, panel, periods, planned))
+
+
+def _as_forecaster(model: Any, cycle: int) -> Forecaster:
+    if isinstance(model, type):
+        raise InputError(f"forecast is the class {model.__name__}. Give an object of it: {model.__name__}().")
+    if (
+        not (hasattr(model, "get_params") and hasattr(model, "fit"))
+        or "origins" in inspect.signature(model.predict).parameters
+    ):
+        return model
+    if list(inspect.signature(model.fit).parameters)[:2] != ["X", "y"] or hasattr(model, "predict_proba"):
+        raise _not_a_forecaster(model)
+    return Autoregression(model, int(np.clip(cycle, 4, 13)) if cycle != 24 else cycle)
+
+
+def _not_a_forecaster(model: Any) -> InputError:
+    return InputError(
+        f"forecast is a {type(model).__name__}, which is neither a table, a scikit-learn regressor nor a "
+        "Forecaster. Give its forecasts as a table of item, date and forecast, or wrap it:\n\n"
+        "class Wrapped:\n"
+        "    def predict(self, history, origins, horizon):\n"
+        "        # my_forecast returns [step, item] from a frame of periods by items.\n"
+        "        return [my_forecast(history.iloc[:origin], horizon) for origin in origins]"
+    )
 
 
 def _from_table(table: ForecastTable, chunk: Chunk) -> Supplied:
@@ -142,10 +171,14 @@ def _from_forecaster(
     forecaster: Forecaster, dates: pd.Index, origins: range, horizon: int, chunk: Chunk
 ) -> Supplied:
     history = pd.DataFrame(chunk.demand.T, index=dates.rename("date"), columns=chunk.items, copy=True)
-    found, shape = (
-        np.asarray(forecaster.predict(history, origins, horizon), float),
-        (len(origins), horizon, len(chunk.keys)),
-    )
+    try:
+        found = np.asarray(forecaster.predict(history, origins, horizon), float)
+    except Exception as error:
+        # Other libraries' models have a `predict` too, which takes other arguments.
+        if "origins" in inspect.signature(forecaster.predict).parameters:
+            raise
+        raise _not_a_forecaster(forecaster) from error
+    shape = len(origins), horizon, len(chunk.keys)
     if found.shape != shape:
         raise InputError(
             f"{type(forecaster).__name__}.predict returned the shape {found.shape}. "

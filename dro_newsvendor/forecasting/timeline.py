@@ -8,12 +8,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from dro_newsvendor.forecasting.like_days import YEARS_BACK, like_days
 from dro_newsvendor.forecasting.smoothing import discounted
-from dro_newsvendor.forecasting.special_days import like_days
 from dro_newsvendor.panel.clock import Clock
 from dro_newsvendor.sales.calendar import Calendar, day_numbers
 
-_YEARS_BACK = 4
 _WEEKS_IN_YEAR, _DAYS_IN_YEAR = 52, 365
 _UNITS_IN_YEAR = {"day": _DAYS_IN_YEAR, "week": _WEEKS_IN_YEAR, "month": 12, "quarter": 4, "year": 1}
 _PARTS_OF_A_DAY = (24, 48, 96)
@@ -75,14 +74,17 @@ class Timeline:
     year: int  # steps in a year of days or weeks, or 0 for other periods
     per_year: float  # about how many steps a year has; numbered periods are a guess
     #: For each way in which a date can recur, the like periods [years back, period] of the history, or -1.
+    #: The first is the likeliest. Each other one is given only where it differs, and has two years to show.
     recurrences: tuple[np.ndarray, ...]
-    holiday: np.ndarray  # by period, whether it has a public holiday
+    holiday: np.ndarray  # by period, whether it is a public holiday
+    customary: np.ndarray  # by period, whether it is one in which sales often peak, as before Christmas
+    periods: pd.Index
 
     @classmethod
     def of(cls, calendar: Calendar, future: pd.Index, cycle: int, holidays: dict[int, str]) -> Timeline:
         """Lay out the calendar's periods and the `future` ones. `holidays` has names by day number."""
         periods, origins = calendar.periods.append(future), len(calendar.periods) + 1
-        steps, holiday = calendar.steps(periods), np.zeros(len(periods), bool)
+        steps, (holiday, customary) = calendar.steps(periods), np.zeros((2, len(periods)), bool)
         lengths = [] if cycle in (1, _WEEKS_IN_YEAR) else [cycle]
         year, earlier = 0, []
         if isinstance(calendar, Clock) or (calendar.unit == "period" and cycle in _PARTS_OF_A_DAY):
@@ -90,14 +92,19 @@ class Timeline:
         elif calendar.unit == "period":
             # Numbered periods with no season of their own may well be weeks.
             year = {1: _WEEKS_IN_YEAR, _WEEKS_IN_YEAR: _WEEKS_IN_YEAR, 7: _DAYS_IN_YEAR}.get(cycle, 0)
-            earlier = [steps - year] if year else []
+            earlier = [steps - year * np.arange(1, YEARS_BACK + 1)[:, None]] if year else []
         elif calendar.step == 1 and calendar.unit in ("day", "week"):
             span = 1 if calendar.unit == "day" else 7
-            year, days = _DAYS_IN_YEAR // span, day_numbers(periods)
-            earlier = [
-                np.rint((like - days[0]) / span).astype(int) for like in like_days(days, span, holidays)
-            ]
+            year, days = _DAYS_IN_YEAR // span, day_numbers(calendar.first_days(periods))
+            likeliest, others, customary = like_days(days, span, holidays)
+            earlier = [np.rint((like - days[0]) / span).astype(int) for like in (likeliest, *others)]
             holiday = np.isin(days, list(holidays)) & (span == 1)
+        elif calendar.unit in ("month", "quarter"):
+            customary = pd.DatetimeIndex(periods).month >= (11 if calendar.unit == "month" else 10)
+        places = pd.Index(steps[: origins - 1])
+        found = [places.get_indexer(pd.Index(like.ravel())).reshape(like.shape) for like in earlier]
+        for like in found[1:]:
+            like[:, (like == found[0]).all(axis=0) | ((like >= 0).sum(axis=0) < 2)] = -1
         return cls(
             steps=steps,
             origins=origins,
@@ -105,8 +112,10 @@ class Timeline:
             seasons=tuple(Season(steps % length, origins) for length in lengths),
             year=year,
             per_year=year or _steps_in_a_year(calendar, cycle),
-            recurrences=tuple(_chain(pd.Index(steps).get_indexer(like), origins) for like in earlier),
+            recurrences=tuple(found),
             holiday=holiday,
+            customary=customary,
+            periods=periods,
         )
 
     @property
@@ -136,7 +145,7 @@ def _steps_in_a_year(calendar: Calendar, cycle: int) -> float:
 def _chain(previous: np.ndarray, origins: int) -> np.ndarray:
     """Follow each period's link to the year before, and keep the periods that lie in the history."""
     chain = [previous]
-    while len(chain) < _YEARS_BACK:
+    while len(chain) < YEARS_BACK:
         chain.append(np.where(chain[-1] < 0, -1, previous[chain[-1]]))
     like = np.array(chain)
     like[like >= origins - 1] = -1

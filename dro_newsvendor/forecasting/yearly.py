@@ -52,7 +52,7 @@ def yearly(series: Series, most: np.ndarray, exposure: np.ndarray, pool: Pool) -
     if timeline.weekly:
         # A week's surprise is far less noisy than a day's, so the forecasters with the course get all of it.
         surprise = quotient(
-            _over_the_years(dates.shared_surprise, pool) + 1e-9, _over_the_years(None, pool) + 1e-9
+            _over_the_years(dates.believed_surprise, pool) + 1e-9, _over_the_years(None, pool) + 1e-9
         )
         rest = (np.maximum(surprise, 0.1) / np.maximum(dates.shared_effect, 0.1)) ** _WEEKLY_SURPRISE
         (effect, slip), (rest, more) = (

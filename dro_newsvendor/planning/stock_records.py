@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -190,6 +190,18 @@ class StockRecords:
             ),
             lots=_on_calendar([export.lots], lots, calendar, "lots"),
             notes={wording: values for wording, values in notes.items() if len(values)},
+        )
+
+    def passed_on(self, successors: pd.Series) -> StockRecords:
+        """Return the records with each item's stock and open orders as those of its successor."""
+        heirs = successors.to_dict()
+        amounts = self.amounts.rename(index=heirs).groupby(level=0).sum(min_count=1)
+        return replace(
+            self,
+            amounts=pd.concat([amounts, 0 * self.amounts[self.amounts.index.isin(successors.index)]]),
+            open_orders=self.open_orders.rename(index=heirs),
+            lots=self.lots.rename(index=heirs),
+            notes=self.notes | {"replaced: its demand and its stock pass to {!r}": successors},
         )
 
     def position(self, labels: pd.Index, dates: pd.Index) -> StockPosition:

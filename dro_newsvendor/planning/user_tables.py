@@ -84,15 +84,25 @@ class UserTables:
             named.append(
                 pd.DataFrame({"item": used, **{key: parts[at] for at, key in enumerate(panel.keys)}})
             )
+        named += [for_each_item(tables["booked"], panel)] if "booked" in tables else []
         is_empty = rows is None and recipes is None and not named
+        new_items = None if is_empty else _new_items(items, named, panel, is_used=recipes is not None)
+        offers, records = (
+            export.offers,
+            StockRecords.of(panel, export, orders, dated.get("lots"), notes),
+        )
+        if new_items is not None and len(successors := new_items.successors):
+            items = items.reindex(items.index.union(successors.index, sort=False))
+            items, offers = (_discontinued(table, successors.index) for table in (items, offers))
+            records = records.passed_on(successors)
         return cls(
             join=panel.keys,
             items=items,
-            offers=export.offers,
-            records=StockRecords.of(panel, export, orders, dated.get("lots"), notes),
+            offers=offers,
+            records=records,
             receipts=receipts,
             recipes=recipes,
-            new_items=None if is_empty else _new_items(items, named, panel, is_used=recipes is not None),
+            new_items=new_items,
             remarks=[
                 *remarks,
                 *idle_fields(items, headers, [*given, *options.named]),
@@ -209,6 +219,11 @@ def _recipes(
     return recipes[["item", "component", "quantity"]].reset_index(drop=True)
 
 
+def _discontinued(table: pd.DataFrame, labels: pd.Index) -> pd.DataFrame:
+    stated = table.reindex(columns=["discontinued"])["discontinued"]
+    return table.assign(discontinued=stated.mask(table.index.isin(labels), 1.0)) if len(table) else table
+
+
 def _new_items(
     items: pd.DataFrame, dated: list[pd.DataFrame], panel: DemandPanel, *, is_used: bool
 ) -> NewItems:
@@ -230,7 +245,7 @@ def _new_items(
     if keys:
         items = items.reindex(columns=items.columns.union(keys, sort=False)).fillna(dict.fromkeys(keys, ""))
         items = items.set_axis(joined_keys(items[keys]))
-    new_items = NewItems.of(items, panel.keys, panel.listing, panel.calendar)
+    new_items = NewItems.of(items, panel)
     if new_items.unnamed:
         warnings.warn(
             f"The tables have {listing(new_items.unnamed)}, which cannot be listed among the numbered "

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
+from sklearn.linear_model import LinearRegression, LogisticRegression
 
 import dro_newsvendor as dn
 from dro_newsvendor.cli import main
@@ -58,8 +59,8 @@ def test_its_sets_give_the_plan_for_a_target(shop, forecast, target):
 def test_mixed_sets_go_into_the_block_allocate_and_cross_check(shop, forecast):
     costs = {"underage": pd.Series([9, 1999] * 6, forecast.items), "overage": 1}
     plan = dn.plan_orders(shop, pack_size=0, **costs).set_index("item")
-    assert set(plan["model"]) == {"wasserstein", "power:5"}
     sets = forecast.sets(**costs)
+    assert type(sets).__name__ == "MixedSet"
     np.testing.assert_allclose(dn.robust_order(sets, **costs).quantity, plan["order"])
 
     model = pyo.ConcreteModel()
@@ -142,3 +143,20 @@ def test_no_quantile_is_written_as_a_negative_zero(long_form):
     low = forecast.to_frame(quantiles=[0.05]).iloc[:, -1]
     assert (low == 0).any() and not np.signbit(low).any()
     assert not np.signbit(forecast.paths(50).to_numpy()).any()
+
+
+def test_a_regressor_is_fitted_to_each_items_last_sales(long_form):
+    wave = 100 + 50 * np.sin(np.arange(103) * 0.6)  # No season of the calendar has this length.
+    found = dn.forecast_demand(long_form(wave[:100]), horizon=3, forecast=LinearRegression()).to_frame()
+    np.testing.assert_allclose(found["mean"], wave[100:], rtol=0.02)
+
+
+class OfAnotherLibrary:
+    def predict(self, h):
+        return np.zeros(h)
+
+
+@pytest.mark.parametrize("model", [LogisticRegression(), OfAnotherLibrary(), np.mean])
+def test_any_other_model_is_told_how_to_be_wrapped(shop, model):
+    with pytest.raises(dn.InputError, match=r"def predict\(self, history, origins, horizon\)"):
+        dn.forecast_demand(shop, forecast=model)

@@ -1,4 +1,7 @@
+import numpy as np
+import pandas as pd
 import pytest
+from scipy import stats
 
 import dro_newsvendor as dn
 from dro_newsvendor.ambiguity.registry import FAMILIES, Family, Model
@@ -33,3 +36,16 @@ def test_confidence_widens_the_sets(shop, model):
         for level in (None, 0.8, 0.99)
     )
     assert (plain < low).all() and (low < high).all()
+
+
+@pytest.mark.parametrize("forecast", ["auto", "history"])
+def test_the_order_rises_smoothly_as_the_ratio_nears_one(long_form, forecast):
+    weeks = pd.date_range("2024-01-01", periods=104, freq="7D")
+    sales = long_form(np.random.default_rng(0).poisson(100, (104, 5)), weeks)
+    made = dn.forecast_demand(sales, forecast=forecast)
+    ratios = [0.98, 0.99, 0.9901, 0.9989, 0.9991, 1 - 1e-6, 1 - 1e-12]
+    orders = np.array(
+        [dn.robust_order(made.sets(critical_ratio=one), critical_ratio=one).quantity for one in ratios]
+    )
+    assert (np.diff(orders, axis=0) >= 0).all() and (orders[4] - orders[3] < 3).all()
+    assert np.median(orders, axis=1) == pytest.approx(stats.poisson.ppf(ratios, 100), rel=0.1)

@@ -1,0 +1,216 @@
+"""Orders on simulated Poisson demand with upsets, seasons and holidays, against the true law.
+
+    python benchmarks/shocks.py [--seeds N] [SCENARIO ...]
+
+A figure is the expected cost of the plan at a critical ratio of 0.9, over that of the best order for the true
+law, so 1 is perfect. No forecaster reaches that: the level of the demand has to be estimated too.
+"""
+
+import argparse
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import holidays
+import numpy as np
+import pandas as pd
+from dateutil.easter import easter
+from scipy.stats import poisson
+
+import dro_newsvendor as dn
+
+RATIO, END = 0.9, "2025-10-14"
+YEAR = {"D": 365.25, "7D": 365.25 / 7, "MS": 12}
+Rng = np.random.Generator
+
+
+@dataclass
+class Case:
+    """True means [item, period]. The last `cover` periods are ordered for, and `judged` items are scored."""
+
+    means: np.ndarray
+    freq: str = "D"
+    cover: int = 1
+    judged: int | None = None
+    end: Any = END
+    region: str | None = None
+
+
+def flat(means: Any, periods: int) -> np.ndarray:
+    return np.outer(means, np.ones(periods))
+
+
+def changed(means: np.ndarray, where: Any, factor: float) -> np.ndarray:
+    means[where] *= factor
+    return means
+
+
+def mixed(rng: Rng, items: int = 20, size: float = 3) -> np.ndarray:
+    return rng.lognormal(size, 0.8, items)
+
+
+def one_event(rng: Rng, freq: str, years: float, items: int = 1, cover: int = 1, hit: int = 1) -> Case:
+    """A single huge order, exactly a year before a period that is ordered for."""
+    means = flat([100] * items, int(years * YEAR[freq]) + rng.integers(3))
+    return Case(changed(means, np.s_[:hit, -1 - int(YEAR[freq])], 50), freq, cover, hit)
+
+
+def season(rng: Rng, freq: str, years: float, cover: int, items: int, phase: float | None = None) -> Case:
+    """A smooth season of 40% up and down. The order starts `phase` of a year after its peak."""
+    periods = int(years * YEAR[freq]) + cover
+    time = (np.arange(periods) - periods + cover) / YEAR[freq] + (rng.random() if phase is None else phase)
+    return Case(np.outer(mixed(rng, items), 1 + 0.4 * np.cos(2 * np.pi * time)), freq, cover)
+
+
+def trend(rng: Rng, freq: str, years: float, cover: int, growth: float) -> Case:
+    time = np.arange(int(years * YEAR[freq])) / YEAR[freq]
+    return Case(np.outer(mixed(rng, 10), growth**time), freq, cover)
+
+
+def peak(days: list[Any], region: str | None, items: int = 1, after: int = 0, factor: float = 5) -> Case:
+    """A peak on each of the `days`. The order is for the last of them, or so many days `after` it."""
+    stamps = pd.DatetimeIndex(days)
+    end = stamps[-1] + pd.Timedelta(days=after)
+    dates = pd.date_range(stamps[0] - pd.Timedelta(days=100), end)
+    means = changed(flat([100] * items, len(dates)), np.s_[:, dates.isin(stamps)], factor)
+    return Case(means, end=end, region=region)
+
+
+def from_easter(days: int, years: range = range(2020, 2026)) -> list[pd.Timestamp]:
+    return [pd.Timestamp(easter(year)) + pd.Timedelta(days=days) for year in years]
+
+
+def named(region: str, name: str, years: range, shift: int = 0) -> list[pd.Timestamp]:
+    found = (holidays.country_holidays(region, years=year, language="en_US") for year in years)
+    return [pd.Timestamp(min(one.get_named(name))) + pd.Timedelta(days=shift) for one in found]
+
+
+def on_date(date: str, years: range) -> list[str]:
+    return [f"{year}-{date}" for year in years]
+
+
+def weekly_peak(rng: Rng, years: int, items: int, after: int = 0) -> Case:
+    """Three times the sales in the week of 20 December."""
+    dates = pd.date_range(
+        end=pd.Timestamp("2025-12-15") + pd.Timedelta(weeks=after), periods=52 * years + 20, freq="7D"
+    )
+    busy = (dates.month == 12) & (dates.day > 13) & (dates.day <= 20)
+    return Case(changed(flat(mixed(rng, items, 4), len(dates)), np.s_[:, busy], 3), "7D", end=dates[-1])
+
+
+def thin_weekday(rng: Rng, chance: float) -> Case:
+    """The day that is ordered for sells a hundredth of the others, if it sells at all."""
+    means = flat([1500], 365) * rng.gamma(2, 0.5, 365)
+    means[:, ::7] = 16 * (rng.random(53) < chance)
+    means[:, -1] = 16
+    return Case(means)
+
+
+def launch(rng: Rng, freq: str, age: int, periods: int) -> Case:
+    return Case(changed(flat([40] * 10, periods), np.s_[:3, : -age - 1], 0), freq, judged=3)
+
+
+SCENARIOS: dict[str, Callable[[Rng], Case]] = {
+    "steady_days": lambda rng: Case(flat([40] * 5, 500)),
+    "steady_weeks": lambda rng: Case(flat([100] * 5, 110), "7D"),
+    "steady_months": lambda rng: Case(flat([100] * 5, 40), "MS"),
+    "noise_days_one_item": lambda rng: Case(flat([100], rng.integers(380, 420)), cover=14),
+    "noise_days_long_cover": lambda rng: Case(flat(mixed(rng, 20, 2), rng.integers(400, 440)), cover=28),
+    "noise_days_short_history": lambda rng: Case(flat(mixed(rng, 20, 2), 119), cover=28),
+    "noise_weeks_one_item": lambda rng: Case(flat([100], rng.integers(56, 66)), "7D"),
+    "noise_weeks_long_cover": lambda rng: Case(flat(mixed(rng), rng.integers(66, 80)), "7D", 13),
+    "noise_months_long_cover": lambda rng: Case(flat(mixed(rng), rng.integers(20, 34)), "MS", 6),
+    "event_days": lambda rng: one_event(rng, "D", 1.5),
+    "event_days_among_others": lambda rng: one_event(rng, "D", 2.5, 10, 7),
+    "event_weeks": lambda rng: one_event(rng, "7D", 2),
+    "event_weeks_of_three_years": lambda rng: one_event(rng, "7D", 3.3, 3, 4),
+    "event_weeks_among_others": lambda rng: one_event(rng, "7D", 1.4, 10),
+    "event_months": lambda rng: one_event(rng, "MS", 3),
+    "event_months_among_others": lambda rng: one_event(rng, "MS", 1.7, 10),
+    "event_last_week": lambda rng: Case(changed(flat([100] * 3, 80), np.s_[0, -2], 20), "7D", judged=1),
+    "event_last_month": lambda rng: Case(changed(flat([100] * 3, 30), np.s_[0, -2], 10), "MS", judged=1),
+    "closed_a_year_ago": lambda rng: Case(changed(flat([40] * 5, 600), np.s_[:, -375:-360], 0), cover=7),
+    "shift_a_year_ago_days": lambda rng: Case(changed(flat([20] * 5, 600), np.s_[:, -380:], 2), cover=28),
+    "shift_a_year_ago_weeks": lambda rng: Case(changed(flat([50] * 5, 110), np.s_[:, -56:], 2), "7D", 8),
+    "season_days": lambda rng: season(rng, "D", 3, 28, 5),
+    "season_days_turning_down": lambda rng: season(rng, "D", 2.2, 56, 5, 0),
+    "season_days_one_item": lambda rng: season(rng, "D", 3, 7, 1),
+    "season_weeks": lambda rng: season(rng, "7D", 3, 13, 10),
+    "season_weeks_turning_down": lambda rng: season(rng, "7D", 2.2, 13, 10, 0),
+    "season_weeks_one_item": lambda rng: season(rng, "7D", 4, 8, 1),
+    "season_weeks_second_year": lambda rng: season(rng, "7D", 1.4, 4, 10),
+    "season_months": lambda rng: season(rng, "MS", 4, 3, 10),
+    "season_months_one_item": lambda rng: season(rng, "MS", 3, 1, 1),
+    "growth_days": lambda rng: trend(rng, "D", 1.5, 14, 1.5),
+    "growth_weeks": lambda rng: trend(rng, "7D", 2.2, 4, 1.4),
+    "decline_months": lambda rng: trend(rng, "MS", 3, 3, 0.7),
+    "rose_weeks_ago": lambda rng: Case(changed(flat([50] * 8, 90), np.s_[:2, -7:], 2), "7D", judged=2),
+    "fell_months_ago": lambda rng: Case(changed(flat([100] * 8, 36), np.s_[:2, -6:], 0.4), "MS", judged=2),
+    "fell_a_month_ago": lambda rng: Case(changed(flat([100] * 8, 300), np.s_[:2, -30:], 0.1), judged=2),
+    "launch_days": lambda rng: launch(rng, "D", 10, 200),
+    "launch_weeks": lambda rng: launch(rng, "7D", 5, 80),
+    "thin_weekday": lambda rng: thin_weekday(rng, 0.4),
+    "christmas_week": lambda rng: weekly_peak(rng, 3, 5),
+    "week_after_christmas": lambda rng: weekly_peak(rng, 3, 5, 1),
+    "christmas_eve": lambda rng: peak(on_date("12-24", range(2021, 2025)), None),
+    "christmas_eve_third_year": lambda rng: peak(on_date("12-24", range(2022, 2025)), None),
+    "christmas_eve_second_year": lambda rng: peak(on_date("12-24", range(2023, 2025)), None, 10),
+    "christmas_eve_us": lambda rng: peak(on_date("12-24", range(2017, 2023)), "US"),
+    "boxing_day_us": lambda rng: peak(on_date("12-24", range(2017, 2023)), "US", after=2),
+    "valentine_gb": lambda rng: peak(on_date("02-14", range(2020, 2025)), "GB", 3),
+    "eid_ph": lambda rng: peak(named("PH", "Fitr", range(2022, 2028)), "PH"),
+    "new_year_cn": lambda rng: peak(named("CN", "Chinese New Year (", range(2020, 2026)), "CN"),
+    "easter_saturday": lambda rng: peak(from_easter(-1), None),
+    "easter_saturday_us": lambda rng: peak(from_easter(-1), "US"),
+    "rose_monday_de": lambda rng: peak(from_easter(-48), "DE-NW"),
+    "black_friday": lambda rng: peak(named("US", "Thanksgiving", range(2020, 2025), 1), None, 3),
+    "black_friday_us": lambda rng: peak(named("US", "Thanksgiving", range(2020, 2025), 1), "US", 3),
+    "ordinary_holiday_us": lambda rng: peak(named("US", "Thanksgiving", range(2020, 2025)), "US", after=28),
+}
+
+
+def cost_over_best(case: Case, rng: Rng) -> float:
+    items, periods = case.means.shape
+    dates = pd.date_range(end=case.end, periods=periods, freq=case.freq)
+    sales = pd.DataFrame(
+        {
+            "item": np.repeat(range(items), periods),
+            "date": np.tile(dates, items),
+            "demand": rng.poisson(case.means).ravel(),
+        }
+    )
+    start = dates[-case.cover]
+    plan = dn.plan_orders(
+        sales[sales["date"] < start],
+        critical_ratio=RATIO,
+        start=start,
+        cover=case.cover,
+        holidays=case.region,
+    )
+    mean = case.means[: case.judged, -case.cover :].sum(axis=1)
+
+    def cost(order: np.ndarray) -> float:
+        short = mean * poisson.sf(order - 1, mean) - order * poisson.sf(order, mean)
+        return float((short + (1 - RATIO) * (order - mean)).sum())
+
+    return cost(plan.sort_values("item")["order"].to_numpy()[: len(mean)]) / cost(poisson.ppf(RATIO, mean))
+
+
+def main(names: list[str], seeds: int) -> None:
+    means = {}
+    for name in [name for name in SCENARIOS if not names or any(part in name for part in names)]:
+        ratios = [
+            cost_over_best(SCENARIOS[name](rng), rng) for rng in map(np.random.default_rng, range(seeds))
+        ]
+        means[name] = np.mean(ratios)
+        print(f"{name:30} mean {means[name]:6.2f}   worst {max(ratios):6.2f}", flush=True)
+    print(
+        f"geometric mean {np.exp(np.log(list(means.values())).mean()):.3f}, largest {max(means.values()):.2f}"
+    )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("names", nargs="*", metavar="SCENARIO", help="any part of the names to run")
+    parser.add_argument("--seeds", type=int, default=8)
+    main(**vars(parser.parse_args()))

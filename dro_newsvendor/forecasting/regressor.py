@@ -1,0 +1,47 @@
+"""Make a `Forecaster` of a scikit-learn regressor."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
+
+_REFIT_PERIODS = 64
+_ROWS_PER_LAG = 3  # With fewer periods to learn from, the built-in forecast is used.
+_LARGEST = 2.0  # times the highest sale; a recursion on its own forecasts may otherwise run away
+
+
+@dataclass(frozen=True)
+class Autoregression:
+    """Regresses each item's demand on that of the `lags` periods before, and feeds its forecasts back in."""
+
+    regressor: Any
+    lags: int
+
+    def predict(self, history: pd.DataFrame, origins: Sequence[int], horizon: int) -> np.ndarray:
+        from sklearn.base import clone
+
+        asked = np.asarray(origins)
+        found = np.full((len(asked), horizon, history.shape[1]), np.nan)
+        # The last origin has a fit of its own, and the earlier ones share a few.
+        fitted_at = np.where(
+            asked == len(history), asked, np.maximum(asked - asked % _REFIT_PERIODS, asked[0])
+        )
+        for item, sales in enumerate(history.ffill().to_numpy().T):
+            runs = sliding_window_view(np.r_[np.full(self.lags, np.nan), sales, np.nan], self.lags + 1)
+            for end in np.unique(fitted_at):
+                known = runs[:end][~np.isnan(runs[:end, 0])]
+                if len(known) < _ROWS_PER_LAG * self.lags:
+                    continue
+                model, recent = (
+                    clone(self.regressor).fit(known[:, :-1], known[:, -1]),
+                    runs[asked[fitted_at == end], :-1],
+                )
+                for step in range(horizon):
+                    means = np.clip(np.ravel(model.predict(recent)), 0, _LARGEST * known.max())
+                    found[fitted_at == end, step, item], recent = means, np.c_[recent[:, 1:], means]
+        return found
