@@ -78,7 +78,7 @@ class HarmonicRegression:
         # An item whose residuals are pure noise is more likely a chance where those of other items drift.
         trust, drift = self._fits.trust, self._fits.drift
         usual = parts.pool.learn(
-            "drift", lambda: (trust * drift.clip(-1, 4)).sum(axis=0) / (trust.sum(axis=0) + 1)
+            "drift", lambda: drift.clip(-1, 4).sum(axis=0) / ((drift != 0).sum(axis=0) + 1)
         )
         trust = trust * expit(4 * (_LARGEST_DRIFT - usual.clip(0) - drift))
         self.weight = trust[:, self._in_force]
@@ -168,4 +168,4 @@ def _fit(roots: np.ndarray, weights: np.ndarray, weeks: np.ndarray) -> _Fit:
     proven = np.minimum(gain / (_PROVEN + count / 2), 99) ** 6
     trust = proven / (proven + 1) * repeated**4 / (repeated**4 + 1)
     trust *= (count >= _FEWEST_WEEKS) / (1 + np.minimum(error / _LARGEST_ERROR, 99) ** 4)
-    return _Fit(coefficients, inverse * noise[:, None, None], noise, trust, drift)
+    return _Fit(coefficients, inverse * noise[:, None, None], noise, trust, drift * (count >= _FEWEST_WEEKS))

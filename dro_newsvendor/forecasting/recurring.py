@@ -86,12 +86,7 @@ def recurring_dates(
 
     # An item's neighbourhood is net of that, and leaves the period itself out.
     trimmed = np.minimum(demand, most * np.maximum(surprise, 1)) * known
-    level = quotient(
-        *(
-            window_sums(part, -reach, reach) + window_sums(part, 1, reach)
-            for part in (trimmed, weight * surprise)
-        )
-    )
+    level = quotient(*(_beside(part, reach, reach) for part in (trimmed, weight * surprise)))
     measured &= level > 0
     ratio = quotient(demand, level * exposure).clip(0, _LARGEST_SURPRISE)
     squares = np.minimum((ratio / np.maximum(surprise, 0.3) - 1) ** 2, 25)
@@ -114,6 +109,11 @@ def _like_periods(values: np.ndarray, kind: np.ndarray, timeline: Timeline) -> n
     """Return by period the largest of the `values` in its like periods, by its `kind` of recurrence."""
     like = np.take_along_axis(np.array(timeline.recurrences), kind[None], axis=0)[0]
     return reduce(np.maximum, (columns(values, earlier) for earlier in like if earlier.max() >= 0), 0 * kind)
+
+
+def _beside(values: np.ndarray, before: int, after: int) -> np.ndarray:
+    """Return for each period the sum over so many periods before it and after it."""
+    return window_sums(values, -before, before) + window_sums(values, 1, after)
 
 
 def _stands_alone(surprise: np.ndarray, measured: np.ndarray, timeline: Timeline) -> np.ndarray:
@@ -150,7 +150,11 @@ def _shared(
         (weight * (ratio - average) ** 2).sum(axis=0), total * np.maximum(items - 1, 1) * usual**2
     )
     ordinary = median_filter(np.r_[np.zeros(size), np.abs(surprise - 1)], size, origin=size // 2)[size:]
-    sampling = quotient((variance * weight).sum(axis=0), total) / items**2
+    # A period's own surprise must not count as the noise that it is judged by.
+    around = quotient(
+        *(_beside(part, 3 * size // 2, size // 2) for part in ((ratio - 1) ** 2 * measured, measured))
+    )
+    sampling = quotient((around * weight).sum(axis=0), total) / items**2
     noise = scatter + (_MAD_TO_STD * ordinary) ** 2 + sampling
     # A peak is the doing of one item if the others disagree with it as much as it stands out.
     own = np.maximum(quotient(scatter, (surprise - 1) ** 2).clip(0, 1) ** 2, 1 / items**2)
