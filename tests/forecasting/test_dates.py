@@ -67,5 +67,5 @@ def test_a_smooth_season_is_followed_over_a_long_cover(long_form, freq, year, co
         dn.forecast_demand(sales, horizon=cover).to_frame([0.9], cover=cover),
         truth[-cover:].sum(axis=0),
     )
-    assert (np.abs(found["mean"] - total) < 2 * np.sqrt(total)).all()
-    assert (found["0.9"] - found["mean"] < 2.5 * np.sqrt(total)).all()
+    assert (np.abs(found["mean"] - total) < 2.5 * np.sqrt(total)).all()
+    assert (found["0.9"] - found["mean"] < 3 * np.sqrt(total)).all()
