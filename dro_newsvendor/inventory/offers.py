@@ -128,6 +128,7 @@ class Quotes:
             usage=np.where(terms.usage == terms.unit_cost, price, terms.usage),
             pack_size=np.where(np.isnan(self.pack_size[0]), terms.pack_size, self.pack_size[0]),
             minimum_order=self.minimum_order[0],
+            maximum_order=np.where(terms.has_target | (terms.underage > dearer), terms.maximum_order, 0),
         )
 
     def offers(self, terms: Terms, placed: np.ndarray, room: np.ndarray, money: np.ndarray) -> Offers:

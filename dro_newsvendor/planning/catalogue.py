@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -14,7 +14,7 @@ from dro_newsvendor.inventory.offers import Quotes
 from dro_newsvendor.inventory.terms import COSTS, TARGETS, Business, Terms, resolve_terms
 from dro_newsvendor.network.inherited import inherit
 from dro_newsvendor.network.links import Links, Network
-from dro_newsvendor.panel.panel import Chunk
+from dro_newsvendor.panel.panel import Chunk, DemandPanel
 from dro_newsvendor.panel.period_length import period_days
 from dro_newsvendor.planning.offer_book import OfferBook
 from dro_newsvendor.planning.options import Options
@@ -23,8 +23,9 @@ from dro_newsvendor.planning.stated import CALENDAR, DURATIONS, FIELDS, UNITS, s
 from dro_newsvendor.planning.user_tables import UserTables
 from dro_newsvendor.sales.calendar import Calendar
 from dro_newsvendor.supply.record import ItemSupply, SupplierRecord
+from dro_newsvendor.tables.rows import DUE_PREFIX
 
-_STOCK = ("on_hand", "on_order", "reserved", "backlog")
+_STOCK = ("on_hand", "on_order", "reserved", "backlog", "open_orders", "lots", "sent", "supplied_by")
 _KEEPING = ("shelf_life", "holding_cost", "holding_rate")
 _DAYS = np.array([np.nan, *UNIT_DAYS.values()])
 _DEFAULTS = {"lead_time": 0, "cover": 1, "shelf_life": np.inf, "quick_lead_time": np.inf}
@@ -52,61 +53,59 @@ class Assortment(NamedTuple):
 class Catalogue:
     """The call's values, each a number or a Series by item, and the item table's, which come first."""
 
-    given: dict[str, Any]
     listed: dict[str, np.ndarray]  # by row of the item table, with a blank after the last
-    faults: np.ndarray  # in the same way, why the row cannot be planned
+    filled: frozenset[str]  # the columns of that table that have any value, and the other tables
+    faults: np.ndarray  # as `listed`, why the row cannot be planned
     tables: UserTables
     offers: OfferBook
     network: Network | None
     calendar: Calendar
     start: Any
-    states_stock: bool
-    once: bool
+    given: dict[str, Any] = field(default_factory=dict)
+    once: bool = False
 
     @classmethod
-    def of(
-        cls,
-        tables: UserTables,
-        given: dict[str, Any],
-        options: Options,
-        calendar: Calendar,
-        network: Network | None,
-    ) -> Catalogue:
-        items, dated = tables.items, isinstance(calendar.periods, pd.DatetimeIndex)
-        if not dated and any(np.any(given.get(f"{name}_unit", 0)) for name in DURATIONS):
+    def of(cls, tables: UserTables, options: Options, history: DemandPanel) -> Catalogue:
+        """Return what the tables say, without the call's values."""
+        items, dated = tables.items, isinstance(history.calendar.periods, pd.DatetimeIndex)
+        faults = items["fault"].to_numpy(object, na_value="") if "fault" in items else [""] * len(items)
+        others = options.named.keys() & {"open_orders", "lots", "sent", "receipts"}
+        return cls(
+            listed={name: np.r_[own, np.nan] for name, own in stated_in_table(items, dated=dated).items()},
+            filled=frozenset(
+                {*items.columns[items.notna().any()], *others, *["recipes"] * (tables.recipes is not None)}
+            ),
+            faults=np.array([*(fault and f"no order: {fault}" for fault in faults), ""], object),
+            tables=tables,
+            offers=OfferBook(items, tables.offers),
+            network=Network.of(items, tables.recipes, history.keys),
+            calendar=history.calendar,
+            start=options.start,
+        )
+
+    def under(self, given: dict[str, Any], options: Options) -> Catalogue:
+        """Return the catalogue with a call's values."""
+        is_dated = isinstance(self.calendar.periods, pd.DatetimeIndex)
+        if not is_dated and any(np.any(given.get(f"{name}_unit", 0)) for name in DURATIONS):
             raise InputError(
                 "A time is given with a unit, but the history has numbered periods of unknown length. "
                 "Give lead_time, cover and shelf_life as numbers of periods, or date the history."
             )
-        listed = {name: np.r_[own, np.nan] for name, own in stated_in_table(items, dated=dated).items()}
-        if options.promise_by is not None and "overall_fill_rate" not in given.keys() | listed.keys():
+        if options.promise_by is not None and "overall_fill_rate" not in {*given, *self.filled}:
             raise InputError(
-                "promise_by names the groups of an overall fill rate, and none is given. Add overall_fill_rate."
+                "promise_by names the groups of an overall fill rate, and none is given. "
+                "Add overall_fill_rate."
             )
-        faults = items["fault"].to_numpy(object, na_value="") if "fault" in items else [""] * len(items)
-        has_stock = any(
-            name in _STOCK or name.startswith("due_") for name in items if items[name].notna().any()
-        )
-        has_stock |= network is not None and network.has_transfers
-        return cls(
-            given=given,
-            listed=listed,
-            faults=np.array([*(fault and f"no order: {fault}" for fault in faults), ""], object),
-            tables=tables,
-            offers=OfferBook(items, tables.offers),
-            network=network,
-            calendar=calendar,
-            start=options.start,
-            states_stock=has_stock or not options.named.keys().isdisjoint(("open_orders", "lots", "sent")),
-            once=options.once,
-        )
+        return replace(self, given=given, once=options.once)
 
     @cached_property
     def names(self) -> set[str]:
-        """The fields that the call or the item table states for any item."""
-        items = self.tables.items
-        tables = (name for name in ("receipts", "recipes") if getattr(self.tables, name) is not None)
-        return {*self.given, *tables, *(name for name in items if items[name].notna().any())}
+        """The fields that the call or the item table states for any item, and the other tables."""
+        return {*self.given, *self.filled}
+
+    @cached_property
+    def states_stock(self) -> bool:
+        return any(name in _STOCK or name.startswith(DUE_PREFIX) for name in self.filled)
 
     @property
     def in_table(self) -> bool:
@@ -125,8 +124,8 @@ class Catalogue:
         Under an overall fill rate, the items' own targets stay as floors.
         """
         gone = (name,) if name == "overall_fill_rate" else TARGETS
-        given = {field: kept for field, kept in self.given.items() if field not in gone} | {name: value}
-        listed = {field: kept for field, kept in self.listed.items() if field not in gone}
+        given = {term: kept for term, kept in self.given.items() if term not in gone} | {name: value}
+        listed = {term: kept for term, kept in self.listed.items() if term not in gone}
         if name == "critical_ratio":
             listed[name] = np.full(len(self.faults), value)
         return replace(self, given=given, listed=listed)
@@ -283,7 +282,7 @@ class Catalogue:
     def _fill_lead_times(self, values: dict[str, np.ndarray], suppliers: np.ndarray) -> np.ndarray:
         """Fill a blank with its supplier's lead time, or else the usual one. Return where that was used."""
         is_blank = np.isnan(values["lead_time"])
-        if not is_blank.any() or self._lead_times.empty:
+        if not is_blank.any() or "lead_time" not in self.names or self._lead_times.empty:
             return np.zeros(len(is_blank), bool)
         known = self._lead_times.reindex(suppliers)
         is_guessed = is_blank & known["lead_time"].isna().to_numpy()

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -14,7 +13,7 @@ from dro_newsvendor.inventory.rounding import PACK_TOLERANCE
 from dro_newsvendor.planning import notes
 from dro_newsvendor.planning.catalogue import MADE, Catalogue
 from dro_newsvendor.planning.lines import Lines
-from dro_newsvendor.planning.notes import Note, Severity
+from dro_newsvendor.planning.notes import Severity
 from dro_newsvendor.planning.projection import Projection
 from dro_newsvendor.planning.rescheduling import Move, bring_forward, put_off
 from dro_newsvendor.sales.calendar import period_label
@@ -24,8 +23,12 @@ _MATERIAL_SHARE = 0.2
 _LEAST_UNITS = 0.5  # Less than this of goods in whole units is more likely none than one.
 _NO_SALES = "no sales: it is not in the history. To plan it, give it a sells_like or a demand_rate"
 _DOUBTFUL_SHARE = 0.5  # of an order's value, which is taken to be at stake if its forecast is in doubt
-_ASSUMED = ("no lead time", "may not keep")  # The notes with these codes are exceptions too.
-_OF_THE_RECORDS = {"bad row": "bad row", "delivered": "overdue order"}  # and the exception of each such code
+#: The notes that are exceptions too, with their headings. The first ones say how many units are at stake.
+_IN_UNITS = {
+    "expired": "has expired",
+    **dict.fromkeys(("overdue", "long overdue", "delivered"), "overdue order"),
+}
+_HEADINGS = _IN_UNITS | {code: code for code in ("no lead time", "may not keep", "bad row")}
 _FAR_BEYOND = 3  # times the best period ever, in each period until the next delivery
 
 
@@ -60,16 +63,18 @@ class Findings:
     ) -> None:
         self.lines, self.offer, self.orders, self.is_first = lines, offer, orders, lines.period == 0
         self.decision, self.terms = decision, terms = lines.decision, lines.decision.terms
-        tables, year = catalogue.tables, catalogue.periods_a_year
-        self.position = tables.position(lines.keys, lines.dates) if self.is_first else None
+        year = catalogue.periods_a_year
         self.is_discontinued = offer["discontinued"] == 1
         self.lacks_history, self.is_made = lines.lacks_history, terms.fault == MADE
         #: These lines need no order, whatever is wrong with their terms.
         self.is_idle = self.is_discontinued | self.lacks_history | self.is_made
-        self.is_limited = (terms.fault == "") & ~self.is_idle & (decision.wanted > decision.room)
-        is_known = (
-            ~self.lacks_history & ~self.is_made & (self.position is not None and self.position.is_stated)
+        self.is_limited = (
+            (terms.fault == "")
+            & ~self.is_idle
+            & (decision.wanted > decision.room)
+            & (terms.maximum_order > 0)
         )
+        is_known = lines.is_stated & ~self.lacks_history & ~self.is_made
         self.projection = Projection.of(decision, lines.policy.early, is_known)
         self.will_run_out = (
             self._is_material(self.projection.short) & ~self.is_discontinued & ~lines.is_bridged
@@ -129,7 +134,6 @@ class Findings:
         yield self.is_implausible, "implausible order: at most {:.6g} ever sold in a period", lines.past_peak
         yield self._moved("bring forward: the {} due on {} are needed from {}", self.sooner)
         yield self._moved("put off: the {} due on {} are not needed until {}", self.later)
-        yield from (note[:3] for note in self._records)
         yield self.is_made, MADE, is_planned
         yield (
             is_planned & (lines.policy.source == "quick supplier"),
@@ -154,12 +158,6 @@ class Findings:
             explained = explained | (lines.bought.alone > 0)
         yield from notes.about_zeros(decision, (self.orders == 0) & is_planned & ~explained)
 
-    @cached_property
-    def _records(self) -> list[Note]:
-        """What is odd about the records of today's stock. The engine itself says what it does with late orders."""
-        found = [Note(*finding) for finding in self.position.findings()] if self.position is not None else []
-        return [note for note in found if note.code != "overdue"]
-
     def _moved(self, wording: str, move: Move) -> Finding:
         dates, words = self.lines.dates, np.full(len(self.orders), "", object)
         for row in np.flatnonzero(move.quantity):
@@ -183,13 +181,13 @@ class Findings:
         has_no_room = decision.room < np.minimum(decision.wanted, decision.level - decision.position)
         yield (
             has_no_room & terms.has_target & ~self.is_idle,
-            "target out of reach: it needs an order of {:.4g}, which the limit on its stock or its order forbids",
+            "target out of reach: it needs an order of {:.4g}, which a stated maximum forbids",
             decision.wanted,
         )
 
     def _stakes(self) -> Iterator[tuple[str, np.ndarray]]:
         """Yield each exception's heading, and what is at stake on the lines that have it, else NaN."""
-        decision, terms, position, worth = self.decision, self.terms, self.position, self.worth
+        decision, terms, worth = self.decision, self.terms, self.worth
         short, expiring = self.projection.short, self.projection.expiring
         margin = np.where(
             terms.in_money, terms.underage, np.where(terms.price > worth, terms.price - worth, worth)
@@ -200,26 +198,17 @@ class Findings:
             return np.where(found, amount, np.nan)
 
         yield "implausible order", stake(self.is_implausible, self.orders * worth)
-        for note in (note for note in self.lines.notes if note.code in _ASSUMED and self.is_first):
-            yield (
-                note.code,
-                stake(note.marked & ~self.is_idle, np.maximum(self.orders, decision.mean) * worth),
-            )
+        for note in (note for note in self.lines.notes if note.code in _HEADINGS and self.is_first):
+            units = note.values if note.code in _IN_UNITS else np.maximum(self.orders, decision.mean)
+            is_marked = note.marked & (~self.is_idle | (note.severity is Severity.STOCK))
+            yield _HEADINGS[note.code], stake(is_marked, np.nan_to_num(units.astype(float)) * worth)
         waited = decision.means[:, : decision.arrival].sum(axis=1)
         yield (
             "runs out before delivery",
             stake(self.will_run_out & self._is_material(short, waited), short * margin),
         )
-        if position is not None:
-            is_waste = self._is_material(expiring, decision.stock.on_hand) | (expiring > decision.rate)
-            yield "will expire", stake(self.will_expire & is_waste, (expiring + position.expired) * worth)
-            yield "has expired", stake(position.expired > 0, position.expired * worth)
-            yield "overdue order", stake(position.overdue > 0, position.overdue * worth)
-        for note in (note for note in self._records if note.code in _OF_THE_RECORDS):
-            yield (
-                _OF_THE_RECORDS[note.code],
-                stake(note.marked, np.maximum(self.orders, decision.mean) * worth),
-            )
+        is_waste = self._is_material(expiring, decision.stock.on_hand) | (expiring > decision.rate)
+        yield "will expire", stake(self.will_expire & is_waste, expiring * worth)
         yield "bring forward", stake((self.sooner.quantity > 0) & ~self.will_run_out, self.orders * worth)
         years = ((self.later.needed - self.later.due) / self._year).clip(0, 1)
         yield "put off", stake(self.later.quantity > 0, self.later.quantity * worth * years)

@@ -30,6 +30,7 @@ class Lines:
     past_mean: np.ndarray  # the sales in a period of the last year
     past_peak: np.ndarray  # the most that ever sold in one
     lacks_history: np.ndarray  # whether there is nothing to plan the item from
+    is_stated: np.ndarray  # whether the line starts from a stock that the user has stated
     is_bridged: np.ndarray  # whether another line orders it from a quicker supplier
     used_by: np.ndarray  # text
     bought: Bought | None  # None unless a budget, a supplier or a warehouse had a say

@@ -24,10 +24,11 @@ class OfferBook:
         owners = np.r_[: len(items), items.index.get_indexer(others.index)]
 
         def column(name: str, blank: Any, kind: type) -> np.ndarray:
-            parts = [rows[name] if name in rows else pd.Series(blank, rows.index) for rows in (items, others)]
-            return np.concatenate(
-                [*(part.to_numpy(kind, na_value=blank) for part in parts), [blank]], dtype=kind
-            )
+            parts = [
+                rows[name].to_numpy(kind, na_value=blank) if name in rows else np.full(len(rows), blank, kind)
+                for rows in (items, others)
+            ]
+            return np.concatenate([*parts, [blank]], dtype=kind)
 
         self.columns = {name: column(name, "", object) for name in (*TEXTS, "supplied_by")}
         self.columns |= {name: column(name, np.nan, float) for name in _NUMBERS}

@@ -14,7 +14,6 @@ from dro_newsvendor.errors import InputError
 from dro_newsvendor.forecasting.demand_forecast import DemandForecast
 from dro_newsvendor.forecasting.options import ForecastOptions
 from dro_newsvendor.network.families import by_family
-from dro_newsvendor.network.links import Network
 from dro_newsvendor.panel.panel import Chunk, DemandPanel
 from dro_newsvendor.panel.routes import load_panel
 from dro_newsvendor.planning import backtesting, comparison
@@ -121,21 +120,17 @@ class Planner:
     def _posed(self, options: Options, earlier: Problem | None = None) -> Problem:
         """Return the problem under the options, with the tables of an `earlier` one if they read alike."""
         given = stated_in_call(options)
-        if earlier is not None and (
-            not len(earlier.catalogue.faults) > 1 or given.keys() == earlier.catalogue.given.keys()
-        ):
-            tables, fit, network = earlier.catalogue.tables, earlier.fit, earlier.catalogue.network
+        # How a table is read depends on which terms the call states, but not on their values.
+        if earlier is not None and (options.items is None or given.keys() == earlier.catalogue.given.keys()):
+            catalogue = earlier.catalogue
         else:
-            tables = UserTables.of(self._history, options, given)
-            network = Network.of(tables.items, tables.recipes, self._history.keys)
-            fit = self._fitted(tables, network) if earlier is None else earlier.fit
-        return Problem(
-            self._history, fit, Catalogue.of(tables, given, options, self._history.calendar, network), options
-        )
+            catalogue = Catalogue.of(UserTables.of(self._history, options, given), options, self._history)
+        fit = self._fitted(catalogue) if earlier is None else earlier.fit
+        return Problem(self._history, fit, catalogue.under(given, options), options)
 
-    def _fitted(self, tables: UserTables, network: Network | None) -> Fit:
-        """Return the fit of the history with the tables' further items. It is kept while those stay the same."""
-        new_items, families = tables.new_items, None if network is None else network.families()
+    def _fitted(self, catalogue: Catalogue) -> Fit:
+        """Return the fit of the history with the tables' further items. It is kept while those stay."""
+        new_items, families = catalogue.tables.new_items, catalogue.network and catalogue.network.families()
         key = pickle.dumps([new_items and astuple(new_items), families])
         if key not in self._fits:
             panel = self._history if new_items is None else new_items.added_to(self._history)

@@ -40,6 +40,15 @@ class Fit:
     options: ForecastOptions
     fitted: FittedForecast | None = None
 
+    @cached_property
+    def schedule(self) -> Schedule:
+        return Schedule.of(self.panel.calendar, self.options)
+
+    @cached_property
+    def gap(self) -> int:
+        """The forecast's periods before the plan's start."""
+        return coming_periods(self.panel.calendar, self.options.start, 1)[1]
+
     def reaching(self, horizon: int, origin: int, lookback: int) -> FittedForecast:
         if self.fitted is None:
             self.fitted = FittedForecast(self.panel, self.options, horizon, origin, lookback=lookback)
@@ -54,7 +63,7 @@ class Problem:
         self.fit, self.catalogue, self.options = fit, catalogue, options
         self.history, self.panel = history, fit.panel  # The panel also has the items without sales.
         self.timings, self.assumptions = survey(self.panel, catalogue, options)
-        self.schedule = Schedule.of(self.panel.calendar, options, catalogue.states_stock)
+        self.schedule = fit.schedule.under(options, catalogue.states_stock)
 
     @cached_property
     def coming(self) -> Run:
@@ -69,7 +78,7 @@ class Problem:
 
         if options.until is not None:
             last = calendar.steps(calendar.following(1, options.until))[0]
-            if not (end := np.searchsorted(calendar.steps(schedule.dates), last, side="right")):
+            if not (end := np.searchsorted(schedule.steps, last, side="right")):
                 raise InputError(
                     f"until is {options.until!r}, which is before the plan starts. Give a later period."
                 )
@@ -78,7 +87,7 @@ class Problem:
             schedule=schedule,
             cycles={timing: cycles(timing) for timing in self.timings},
             known=len(calendar.periods),
-            gap=coming_periods(calendar, options.start, 1)[1],
+            gap=self.fit.gap,
             budget=None,
         )
 
@@ -110,13 +119,12 @@ class Problem:
             raise HistoryTooShort(
                 f"A test of {tested} periods leaves none of the history's {periods} to learn from. {cure}"
             )
-        schedule = Schedule.of(
-            self.panel.calendar, self.options, self.catalogue.states_stock, periods - tested
-        )
+        schedule = Schedule.of(self.panel.calendar, self.options, periods - tested)
+        schedule = schedule.under(self.options, self.catalogue.states_stock)
         is_linked = self.catalogue.network is not None or self.catalogue.record is not None
 
         def played(cycle: OrderCycle) -> bool:
-            """An order that is not scored is still placed if it may arrive before its time, or bears on others."""
+            """An order that is not scored is still placed if it may come early, or bears on others."""
             return (cycle.decided if cycle.policy.early or is_linked else cycle.next_arrival - 1) < tested
 
         cycles = {one: list(takewhile(played, schedule.cycles(one, first_now=False))) for one in self.timings}

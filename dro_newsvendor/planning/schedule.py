@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -13,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from dro_newsvendor.errors import InputError
+from dro_newsvendor.forecasting.options import ForecastOptions
 from dro_newsvendor.inventory.carried import CarriedStock, periods_past_cover
 from dro_newsvendor.inventory.policy import BaseStock, Goal, Newsvendor, Policy
 from dro_newsvendor.panel.adjustments import closed_periods
@@ -82,34 +82,36 @@ class Schedule:
     dates: pd.Index
     closed: np.ndarray
     closed_before: np.ndarray  # the same for the periods of the history before these
-    goal: Goal
-    once: bool
-    states_stock: bool
+    steps: np.ndarray  # the dates' positions on the calendar, on which closed weekdays count
+    goal: Goal | None = None
+    once: bool = False
+    states_stock: bool = False
 
     @classmethod
-    def of(
-        cls, calendar: Calendar, options: Options, states_stock: bool, first: int | None = None
-    ) -> Schedule:
+    def of(cls, calendar: Calendar, options: ForecastOptions, first: int | None = None) -> Schedule:
         """Return the periods from the plan's start, or from the history's period number `first`."""
         count = min(FURTHEST + 100, int(_YEARS_AHEAD * DAYS_IN["year"] / np.fmax(period_days(calendar), 1)))
         dates = calendar.following(count, options.start if first is None else None)
         if first is not None:
             dates = calendar.periods[first:].append(dates)
-        schedule = cls(
+        return cls(
             calendar=calendar,
             dates=dates,
             closed=closed_periods(options.closed, calendar, dates),
             closed_before=closed_periods(options.closed, calendar, calendar.periods[:first]),
-            goal=Goal(options.criterion, options.level),
-            once=options.once,
-            states_stock=states_stock,
+            steps=calendar.steps(dates),
         )
-        if options.order_days is not None and not schedule.by_day:
+
+    def under(self, options: Options, states_stock: bool) -> Schedule:
+        """Return the same periods, with what a call's options say of the policies."""
+        if options.order_days is not None and not self.by_day:
             raise InputError(
                 "order_days names weekdays, but the history is not kept by the day. "
                 "Give cover instead: the number of periods from one order to the next."
             )
-        return schedule
+        return replace(
+            self, goal=Goal(options.criterion, options.level), once=options.once, states_stock=states_stock
+        )
 
     @property
     def by_day(self) -> bool:
@@ -232,10 +234,6 @@ class Schedule:
         elif unit in ("month", "working day") and amount.is_integer() and 0 < amount <= FURTHEST:
             offset = pd.DateOffset(months=int(amount)) if unit == "month" else pd.offsets.BDay(int(amount))
             steps = (date + offset - date).days / length if unit == "month" or length <= 1 else steps
-        end = self._steps[at] + round(steps, 9)
-        begun = int(np.searchsorted(self._steps, end))
-        return begun - at - max(self._steps[begun - 1] + 1 - end, 0) * (begun > at)
-
-    @cached_property
-    def _steps(self) -> np.ndarray:
-        return self.calendar.steps(self.dates)
+        end = self.steps[at] + round(steps, 9)
+        begun = int(np.searchsorted(self.steps, end))
+        return begun - at - max(self.steps[begun - 1] + 1 - end, 0) * (begun > at)

@@ -23,6 +23,7 @@ from dro_newsvendor.network.links import Links
 from dro_newsvendor.panel.period_length import period_days
 from dro_newsvendor.panel.periods import FURTHEST, Window
 from dro_newsvendor.planning.run import Run
+from dro_newsvendor.planning.stock_records import StockPosition
 from dro_newsvendor.supply.open_orders import OpenOrders
 from dro_newsvendor.supply.record import on_clock
 
@@ -146,9 +147,14 @@ class Shelf:
         is_random = self.assortment.is_random[:, None]
         return np.array([is_random * (lead_time - supply.median[:, None]), np.where(is_random, share, 1)])
 
+    @cached_property
+    def position(self) -> StockPosition:
+        """What the user's tables say of the stock at the start of a plan."""
+        return self.run.catalogue.tables.position(self.chunk.keys, self.run.schedule.dates)
+
     def stated_stock(self) -> tuple[OpenOrders | None, Stock]:
         """Return the user's stock, with each open order due when it is likely to come, and their ages."""
-        stock = self.run.catalogue.tables.position(self.chunk.keys, self.run.schedule.dates).stock
+        stock = self.position.stock
         if (supply := self.assortment.supply) is not None:
             orders, stock = OpenOrders.stated(supply, pd.Index(self.labels, object), stock)
         if self.written_off.any():
@@ -163,14 +169,14 @@ class Shelf:
         if not len(listed):
             return np.zeros(len(self.labels))
         rows = pd.Index(self.labels, object).get_indexer(listed.index)
-        late = schedule.calendar.steps(schedule.dates[:1])[0] - listed["step"].to_numpy()
+        late = schedule.steps[0] - listed["step"].to_numpy()
         limit = np.fmax(self.assortment.lead_time, np.fmax(_LONG_OVERDUE / period_days(schedule.calendar), 2))
         is_lost = (rows >= 0) & (late > limit[rows])
         units = np.bincount(rows[is_lost], listed["quantity"].to_numpy()[is_lost], len(self.labels))
         return units if self.assortment.supply is None else units * ~self.assortment.supply.is_learnt
 
     def opening_life(self) -> np.ndarray:
-        """Return for how long today's stock can be sold. Goods that are written off last for the first cover."""
+        """Return for how long today's stock can be sold. What is written off lasts for the first cover."""
         life = self.terms.shelf_life.round()
         for timing, rows in self.assortment.timings.items():
             cycle = self.run.cycles[timing][0]

@@ -63,13 +63,14 @@ class Transfers:
         if not self._asking:
             return {}
         reviews, requests = [review for review, _ in self._asking], self._requests
-        self._price_slack(self._links.warehouse[np.concatenate([review.rows for review in reviews])])
         rows, packs = (
             np.concatenate(parts)
             for parts in zip(*((one.rows, one.terms.pack_size) for one in reviews), strict=True)
         )
         stock, sources = self._ledger.sendable(reviews), self._links.warehouse[rows]
-        sellers, kept = self._own_needs(np.unique(sources))
+        highest = requests.highest()
+        sellers, kept = self._own_needs(np.unique(sources), highest)
+        self._price_slack(sources, highest)
         sent = share_by_value(
             np.r_[requests.asked[rows], kept[0]],
             np.hstack([requests.spared[:, rows], kept[0] - kept]),
@@ -110,7 +111,7 @@ class Transfers:
         ratio = np.fmax(terms.fill_rate, terms.service_level)
         totals = [np.sort(one[: policy.end].sum(axis=0), axis=0) for one in (in_step, paths)]
         if not policy.counts_from:
-            self._price_slack(rows)
+            self._price_slack(rows, requests.highest())
             safety, spared = requests.slack(rows)
             # The places' safety stock bridges a gap, and is then filled up again. Only the rest is lost.
             paths[0] -= safety
@@ -132,15 +133,17 @@ class Transfers:
             decision, mean=means[policy.first : policy.end].sum(axis=0), pooling_saves=saved.clip(0)
         )
 
-    def _price_slack(self, warehouses: np.ndarray) -> None:
+    def _price_slack(self, warehouses: np.ndarray, highest: np.ndarray) -> None:
         """Work out the slack of the places that have just asked these warehouses."""
-        highest = self._requests.highest()
         for review, decision in self._asking:
             if np.isin(sources := self._links.warehouse[review.rows], warehouses).any():
                 self._requests.spared[:, review.rows] = slack(decision, highest[sources])
 
-    def _own_needs(self, warehouses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the warehouses that sell, and what each keeps at each price until its next delivery."""
+    def _own_needs(self, warehouses: np.ndarray, highest: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the warehouses that sell, and what each keeps at each price until its next delivery.
+
+        The `highest` value of a unit is raised to that of a warehouse's own sale.
+        """
         shelf, period = self._shelf, self._period
         origins, window = (
             np.full(len(warehouses), shelf.run.origin(period)),
@@ -152,6 +155,9 @@ class Transfers:
         wait = np.minimum(
             np.where(due.any(axis=1), np.pad(due, ((0, 0), (0, 1))).argmax(axis=1) + 1, np.inf), lead_time
         )
-        deviations = ndtri((_OWN_SAFETY * (1 - PRICES)).clip(1e-9))[:, None]
-        kept = (wait * sales.mean + deviations * np.sqrt(wait) * sales.std).clip(0) * (PRICES < 1)[:, None]
+        underage = shelf.terms.underage[warehouses]
+        highest[warehouses] = np.maximum(highest[warehouses], underage * (sales.mean > 0))
+        left = 1 - PRICES[:, None] * highest[warehouses] / underage
+        deviations = ndtri((_OWN_SAFETY * left).clip(1e-9))
+        kept = (wait * sales.mean + deviations * np.sqrt(wait) * sales.std).clip(0) * (left > 0)
         return warehouses[sales.mean > 0], kept[:, sales.mean > 0]
