@@ -111,9 +111,9 @@ class Quotes:
         return Quotes(**{name: values[:, items] for name, values in vars(self).items()})
 
     def bridging(self, terms: Terms, cover: int) -> Terms:
-        """Return the terms of an order under the first of these offers, which bridges the wait for a cheaper one.
+        """Return the terms of an order under the first offer, which bridges the wait for a cheaper one.
 
-        A unit that is sold earns less by the difference in price, and one that is left over has cost it in vain.
+        A unit sold earns less by the difference in price, and one left over has cost that in vain.
         """
         dearer = np.nan_to_num(self.price[0] - terms.unit_cost).clip(0) * terms.in_money
         left = dearer + terms.keeping_cost(cover) + terms.overage * (terms.shelf_life <= cover)

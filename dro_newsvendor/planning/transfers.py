@@ -1,4 +1,4 @@
-"""A shelf's warehouses during a run: how their places decide, what they are sent, and what is asked of each."""
+"""A shelf's warehouses during a run: how they and their places decide, and what is sent."""
 
 from __future__ import annotations
 
