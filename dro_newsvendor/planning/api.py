@@ -30,58 +30,67 @@ def plan_orders(sales: Any, **options: Any) -> pd.DataFrame:
         goodwill=``. These and the other terms are each a number or a Series by item. `items` comes first.
     model
         A family, such as ``"power:5"``. ``"auto"`` is a Wasserstein ball around the forecast, or for a
-        target the power-moment set whose past promises held with the least stock.
-    forecast
-        ``"auto"``, ``"history"`` to fit the set to the raw history, or your own forecasts.
-    start
-        The period in which the order is placed; by default the next open one. Later sales are not used.
-    pack_size
-        Orders are multiples of it. The default is whole units where the history is whole; 0 is no rounding.
-    items
-        A table of each item's terms, such as costs and packs, and of its stock on hand and on order.
+        target a set that is chosen by how past promises held.
     keys
         The columns that together name an item, such as ``["store", "product"]``.
+    items
+        A table, or a list of them, with each item's terms and its stock on hand and on order. Its column
+        `supplied_by` names the location that supplies a row.
+    open_orders, lots
+        Tables of item, date (the first period on the shelf), quantity and optionally `ordered`; and of item,
+        expires (the last period of sale) and quantity.
+    receipts
+        Past deliveries, as item or supplier, ordered, received and quantity. Lead times are learnt from them.
+    recipes
+        A table of item, component and quantity. The components are bought, and what is made of them is not.
+    sent, previous
+        The file of orders that were sent, and last time's order list to compare with.
     cover, lead_time
         An order is placed every `cover` periods, and is on the shelf `lead_time` periods later. Either may
-        be a time such as ``"2 weeks"``.
-    periods
-        List this many successive orders.
-    budget
-        The most to spend on the whole plan: money at each item's cost, or units if there are no costs.
-        ``plan.attrs["shadow_price"]`` is the worst-case cost that one more unit of it would save.
-    confidence
-        Widen the sets to cover sampling error with about this probability.
-    progress
-        Whether to show progress. By default long runs show it on a terminal.
+        be a time such as ``"2 weeks"``, and a lead time may be a range such as ``"2-3 weeks"``.
+    order_days
+        The weekdays on which orders are placed, such as ``"Mon, Thu"``.
+    start
+        The period in which the order is placed; by default the next open one. Later sales are not used.
+    periods, until
+        List so many successive orders, or all that are for periods up to this one.
+    once
+        Buy once, for the `cover` periods that begin after the lead time, as for a later season.
     holding_cost
-        Per unit left at the end of a period. Giving it, or `shelf_life`, says that stock carries over.
-        The overage is then the cost of a unit thrown away.
+        Per unit left at the end of a period, or as in ``"25%"`` a share of the cost, a year.
     shelf_life
         The periods, or the time, in which a delivered unit can be sold. At 1 nothing carries over.
     fixed_cost
         Per order of an item. It gives a reorder point and a level to order up to.
     backorders
         Whether unmet demand waits, at the underage for each unit and period. By default it is lost.
-    order_days
-        The weekdays on which orders are placed, such as ``"Mon, Thu"``.
-    once
-        Buy once, for the `cover` periods that begin after the lead time, as for a later season.
+    pack_size
+        Orders are multiples of it. The default is whole units where the history is whole; 0 is no rounding.
+    budget
+        The most to spend on the whole plan: money at each item's cost, or units if there are no costs.
+        ``plan.attrs["shadow_price"]`` is the worst-case cost that one more unit of it would save.
     fill_rate, service_level
         The share of demand to meet from stock, or the chance of not selling out before the next delivery.
         The order is the least that keeps the target over the set. Costs are optional, and only value it.
+    overall_fill_rate, promise_by
+        One fill rate for all items together, or for each group that a column of `items` names.
     criterion, level
         Minimise the worst-case ``"cost"``, ``"regret"`` or ``"cvar"`` at `level`, or maximise ``"profit"``.
-    open_orders, lots
-        Tables of item, date (the first period on the shelf) and quantity; and of item, expires (the last
-        period of sale) and quantity.
-    drivers, holidays, closed, adjustments
+    confidence
+        Widen the sets to cover sampling error with about this probability.
+    forecast
+        ``"auto"``, ``"history"`` to fit the set to the raw history, the result of `forecast_demand`, or your
+        own forecasts.
+    drivers, holidays, closed, adjustments, booked
         What the forecast should know, as for `forecast_demand`.
+    progress
+        Whether to show progress. By default long runs show it on a terminal.
 
     Returns
     -------
     DataFrame
         item, any key columns, date, order, mean, model, worst_case_cost and note, followed by the
-        arithmetic of each order.
+        arithmetic of each order. ``attrs["assumptions"]`` says what the goods were taken to be.
 
     Examples
     --------
@@ -101,11 +110,11 @@ def compare(
 ) -> pd.DataFrame:
     """Return each item's next order under several sets, beside the empirical quantile and the normal fit.
 
-    One of `critical_ratio`, `fill_rate` and `service_level` may be a list. Each value then sets the order
-    of every item in turn, whatever `items` says. `models` lists the sets: by default ``scarf``, ``power:5``
-    and ``exponential``, and for a target also ``auto`` and ``power:3``. ``by="model"`` adds up over the
-    items, which for a list of targets is the curve of stock against service. The other arguments are those
-    of `plan_orders`, whose orders these are.
+    A critical ratio or a target may be a list. Each value then sets the order of every item in turn,
+    whatever `items` says. `models` lists the sets: by default ``scarf``, ``power:5`` and ``exponential``, and
+    for a target also ``power:3``. The plan's own `model` is always among them. ``by="model"`` adds up over
+    the items, which for a list of targets is the curve of stock against service. The other arguments are
+    those of `plan_orders`, whose orders these are.
 
     The rules ``empirical`` and ``normal`` use the raw history and have no set of their own. Their worst
     cases are over the first set in `models`.
@@ -150,12 +159,11 @@ def backtest(
 ) -> pd.DataFrame:
     """Return what each rule would have cost over the last periods, ordering from what was known before each.
 
-    The stock is simulated, with deliveries, packs and expiry, and the sets' orders are those that
-    `plan_orders` gives for that stock. They are scored beside simple rules: a moving average, a same-weekday
-    average for daily data, and the normal fit and the empirical quantile of the history so far. If `sales`
-    has an `ordered` column, your own orders are scored too. `saving` is measured against the last rule
-    listed: your orders, or else the empirical quantile. A period that sold out is scored against its
-    estimated demand.
+    Each past order is the one that `plan_orders` gives for that day's stock. The plan is scored beside simple
+    rules: a moving average, a same-weekday average for daily data, some weeks of cover, and the normal fit
+    and the empirical quantile of the history so far. If `sales` has an `ordered` column, your own orders are
+    scored too. `saving` is measured against the last rule listed: your orders, or else the empirical
+    quantile. A period that sold out is scored against its estimated demand.
 
     Parameters
     ----------
@@ -164,7 +172,10 @@ def backtest(
     by
         A row for each ``"model"``, for each ``"item"`` and model, or for each item, model and ``"period"``.
     models
-        By default ``"auto"`` and every quick family, or only ``"auto"`` with carried stock or a budget.
+        By default the plan's own, with every quick family unless stock carries over or items share a limit.
+    weeks_of_cover
+        The weeks of average sales that this rule stocks past the lead time. By default it is the best number
+        in hindsight, which ``attrs["weeks_of_cover"]`` then gives.
     budget
         The most to spend on the orders of each period. The other arguments are those of `plan_orders`.
 

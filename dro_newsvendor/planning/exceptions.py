@@ -170,7 +170,7 @@ class Findings:
         decision, terms = self.decision, self.terms
         waited = decision.means[:, : decision.arrival].sum(axis=1)
         is_missed = decision.short_before > (1 - np.fmax(terms.fill_rate, terms.service_level)) * waited
-        is_missed &= ~self.is_idle & ~self.lines.is_bridged & self.is_first
+        is_missed &= ~self.is_idle & ~terms.is_level & ~self.lines.is_bridged & self.is_first
         late = "target out of reach before the delivery"
         yield is_missed & self.will_run_out, late, is_missed
         yield (

@@ -211,11 +211,12 @@ class _Layout:
             "exception": exception.tolist(),
             "at_stake": at_stake,
             "worst_case_profit": np.nan,
+            "covers_from": dates[policy.counts_from],
             "covers_until": dates[policy.end - 1],
             "cover_days": (
                 lasts * (UNIT_DAYS["year"] / self.catalogue.periods_a_year if days > 0 else 1)
             ).round(1),
-            "short_before": decision.short_before.round(2) * ~terms.is_level,
+            "short_before": decision.short_before.round(2) * ~(terms.is_level | terms.backorders),
             "closing_stock": (closing.balance - closing.wasted).clip(0).round(2),
             "lead_time": float(policy.arrival - policy.placed - policy.early),
             "supplier_safety_stock": (decision.supplier_share * arithmetic["safety_stock"].clip(0)).round(2),
