@@ -2,7 +2,7 @@
 
 Between two consecutive roots of the curves' resultants, discriminants and leading coefficients, no two
 branches meet, turn back or leave for infinity. So one vertical line there passes through every region of
-that strip, however thin or far out. The resultants are exact, and their roots are found to 125 digits.
+that strip, however thin or far out. The resultants are exact, and their roots are found in long decimals.
 """
 
 from __future__ import annotations
@@ -17,10 +17,12 @@ from sympy.polys.rings import PolyElement, PolyRing
 
 from dro_newsvendor.moments.bivariate.smooth import Point, Smooth, X, Y, restricted
 from dro_newsvendor.moments.general.arithmetic import INFINITY, ONE, ZERO
+from dro_newsvendor.moments.general.inputs import Interval
 from dro_newsvendor.moments.general.roots import polynomial_roots
 
 _BY_Y = PolyRing((Y, X), sympy.ZZ)  # resultants eliminate the first variable
-_DIGITS = 400  # the roots of a discriminant come in clusters, which cost digits
+_HEIGHT_PRECISION = Decimal("1e-75")
+_DIGITS = 250  # the roots of a discriminant come in clusters, which cost digits
 _DISTINCT = Decimal("1e-100")  # roots that are relatively closer than this are one root
 
 
@@ -73,10 +75,9 @@ def vertices(curves: Sequence[Smooth]) -> list[Point]:
     return list(dict.fromkeys(point for x, curve in places for point in curve.crossings(0, +x, ())))
 
 
-def heights(curve: PolyElement, x: Decimal) -> list[Decimal]:
-    """Return each y at which the vertical line through x meets a curve."""
-    with decimal.localcontext(prec=_DIGITS):
-        return polynomial_roots(restricted(curve, 0, x), -INFINITY, INFINITY)
+def heights(curve: PolyElement, x: Decimal, span: Interval) -> list[Decimal]:
+    """Return each y within `span` at which the vertical line through x meets a curve."""
+    return polynomial_roots(restricted(curve, 0, x), *span, _HEIGHT_PRECISION)
 
 
 def between(roots: Iterable[Decimal]) -> list[Decimal]:

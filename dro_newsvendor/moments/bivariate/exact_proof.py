@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
-from functools import cache
+from functools import cache, partial
 
 import sympy
 from sympy.polys.rings import PolyElement
@@ -43,6 +43,13 @@ class ExactProof:
         self._problem, self._scale, self._space = problem, problem.scale, Space(problem, INFINITY)
         self._curves = [self._standardised(curve.polynomial) for curve in problem.pieces.curves]
         self._places = critical_places(self._curves)
+        self._spans = [  # a little wider than the support
+            ((parts[0][0] - centre) / spread - 1, (parts[-1][1] - centre) / spread + 1)
+            for parts, centre, spread in zip(
+                problem.support, self._scale.centre, self._scale.spread, strict=True
+            )
+        ]
+        self._heights = cache(partial(heights, span=self._spans[1]))
         gauges = cache(self._gauges_of)
         pieces = dict.fromkeys(piece for _, piece, _ in self._parts())
         factors = [f for piece in pieces for g in gauges(piece) for f, _ in g.polynomial.factor_list()[1]]
@@ -77,9 +84,10 @@ class ExactProof:
         upright = [
             x for curve in self._curves if on_curves and curve.degree(1) < 1 for x in turning_places(curve)
         ]
-        for x in between(places) + upright:
-            crossings = [y for curve in self._curves for y in heights(curve, x)]
-            for y in between(crossings + heights(polynomial, x)) + crossings * on_curves:
+        left, right = self._spans[0]
+        for x in between(x for x in places if left < x < right) + upright:
+            crossings = [y for curve in self._curves for y in self._heights(curve, x)]
+            for y in between(crossings + self._heights(polynomial, x)) + crossings * on_curves:
                 yield +x, +y
 
     def check(self, weights: Sequence[Decimal], depth: Decimal, unit: Decimal) -> Finding:

@@ -11,7 +11,7 @@ from sympy import Max, Min, oo, sqrt
 
 import dro_newsvendor as dn
 from dro_newsvendor import Moment, derive_bound
-from dro_newsvendor.moments.derivation import conditions, derive
+from dro_newsvendor.moments.derivation import conditions, derive, one_case
 from dro_newsvendor.moments.derivation.positivity import SignOfMinimum
 from dro_newsvendor.moments.derivation.time_limit import within
 
@@ -64,11 +64,18 @@ CASES = {
 
 @pytest.fixture(autouse=True)
 def explore_few_points(monkeypatch):
-    """Each point outside a region costs a moment problem, and these cases are widened by the first few."""
+    """Each point outside a region costs a moment problem, and most cases are widened by the first few."""
     monkeypatch.setattr(derive, "_EXPLORED", 6)
 
 
+@pytest.fixture
+def without_law(monkeypatch):
+    """Skip the tidying of the law and the dual, which is a third of the work."""
+    monkeypatch.setattr(one_case._Writer, "_written", lambda self, expressions: ())
+
+
 @pytest.mark.parametrize(("problem", "at", "formula", "region"), CASES.values(), ids=CASES)
+@pytest.mark.usefixtures("without_law")
 def test_the_formula_and_its_whole_region(problem, at, formula, region):
     derived = derive_bound(*problem, at=at)
     assert derived.closed_form and derived.checked >= 8
@@ -98,20 +105,23 @@ def test_the_law_and_the_dual_of_a_layer_meet_the_optimality_conditions():
 @pytest.mark.parametrize(
     ("event", "region"), [(x >= q, (m >= q) & (m > 0)), (x > q, (m >= q) & (m > 0) & sympy.Ne(s, 0))]
 )
+@pytest.mark.usefixtures("without_law")
 def test_an_open_border_through_the_point_joins_the_region_where_the_formula_holds_on_it(
     monkeypatch, event, region
 ):
-    monkeypatch.undo()  # it takes more points to find the half of the region in which q is negative
+    monkeypatch.setattr(derive, "_EXPLORED", 40)  # to find the half of the region in which q is negative
     derived = derive_bound(event, TWO, at={m: 1, s: 1, q: 1})
     assert "border" in derived.message
     assert (derived.formula, derived.valid_where) == (1, region)
 
 
+@pytest.mark.usefixtures("without_law")
 def test_the_sign_of_the_dual_on_a_piece_is_not_stated_again_at_its_ends():
     derived = derive_bound(sympy.exp(x), TWO, (0, b), at={m: 1, s: 0.5, b: 3})
     assert derived.valid_where == (b > m) & (m * (b - m) >= s**2)
 
 
+@pytest.mark.usefixtures("without_law")
 def test_a_region_with_lamberts_w_takes_values_one_at_a_time():
     mean, moment, order = sympy.symbols("m M q", positive=True)
     known, at = [Moment(x, mean), Moment(sympy.exp(x), moment)], {mean: 1, moment: 4, order: 0.5}
@@ -126,6 +136,7 @@ def test_gauss_inequality():
     assert (derived.formula, derived.valid_where) == (4 / (9 * q**2), (q > 0) & (3 * q**2 >= 4))
 
 
+@pytest.mark.usefixtures("without_law")
 def test_a_general_power_leaves_one_equation():
     derived = derive_bound(Max(x - 2, 0), [Moment(x, 1), Moment(x**t, 1.5)], at={t: 1.5})
     assert not derived.closed_form and "no closed form" in derived.message

@@ -8,11 +8,13 @@ import pytest
 import sympy
 
 import dro_newsvendor as dn
+from dro_newsvendor.moments.general.arithmetic import working_precision
+from dro_newsvendor.moments.general.problem import prepare
+from dro_newsvendor.moments.general.statement import Statement
 
 READER = runpy.run_path(str(Path(__file__).with_name("reference_problems.py")))
 PROBLEMS = READER["read_problems"]()
 FEASIBLE = [problem for problem in PROBLEMS if problem.value is not None]
-KINKS = [-2, -1.5, 0, 0.5, 1, 1.5, 2, 3, 3.5, 4, 20, 60, 100, 110, 150]
 
 
 def each(problems):
@@ -21,6 +23,14 @@ def each(problems):
 
 def in_numpy(expression):
     return sympy.lambdify(READER["x"], expression, "numpy")
+
+
+def kinks_of(problem):
+    statement = Statement(
+        objective=problem.objective, moments=problem.moments, support=problem.options["support"], sense="max"
+    )
+    with working_precision():
+        return [float(kink) for kink in prepare(statement).breaks]
 
 
 def assert_matches(bound, problem):
@@ -39,7 +49,7 @@ def test_callables(problem):
     moments = [
         dn.Moment(in_numpy(m.function), m.value, lower=m.lower, upper=m.upper) for m in problem.moments
     ]
-    bound = dn.moment_bound(in_numpy(problem.objective), moments, kinks=KINKS, **problem.options)
+    bound = dn.moment_bound(in_numpy(problem.objective), moments, kinks=kinks_of(problem), **problem.options)
     assert_matches(bound, problem)
 
 
