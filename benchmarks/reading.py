@@ -17,10 +17,11 @@ WRITE = """
 import numpy as np, pandas as pd
 random, count = np.random.default_rng(0), int(sys.argv[2])
 seconds = np.sort(random.integers(0, 730 * 86_400, count))
+stamps = np.datetime_as_string(np.datetime64("2024-01-01T00:00:00") + seconds)
 codes = random.integers(0, 2000, count)
 pd.DataFrame({
     "Order ID": 100_000 + np.cumsum(random.random(count) < 0.4),
-    "Timestamp": np.char.add(np.datetime_as_string(np.datetime64("2024-01-01T00:00:00") + seconds), sys.argv[3]),
+    "Timestamp": np.char.add(stamps, sys.argv[3]),
     "SKU": np.array([f"SKU-{code:05}" for code in range(2000)])[codes],
     "Quantity": random.integers(1, 6, count),
     "Price": random.uniform(1, 90, 2000).round(2)[codes],

@@ -31,6 +31,7 @@ _COUNT_IN_PACK = re.compile(
     re.IGNORECASE,
 )
 _STAMPED = re.compile(r"^\d{4}-\d\d-\d\d[T ]\d\d:[\d:.]+(Z|[-+]\d\d:?\d\d)$")
+_CODED_DATE = re.compile(r"4[2-9]\d{3}|20[1-4]\d[01]\d[0-3]\d")  # a spreadsheet's number, or 20260316
 _FIGURE = re.compile(r"\d")
 _CONTENTS = ("kg", "g", "lb", "lbs", "oz", "l", "ml", "cl", "m")
 
@@ -87,7 +88,8 @@ def fits(column: Column, wanted: Field, table: Table, is_dated: bool = False) ->
         is_dated = (is_dated and column.name != wanted.name) or any(map(has_dates, table.columns))
         numbered = says.has("week", "period") or not is_dated
         numbered &= not says.has("quantity", "received") or fold(column.name) == wanted.name
-        return has_dates(column) or says.has("date") or (numbered and holds(column, spelling))
+        is_coded = holds(column, _CODED_DATE.fullmatch) and not says.has("quantity")
+        return has_dates(column) or says.has("date") or is_coded or (numbered and holds(column, spelling))
     if wanted.kind == "flag":  # Zeros and ones are a quantity where the header allows one.
         return is_flag(column) and not (
             says.concepts in ({"backlog"}, {"received"}, {"open"}) and holds(column, number)
@@ -96,6 +98,8 @@ def fits(column: Column, wanted: Field, table: Table, is_dated: bool = False) ->
         return not holds(column, number) or (wanted.name == "status" and not is_flag(column))
     if wanted.kind == "text":
         return True
+    if says.has("date") and not says.has("until"):  # "Received to date" is a quantity.
+        return False
     is_time = wanted.kind in TIMED and holds(column, duration_parts, 0)
     return is_time or (holds(column, _FIGURE.search, 0) and (wanted.kind == "pack" or not has_dates(column)))
 

@@ -93,7 +93,7 @@ def _rank(column: Column, field: Field, reading: Reading) -> tuple[int, int] | N
         has_cost = any(c is not column and says(c).has("cost", "price") for c in reading.table.columns)
         return (
             (-2, 0)
-            if has_cost and cells.holds(column, re.compile(r"10*([.,]0+)?( \D+)?").fullmatch, 0.8)
+            if has_cost and cells.holds(column, re.compile(r"10*([.,]0+)?( \D+)?").fullmatch)
             else None
         )
     rank = field.rank(column.name, says(column))

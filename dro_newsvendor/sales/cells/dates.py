@@ -186,7 +186,7 @@ class _DateColumn:
         elsewhere = {
             "dmy" if found.parts[0] > 12 else "mdy"
             for other in self.table.columns
-            for found in map(spelling, other.sample if other.meaning.fits("date") else ())
+            for found in map(spelling, other.sample if other.values.dtype == object else ())
             if found and found.kind == "numeric" and found.is_dated and max(found.parts[:2]) > 12
         }
         if len(elsewhere) == 1:
