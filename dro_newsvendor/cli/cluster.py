@@ -6,21 +6,20 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from dro_newsvendor.cli.options import Settings
 from dro_newsvendor.cli.output import say
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.extras import load
+from dro_newsvendor.panel.folders import partitioning
 from dro_newsvendor.panel.grid import VALUES
 from dro_newsvendor.sales import ReadOptions
-from dro_newsvendor.sales.files.sources import PARQUET_SUFFIXES, expanded, folder_files, visible_files
-from dro_newsvendor.sales.options import counted, listing
+from dro_newsvendor.sales.files.sources import expanded
+from dro_newsvendor.sales.options import counted
 
 _COLUMN_OPTIONS = {"keys", "date_column", "demand_column", "stockout_column", "ordered_column"}
 _CONNECT_SECONDS = 10
@@ -121,7 +120,7 @@ def _parquet(sources: list[str]) -> Any:
     paths = [name if "://" in name else str(expanded(name).resolve()) for name in sources]
     try:
         return load("dask.dataframe").read_parquet(
-            paths if len(paths) > 1 else paths[0], dataset={"partitioning": _partitioning(paths)}
+            paths if len(paths) > 1 else paths[0], dataset={"partitioning": partitioning(paths)}
         )
     except InputError:
         raise
@@ -130,21 +129,3 @@ def _parquet(sources: list[str]) -> Any:
             f"Cannot read {', '.join(sources)} as Parquet ({error}). With --scheduler, give a folder of "
             "Parquet files. `inspect FILE --output folder/sales.parquet` converts an export."
         ) from error
-
-
-def _partitioning(paths: list[str]) -> dict[str, Any]:
-    """Return Arrow's options to read folder names such as item=00417 as text, which keeps the zeros.
-
-    Dask takes the columns of the first file, so files that differ in their columns are refused.
-    """
-    names = [(path, name) for path in paths for name in visible_files(path, folder_files(Path(path)))]
-    files = [Path(path, name) for path, name in names] + [Path(p) for p in paths if Path(p).is_file()]
-    stored = [set(pq.read_schema(file).names) for file in files if file.suffix in PARQUET_SUFFIXES] or [set()]
-    if uneven := set.union(*stored) - set.intersection(*stored) - {"__index_level_0__"}:
-        raise InputError(
-            f"Only some of the files have the columns {listing(sorted(uneven))}. Give all of them the same "
-            "columns, or leave out --scheduler."
-        )
-    keys = {part.split("=")[0] for _, name in names for part in name.split("/")[:-1] if "=" in part}
-    fields = [(key, pa.string()) for key in sorted(keys - stored[0])]
-    return {"schema": pa.schema(fields), "flavor": "hive"}

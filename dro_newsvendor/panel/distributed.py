@@ -58,9 +58,12 @@ def load_distributed(sales: Any, keys: list[str] | None, start: Any, progress: b
     labels, dates = dask.compute(_distinct(sales[names]), _distinct(sales[["date"]]))
     for name, column in (*labels.items(), *dates.items()):
         if column.hasnans:
-            raise InputError(f"Some rows have no {name}. Fill it in, or leave them out with .dropna().")
+            raise InputError(
+                f"Some rows have no {name}. Fill it in, or leave them out with .dropna(). Dask loses the "
+                "names of folders such as item=00417 unless the frame is passed as it was read."
+            )
     items, rows = _numbered(labels)
-    calendar = calendar_before(pd.Index(dates["date"]), start)
+    calendar = replace(calendar_before(pd.Index(dates["date"]), start), zone=facts.get("zone", ""))
 
     count = math.ceil(len(items) * len(calendar.periods) / _CELLS_IN_PART)
     count = min(max(count, min(sales.npartitions, _LEAST_PARTS)), len(items))
@@ -99,7 +102,13 @@ def in_long_form(sales: Any, options: ReadOptions) -> Any:
     else:
         names = _plain_columns(sample, options)
     for theirs, ours in names.items():
-        if ours in VALUES and pd.api.types.infer_dtype(sample[theirs]) in ("string", "mixed", "categorical"):
+        is_text = ours in VALUES and pd.api.types.infer_dtype(sample[theirs]) in (
+            "string",
+            "mixed",
+            "categorical",
+        )
+        # Dask turns Python's decimals into text.
+        if is_text and not sample[theirs].dropna().astype(str).str.fullmatch(r"-?\d+(\.\d+)?").all():
             raise InputError(f"The column {theirs!r} holds text. Convert it to numbers first.")
     (header,) = (theirs for theirs, ours in names.items() if ours == "date")
     sales = sales[list(names)].rename(columns=names)
@@ -164,7 +173,7 @@ def _distinct(frame: Any) -> Any:
 
 def _merged(frames: list[pd.DataFrame]) -> pd.DataFrame:
     frame = pd.concat([frame for frame in frames if len(frame)] or frames[:1]).drop_duplicates()
-    coded = frame.select_dtypes("category")
+    coded = frame.select_dtypes("category").dropna(axis="columns")
     return frame.astype({name: coded[name].cat.categories.dtype for name in coded}).reset_index(drop=True)
 
 
@@ -191,16 +200,22 @@ def _in_numbers(frame: pd.DataFrame, lookup: tuple[pd.Index, np.ndarray]) -> pd.
         "item": rows[labels.get_indexer(_index_of(frame[labels.names]))],
         "date": frame["date"].array,
     }
-    values = {
-        name: frame[name].astype("Float64").to_numpy(float, na_value=np.nan)
-        for name in VALUES
-        if name in frame
-    }
+    try:
+        numbers = {name: frame[name].astype("Float64") for name in VALUES if name in frame}
+    except (ValueError, TypeError) as error:
+        raise InputError(f"The sales hold text ({error}). Convert it to numbers first.") from error
+    values = {name: column.to_numpy(float, na_value=np.nan) for name, column in numbers.items()}
     return pd.DataFrame(columns | values)
 
 
 def _raw_chunks(frame: pd.DataFrame, items: pd.DataFrame, calendar: Calendar) -> Part:
-    frame = frame.reset_index(drop=True).sort_values("item", kind="stable")
+    frame = frame.reset_index(drop=True)
+    if calendar.zone:  # The hour that the clocks repeat in autumn is one period.
+        again = frame["date"].dt.tz_localize(calendar.zone, "NaT", "shift_forward").isna()
+        frame = pd.concat(
+            [frame[~again], frame[again].groupby(["item", "date"], as_index=False).sum(min_count=1)]
+        )
+    frame = frame.sort_values("item", kind="stable")
     raw = raw_chunk(frame, calendar)
     if raw is None:
         twice = frame[frame.assign(date=calendar.steps(frame["date"])).duplicated(["item", "date"])]

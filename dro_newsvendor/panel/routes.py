@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
+from dro_newsvendor.panel.folders import with_names_as_text
 from dro_newsvendor.panel.loading import load_local
 from dro_newsvendor.panel.panel import DemandPanel
 
@@ -20,5 +21,6 @@ def load_panel(
         return load_local(sales, keys, start, progress, drivers)
     from dro_newsvendor.panel.distributed import load_distributed, without_drivers
 
+    sales = with_names_as_text(sales)
     sales, table = without_drivers(sales, keys, drivers) if drivers else (sales, None)
     return replace(load_distributed(sales, keys, start, progress), drivers=table)

@@ -12,6 +12,7 @@ import pytest
 import xlsxwriter
 
 import dro_newsvendor as dn
+from dro_newsvendor.panel.routes import load_panel
 from dro_newsvendor.tables import parse_duration, read_series
 
 QUICK = {"critical_ratio": 0.5, "model": "scarf", "forecast": "history"}
@@ -124,3 +125,13 @@ def test_last_weeks_list_is_this_weeks_open_orders(tmp_path, suffix):
         dn.plan_orders(sales, open_orders=tmp_path / f"l.{suffix}", **options)["open_orders_counted"].item()
         == 70
     )
+
+
+def test_folders_decimals_and_a_repeated_hour_on_dask(hourly, tmp_path):
+    dd = pytest.importorskip("dask.dataframe")
+    sales = pd.DataFrame({"item": "00417", "date": range(1, 9), "demand": decimal.Decimal("3.5")})
+    sales.to_parquet(tmp_path, partition_cols=["item"])
+    frames = dd.read_parquet(tmp_path), dd.from_pandas(sales, 1), dd.from_pandas(hourly, 1)
+    for local, distributed in zip((sales, sales, hourly), frames, strict=True):
+        ours, theirs = (load_panel(one, None, None, None).chunks.gather()[0] for one in (local, distributed))
+        assert list(ours.items) == list(theirs.items) and np.array_equal(ours.demand, theirs.demand)
