@@ -26,6 +26,7 @@ from dro_newsvendor.sales.files.frames import frame_table
 from dro_newsvendor.sales.keys import BETWEEN
 from dro_newsvendor.sales.limits import QUANTITY
 from dro_newsvendor.sales.options import ReadOptions
+from dro_newsvendor.sales.table import zone_name
 from dro_newsvendor.sales.vocabulary import meaning
 
 _CLEAN_HEADERS = ({"item", "date", "demand"}, {"unique_id", "ds", "y"})
@@ -48,6 +49,9 @@ def load_local(
             )
         sales, table, drivers = sales.history, sales.drivers, None
     if not drivers and _looks_clean(sales, keys):
+        if zone := getattr(sales["date"].dtype, "tz", None):  # Times are taken as the clocks showed them.
+            sales = sales.assign(date=sales["date"].dt.tz_localize(None))
+            sales.attrs[SOURCE] = {"zone": zone_name(zone)}
         raw, calendar = _raw_history(sales, start)
     if raw is None:
         # In the columns of a history, a missing value is unknown whichever library holds the frame.
@@ -158,8 +162,6 @@ def _looks_clean(sales: Any, keys: list[str] | None) -> bool:
     if not isinstance(sales, pd.DataFrame) or sales.empty or not sales.columns.is_unique:
         return False
     if not {"item", "date", "demand"} <= set(sales.columns) or sales["date"].dtype.kind not in "Miu":
-        return False
-    if getattr(sales["date"].dtype, "tz", None):  # The reader takes the times as the clocks showed them.
         return False
     if any(sales[name].dtype.kind not in "biuf" for name in VALUES if name in sales) or needs_cleaning(sales):
         return False

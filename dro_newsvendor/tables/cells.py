@@ -14,7 +14,7 @@ from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales.calendar import WEEKDAYS, to_periods
 from dro_newsvendor.sales.cells.dates import read_periods
 from dro_newsvendor.sales.cells.numbers import boolean, number, read_numbers, unit_of
-from dro_newsvendor.sales.cells.spellings import NO_PERIOD, is_period, spelling
+from dro_newsvendor.sales.cells.spellings import NO_PERIOD, spelling
 from dro_newsvendor.sales.options import ReadOptions
 from dro_newsvendor.sales.table import Column, Table
 from dro_newsvendor.sales.vocabulary import fold, is_missing, known, meaning
@@ -59,9 +59,13 @@ def is_flag(column: Column) -> bool:
 
 
 def has_dates(column: Column) -> bool:
-    return column.values.dtype.kind == "M" or holds(
-        column, lambda cell: not number(cell) and is_period(cell), 0.3
-    )
+    """Say whether the cells are dates. Codes such as S1 and P2 only resemble periods."""
+
+    def is_dated(cell: str) -> bool:
+        found = None if number(cell) else spelling(cell)
+        return bool(found and (found.year or found.is_dated or found.kind in ("day", "numeric")))
+
+    return column.values.dtype.kind == "M" or holds(column, is_dated, 0.3)
 
 
 def is_in_packs(cell: str) -> bool:

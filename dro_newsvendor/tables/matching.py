@@ -58,7 +58,9 @@ def match(reading: Reading, names: Collection[str], but: Collection[Column | Non
     fields = [field for name, field in reading.fields.items() if name in names and reading.lacks(name)]
     fitting = []
     for column in (column for column in reading.free() if column not in but):
-        own = [field for field in fields if field.name == column.name and field.kind not in DATED]
+        own = [
+            field for field in fields if field.name == column.name and _is_as_named(column, field, reading)
+        ]
         ranks = (((-2, 0) if own else _rank(column, field, reading), field) for field in own or fields)
         fitting += [(rank, fields.index(field), field, column) for rank, field in ranks if rank]
     best: dict[str, tuple[int, int]] = {}
@@ -75,6 +77,15 @@ def match(reading: Reading, names: Collection[str], but: Collection[Column | Non
             reading.take(field.name, *taken, column)
         elif rank == best[field.name] and not field.several and field.kind not in WORDED:
             reading.ask([column], f"fits as well as {taken[0].name!r}", **{field.name: column.name})
+
+
+def _is_as_named(column: Column, field: Field, reading: Reading) -> bool:
+    """A field's own name wins. But a "date" yields to a "due date", and "ordered" may be a quantity."""
+    if field.kind not in DATED:
+        return True
+    is_numbered = isinstance(reading.request.start, int | np.integer)
+    has_rival = any(c is not column and about(c, "date due expected arrival") for c in reading.table.columns)
+    return not has_rival if field.name == "date" else is_numbered and "quantity" in reading.table.headers
 
 
 def require(reading: Reading, *names: str) -> None:

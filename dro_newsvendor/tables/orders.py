@@ -69,7 +69,11 @@ def _own_list(tables: list[Table]) -> list[Table]:
     if (orders := order_list_in(tables)) is None:
         return tables
     placed = orders.get("order_date", orders.get("date", orders["arrival"]))
-    lines = {"date": orders["arrival"], "quantity": orders["order"].fillna(0), "ordered": placed}
+    lines = {
+        "date": orders.get("delivery", orders["arrival"]),
+        "quantity": orders["order"].fillna(0),
+        "ordered": placed,
+    }
     return [
         frame_table(orders.filter(["item", "supplier"]).assign(**lines, listed_as=PLANNED), tables[0].name)
     ]

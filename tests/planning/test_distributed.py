@@ -142,7 +142,7 @@ def test_several_keys(in_process, shop):
     [
         (lambda s: pd.concat([s, s.tail(1)]), "'i11' has several rows for 2024-05-19"),
         (lambda s: s.assign(item=s["item"].mask(s.index == 900)), "no item"),
-        (lambda s: s.astype({"demand": str}), "'demand' holds text"),
+        (lambda s: s.assign(demand="1,5"), "'demand' holds text"),
         (
             lambda s: s.assign(date=s["date"].mask(s.index == 5, pd.Timestamp("2206-01-06"))),
             "2206-01-06 lies",

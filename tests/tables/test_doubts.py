@@ -158,3 +158,10 @@ def test_a_recipe_is_turned_into_the_unit_of_the_stock(facts):
     assert tables.recipes["quantity"].tolist() == [0.05]
     with pytest.raises(dn.InputError, match="'A10' takes 'B20' in g, which is stocked in l"):
         facts(recipes=recipe, items="SKU,Unit,Stock|B20,l,3")
+
+
+@pytest.mark.parametrize("start", [None, 61])
+def test_codes_that_resemble_periods_do_not_unseat_numbered_dates(start):
+    lines = {"item": ["P1", "P2"], "supplier": "s1", "ordered": [1, 2], "received": [3, 9], "quantity": 5}
+    receipts = dn.read_receipts(pd.DataFrame(lines), start=start)
+    assert receipts.to_dict("list") == pd.DataFrame(lines).to_dict("list")
