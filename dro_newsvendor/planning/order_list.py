@@ -37,7 +37,6 @@ _SHOWN_WITH = {
     **dict.fromkeys(("unit_cost", "value"), frozenset({"cost"})),
     **dict.fromkeys(("reorder_point", "order_up_to"), frozenset({"fixed_cost"})),
     "worst_case_profit": {"price"},
-    "lead_time": {"lead_time", "receipts"},
     "supplier_safety_stock": {"lead_time_max", "receipts"},
     **dict.fromkeys(("supplied_by", "pooling_saves"), frozenset({"supplied_by"})),
     "used_by": {"recipes"},
