@@ -103,7 +103,7 @@ def _about_stock(shelf: Shelf) -> Iterator[Note]:
     lost, supply = shelf.written_off, shelf.assortment.supply
     late, is_learnt = shelf.position.overdue - lost, np.asarray(supply is not None and supply.is_learnt)
     findings = [
-        *(finding for finding in shelf.position.findings() if not finding[1].startswith("overdue")),
+        *shelf.position.findings(),
         (lost > 0, "long overdue: {:g} on order are not counted, as they may never come", lost),
         (
             (late > 0) & is_learnt,

@@ -26,7 +26,7 @@ _DOUBTFUL_SHARE = 0.5  # of an order's value, which is taken to be at stake if i
 #: The notes that are exceptions too, with their headings. The first ones say how many units are at stake.
 _IN_UNITS = {
     "expired": "has expired",
-    **dict.fromkeys(("overdue", "long overdue", "delivered"), "overdue order"),
+    **dict.fromkeys(("overdue", "long overdue"), "overdue order"),
 }
 _HEADINGS = _IN_UNITS | {code: code for code in ("no lead time", "may not keep", "bad row")}
 _FAR_BEYOND = 3  # times the best period ever, in each period until the next delivery
