@@ -23,7 +23,7 @@ _REFIT_WEEKS = 4
 _THRESHOLD = 9.0  # the fall in chi-square that a term must bring
 _PROVEN = 20.0  # and that all terms must bring, besides half the noise, for the fit to count half
 _RUNS = (3, 9)  # the weeks in the runs of residuals in which a drift is looked for
-_LARGEST_DRIFT = 2.5  # standard errors
+_LARGEST_DRIFT = 3.2  # standard errors
 _LEAST_WEIGHT = 0.02
 _LARGEST_ERROR = 0.1  # The fit counts half if it is this uncertain, as a share of demand.
 
@@ -80,7 +80,7 @@ class HarmonicRegression:
         usual = parts.pool.learn(
             "drift", lambda: drift.clip(-1, 4).sum(axis=0) / ((drift != 0).sum(axis=0) + 1)
         )
-        trust = trust * expit(4 * (_LARGEST_DRIFT - usual.clip(0) - drift))
+        trust = trust * expit(4 * (_LARGEST_DRIFT - 2 * (usual - 0.5).clip(0) - drift))
         self.weight = trust[:, self._in_force]
         if (self.weight > _LEAST_WEIGHT).any():
             self.weight *= self._unchanged(sales, exposure)

@@ -8,15 +8,19 @@ is nearly normal for gamma demand (Wilson and Hilferty, 1931), and so can reach 
 from __future__ import annotations
 
 import numpy as np
-from scipy.special import erfcx, log_ndtr, ndtri_exp
+from scipy.special import erfcx, log_ndtr, ndtri_exp, softmax
 
+from dro_newsvendor.forecasting.smoothing import discounted, lagged
 from dro_newsvendor.forecasting.timeline import Timeline
 
 _POWER = 3
 _LOWEST_SURPRISE = -1.6  # a holiday's low sales say nothing about how high demand can go
-_FIRST_NOISE = 0.15  # before any evidence, as a share of the first cube root
-_SEASON_SPREAD = 0.22  # likewise
+#: One filter runs for each column: the noise and the spread of the season before any evidence, as shares of
+#: the first cube root, and the factor on the drifts. Sell-outs teach so little that a wrong start would last.
+_STARTS = np.array([[0.15, 0.05, 0.05], [0.22, 0.12, 0.01], [1.0, 0.5, 0.1]])
+_FIRST_LEVEL_ERROR = 0.22
 _LEVEL_DRIFT, _SEASON_DRIFT = 0.01, 0.005  # variances per period and per cycle, as shares of the noise's
+_EVIDENCE_DECAY = 0.99
 _JUMP_DRIFT = 0.08
 _SLOWEST_NOISE_GAIN = 0.02
 _GOLDEN = (5**0.5 - 1) / 2
@@ -34,7 +38,7 @@ def restore(sales: np.ndarray, stockout: np.ndarray, timeline: Timeline) -> tupl
         return expected, drawn
     bounds, sides = _evidence(sales[rows], stockout[rows])
     roots = bounds ** (1 / _POWER)
-    centre, spread = _filter(roots.T.copy(), sides.T.copy(), timeline)
+    centre, spread = _likeliest(roots.T, sides.T, timeline)
     row, period = np.nonzero(stockout[rows] & (spread.T > 0) & ~np.isnan(sales[rows]))
     centre, spread, sold = centre[period, row], spread[period, row], sales[rows[row], period]
     log_tail = np.nan_to_num(log_ndtr((centre - roots[row, period]) / spread))
@@ -58,8 +62,29 @@ def _evidence(sales: np.ndarray, sold_out: np.ndarray) -> tuple[np.ndarray, np.n
     return np.where(sold_out, least, np.maximum(sales, half)), sides
 
 
-def _filter(roots: np.ndarray, side: np.ndarray, timeline: Timeline) -> tuple[np.ndarray, np.ndarray]:
-    """Return the mean and standard deviation [period, item] of each root, given the earlier ones."""
+def _likeliest(roots: np.ndarray, side: np.ndarray, timeline: Timeline) -> tuple[np.ndarray, np.ndarray]:
+    """Return the mean and standard deviation [period, item] of each root, given the earlier ones.
+
+    The filters are weighted by how likely they made those earlier roots.
+    """
+    shape = len(roots), _STARTS.shape[1], roots.shape[1]
+    roots, side = (np.tile(part, shape[1]) for part in (roots, side))
+    centres, spreads = _filter(roots, side, np.repeat(_STARTS, shape[2], axis=1), timeline)
+    seen = (spreads > 0) & ~np.isnan(roots)
+    z, sides = ((roots[seen] - centres[seen]) / spreads[seen]).clip(-4, 4), side[seen]
+    logs = -(z**2) / 2 - np.log(spreads[seen])
+    logs[sides != 0] = log_ndtr(-(sides * z)[sides != 0])
+    evidence = np.zeros(roots.shape)
+    evidence[seen] = logs
+    weights = softmax(lagged(discounted(evidence.T, _EVIDENCE_DECAY)).T.reshape(shape), axis=1)
+    centre, spread = ((weights * part.reshape(shape)).sum(axis=1) for part in (centres, spreads))
+    return centre, spread
+
+
+def _filter(
+    roots: np.ndarray, side: np.ndarray, starts: np.ndarray, timeline: Timeline
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the mean and standard deviation of each root by one filter, whose `starts` are by item."""
     sold = (roots > 0) & (side >= 0)
     first = np.argmax(sold, axis=0)
     level = np.where(sold, roots, 0)[first, np.arange(roots.shape[1])]
@@ -67,9 +92,10 @@ def _filter(roots: np.ndarray, side: np.ndarray, timeline: Timeline) -> tuple[np
     informative = started & ~np.isnan(roots)
     gains = informative * np.maximum(1.5 / (informative.cumsum(axis=0) + 4), _SLOWEST_NOISE_GAIN)
     roots, unit = np.nan_to_num(roots), np.where(level > 0, level, 1) ** 2
-    noise, level_doubt = _FIRST_NOISE**2 * unit, _SEASON_SPREAD**2 * unit
+    noise, level_doubt = starts[0] ** 2 * unit, _FIRST_LEVEL_ERROR**2 * unit
+    level_drift, season_drift = _LEVEL_DRIFT * starts[2], _SEASON_DRIFT * starts[2]
     season = np.zeros((timeline.cycle, len(level)))
-    season_doubt = season + level_doubt * (timeline.cycle > 1)
+    season_doubt = season + starts[1] ** 2 * unit * (timeline.cycle > 1)
     centres, spreads = np.empty_like(roots), np.empty_like(roots)
     for period, phase in enumerate(timeline.steps[: len(roots)] % timeline.cycle):
         variance = noise + level_doubt + season_doubt[phase]
@@ -81,8 +107,8 @@ def _filter(roots: np.ndarray, side: np.ndarray, timeline: Timeline) -> tuple[np
         step, learnt = seen * surprise.clip(_LOWEST_SURPRISE, 4) / spreads[period], seen * learnt
         level += level_doubt * step
         season[phase] += season_doubt[phase] * step
-        level_doubt += seen * _LEVEL_DRIFT * noise - learnt * level_doubt**2 / variance
-        season_doubt[phase] += seen * _SEASON_DRIFT * noise - learnt * season_doubt[phase] ** 2 / variance
+        level_doubt += seen * level_drift * noise - learnt * level_doubt**2 / variance
+        season_doubt[phase] += seen * season_drift * noise - learnt * season_doubt[phase] ** 2 / variance
         # A jump is more likely a new level than a new amount of noise.
         level_doubt += seen * _JUMP_DRIFT * noise * (surprise.clip(2, 4) ** 2 - 4)
         noise *= 1 + gains[period] * (surprise.clip(_LOWEST_SURPRISE, 2.2) ** 2 - learnt)
