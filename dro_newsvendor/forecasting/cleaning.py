@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import betaln
 
 from dro_newsvendor.forecasting.pooling import Pool
 from dro_newsvendor.forecasting.smoothing import columns, discounted, lagged, past_ratio, quotient
@@ -108,14 +109,20 @@ def _shop_closed(sold: np.ndarray, observed: np.ndarray, pool: Pool) -> np.ndarr
 def _interrupted(sold: np.ndarray, trading: np.ndarray, pool: Pool) -> np.ndarray:
     """Return the zeros that end a run too long for chance, at the item's share of zeros before the run."""
     zeros, positions = trading & ~sold, np.arange(sold.shape[1])
-    chance = (lagged(discounted(zeros, _SLOW_DECAY)) + 0.2) / (lagged(discounted(trading, _SLOW_DECAY)) + 0.4)
+    seen = lagged(discounted(trading, _SLOW_DECAY)) + 0.4
+    chance = (lagged(discounted(zeros, _SLOW_DECAY)) + 0.2) / seen
     chance = np.maximum(chance, _share_in_phase(zeros, trading, pool))
     last_sale = np.maximum.accumulate(positions * sold, axis=1)
     rows, periods = np.nonzero(zeros)
     idle = periods - last_sale[rows, periods]
     # Zeros come in clusters more often than independent ones would, so a longer run needs more evidence.
     limit = pool.settings.closure_chance ** np.sqrt(idle).clip(1, 2)
-    zeros[rows, periods] = chance[rows, periods - idle + 1] ** idle < limit
+    share, count = (part[rows, periods - idle + 1] for part in (chance, seen))
+    found = share**idle < limit
+    # A share that rests on few periods makes a long run far likelier. This is the beta-binomial chance.
+    before, after = count[found] * share[found], np.maximum(count[found] * (1 - share[found]), 0.2)
+    found[found] = betaln(before + idle[found], after) - betaln(before, after) < np.log(limit[found])
+    zeros[rows, periods] = found
     return zeros
 
 
@@ -124,7 +131,10 @@ def _stopped(sold: np.ndarray, trading: np.ndarray, pool: Pool) -> np.ndarray:
     age, sales = trading.cumsum(axis=1), sold.cumsum(axis=1)
     then = np.maximum.accumulate(age * sold, axis=1)
     idle, least = age - then, max([_STOPPED_PERIODS, *(season.length for season in pool.timeline.seasons)])
-    return lagged((idle > least) & (idle * sales > _STOPPED_SALES * (then + 1)))
+    stopped = (idle > least) & (idle * sales > _STOPPED_SALES * (then + 1))
+    # A few sales in a row may be chance too, so the rate that they show is taken with its own error.
+    stopped[stopped] = (then[stopped] / age[stopped]) ** (sales[stopped] - 1) < pool.settings.closure_chance
+    return lagged(stopped)
 
 
 def _constant(demand: np.ndarray, known: np.ndarray) -> np.ndarray:

@@ -164,8 +164,8 @@ def _fit(roots: np.ndarray, weights: np.ndarray, weeks: np.ndarray) -> _Fit:
     level = quotient(products[:, 0], gram[:, 0, 0])
     error = 2 * quotient(np.sqrt(quotient(noise * terms, gram[:, 0, 0])), level)
     # Only the weeks past the first year show that a season repeats, and many terms can fit anything.
-    repeated = np.maximum(count - 52, 0) / (1 + (terms - 1) ** 2 / 2)
+    repeated = np.maximum(count - 52, 0) / (1 + (terms - 1) ** 2)
     proven = np.minimum(gain / (_PROVEN + count / 2), 99) ** 6
     trust = proven / (proven + 1) * repeated**4 / (repeated**4 + 1)
     trust *= (count >= _FEWEST_WEEKS) / (1 + np.minimum(error / _LARGEST_ERROR, 99) ** 4)
-    return _Fit(coefficients, inverse * noise[:, None, None], noise, trust, drift * (count >= _FEWEST_WEEKS))
+    return _Fit(coefficients, inverse * noise[:, None, None], noise, trust, (drift + used[:, 1]) * (count >= _FEWEST_WEEKS))
