@@ -28,6 +28,7 @@ _STOPPED_PERIODS, _STOPPED_SALES = 13, 12  # the least silence, and the sales th
 class Series:
     """Arrays [item, origin]. Demand is zero where it is not observed, as in the last column."""
 
+    recorded: np.ndarray
     observed: np.ndarray  # recorded, and not before the item's first sale
     known: np.ndarray  # observed, and not part of a closure
     demand: np.ndarray  # with sold-out periods at their expected demand
@@ -52,10 +53,12 @@ def clean(chunk: Chunk, pool: Pool) -> Series:
     else:
         demand, drawn = map(padded, restore(chunk.demand, chunk.stockout, pool.timeline))
     sold = demand > 0
-    observed = padded(~np.isnan(chunk.demand)) & np.logical_or.accumulate(sold, axis=1)
+    recorded = padded(~np.isnan(chunk.demand))
+    observed = recorded & np.logical_or.accumulate(sold, axis=1)
     trading = observed & (sold | ~pool.learn("closures", lambda: _shop_closed(sold, observed, pool)))
     known = trading & ~_interrupted(sold, trading, pool)
     return Series(
+        recorded=recorded,
         observed=observed,
         known=known,
         demand=demand,

@@ -15,6 +15,7 @@ from scipy.special import ndtri
 
 from dro_newsvendor.ambiguity.labels import NO_LABELS
 from dro_newsvendor.ambiguity.samples import Sample
+from dro_newsvendor.forecasting.calibration import effective_size
 from dro_newsvendor.forecasting.notes import Finding
 from dro_newsvendor.forecasting.paths import JointRanks, even_levels, path_ranks, with_totals
 from dro_newsvendor.forecasting.residuals import LEVELS, MASSES, Quantiles
@@ -114,7 +115,8 @@ class ModelDistributions:
                 self._total(window, rows, columns), mean, self.sale_unit[rows, columns]
             )
         size = np.minimum(self.age[rows, columns] / window.length, _MEMORY)
-        return Sample(values, weights, NO_LABELS, size)
+        excess = self._of(window).quantiles.radius[columns]
+        return Sample(values, weights, NO_LABELS, effective_size(size, excess))
 
     def paths(
         self, rows: np.ndarray, origins: np.ndarray, window: Window, count: int, joint: JointRanks | None
@@ -159,8 +161,7 @@ class ModelDistributions:
         return {name: per_log * values for name, values in logs.items()}
 
     def errors(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
-        predictive = self.totals[window] if window.length > 1 else self.steps[window.offset].predictive
-        return predictive.errors[0], predictive.errors[1]
+        return self._of(window).errors[0], self._of(window).errors[1]
 
     def doubts(self, window: Window) -> Iterator[Finding]:
         return iter(self.findings[window])
@@ -189,6 +190,9 @@ class ModelDistributions:
             },
             supplied=None if self.supplied is None else self.supplied[rows],
         )
+
+    def _of(self, window: Window) -> Predictive:
+        return self.totals[window] if window.length > 1 else self.steps[window.offset].predictive
 
     def _period(self, ahead: int, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """Return the atoms [level, cell] of the period `ahead`."""

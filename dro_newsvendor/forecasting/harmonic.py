@@ -168,4 +168,10 @@ def _fit(roots: np.ndarray, weights: np.ndarray, weeks: np.ndarray) -> _Fit:
     proven = np.minimum(gain / (_PROVEN + count / 2), 99) ** 6
     trust = proven / (proven + 1) * repeated**4 / (repeated**4 + 1)
     trust *= (count >= _FEWEST_WEEKS) / (1 + np.minimum(error / _LARGEST_ERROR, 99) ** 4)
-    return _Fit(coefficients, inverse * noise[:, None, None], noise, trust, (drift + used[:, 1]) * (count >= _FEWEST_WEEKS))
+    return _Fit(
+        coefficients,
+        inverse * noise[:, None, None],
+        noise,
+        trust,
+        (drift + used[:, 1]) * (count >= _FEWEST_WEEKS),
+    )

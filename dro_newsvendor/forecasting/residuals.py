@@ -11,6 +11,7 @@ from functools import cache
 import numpy as np
 from scipy.special import gamma, gammainc, gammaincinv
 
+from dro_newsvendor.forecasting.calibration import CHECKED_ORIGINS, excess_radius, expected_costs
 from dro_newsvendor.forecasting.pooling import Pool
 from dro_newsvendor.forecasting.ridge import before_each_epoch, epoch_in_force, epochs
 from dro_newsvendor.forecasting.smoothing import lagged, quotient
@@ -51,6 +52,7 @@ class Quantiles:
 
     epoch: np.ndarray  # by origin from the first, as an index into the arrays
     pooled: np.ndarray  # [level, epoch, group]
+    radius: np.ndarray  # by origin, as `excess_radius` gives it
     bias: np.ndarray  # [origin, group]: the part of their mean that is proven
     excess: np.ndarray  # the rest of it
     steady: np.ndarray  # [item, origin]: how sure it is that the level is constant
@@ -93,7 +95,9 @@ def error_quantiles(
     epoch = epoch_in_force(origins, window.end)[first:]
     used = np.arange(epoch[0], epoch[-1] + 1)
     periods = pool.learn(("periods", window), lambda: _periods_scored(errors, pool))
-    pooled = pool.learn(("quantiles", window), lambda: _pooled(standard, errors, window, used, periods, pool))
+    pooled, radius = pool.learn(
+        ("quantiles", window), lambda: _checked(standard, errors, window, first, periods, pool)
+    )
     windows = periods[epoch, None] / window.end
     mean = np.tensordot(MASSES, pooled, 1)[epoch - epoch[0]]
     # The next period's errors soon show any bias, which is then expected further ahead too.
@@ -115,6 +119,7 @@ def error_quantiles(
     return Quantiles(
         epoch=epoch - epoch[0],
         pooled=pooled,
+        radius=radius,
         bias=bias,
         excess=mean - bias,
         steady=steady,
@@ -126,6 +131,22 @@ def error_quantiles(
 def _periods_scored(errors: Errors, pool: Pool) -> np.ndarray:
     scored = np.bincount(epochs(errors.weight.shape[1]), (errors.weight > 0).any(axis=0))
     return before_each_epoch(scored, pool.settings.epoch_decay)
+
+
+def _checked(
+    standard: np.ndarray, errors: Errors, window: Window, first: int, periods: np.ndarray, pool: Pool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the pooled quantiles in force from `first` on, and the radius that earlier ones called for."""
+    memory = int(np.clip(pool.timeline.per_year, *CHECKED_ORIGINS))
+    start = max(first - window.end - memory, 0)
+    epoch, at = epoch_in_force(standard.shape[1], window.end)[start:], np.s_[:, start:]
+    pooled = _pooled(standard, errors, window, np.arange(epoch[0], epoch[-1] + 1), periods, pool)
+    epoch, group = epoch - epoch[0], group_of(errors.centre[at], errors.scale[at], errors.usual_sale[at])
+    orders, costs = expected_costs(pooled, LEVELS, MASSES)[:, :, epoch, group]
+    radius = excess_radius(
+        errors.sales[at] - errors.centre[at], errors.scale[at], orders, costs, window, memory
+    )
+    return pooled[:, epoch[first - start] :], radius[first - start :]
 
 
 def _pooled(

@@ -13,11 +13,11 @@ from dro_newsvendor.ambiguity.labels import NO_LABELS
 from dro_newsvendor.ambiguity.mixed import MixedSet
 from dro_newsvendor.ambiguity.registry import Model
 from dro_newsvendor.ambiguity.samples import Sample
+from dro_newsvendor.forecasting.calibration import SAMPLING_RADIUS
 from dro_newsvendor.forecasting.tail import TAIL, with_fine_tail
 
 _POWER, _RATE_TIMES_STD = 3, 0.25
 _RATE_TIMES_STD_ON_HISTORY, _POWER_ON_HISTORY = 0.75, 5
-_RADIUS_IN_STANDARD_ERRORS = 0.6
 
 
 class FittedSets(NamedTuple):
@@ -73,7 +73,7 @@ class SetFitter:
             options["rate"] = (_RATE_TIMES_STD_ON_HISTORY if self.on_history else _RATE_TIMES_STD) / spread
             names[:] = [f"{model}:{rate:.4g}" for rate in options["rate"].tolist()]
         if model == Model("wasserstein") and not self.on_history and self.confidence is None:
-            options["radius"] = _RADIUS_IN_STANDARD_ERRORS * sample.std / np.sqrt(sample.size)
+            options["radius"] = SAMPLING_RADIUS * sample.std / np.sqrt(sample.size)
         return FittedSets(model.fit(sample, **options), names)
 
 

@@ -61,7 +61,12 @@ class Smoothers:
     def profiles(self, ahead: int, origins: slice = ALL) -> list[np.ndarray]:
         """Return for each kind the factor on its level in the period `ahead` of each origin."""
         index = self._parts.season.at(ahead, origins)
-        return [np.ones((1, 1)), index, index * self._parts.yearly("course", ahead, origins)]
+        # A phase that sells next to nothing does so even for the smoothers without a season.
+        return [
+            np.minimum(index / _LEAST_INDEX, 1),
+            index,
+            index * self._parts.yearly("course", ahead, origins),
+        ]
 
     def _steadiness(self, slowest: np.ndarray, index: np.ndarray) -> np.ndarray:
         """Return how sure it is that an item's level is constant, and well measured by its own sales."""

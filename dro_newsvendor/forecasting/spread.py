@@ -75,7 +75,8 @@ class Errors:
     scale: np.ndarray  # the absolute error to expect
     usual_sale: np.ndarray  # of one period
     steady: np.ndarray  # how sure it is that the level is constant
-    outcome: np.ndarray
+    outcome: np.ndarray  # with outliers cut down
+    sales: np.ndarray  # as they came, or NaN
     weight: np.ndarray  # how much the error teaches; zero if it is unknown
     record: Record
 
@@ -140,12 +141,14 @@ class Spread:
         first_year = parts.pool.timeline.steps[: weight.shape[1]] < parts.pool.timeline.year
         scale = self.scale(terms, record, window)
         weight = np.where(first_year, weight, taught) * (scale > 0)
+        is_recorded = window_sums(series.recorded, window.offset, window.length) == window.length
         return Errors(
             centre=terms.centre,
             scale=scale,
             usual_sale=terms.usual_sale / window.length,
             steady=self.steady,
             outcome=outcome,
+            sales=np.where(is_recorded, window_sums(series.drawn, window.offset, window.length), np.nan),
             weight=weight,
             record=record,
         )

@@ -49,3 +49,15 @@ def test_the_order_rises_smoothly_as_the_ratio_nears_one(long_form, forecast):
     )
     assert (np.diff(orders, axis=0) >= 0).all() and (orders[4] - orders[3] < 3).all()
     assert np.median(orders, axis=1) == pytest.approx(stats.poisson.ppf(ratios, 100), rel=0.1)
+
+
+def test_the_stated_worst_case_allows_for_what_the_forecast_keeps_missing(long_form):
+    rng = np.random.default_rng(0)
+    bulk = np.where(rng.random((300, 20)) < 0.01, rng.pareto(2.5, (300, 20)) * 600, 0).round()
+    ratios = []
+    for demand in (rng.poisson(40, bulk.shape) + extra for extra in (0, bulk)):
+        found = (
+            dn.backtest(long_form(demand), critical_ratio=0.9, models="auto").set_index("model").loc["auto"]
+        )
+        ratios.append(found["cost"] / found["worst_case_cost"])
+    assert ratios == pytest.approx([0.75, 0.85], abs=0.22)
