@@ -63,7 +63,7 @@ class Smoothers:
         index = self._parts.season.at(ahead, origins)
         # A phase that sells next to nothing does so even for the smoothers without a season.
         return [
-            np.minimum(index / _LEAST_INDEX, 1),
+            index + (1 - index) * (index / _LEAST_INDEX - 0.5).clip(0, 1),
             index,
             index * self._parts.yearly("course", ahead, origins),
         ]

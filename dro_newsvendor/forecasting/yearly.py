@@ -55,9 +55,9 @@ def yearly(series: Series, most: np.ndarray, exposure: np.ndarray, pool: Pool) -
             _over_the_years(dates.believed_surprise, pool) + 1e-9, _over_the_years(None, pool) + 1e-9
         )
         rest = (np.maximum(surprise, 0.1) / np.maximum(dates.shared_effect, 0.1)) ** _WEEKLY_SURPRISE
-        (effect, slip), (rest, more) = (
-            _blurred(values, pool.settings.week_slip) for values in (effect, rest)
-        )
+        # Several years show for themselves whether a peak keeps to its week.
+        chance = pool.settings.week_slip / np.maximum((timeline.years_before >= 0).sum(axis=0), 1) ** 4
+        (effect, slip), (rest, more) = (_blurred(values, chance) for values in (effect, rest))
         course, doubt = course * rest, np.hypot(doubt, slip + more)
     sales = window_sums(dates.trimmed, -half // 2, half + 1) / (half + 1)
     return Yearly(
@@ -79,7 +79,7 @@ def _over_the_years(values: np.ndarray | None, pool: Pool) -> np.ndarray:
     return total
 
 
-def _blurred(values: np.ndarray, slip: float) -> tuple[np.ndarray, np.ndarray]:
+def _blurred(values: np.ndarray, slip: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the mean and the standard deviation of weekly values that may slip by a week."""
     padded = np.pad(values, ((0, 0), (1, 1)), mode="edge")
     sides = np.array([padded[:, :-2], padded[:, 2:]]) - values
