@@ -115,6 +115,7 @@ def _with_terms(plan: pd.DataFrame, parts: list[Lines], problem: Problem) -> pd.
                 supplier_minimum=problem.catalogue.offers.columns["supplier_minimum"][part.offer_rows],
                 first=part.dates[np.where(from_the_start, 0, part.policy.first)],
                 last=part.dates[end - 1],
+                is_warehouse=part.policy.tier > 0,
                 step=decision.terms.pack_size,
                 expires=part.period + np.where(lasts, decision.arrival + decision.terms.shelf_life, end) - 1,
                 part=number,

@@ -50,6 +50,7 @@ def summary(content: Content) -> str:
         first = lines[lines["now"]]
         when = dates(first["arrival"].min(), first["last"].max(), unit)
         said = f"Nothing is ordered for {when}. The list has {items}."
+        said = "Nothing is bought now." if lines["is_transfer"].any() else said
     else:
         count = now["item"].nunique()
         items = items if counted(count, "item") == items else f"{count:,} of the {items}"
@@ -80,7 +81,7 @@ def basis(content: Content) -> dict[str, str]:
     said = {
         "Assumed": [*content.plan.attrs.get("assumptions", ()), *_carrying(lines, content.period_name)],
         "Target": _targets(lines),
-        "Costs": _costs(lines[lines["has_costs"].astype(bool)], content.period_name),
+        "Costs": _costs(lines[lines["has_costs"] & ~lines["is_warehouse"]], content.period_name),
         "Aim": [_AIMS[content.criterion]] if content.criterion in _AIMS else [],
         "Dates": _timing(lines, content),
         "Budget": _budget(content),

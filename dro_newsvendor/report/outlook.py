@@ -70,7 +70,7 @@ def outlook(
 def _outflow(
     parts: list[Lines], tables: list[pd.DataFrame], items: pd.Index, means: np.ndarray, warehouses: np.ndarray
 ) -> np.ndarray:
-    """Return what leaves each shelf. A warehouse loses its transfers, and after the last its stores' sales."""
+    """Return what leaves each shelf. At a warehouse it is its transfers, and later its stores' sales."""
     outflow = means.copy()
     for part, table in zip(parts, tables, strict=True):
         own = items.get_indexer(table["item"])

@@ -131,7 +131,12 @@ def cost_plot() -> ItemPlot:
 
 
 def money_plot(content: Content) -> tuple[Chart, Series]:
-    """What is bought in each period, and what the stock at its end is worth."""
+    """What is bought in each period, and what the stock at its end is worth.
+
+    It stops where the first item's orders run out, after which the stock would only seem to fall.
+    """
+    end = max(content.lines["order_date"].max(), content.lines.groupby("item", observed=True)["last"].max().min())
+    shown = content.coming <= end
     lines = order_lines(content.lines).reindex(columns=["order_date", "value", "is_transfer"])
     bought = lines[~lines["is_transfer"]].groupby("order_date")["value"].sum().reindex(content.coming)
     held = [
@@ -139,8 +144,8 @@ def money_plot(content: Content) -> tuple[Chart, Series]:
         for item in content.items.values()
     ]
     layers = (Layer("purchases", "purchases", "column", TINT), Layer("stock", "stock value", "line", BLUE))
-    chart = Chart(title="Purchases and stock value", layers=layers, axis=content.coming)
-    return chart, {"purchases": bought.to_numpy(), "stock": np.nansum(held, axis=0)}
+    chart = Chart(title="Purchases and stock value", layers=layers, axis=content.coming[shown])
+    return chart, {"purchases": bought.to_numpy()[shown], "stock": np.nansum(held, axis=0)[shown]}
 
 
 def sets_plot(content: Content) -> ItemPlot:

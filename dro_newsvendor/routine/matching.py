@@ -109,7 +109,7 @@ def _placed_with(orders: list[Sent], entry: Entry, dated: bool) -> Sent | None:
     near = [order for order in near if not entry.date < order.ordered]
 
     def distance(order: Sent) -> tuple[float, bool, float]:
-        """Two suppliers may get an order on one day, and the quantity or the delivery then tells them apart."""
+        """Of two orders on one day, the quantity or the delivery tells which it is."""
         return (
             abs(order.ordered - entry.ordered),
             order.quantity != entry.quantity,

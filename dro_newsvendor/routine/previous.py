@@ -10,6 +10,7 @@ import pandas as pd
 
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.output.order_lists import read_order_list
+from dro_newsvendor.output.purchases import order_lines
 from dro_newsvendor.sales.calendar import period_label
 from dro_newsvendor.sales.options import counted, listing
 
@@ -43,7 +44,10 @@ def with_previous(
     if (before["arrival"].dtype.kind == "M") != (plan["arrival"].dtype.kind == "M"):
         raise InputError("Only one of the two lists has dates. Give an earlier list for the same history.")
     matched = _matched(plan, before)
-    outcome = _outcome(before, history)
+    # What a warehouse or a component supplies to other items is not among the sales.
+    lines = order_lines(plan).reindex(columns=["item", "place", "supplied_by", "used_by"]).fillna("")
+    supplies = (lines["used_by"] != "") | lines["place"].isin(set(lines["supplied_by"]) - {""})
+    outcome = _outcome(before, history[~history["item"].isin(lines.loc[supplies, "item"])], history["date"])
     by_item = outcome.groupby("item")[["forecast", "sold"]].sum(min_count=1).reindex(names)
     is_first = ~names.duplicated().to_numpy()
     result = plan.assign(
@@ -108,13 +112,13 @@ def _reason(order: float, earlier: float, moves: np.ndarray, by_hand: float) -> 
     return f"{'up' if step > 0 else 'down'} from {earlier:,.10g}: {said}"
 
 
-def _outcome(before: pd.DataFrame, history: pd.DataFrame) -> pd.DataFrame:
+def _outcome(before: pd.DataFrame, history: pd.DataFrame, dates: pd.Series) -> pd.DataFrame:
     """Return the previous lines with their forecast and sales so far, in the wait and in the cover.
 
     Where a part of either has passed, the same share of its forecast is set against the sales.
     """
     lines = before.reindex(columns=list(dict.fromkeys([*before, *_PARTS, "mean", "short_before"])))
-    periods = pd.Index(history["date"].unique()).sort_values()
+    periods = pd.Index(dates.unique()).sort_values()
     step = periods.to_series().diff().median()
     ends = (lines["covers_until"] if "covers_until" in lines else lines["arrival"]).fillna(lines["arrival"])
     demand = history.assign(item=history["item"].astype(str), stockout=history.get("stockout", False))

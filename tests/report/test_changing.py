@@ -136,7 +136,7 @@ def test_a_changed_transfer_moves_the_warehouses_stock_and_is_no_purchase(chromi
     chromium.open(report.to_html())
     depot = chromium.rows("#places")[0]
     assert (depot["In stock"], depot["To send on"]) == ("70", f"{mall + pier:.0f}")
-    assert [list(row.values())[0] for row in chromium.rows("#suppliers")] == [
+    assert [row["Order or picking list"] for row in chromium.rows("#suppliers")] == [
         "Leaf",
         "Depot to Mall",
         "Depot to Pier",

@@ -37,7 +37,7 @@ function working(item) {
       line.pack_size > 1 && `${counted(Number(packsOf(line).toFixed(2)) || 0, "pack")} of ${spell(line.pack_size)}.`,
       line.order > 0 && purchaseOf(line) >= 0 && `Worth ${money(valueOf(line))}.`,
       coverOf(line) >= 0 && `Cover: ${spellCover(coverOf(line))}.`,
-      item.transfers.length > 0 && "The sales and the stock above include those of the places that it supplies.",
+      item.transfers.length > 0 && "Its expected sales are what the places that it supplies will ask for.",
       line.runs_out && `Without it the stock runs out on ${dayOf(line.runs_out)}.`,
       line.supplier_safety_stock > 0 && `Of the safety stock, ${fixed(line.supplier_safety_stock, line.decimals)} is for late deliveries.`,
       line.pooling_saves > 0 && `Holding the stock here for all stores saves ${fixed(line.pooling_saves, line.decimals)} units.`,

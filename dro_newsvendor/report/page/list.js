@@ -45,6 +45,7 @@ function listColumns() {
     { ...dateColumn("Order on", "order_date"), isShared: !varies("order_date") },
     { ...dateColumn("Arrives", "arrival"), isShared: !varies("arrival") },
     stepColumn("Expected sales", "expected"),
+    lines.some((line) => line.now && line.short_before > 0.05 * line.expected) && stepColumn("Lost in the wait", "short_before"),
     hasAny("safety_stock") && stepColumn("Safety stock", "safety_stock"),
     hasAny("stock_counted") && stepColumn("In stock", "stock_counted"),
     hasAny("open_orders_counted") && stepColumn("On order", "open_orders_counted"),

@@ -105,7 +105,7 @@ function drawSuppliers() {
 }
 
 function drawMoney(node, planned) {
-  const [purchases, stock] = [[...planned], [...cards.stockValue]];
+  const [purchases, stock] = [planned.slice(0, cards.stockValue.length), [...cards.stockValue]];
   for (const line of changedLines) purchases[line.placed] += changeOf(line) * priceOf(line) || 0;
   for (const item of new Set([...changedLines].flatMap(({ position }) => [items[position], items[items[position].warehouse] ?? []].flat()))) {
     const added = addedStock(item);
