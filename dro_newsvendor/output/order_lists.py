@@ -26,8 +26,8 @@ _ARITHMETIC = (
     "rounding",
     "adjustment",
 )
-_NUMBERS = ("order", "suggested", "mean", "short_before", "pack_size", "unit_cost", *_ARITHMETIC)
-_DATES = ("date", "order_date", "arrival", "covers_until")
+_NUMBERS = ("order", "suggested", "mean", "short_before", "lead_time", "pack_size", "unit_cost", *_ARITHMETIC)
+_DATES = ("date", "order_date", "arrival", "covers_from", "covers_until")
 _TEXTS = ("item", "description", "supplier", "supplier_code", "purchase_unit", "supplied_by")
 _SAME = 1e-4  # Quantities that differ by less than this are equal.
 
@@ -52,6 +52,7 @@ def order_list_in(tables: list[Table]) -> pd.DataFrame | None:
     if not found:
         return None
     orders = pd.concat([_read(table) for table in found], ignore_index=True)
+    orders["delivery"] = delivery_dates(orders)
     for sheet in tables:
         if sheet not in found and {"Item", "Delivery", "Quantity"} <= set(sheet.headers):
             orders["order"] = _as_on_the_sheet(orders, sheet)
@@ -71,6 +72,26 @@ def typed(
     return pd.DataFrame(
         {names[column]: readers[names[column]](table, column) for column in table.columns if column in names}
     )
+
+
+def early_share(plan: pd.DataFrame) -> pd.Series:
+    """Return for how much of the period before its `arrival` each order is already there."""
+    lead_time = plan["lead_time"].fillna(0).round(6) if "lead_time" in plan else pd.Series(0.0, plan.index)
+    return np.ceil(lead_time) - lead_time
+
+
+def delivery_dates(plan: pd.DataFrame) -> pd.Series:
+    """Return when each order really comes. Its `arrival` is only its first whole period on the shelf.
+
+    >>> week = pd.to_datetime(["2026-03-02", "2026-03-09"])
+    >>> delivery_dates(pd.DataFrame({"order_date": week[:1], "arrival": week[1:], "lead_time": 3 / 7}))[0]
+    Timestamp('2026-03-05 00:00:00')
+    """
+    if not (early := early_share(plan)).any():
+        return plan["arrival"]
+    wait = (plan["arrival"] - plan["order_date"]) * (1 - early / np.ceil(plan["lead_time"]).clip(lower=1))
+    wait = wait.dt.round("D") if wait.dtype.kind == "m" else np.floor(wait)
+    return plan["arrival"].mask(early > 0, (plan["order_date"] + wait).astype(plan["arrival"].dtype))
 
 
 def key_names(columns: Collection[str]) -> list[str]:
@@ -111,7 +132,7 @@ def _as_on_the_sheet(orders: pd.DataFrame, sheet: Table) -> pd.Series:
     if lines.empty:
         return orders["order"]
     there = lines.groupby(["Item", "Delivery"])["Quantity"].sum(min_count=1)
-    sent = there.reindex(pd.MultiIndex.from_frame(orders[["item", "arrival"]])).to_numpy()
+    sent = there.reindex(pd.MultiIndex.from_frame(orders[["item", "delivery"]])).to_numpy()
     if (sent < 0).any():
         raise InputError(f"A quantity on {sheet.name} is negative. Write 0 to order nothing.")
     return orders["order"].mask(np.abs(sent - orders["suggested"]) > _SAME, sent)

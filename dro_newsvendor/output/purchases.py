@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from dro_newsvendor.output.order_lists import key_names
+from dro_newsvendor.output.order_lists import delivery_dates, key_names
 from dro_newsvendor.sales.vocabulary import meaning
 
 _NOT_IN_FILE_NAMES = re.compile(r'[\x00-\x1f<>:"/\\|?*]+')
@@ -35,7 +35,7 @@ _FOR_PEOPLE = {
     "Supplier's code": "supplier_code",
     "Description": "description",
     "Order on": "order_date",
-    "Delivery": "arrival",
+    "Delivery": "delivery",
     "Packs": "packs",
     "Unit": "purchase_unit",
     "Pack size": "pack_size",
@@ -54,7 +54,7 @@ LAYOUTS = {
             "order_line/product_id": "product",
             "order_line/product_qty": "bought",
             "order_line/price_unit": "price",
-            "order_line/date_planned": "arrival",
+            "order_line/date_planned": "delivery",
         },
         optional=("place", "price"),
         time_of_day=" 12:00:00",
@@ -64,7 +64,7 @@ LAYOUTS = {
         head={"Supplier": "supplier", "Date": "order_date", "Set Target Warehouse": "place"},
         lines={
             "Item Code (Items)": "product",
-            "Required By (Items)": "arrival",
+            "Required By (Items)": "delivery",
             "Quantity (Items)": "bought",
             "UOM (Items)": "purchase_unit",
             "Rate (Items)": "price",
@@ -129,6 +129,7 @@ def order_lines(plan: pd.DataFrame) -> pd.DataFrame:
     size = np.where((text("purchase_unit") != "") & (pack > 0), pack, 1)
     return plan.assign(
         order_date=plan["order_date"] if "order_date" in plan else plan["date"].min(),
+        delivery=delivery_dates(plan),
         now=is_due_now(plan),
         is_transfer=is_transfer,
         supplier=supplier,

@@ -36,7 +36,9 @@ def _remarks(item: ItemContent, content: Content) -> dict[str, str]:
         + (f", including {listed(effects)}" if effects else ""),
         "short_before": f"the stock may not last until {day(line['arrival'], year=False, unit=unit)}"
         * (line["short_before"] > 0),
-        "safety_stock": "for its stores' joint demand" if line["is_warehouse"] else _safety(line, content.period_name),
+        "safety_stock": "for its stores' joint demand"
+        if line["is_warehouse"]
+        else _safety(line, content.period_name),
         "stock_counted": f"of {number(item.opening)}; the rest will be gone or out of date" * has_more,
         "rounding": "to the minimum order"
         if is_minimum

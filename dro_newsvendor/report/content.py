@@ -105,15 +105,13 @@ def _with_terms(plan: pd.DataFrame, parts: list[Lines], problem: Problem) -> pd.
     frames = []
     for number, part in enumerate(parts):
         decision, end = part.decision, part.decision.arrival + part.decision.cover
-        # Stock that carries over must also meet the demand before the line's date.
-        from_the_start = decision.terms.carries_over & (decision.demand > decision.mean * (1 + 1e-6))
         lasts = decision.terms.carries_over | decision.terms.is_level
         frames.append(
             part.keys[["item"]].assign(
                 **vars(decision.terms) | {"cover": decision.cover},
                 alone=part.orders if part.bought is None else part.bought.alone,
                 supplier_minimum=problem.catalogue.offers.columns["supplier_minimum"][part.offer_rows],
-                first=part.dates[np.where(from_the_start, 0, part.policy.first)],
+                first=part.dates[part.policy.counts_from],
                 last=part.dates[end - 1],
                 is_warehouse=part.policy.tier > 0,
                 step=decision.terms.pack_size,

@@ -17,14 +17,14 @@ from dro_newsvendor.report.records import Content
 from dro_newsvendor.report.wording import with_weekdays
 from dro_newsvendor.sales.calendar import period_label
 
-_DATES = ("date", "order_date", "arrival", "covers_until", "runs_out")
+_DATES = ("date", "order_date", "arrival", "delivery", "covers_from", "covers_until", "runs_out")
 _TEXTS = (
     *("item", "description", "supplier", "supplier_code", "purchase_unit", "supplied_by", "used_by"),
     *("document", "place", "product", "exception", "note", "why_moved"),
 )
 _EXACT = (
     *("pack_size", "unit_cost", "step", "usage", "minimum_order", "supplier_minimum", "fixed_cost"),
-    *("now", "is_transfer", "previous_order", "previous_sales"),
+    *("lead_time", "now", "is_transfer", "previous_order", "previous_sales"),
 )
 _ESTIMATES = ("mean", "cover_days", "previous_forecast", "supplier_safety_stock", "pooling_saves")
 #: The columns of the download that a later plan reads back, after the item's keys.
@@ -32,7 +32,7 @@ _DOWNLOADED = (
     *("date", "order", "suggested", "description", "supplier", "supplier_code", "supplied_by", "packs"),
     *("pack_size", "purchase_unit", "unit_cost", "value", "order_date", "arrival", "covers_until", "mean"),
     *("demand_to_cover", "short_before", "safety_stock", "stock_counted", "open_orders_counted", "rounding"),
-    *("adjustment", "exception", "note"),
+    *("adjustment", "covers_from", "lead_time", "exception", "note"),
 )
 
 
@@ -40,6 +40,7 @@ def line_data(content: Content) -> dict[str, Any]:
     """Return the lines column by column, with what the script needs to know about them."""
     lines, coming, unit = order_lines(as_ordered(content.lines)), content.coming, content.calendar.unit
     keys, year = key_names(content.plan.columns), getattr(coming[0], "year", None)
+    by_day = "period" if unit == "period" else "day"
     numbers = (
         lines.filter(_EXACT)
         .astype(float)
@@ -66,12 +67,11 @@ def line_data(content: Content) -> dict[str, Any]:
         "texts": texts | {name: _coded(column, _written) for name, column in dates.items()},
         "coming": [_written(period) for period in coming],
         "days": {
-            _written(period): [
-                day(period, year=getattr(period, "year", None) != year, unit=unit),
-                day(period, unit=unit),
-            ]
+            _written(period): day(period, year=getattr(period, "year", None) != year, unit=unit)
             for period in periods
         },
+        # A supplier is told the day, even where the periods are months.
+        "fullDays": {_written(period): day(period, unit=by_day) for period in periods},
         "dated": isinstance(coming, pd.DatetimeIndex),
         "periodDays": _days_in_a_period(content),
         "budget": content.budget,

@@ -135,7 +135,9 @@ def money_plot(content: Content) -> tuple[Chart, Series]:
 
     It stops where the first item's orders run out, after which the stock would only seem to fall.
     """
-    end = max(content.lines["order_date"].max(), content.lines.groupby("item", observed=True)["last"].max().min())
+    end = max(
+        content.lines["order_date"].max(), content.lines.groupby("item", observed=True)["last"].max().min()
+    )
     shown = content.coming <= end
     lines = order_lines(content.lines).reindex(columns=["order_date", "value", "is_transfer"])
     bought = lines[~lines["is_transfer"]].groupby("order_date")["value"].sum().reindex(content.coming)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from dro_newsvendor.charts.labels import day
-from dro_newsvendor.output.purchases import SUPPLIER_RECORD, is_due_now, order_lines
+from dro_newsvendor.output.purchases import SUPPLIER_RECORD, order_lines
 from dro_newsvendor.report.records import BacktestContent, Content
 from dro_newsvendor.report.wording import money, percent, quantity, rule_name
 
@@ -38,13 +38,13 @@ def _aligned(heading: str, values: pd.Series, *, share: bool = False) -> Column:
 
 def plain_list(content: Content) -> list[Column]:
     """Return the orders to place now, for a reader without JavaScript."""
-    lines = content.plan[is_due_now(content.plan)]
+    lines = order_lines(content.plan).query("now").replace("", np.nan).dropna(axis="columns", how="all")
     shown: dict[str, tuple[str, str, Callable[[Any], str]]] = {
         "item": ("Item", "t", str),
         "supplier": ("Supplier", "t", str),
         "order": ("Order", "n", quantity),
         "value": ("Value", "n", money),
-        "arrival": ("Arrives", "t", lambda period: day(period, unit=content.calendar.unit)),
+        "delivery": ("Arrives", "t", lambda period: day(period, unit=content.calendar.unit)),
     }
     return [
         _column(title, kind, lines[name], spell)

@@ -44,7 +44,7 @@ def record_orders(orders: Any, sent: str | os.PathLike[str], *, receipts: Any = 
     path = check_output_path(sent, (".csv",))
     lines = order_lines(listed := read_order_list(orders))
     lines = lines[lines["now"]].rename(
-        columns={"order_date": "ordered", "arrival": "due", "order": "quantity"}
+        columns={"order_date": "ordered", "delivery": "due", "order": "quantity"}
     )
     book = lines[_COLUMNS[:5]].assign(received=0.0, received_on=np.nan, format=FORMAT)
     if len(earlier := _read(path)):

@@ -6,6 +6,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
+import dro_newsvendor as dn
 from dro_newsvendor.cli import main
 
 SETTINGS = 'sales = "sales.csv"\nitems = "stock.csv"\ncover = 7\nholding_cost = "25%"\nsent = "sent.csv"\n'
@@ -92,3 +93,16 @@ def test_three_weeks(run):
 def test_a_mistake_names_its_cure(run, capsys, line, message):
     export("2026-03-01", 1, 1)
     assert main(line.split()) == 2 and message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("frequency", "due"), [("W-MON", "2026-01-08"), ("MS", "2026-02-04")])
+def test_goods_that_come_within_a_period_are_in_stock_by_the_next(frequency, due, tmp_path):
+    dates = pd.date_range(end="2026-02-01" if frequency == "MS" else "2026-01-05", periods=30, freq=frequency)
+    sales = pd.DataFrame({"item": "tea", "date": dates, "demand": 700})
+    stock = pd.DataFrame({"item": ["tea"], "on_hand": 300, "price": 5, "cost": 2})
+    terms = {"items": stock, "lead_time": "3 days", "sent": tmp_path / "sent.csv"}
+    first = dn.plan_orders(sales[:-1], **terms)
+    assert dn.record_orders(first, terms["sent"])["due"].tolist() == [pd.Timestamp(due)]
+    second = dn.plan_orders(sales, previous=first, **terms).iloc[0]
+    assert second["open_orders_counted"] == 0
+    assert [second["previous_forecast"], second["previous_sales"]] == pytest.approx([700, 700], rel=0.01)

@@ -24,7 +24,7 @@ function working(item) {
   const row = (kind, name, remark, value) =>
     make("tr", { class: kind }, make("th", { scope: "row" }, name, remark && make("span", { class: "quiet" }, ` ${remark}`)), make("td", { class: "n" }, value));
   const used = Number.isNaN(line.expected) ? [] : STEPS.filter(([name]) => line[name] || name === "expected");
-  const dates = `on ${dayOf(line.order_date)}${line.arrival === line.order_date ? "" : `, to arrive ${dayOf(line.arrival)}`}`;
+  const dates = `placed ${dayOf(line.order_date)}${line.delivery === line.order_date ? "" : `, to arrive ${dayOf(line.delivery)}`}`;
   const table = make(
     "table",
     { class: "sum" },
@@ -38,7 +38,7 @@ function working(item) {
       line.order > 0 && purchaseOf(line) >= 0 && `Worth ${money(valueOf(line))}.`,
       coverOf(line) >= 0 && `Cover: ${spellCover(coverOf(line))}.`,
       item.transfers.length > 0 && "Its expected sales are what the places that it supplies will ask for.",
-      line.runs_out && `Without it the stock runs out on ${dayOf(line.runs_out)}.`,
+      line.runs_out && `Present stock runs out: ${dayOf(line.runs_out)}.`,
       line.supplier_safety_stock > 0 && `Of the safety stock, ${fixed(line.supplier_safety_stock, line.decimals)} is for late deliveries.`,
       line.pooling_saves > 0 && `Holding the stock here for all stores saves ${fixed(line.pooling_saves, line.decimals)} units.`,
       line.used_by && `Used by ${line.used_by}.`,
@@ -52,7 +52,7 @@ function everyOrder(item) {
   const used = STEPS.filter(([name]) => item.lines.some((line) => line[name]));
   const own = [
     dateColumn("Order on", "order_date"),
-    dateColumn("Arrives", "arrival"),
+    dateColumn("Arrives", "delivery"),
     item.lines.some((line) => line.supplier !== item.lines[0].supplier) && textColumn("Supplier", "supplier"),
     ...used.map((step) => ({ heading: step[2], kind: "n", show: (line) => signed(line, step) })),
     stepColumn("The plan's order", "suggested"),

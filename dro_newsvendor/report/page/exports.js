@@ -61,7 +61,7 @@ function laidOut(some, layout) {
   const orders = [...Map.groupBy(some, (line) => heads.map((name) => line[name]).join("\0"))].sort(([a], [b]) => (a < b ? -1 : 1));
   const cell = (line, [header, name], isFirst) => {
     if (header in layout.head && !isFirst) return "";
-    return ["order_date", "arrival"].includes(name) ? line[name] + layout.time_of_day : fieldOf(line, name);
+    return ["order_date", "delivery"].includes(name) ? line[name] + layout.time_of_day : fieldOf(line, name);
   };
   const rows = orders.flatMap(([, own]) => own.map((line, k) => columns.map((column) => cell(line, column, k === 0))));
   return [columns.map(([header]) => header), ...rows];

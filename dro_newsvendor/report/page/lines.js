@@ -27,8 +27,8 @@ function readLines() {
   orders = Map.groupBy(lines, orderKey);
 }
 
-const dayOf = (period) => plan.days[period]?.[0] ?? "";
-const fullDayOf = (period) => plan.days[period]?.[1] ?? "";
+const dayOf = (period) => plan.days[period] ?? "";
+const fullDayOf = (period) => plan.fullDays[period] ?? "";
 const changeOf = (line) => tidy((line.order || 0) - (line.suggested || 0));
 const packsOf = (line) => tidy(line.order / line.pack_size);
 const valueOf = (line) => tidy(line.order * line.unit_cost);

@@ -43,7 +43,7 @@ function listColumns() {
     hasAny("unit_cost") && { heading: "Value", kind: "n", value: purchaseOf, show: (line) => money(purchaseOf(line)), follows: true },
     "previous_order" in plan.numbers && { heading: "Last time", kind: "n", value: (line) => line.previous_order, show: (line) => spell(line.previous_order) },
     { ...dateColumn("Order on", "order_date"), isShared: !varies("order_date") },
-    { ...dateColumn("Arrives", "arrival"), isShared: !varies("arrival") },
+    { ...dateColumn("Arrives", "delivery"), isShared: !varies("delivery") },
     stepColumn("Expected sales", "expected"),
     lines.some((line) => line.now && line.short_before > 0.05 * line.expected) && stepColumn("Lost in the wait", "short_before"),
     hasAny("safety_stock") && stepColumn("Safety stock", "safety_stock"),

@@ -25,7 +25,7 @@ function documentView(order) {
   const price = (value) => (tidy(value * 100) % 1 ? spell(value) : money(value));
   const column = (heading) => {
     const name = layout.lines[heading];
-    const spelled = { order_date: fullDayOf, arrival: fullDayOf, value: money, unit_cost: price }[name] ?? ((value) => (typeof value === "string" ? value : spell(value)));
+    const spelled = { order_date: fullDayOf, delivery: fullDayOf, value: money, unit_cost: price }[name] ?? ((value) => (typeof value === "string" ? value : spell(value)));
     const kind = spelled === fullDayOf ? "d" : name in plan.texts ? "t" : "n";
     return { heading, kind, show: (line) => spelled(fieldOf(line, name)) };
   };
@@ -83,8 +83,9 @@ function minimumRemark(order) {
 function drawSuppliers() {
   const link = (order) => make("a", { href: `#order-${documents.indexOf(order)}` }, named(order.name));
   const arrives = (order) => {
-    const dates = [...new Set(orderedIn(order.lines).map((line) => line.arrives))].sort((a, b) => a - b);
-    return [...new Set([dates[0], dates.at(-1)])].map((period) => dayOf(plan.coming[period])).join(" to ");
+    const dates = [...new Set(orderedIn(order.lines).map((line) => line.delivery))];
+    dates.sort(new Intl.Collator("en", { numeric: true }).compare);
+    return [...new Set([dates[0], dates.at(-1)].map(dayOf))].join(" to ");
   };
   const own = [
     { heading: hasAny("is_transfer") ? "Order or picking list" : hasAny("supplier") ? "Supplier" : "Document", kind: "t", show: link },
