@@ -10,8 +10,9 @@ import pandas as pd
 from scipy.special import bdtr
 
 from dro_newsvendor.panel.panel import Chunk, DemandPanel
-from dro_newsvendor.panel.tables import for_each_item, read_for
+from dro_newsvendor.panel.tables import for_each_item, read_for, steps_of
 from dro_newsvendor.sales.calendar import period_label
+from dro_newsvendor.sales.keys import BETWEEN
 from dro_newsvendor.tables import read_booked
 
 _CHANCE = 0.05
@@ -26,15 +27,10 @@ def bookings(source: Any, panel: DemandPanel) -> pd.DataFrame | None:
     parts = [] if panel.booked is None else [panel.booked]
     if source is not None and len(table := read_for(panel, read_booked, source).dropna(subset="quantity")):
         table = for_each_item(table, panel, ["quantity"])
-        dated = table["date"].dropna()
-        panel.calendar.require_placed(dated)
-        parts.append(
-            table.assign(
-                date=dated.reindex(table.index, fill_value=panel.calendar.following(1)[0])
-                if len(dated)
-                else panel.calendar.following(1)[0]
-            )
-        )
+        calendar, dated = panel.calendar, table["date"].notna()
+        steps_of(table["date"], calendar, "booked")
+        calendar.require_placed(table["date"][dated])
+        parts += filter(len, (table[dated], table[~dated].assign(date=calendar.following(1)[0])))
     totals = [part.groupby(["item", "date"])["quantity"].sum() for part in parts]
     return pd.concat(totals).groupby(level=[0, 1]).max().reset_index() if totals else None
 
@@ -51,16 +47,12 @@ def with_later_lines(panel: DemandPanel, sales: Any, start: Any, open_from: Any 
     dates = later["date"].drop_duplicates()
     if not len(dates := dates.compute() if hasattr(dates, "compute") else dates):
         return panel
-    steps = np.unique(calendar.steps(dates))
-    periods = np.count_nonzero(
-        calendar.steps(calendar.following(steps[-1] - calendar.steps([first])[0] + 1, start)) <= steps[-1]
-    )
+    steps, begin = np.unique(calendar.steps(dates)), calendar.steps([first])[0]
+    periods = np.count_nonzero(calendar.steps(calendar.following(steps[-1] - begin + 1, start)) <= steps[-1])
     selling = panel.chunks.total(_items_sold) > 0
-    is_sparse = (
-        2 * len(steps) <= periods
-        and bdtr(len(steps), periods, (selling.sum() + 1) / (len(selling) + 2)) < _CHANCE
-    )
-    if not is_sparse and (open_from is None or calendar.steps([open_from])[0] > calendar.steps([first])[0]):
+    usual_share = (selling.sum() + 1) / (len(selling) + 2)
+    is_sparse = 2 * len(steps) <= periods and bdtr(len(steps), periods, usual_share) < _CHANCE
+    if not is_sparse and (open_from is None or calendar.steps([open_from])[0] > begin):
         remark = (
             f"Sales from {period_label(first)} on are not used. Give orders that customers have placed for "
             "later dates as booked= (--booked)."
@@ -68,13 +60,8 @@ def with_later_lines(panel: DemandPanel, sales: Any, start: Any, open_from: Any 
         return replace(panel, remarks=(remark,))
     later = later.compute() if hasattr(later, "compute") else later
     keys = later[["item"] if "item" in later else list(panel.keys) or later.columns[:1]].astype(str)
-    booked = pd.DataFrame(
-        {
-            "item": keys.agg(" / ".join, axis=1),
-            "date": later["date"],
-            "quantity": later["demand"].astype(float),
-        }
-    )
+    booked = later[["date"]].assign(quantity=later["demand"].astype(float))
+    booked.insert(0, "item", keys.agg(BETWEEN.join, axis=1))
     remark = f"{booked['quantity'].sum():,.10g} units dated from {period_label(first)} on are booked orders."
     return replace(panel, booked=booked.reset_index(drop=True), remarks=(remark,))
 

@@ -68,20 +68,13 @@ def load_local(
 def with_source(panel: DemandPanel, sales: Any, start: Any, facts: Any) -> DemandPanel:
     """Return the panel with what the reader knows of its source, and with any bookings among the `sales`."""
     calendar, facts = panel.calendar, facts if isinstance(facts, dict) else {}
-    dated_by = (
-        facts.get("dated_by", calendar.dated_by) if calendar.unit in ("day", "week") else calendar.dated_by
-    )
-    if (
-        start is not None and calendar.unit == "week" and not dated_by
-    ):  # A plan starts the day after a week ends.
-        dated_by = "end" * ((calendar.following(1, start)[0] - calendar.periods[-1]).days % 7 == 1)
+    dated_by = facts.get("dated_by", "") if calendar.unit in ("day", "week") else calendar.dated_by
+    if start is not None and calendar.unit == "week" and not dated_by:
+        days = (calendar.following(1, start)[0] - calendar.periods[-1]).days
+        dated_by = "end" * (days % 7 == 1)  # A plan starts on the day after a week ends.
     calendar = replace(calendar, dated_by=dated_by, zone=facts.get("zone", ""))
     panel = replace(panel, calendar=calendar, item_header=facts.get("item", ""))
-    if (
-        start is None
-        or sales["date"].dtype.kind != calendar.periods.dtype.kind
-        or getattr(sales["date"].dtype, "tz", None)
-    ):
+    if start is None or sales["date"].dtype.kind != calendar.periods.dtype.kind:
         return panel
     return with_later_lines(panel, sales, start, facts.get("open_from"))
 

@@ -30,6 +30,16 @@ def positions(dates: Any, calendar: Calendar, periods: pd.Index) -> np.ndarray:
     return pd.Index(calendar.steps(periods)).get_indexer(calendar.steps(distinct))[codes]
 
 
+def steps_of(dates: pd.Series, calendar: Calendar, table: str) -> np.ndarray:
+    """Return the step on the calendar of each date in a table, or NaN for a blank."""
+    steps, dated = np.full(len(dates), np.nan), dates.notna().to_numpy()
+    try:
+        steps[dated] = calendar.steps(pd.Index(dates[dated])) if dated.any() else ()
+    except InputError as error:
+        raise InputError(f"The dates in {table} do not fit the sales. {error}") from error
+    return steps
+
+
 def spans(table: pd.DataFrame, calendar: Calendar, noun: str) -> tuple[np.ndarray, np.ndarray]:
     """Return the first and the last step of each row, which lasts from its `date` to any `end`."""
     dates = end = table["date"]

@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,12 +14,13 @@ from dro_newsvendor.errors import InputError
 from dro_newsvendor.forecasting.notes import Finding
 from dro_newsvendor.inventory.stock import Stock
 from dro_newsvendor.panel.panel import Chunk, DemandPanel
+from dro_newsvendor.panel.tables import steps_of
 from dro_newsvendor.sales.calendar import Calendar
-from dro_newsvendor.tables.orders import PLANNED
-from dro_newsvendor.tables.request import Request
 from dro_newsvendor.tables.rows import DUE_PREFIX, StockExport
 
 _AMOUNTS = ["on_hand", "reserved", "backlog", "on_order", "sold_since"]
+_DATED = ["step", "quantity", "date", "ordered", "supplier"]
+_NONE_DATED = pd.DataFrame(np.zeros((0, len(_DATED))), columns=_DATED)
 _SOLD_SINCE = "counted earlier: {:g} have sold since the count of the stock, and are taken off it"
 
 
@@ -29,82 +29,21 @@ def among(labels: pd.Index, index: pd.Index) -> np.ndarray:
     return index.get_indexer(labels) >= 0 if len(index) else np.zeros(len(labels), bool)
 
 
-def still_to_come(orders: pd.DataFrame, items: pd.DataFrame, calendar: Calendar, start: Any) -> pd.DataFrame:
-    """Return the orders that are open at `start`, in units of stock.
-
-    Of this package's own list, what was due before has come. Of a list for several periods, only each item's
-    first order and those before `start` were placed.
-    """
-    orders = orders.dropna(subset="quantity")
-    if "purchase_unit" in orders:
-        orders = orders.assign(quantity=orders["quantity"] * _units_in_pack(orders, items))
-    if "listed_as" not in orders:
-        return orders
-    now, is_own = calendar.steps([start])[0], orders["listed_as"] == PLANNED
-    due, placed = (
-        pd.Series(_steps(orders[name], calendar, "open_orders"), orders.index) for name in ("date", "ordered")
-    )
-    is_first = placed == placed[is_own].groupby(orders["item"]).min().reindex(orders["item"]).to_numpy()
-    is_sent = (placed < now) | (is_first & (placed == now))
-    return orders[~is_own | (is_sent & (due >= now) & (orders["quantity"] > 0))]
-
-
-def _units_in_pack(orders: pd.DataFrame, items: pd.DataFrame) -> np.ndarray:
-    """Return the units of stock in the unit of each line, by the item table."""
-    own = items.reindex(index=orders["item"], columns=["unit", "conversion_factor", "pack_size"])
-    units = orders["purchase_unit"].str.casefold().to_numpy(object)
-    is_stock_unit = (units == "") | (
-        units == own["unit"].fillna("").astype(str).str.casefold().to_numpy(object)
-    )
-    sizes = np.where(is_stock_unit, 1, own["conversion_factor"].fillna(own["pack_size"]))
-    if (unknown := ~(sizes > 0)).any():
-        item, unit = orders.loc[unknown, ["item", "purchase_unit"]].iloc[0]
-        raise InputError(
-            f"An open order of {item!r} is in the unit {unit!r}, and no table says how many that is. Give "
-            "the "
-            "item a conversion_factor. If the sales count that unit too, read the open orders with "
-            f"{Request.of('open_orders').column(purchase_unit='none')}."
-        )
-    return sizes
-
-
-def _steps(dates: pd.Series, calendar: Calendar, name: str) -> np.ndarray:
-    """Return each date's step on the calendar, or NaN."""
-    steps, dated = np.full(len(dates), np.nan), dates.notna().to_numpy()
-    try:
-        steps[dated] = calendar.steps(pd.Index(dates[dated])) if dated.any() else ()
-    except InputError as error:
-        raise InputError(f"The dates in {name} do not fit the sales. {error}") from error
-    return steps
-
-
 def _on_calendar(
-    from_items: list[pd.DataFrame], table: pd.DataFrame | None, calendar: Calendar, name: str
+    table: pd.DataFrame | None, from_items: list[pd.DataFrame], calendar: Calendar, name: str
 ) -> pd.DataFrame:
     """Return the dated amounts of a table of their own, and those of the item table for the other items."""
-    parts = (
-        []
-        if table is None or table.empty
-        else [table.rename(columns={"expires": "date"}).dropna(subset="quantity")]
-    )
-    parts = [
-        part.set_axis(pd.Index(part["item"], dtype=object)).assign(step=_steps(part["date"], calendar, name))
-        for part in parts
-    ]
+    parts = []
+    if table is not None and len(table := table.dropna(subset="quantity")):
+        own = table.rename(columns={"expires": "date"}).set_axis(pd.Index(table["item"], dtype=object))
+        parts.append(own.assign(step=steps_of(own["date"], calendar, name)))
     for own in filter(len, from_items):
         try:
-            own = own.assign(step=_steps(own["date"], calendar, "the item table"))
+            own = own.assign(step=steps_of(own["date"], calendar, "the item table"))
             parts.append(own if table is None else own[~own.index.isin(table["item"])])
         except InputError as error:
             warnings.warn(f"{error} They are not used.", stacklevel=2)
-    for part in parts if name == "open_orders" else ():
-        calendar.require_placed(part["date"].dropna())
-    columns = ["step", "quantity", "date", "ordered", "supplier"]
-    return (
-        pd.concat(parts).reindex(columns=columns)
-        if parts
-        else pd.DataFrame(np.zeros((0, len(columns))), columns=columns)
-    )
+    return pd.concat(parts).reindex(columns=_DATED) if parts else _NONE_DATED
 
 
 def _rows_of(amounts: pd.DataFrame, labels: pd.Index) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -116,15 +55,14 @@ def _rows_of(amounts: pd.DataFrame, labels: pd.Index) -> tuple[np.ndarray, np.nd
 def _sold_since(chunk: Chunk, counted: pd.Series, calendar: Calendar) -> pd.Series:
     """Return the sales from each item's day of counting on. A count on the history's last day is current."""
     dates = counted.reindex(chunk.items.astype(str))
-    steps, known = calendar.steps(calendar.periods), dates.notna().to_numpy()
-    at, last = _steps(dates, calendar, "the item table"), float(steps[-1])
-    if calendar.unit != "period":
+    steps, at = calendar.steps(calendar.periods), steps_of(dates, calendar, "the item table")
+    is_earlier = at < steps[-1]
+    if calendar.unit != "period" and (known := ~np.isnan(at)).any():
+        days = pd.DatetimeIndex(dates[known])
         begins, ends = (calendar.first_days(calendar.at(at[known] + later)) for later in (0, 1))
-        at[known] += (pd.DatetimeIndex(dates[known]) - begins) / (ends - begins)
-        last += 1 - 1.01 / np.diff(calendar.first_days(calendar.at([last, last + 1])))[0].astype(
-            "m8[D]"
-        ).astype(int)
-    shares = (steps + 1 - at[:, None]).clip(0, 1) * (at < last)[:, None]
+        is_earlier[known] |= (at[known] == steps[-1]) & ((ends - days).days > 1)
+        at[known] += (days - begins) / (ends - begins)
+    shares = (steps + 1 - at[:, None]).clip(0, 1) * is_earlier[:, None]
     return pd.Series(np.nansum(chunk.demand * shares, axis=1), dates.index)
 
 
@@ -162,33 +100,23 @@ class StockRecords:
         bad_rows: list[pd.DataFrame],
     ) -> StockRecords:
         calendar, amounts, notes = panel.calendar, export.items.filter(_AMOUNTS), {}
-        counts = [
-            table.set_index("item") if "item" in table else table
-            for table in (export.items, lots)
-            if table is not None and "counted_on" in table
-        ]
-        if counts and len(
-            counted := pd.concat([table["counted_on"].dropna() for table in counts]).groupby(level=0).max()
-        ):
-            since = pd.concat(
-                panel.chunks.map(partial(_sold_since, counted=counted, calendar=calendar)).gather()
-            )
-            notes[_SOLD_SINCE] = since = since[since > 0]
-            amounts = amounts.join(since.rename("sold_since"), how="outer")
+        tables = (export.items, _NONE_DATED if lots is None else lots.set_index("item"))
+        if counts := [table["counted_on"].dropna() for table in tables if "counted_on" in table]:
+            sold = partial(_sold_since, counted=pd.concat(counts).groupby(level=0).max(), calendar=calendar)
+            since = pd.concat(panel.chunks.map(sold).gather())
+            notes[_SOLD_SINCE] = since[since > 0]
+            amounts = amounts.join(since[since > 0].rename("sold_since"), how="outer")
         if bad_rows:
-            notes["bad row: {}"] = (
-                pd.concat(bad_rows).dropna().query("row_warning != ''").groupby("item")["row_warning"].first()
-            )
+            texts = pd.concat(bad_rows).dropna().query("row_warning != ''")
+            notes["bad row: {}"] = texts.groupby("item")["row_warning"].first()
+        in_items = [export.open_orders, orders_by_period(export.items, calendar)]
+        open_orders = _on_calendar(orders, in_items, calendar, "open_orders")
+        calendar.require_placed(open_orders["date"].dropna())
         return cls(
             calendar=calendar,
             amounts=amounts,
-            open_orders=_on_calendar(
-                [export.open_orders, orders_by_period(export.items, calendar)],
-                orders,
-                calendar,
-                "open_orders",
-            ),
-            lots=_on_calendar([export.lots], lots, calendar, "lots"),
+            open_orders=open_orders,
+            lots=_on_calendar(lots, [export.lots], calendar, "lots"),
             notes={wording: values for wording, values in notes.items() if len(values)},
         )
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,17 +15,20 @@ from dro_newsvendor.panel.panel import DemandPanel
 from dro_newsvendor.panel.tables import for_each_item, read_for
 from dro_newsvendor.planning.new_items import NewItems
 from dro_newsvendor.planning.options import Options
-from dro_newsvendor.planning.stock_records import StockPosition, StockRecords, among, still_to_come
+from dro_newsvendor.planning.stock_records import StockPosition, StockRecords, among
+from dro_newsvendor.planning.supply_tables import all_recipes, items_in, still_to_come, usable_receipts
 from dro_newsvendor.routine import outstanding
-from dro_newsvendor.sales.keys import BETWEEN
+from dro_newsvendor.sales.calendar import DAYS_IN, Calendar
 from dro_newsvendor.sales.options import listing
 from dro_newsvendor.tables import READERS
 from dro_newsvendor.tables.account import idle_fields
-from dro_newsvendor.tables.recipes import per_unit
+from dro_newsvendor.tables.request import Request
 from dro_newsvendor.tables.rows import DUE_PREFIX, StockExport, without_blanks
 
 _COSTS = ("price", "cost", "salvage", "goodwill", "underage", "overage", "critical_ratio")
 _STOCK = ("on_hand", "reserved", "backlog", "on_order", "quantity")
+_DATED = {"open_orders", "lots", "booked"}
+_LONG_DAYS = 49
 _NOTHING = pd.DataFrame(index=pd.Index([], dtype=object))
 
 
@@ -45,52 +48,35 @@ class UserTables:
     @classmethod
     def of(cls, panel: DemandPanel, options: Options, given: Mapping[str, Any]) -> UserTables:
         """Read the tables. `given` has the terms that the call states."""
-        start = panel.calendar.first_days(panel.calendar.following(1, options.start))[0]
-        tables, remarks, headers = _read(panel, options, start)
-        rows = _item_rows(tables, panel, options, remarks)
+        calendar, first = panel.calendar, panel.calendar.following(1, options.start)
+        tables, remarks, headers = _read(panel, options, start := calendar.first_days(first)[0])
+        rows = _item_rows(tables.pop("items", None), panel, options, remarks)
         export = StockExport(*[_NOTHING] * 4) if rows is None else StockExport.of(rows, start)
-        items = _without_costs_of_zero(export.items, given)
-        dated = {
-            kind: for_each_item(tables[kind], panel, _STOCK)
-            for kind in ("open_orders", "lots")
-            if kind in tables
-        }
-        notes = [
-            table[["item", "row_warning"]]
-            for table in (rows, *tables.values())
-            if table is not None and {"item", "row_warning"} <= {*table}
+        items, offers = _without_costs_of_zero(export.items, given), export.offers
+        remarks += [
+            *idle_fields(items, headers, [*given, *options.named]),
+            *_on_bare_times(items, headers, calendar),
         ]
-        if rows is not None and "fault" in rows:  # An item without sales gets no order to carry its fault.
-            unsold = rows[~rows["item"].isin(panel.labels["item"])]
-            notes.append(unsold[["item", "fault"]].rename(columns={"fault": "row_warning"}))
-        came = _receipts(tables["receipts"], panel) if "receipts" in tables else None
-        receipts = came if came is None or not came["ordered"].hasnans else came.dropna(subset="ordered")
-        receipts = receipts if receipts is not None and len(receipts) else None
-        orders = dated.get("open_orders")
-        orders = None if orders is None else still_to_come(orders, items, panel.calendar, start)
+        tables |= {kind: for_each_item(tables[kind], panel, _STOCK) for kind in tables.keys() & _DATED}
+        orders = (
+            still_to_come(tables["open_orders"], items, calendar, start) if "open_orders" in tables else None
+        )
+        came = usable_receipts(tables["receipts"], calendar) if "receipts" in tables else None
         if options.sent is not None:
             orders, said = outstanding(
-                options.sent,
-                panel.calendar.following(1, options.start)[0],
-                orders,
-                None if came is None else came.reset_index(),
+                options.sent, first[0], orders, None if came is None else came.reset_index()
             )
             remarks += said
-        recipes = _recipes(tables.get("recipes"), rows, items, panel)
-        named = [table for table in (orders, dated.get("lots")) if table is not None]
-        if recipes is not None:
-            used = pd.concat([recipes["item"], recipes["component"]]).drop_duplicates().astype(str)
-            parts = used.str.split(BETWEEN, n=len(panel.keys) - 1, expand=True, regex=False)
-            named.append(
-                pd.DataFrame({"item": used, **{key: parts[at] for at, key in enumerate(panel.keys)}})
-            )
-        named += [for_each_item(tables["booked"], panel)] if "booked" in tables else []
-        is_empty = rows is None and recipes is None and not named
-        new_items = None if is_empty else _new_items(items, named, panel, is_used=recipes is not None)
-        offers, records = (
-            export.offers,
-            StockRecords.of(panel, export, orders, dated.get("lots"), notes),
+        receipts = None if came is None or came["ordered"].isna().all() else came.dropna(subset="ordered")
+        recipes = all_recipes(tables.get("recipes"), rows, items, panel)
+        used = None if recipes is None else items_in(recipes, panel.keys)
+        named = [
+            table for table in (orders, tables.get("lots"), used, tables.get("booked")) if table is not None
+        ]
+        new_items = (
+            _new_items(items, named, panel, is_used=used is not None) if named or rows is not None else None
         )
+        records = StockRecords.of(panel, export, orders, tables.get("lots"), _bad_rows(rows, tables, panel))
         if new_items is not None and len(successors := new_items.successors):
             items = items.reindex(items.index.union(successors.index, sort=False))
             items, offers = (_discontinued(table, successors.index) for table in (items, offers))
@@ -103,11 +89,7 @@ class UserTables:
             receipts=receipts,
             recipes=recipes,
             new_items=new_items,
-            remarks=[
-                *remarks,
-                *idle_fields(items, headers, [*given, *options.named]),
-                *_on_bare_times(items, headers, panel),
-            ],
+            remarks=remarks,
         )
 
     def labels(self, keys: pd.DataFrame) -> pd.Index:
@@ -136,10 +118,10 @@ def _read(
 
 
 def _item_rows(
-    tables: dict[str, pd.DataFrame], panel: DemandPanel, options: Options, remarks: list[str]
+    rows: pd.DataFrame | None, panel: DemandPanel, options: Options, remarks: list[str]
 ) -> pd.DataFrame | None:
     """Return the item table's rows, each for one item of the history or for a new one."""
-    if (rows := tables.get("items")) is None:
+    if rows is None:
         return None
     if panel.keys:
         amounts = [name for name in rows if name in _STOCK or name.startswith(DUE_PREFIX)]
@@ -172,51 +154,14 @@ def _successors(rows: pd.DataFrame, panel: DemandPanel) -> pd.DataFrame | None:
     return added.assign(item=joined_keys(added[list(panel.keys)]))
 
 
-def _receipts(table: pd.DataFrame, panel: DemandPanel) -> pd.DataFrame:
-    table = table[table["row_warning"] == ""] if "row_warning" in table else table
-    try:
-        for name in ("ordered", "received") if len(table) else ():
-            panel.calendar.steps(table[name].dropna().iloc[:1])
-    except InputError as error:
-        raise InputError(f"The dates in receipts do not fit the sales. {error}") from error
-    labels = pd.Index(
-        table["item"].to_numpy(object) if "item" in table else [""] * len(table), dtype=object, name="item"
-    )
-    columns = ["supplier", "ordered", "received", "quantity", "quantity_ordered", "promised"]
-    return without_blanks(table.filter(columns)).reindex(columns=columns).set_axis(labels)
-
-
-def _recipes(
-    table: pd.DataFrame | None, rows: pd.DataFrame | None, items: pd.DataFrame, panel: DemandPanel
-) -> pd.DataFrame | None:
-    """Return the recipes of their own table and of the item table. A component is used where it is needed."""
-    parts = [] if table is None else [table.dropna(subset="quantity").query("component != ''")]
-    if rows is not None and "component" in rows:
-        own = rows.dropna(subset="component").filter(["item", *panel.keys, "component", "component_quantity"])
-        parts.append(
-            own.assign(
-                quantity=own.pop("component_quantity").fillna(1) if "component_quantity" in own else 1.0
-            )
-        )
-    if not any(map(len, parts)):
-        return None
-    recipes = pd.concat(parts, ignore_index=True)
-    recipes = recipes.fillna({name: "" for name in (*panel.keys, "unit") if name in recipes})
-    if keys := list(panel.keys):
-        product = [name for name in keys if name in recipes][-1]
-        places = panel.labels[[name for name in keys if name != product]].drop_duplicates()
-        made = places.merge(recipes[[product]].drop_duplicates(), how="cross")
-        recipes = for_each_item(recipes, panel, others=made.assign(item=joined_keys(made[keys])))
-        labels = joined_keys(recipes[keys].assign(**{product: recipes["component"]}))
-        recipes["component"] = recipes["component"].where(
-            recipes["component"].str.contains(BETWEEN), labels.to_numpy()
-        )
-        used, count = set(panel.labels["item"]), 0
-        while count < (count := len(used)):  # A place makes only what it sells, and what that is made from.
-            used |= set(recipes["component"][recipes["item"].isin(used)])
-        recipes = recipes[recipes["item"].isin(used)]
-    recipes = recipes.assign(quantity=per_unit(recipes, items.get("unit", pd.Series(dtype=object))))
-    return recipes[["item", "component", "quantity"]].reset_index(drop=True)
+def _bad_rows(
+    rows: pd.DataFrame | None, tables: dict[str, pd.DataFrame], panel: DemandPanel
+) -> list[pd.DataFrame]:
+    """Return the `item` and the `row_warning` of each table that has them."""
+    parts = [*tables.values(), *([] if rows is None else [rows])]
+    if rows is not None and "fault" in rows:  # An item without sales gets no order to carry its fault.
+        parts.append(rows[~rows["item"].isin(panel.labels["item"])].assign(row_warning=rows["fault"]))
+    return [part[["item", "row_warning"]] for part in parts if {"item", "row_warning"} <= {*part}]
 
 
 def _discontinued(table: pd.DataFrame, labels: pd.Index) -> pd.DataFrame:
@@ -255,15 +200,19 @@ def _new_items(
     return new_items
 
 
-def _on_bare_times(items: pd.DataFrame, headers: dict[str, str], panel: DemandPanel) -> list[str]:
-    """Stock systems mean days where they name no unit, but the planner counts periods."""
-    unit = panel.calendar.unit
-    return [
-        f"{headers[name]!r} names no unit, so it is read in {unit}s. If it is in days, state "
-        f'columns={{"{name}_unit": "day"}} (--item-column {name}_unit=day).'
-        for name in ("lead_time", "shelf_life", "cover")
-        if headers.get(name, name) != name and f"{name}_unit" not in items and unit not in ("day", "period")
-    ]
+def _on_bare_times(items: pd.DataFrame, headers: dict[str, str], calendar: Calendar) -> Iterator[str]:
+    """Stock systems mean days where they name no unit, but the planner counts periods. Long times stop it."""
+    unit, request = calendar.unit, Request.of("items")
+    for name in ("lead_time", "shelf_life", "cover") if unit not in ("day", "period") else ():
+        if headers.get(name, name).lower() == name or name not in items or f"{name}_unit" in items:
+            continue
+        in_days, in_periods = (request.column(**{f"{name}_unit": one}) for one in ("day", unit))
+        if items[name].median() * DAYS_IN[unit] >= _LONG_DAYS:
+            raise InputError(
+                f"{headers[name]!r} in the item table names no unit, and the sales are kept by the {unit}. "
+                f"State what it counts:\n  days: {in_days}\n  {unit}s: {in_periods}"
+            )
+        yield f"{headers[name]!r} names no unit, so it is read in {unit}s. If it is in days, state {in_days}."
 
 
 def _without_costs_of_zero(items: pd.DataFrame, given: Mapping[str, Any]) -> pd.DataFrame:

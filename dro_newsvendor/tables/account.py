@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from dro_newsvendor.errors import InputError
@@ -34,9 +35,14 @@ _NEEDS = {
 }
 
 
+def signature(frame: pd.DataFrame) -> list[str]:
+    """Return the names and kinds of a frame's columns, which show whether a user has added any since."""
+    return [f"{name} {dtype.kind}" for name, dtype in frame.dtypes.items()]
+
+
 def is_read(source: Any) -> bool:
     """Say whether the source is a table as a reader returned it, whose doubts are therefore settled."""
-    return isinstance(source, pd.DataFrame) and source.attrs.get("fields") == list(source.columns)
+    return isinstance(source, pd.DataFrame) and source.attrs.get("fields") == signature(source)
 
 
 def frame_of(readings: list[Reading], request: Request, *needed: str) -> pd.DataFrame:
@@ -65,7 +71,8 @@ def frame_of(readings: list[Reading], request: Request, *needed: str) -> pd.Data
 
 def _stacked(frames: list[pd.DataFrame]) -> pd.DataFrame:
     dated = {name for frame in frames for name in frame if frame[name].dtype.kind == "M"}
-    frames = [frame.drop(columns=[n for n in dated & {*frame} if frame[n].isna().all()]) for frame in frames]
+    blank = np.datetime64("NaT", "us")
+    frames = [one.assign(**{n: blank for n in dated & {*one} if one[n].isna().all()}) for one in frames]
     if any(frame[name].dtype.kind != "M" for frame in frames for name in dated & {*frame}):
         raise InputError("One table has dates where another has period numbers. Give all of them dates.")
     frame = pd.concat(frames, ignore_index=True)
@@ -89,7 +96,7 @@ def _account_of(readings: list[Reading], frame: pd.DataFrame) -> dict[str, Any]:
         now = {"remarks": reading.remarks, "problems": reading.problems, "keep": reading.request.options.keep}
         attrs = {name: [*texts, *own.get(name, ()), *(now.get(name) or ())] for name, texts in attrs.items()}
     attrs = {name: list(dict.fromkeys(texts)) for name, texts in attrs.items()}
-    return attrs | {"headers": headers, "fields": list(frame.columns)}
+    return attrs | {"headers": headers, "fields": signature(frame)}
 
 
 def _left_out(reading: Reading) -> list[str]:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from dro_newsvendor.errors import InputError
+from dro_newsvendor.tables.account import signature
 from dro_newsvendor.tables.reading import Reading, as_they_are
 from dro_newsvendor.tables.stock import STOCK_ROW
 
@@ -100,7 +101,7 @@ def with_contradictions(items: pd.DataFrame, readings: list[Reading]) -> pd.Data
         items.attrs["problems"] += [
             f"The item {item!r} is a duplicate: {fault}." for item, fault in list(faults.items())[:3]
         ]
-        items.attrs["fields"] = list(items.columns)
+        items.attrs["fields"] = signature(items)
     return items
 
 

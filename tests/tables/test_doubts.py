@@ -165,3 +165,10 @@ def test_codes_that_resemble_periods_do_not_unseat_numbered_dates(start):
     lines = {"item": ["P1", "P2"], "supplier": "s1", "ordered": [1, 2], "received": [3, 9], "quantity": 5}
     receipts = dn.read_receipts(pd.DataFrame(lines), start=start)
     assert receipts.to_dict("list") == pd.DataFrame(lines).to_dict("list")
+
+
+def test_a_long_lead_time_without_a_unit_beside_weekly_sales_is_asked_about(inputs):
+    with pytest.raises(dn.InputError, match=r"days: .*--item-column lead_time_unit=day"):
+        dn.plan_orders(inputs / "weekly_sales.csv", items=source("SKU,Lead time|A,14"), critical_ratio=0.9)
+    items = dn.read_items(source("SKU,Lead time|A,14"), columns={"lead_time_unit": "day"})
+    assert items.iloc[0].tolist() == [14, "day"]

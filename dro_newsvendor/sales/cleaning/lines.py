@@ -13,7 +13,7 @@ from dro_newsvendor.sales.account import TEXT_DROPPED, Log
 from dro_newsvendor.sales.calendar import to_periods
 from dro_newsvendor.sales.cells.dates import read_periods
 from dro_newsvendor.sales.cells.numbers import check_numbers, is_numeric, read_numbers
-from dro_newsvendor.sales.cells.spellings import NO_PERIOD, is_date
+from dro_newsvendor.sales.cells.spellings import NO_PERIOD, spelling
 from dro_newsvendor.sales.cleaning import fill_down, returns, statuses, totals
 from dro_newsvendor.sales.cleaning.blanks import resolve_blanks
 from dro_newsvendor.sales.cleaning.date_range import check_no_stray_period, drop_outside, to_business_days
@@ -194,18 +194,13 @@ def _describe(rows: Rows) -> None:
 
 def _dated_by(rows: Rows) -> str:
     """Return whether the periods are dated by their "start" or their "end", if the table says so."""
-    date = rows.layout.date
-    cells = (rows.table.across or date).sample[:1]
-    text = " ".join([date.name, *cells, rows.table.title])
-    if WEEK_ENDING.search(text) or (
-        meaning(date.name, True).has("until") and not meaning(date.name, True).has("from")
-    ):
+    date, says = rows.layout.date, meaning(rows.layout.date.name, True)
+    cell = "".join((rows.table.across or date).sample[:1])
+    text = " ".join([date.name, cell, rows.table.title])
+    if WEEK_ENDING.search(text) or (says.has("until") and not says.has("from")):
         return "end"
-    return (
-        "start"
-        if _WEEK_STARTING.search(text) or meaning(date.name, True).has("from") or not is_date("".join(cells))
-        else ""
-    )
+    is_named = (found := spelling(cell)) and found.kind == "week"
+    return "start" if _WEEK_STARTING.search(text) or says.has("from") or is_named else ""
 
 
 def _drivers(rows: Rows, marked: np.ndarray, for_all: np.ndarray) -> pd.DataFrame:
