@@ -16,6 +16,7 @@ from dro_newsvendor.sales.cells.spellings import NO_PERIOD
 from dro_newsvendor.sales.files.sources import load
 from dro_newsvendor.sales.options import ReadOptions, listing
 from dro_newsvendor.sales.table import NO_VALUE, Column, Table
+from dro_newsvendor.sales.vocabulary import mentions
 
 _MARKS = ("item", "order", "arrival")
 _ARITHMETIC = (
@@ -101,7 +102,11 @@ def key_names(columns: Collection[str]) -> list[str]:
 
 
 def _read(table: Table) -> pd.DataFrame:
-    table = table.take(~table.named("item").blank)
+    item = table.named("item")
+    is_total = table.named("arrival").blank & item.where(lambda cell: mentions(cell, "total"))
+    if (item.blank | is_total).all():
+        raise InputError(f"No line of {table.name} has an item. Give the list as the plan wrote it.")
+    table = table.take(~item.blank & ~is_total)
     orders = typed(table, (*_TEXTS, *key_names(table.headers)), _NUMBERS, _DATES)
     if (negative := (orders["order"] < 0).to_numpy()).any():
         raise table.bad_cell(table.named("order"), negative, "is negative", "Write 0 to order nothing.")

@@ -3,8 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import NamedTuple
+
+import pandas as pd
+
+from dro_newsvendor.tables.joining import respelled
 
 #: A stock system may date the same order this many days before or after the list does.
 _GRACE_DAYS = 3
@@ -33,6 +38,12 @@ class Entry(NamedTuple):
     date: float  # on which it was received, or is due
     ordered: float
     quantity: float
+
+
+def spelled_as(names: pd.Series, known: Collection[str]) -> pd.Series:
+    """Return the names as they are known, where only letter case or leading zeros differ."""
+    spellings = respelled(names.unique(), set(known))
+    return names.map(lambda name: spellings.get(name, name))
 
 
 def receive(orders: list[Sent], receipts: list[Entry], *, dated: bool) -> None:

@@ -10,6 +10,7 @@ import pandas as pd
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.output.order_lists import read_order_list
 from dro_newsvendor.output.purchases import order_lines
+from dro_newsvendor.routine.matching import spelled_as
 from dro_newsvendor.routine.scoring import about, compared, on_the_changes, on_the_forecast, outcome_of
 from dro_newsvendor.sales.options import listing
 
@@ -34,6 +35,7 @@ def with_previous(
     """
     before = read_order_list(previous)
     names = plan["item"].astype(str)
+    before["item"] = spelled_as(before["item"], names)
     if not before["item"].isin(names).any():
         raise InputError(
             f"The previous list has {listing(before['item'].unique(), 3)}, and none of this plan's items. "

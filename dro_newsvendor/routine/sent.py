@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections import defaultdict
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from dro_newsvendor.errors import InputError
 from dro_newsvendor.output import check_output_path, write_table
 from dro_newsvendor.output.order_lists import key_names, read_order_list, typed
 from dro_newsvendor.output.purchases import order_lines
-from dro_newsvendor.routine.matching import Entry, Sent, not_listed, receive, still_open
+from dro_newsvendor.routine.matching import Entry, Sent, not_listed, receive, spelled_as, still_open
 from dro_newsvendor.sales.calendar import period_label
 from dro_newsvendor.sales.files.sources import expanded, load
 from dro_newsvendor.sales.options import ReadOptions, counted
@@ -49,6 +50,7 @@ def record_orders(orders: Any, sent: str | os.PathLike[str], *, receipts: Any = 
     book = lines[_COLUMNS[:5]].assign(received=0.0, received_on=np.nan, format=FORMAT)
     if len(earlier := _read(path)):
         _check_dates(earlier, book["ordered"].iloc[0], path)
+        book["item"] = spelled_as(book["item"], earlier["item"])
         key, twin = ["item", "ordered", "supplier"], ["item", "ordered", "due"]
         own = earlier.drop_duplicates(key).drop(columns=["due", "quantity", "format"])
         book = book.drop(columns=["received", "received_on"]).merge(own, "left", key)
@@ -72,10 +74,12 @@ def outstanding(
     start: Any,
     open_orders: pd.DataFrame | None = None,
     receipts: pd.DataFrame | None = None,
+    items: Collection[str] = (),
 ) -> tuple[pd.DataFrame, list[str]]:
     """Return the open orders with those sent orders that they lack and that are awaited, and what to say.
 
     `start` is the plan's first period. The tables are those of `read_open_orders` and `read_receipts`.
+    `items` are the plan's names, by which codes get back any zeros that a spreadsheet took off.
     """
     path = expanded(sent)
     if not path.parent.is_dir():
@@ -84,6 +88,7 @@ def outstanding(
     if not len(book := _read(path)):
         return listed, [f"No orders are recorded in {path.name} yet."]
     _check_dates(book, start, path)
+    book["item"] = spelled_as(book["item"], items)
     dated, now = isinstance(start, pd.Timestamp), _times(pd.Series([start]))[0]
     rows, by_item = _orders(book)
     if receipts is not None and len(receipts) and not ("item" in receipts and receipts["item"].ne("").any()):
@@ -118,10 +123,12 @@ def _are(count: int) -> str:
 
 def _read(path: Path) -> pd.DataFrame:
     """Return the file's rows with any columns that its owner added. A missing file has no rows."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a CSV file for the sent orders.")
     if not path.exists() or path.read_bytes().split() in ([], [",".join(_COLUMNS).encode()]):
         return pd.DataFrame(columns=_COLUMNS)
     table = load(path, ReadOptions())[0]
-    if not set(_COLUMNS) <= set(table.headers):
+    if not all(map(table.find, _COLUMNS)):
         raise InputError(
             f"{path} is not a file of sent orders, which has the columns {', '.join(_COLUMNS)}. "
             "Name a new file, and record a list in it with record_orders (the command send)."
@@ -129,9 +136,13 @@ def _read(path: Path) -> pd.DataFrame:
     if (unknown := table.named("format").where(lambda cell: cell not in ("", FORMAT))).any():
         cure = f"This version reads {FORMAT!r}. Upgrade dro-newsvendor."
         raise table.bad_cell(table.named("format"), unknown, "is an unknown format", cure)
-    book = typed(table, table.headers, _NUMBERS, _DATES).fillna({"received": 0}).assign(format=FORMAT)
+    book = (
+        typed(table, [*table.headers, *_COLUMNS], _NUMBERS, _DATES)
+        .fillna({"received": 0})
+        .assign(format=FORMAT)
+    )
     for name in ("item", "ordered", "due", "quantity"):
-        if (blank := table.named(name).blank).any():
+        if (blank := table.named(name).blank | book[name].isna().to_numpy()).any():
             raise table.bad_cell(table.named(name), blank, "is blank", "Fill it in, or remove the line.")
     for name in _NUMBERS:
         if (negative := (book[name] < 0).to_numpy()).any():

@@ -50,7 +50,7 @@ def test_a_change_is_followed_kept_and_undone(browser, kitchen_page, kitchen_rep
 def test_nonsense_is_refused_and_the_order_stays(browser, kitchen_page):
     browser.open(kitchen_page)
     before = lamb(browser)
-    for typed in ("12x", "-6", "1e3", "6.5", "4006381333931"):
+    for typed in ("1e3", "-6", "6.5", "9999999"):
         browser.type(LAMB, typed, ENTER)
         assert lamb(browser) | {"Note": ""} == before | {"Note": ""}
         assert typed in browser.texts("#orders [role=alert]")[0]

@@ -24,7 +24,7 @@ def test_a_line_says_why_it_moved(order_list, last_week):
     plan = order_list(
         "2026-03-09", tea=72, demand_to_cover=[63, 28], safety_stock=[9, 2], stock_counted=[0, 20]
     )
-    result = with_previous(plan, last_week, HISTORY)
+    result = with_previous(plan, last_week.assign(item=["417", "rum"]), HISTORY)
     assert result["previous_order"].tolist() == [36, 10]
     assert result["why_moved"].tolist() == [
         "up from 36: 16 less in stock and you had taken off 12",

@@ -112,6 +112,7 @@ def test_the_file_survives_a_spreadsheet_and_keeps_its_owners_columns(sent, orde
     [
         ("orders 1", "orders 2", "unknown format.*Upgrade"),
         (",48,", ",many,", "line 3.*not a number"),
+        (",48,", ",N/A,", "line 3.*blank"),
         ("2026-03-12", "", "line 2.*blank"),
         ("due", "sold", "not a file of sent orders"),
     ],
@@ -136,3 +137,10 @@ def test_a_quick_order_beside_a_slow_one_is_recorded_and_closed_on_its_own(order
         record_orders(orders.iloc[[supplier]], path)
     assert awaited(path, 3) == [(4, 48), (12, 10)]
     assert awaited(path, 16, receipts=rum(ordered=2, received=11, quantity=48)) == [(12, 10)]
+
+
+def test_a_code_that_a_spreadsheet_stripped_of_its_zeros_is_the_same_item(sent, order_list):
+    assert len(record_orders(order_list("2026-03-09", item=["417", "rum"]), sent)) == 4
+    sent.write_text(sent.read_text("utf-8").replace("00417", "417"), "utf-8")
+    table = outstanding(sent, pd.Timestamp("2026-03-10"), items=["00417", "rum"])[0]
+    assert table.query("item == '00417'")["quantity"].tolist() == [48]
