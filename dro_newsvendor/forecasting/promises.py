@@ -8,7 +8,6 @@ record sets. The rest is the ball's radius: the margin for a forecast that is wr
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -22,14 +21,13 @@ from dro_newsvendor.forecasting.fitting import FittedForecast
 from dro_newsvendor.forecasting.loss_function import LossFunction
 from dro_newsvendor.forecasting.sets import SetFitter
 from dro_newsvendor.forecasting.smoothing import quotient
-from dro_newsvendor.forecasting.surprises import with_surprises
+from dro_newsvendor.forecasting.surprises import Surprises
 from dro_newsvendor.forecasting.track_record import (
     FILL_RATE,
     OVERALL_FILL_RATE,
     SERVICE_LEVEL,
     Caution,
     TrackRecord,
-    is_lumpy,
 )
 from dro_newsvendor.ordering.criteria import Cost
 from dro_newsvendor.ordering.promised import promised_stock
@@ -107,26 +105,25 @@ class AutoKeeper:
 
     record: TrackRecord
     origins: np.ndarray
-    demand: Sample  # from now until the next delivery, whatever the stock
-    cover_share: float  # of those periods
+    surprises: Surprises
 
     def allowance(self, fill_rate: np.ndarray) -> np.ndarray:
         radius = (1 - self._share(FILL_RATE, fill_rate)) * (1 - fill_rate)
-        largest = quotient(self._largest_radius, self.demand.mean * self.cover_share)
+        largest = _LARGEST_RADIUS * quotient(self.surprises.std, self.surprises.mean)
         return np.array([1 - fill_rate - np.minimum(radius, largest), 1 - fill_rate])
 
     def allowance_at(
         self, odds: np.ndarray, overall_fill_rate: np.ndarray, service_level: np.ndarray
     ) -> np.ndarray:
-        loss = LossFunction(with_surprises(self.demand, self.demand, self.cover_share))
+        loss = LossFunction(self.surprises.added_to(self.surprises.demand))
         expected = loss.shortfall(loss.quantile(np.fmin(1 / (1 + odds), self._chance(service_level))))
         radius = expected * (1 / self._share(OVERALL_FILL_RATE, overall_fill_rate) - 1)
-        return np.array([expected, expected + np.minimum(radius, self._largest_radius)])
+        return np.array([expected, expected + np.minimum(radius, _LARGEST_RADIUS * self.surprises.std)])
 
     def keep(
         self, sample: Sample, allowance: np.ndarray, service_level: np.ndarray, whole: np.ndarray
     ) -> Promise:
-        loss = LossFunction(centre := with_surprises(sample, self.demand, self.cover_share))
+        loss = LossFunction(centre := self.surprises.added_to(sample))
         has_fill, has_service = allowance[1] > 0, ~np.isnan(service_level)
         chances = np.array([self._chance(service_level), 1 - service_level])
         stock, least = np.maximum(
@@ -142,14 +139,6 @@ class AutoKeeper:
         sets = Wasserstein(centre, np.nan_to_num(radius).clip(0))
         return Promise(sets, np.full(len(stock), "wasserstein", object), stock)
 
-    @property
-    def _largest_radius(self) -> np.ndarray:
-        return _LARGEST_RADIUS * self.demand.std * np.sqrt(self.cover_share)
-
-    @cached_property
-    def _is_lumpy(self) -> np.ndarray:
-        return is_lumpy(self.demand, self.cover_share)
-
     def _chance(self, service_level: np.ndarray) -> np.ndarray:
         """Return the chance of a sell-out that the forecast may expect."""
         return self._share(SERVICE_LEVEL, service_level) * (1 - service_level)
@@ -157,7 +146,7 @@ class AutoKeeper:
     def _share(self, caution: Caution, target: np.ndarray) -> np.ndarray:
         if np.isnan(target).all():
             return target
-        return self.record.share(caution, 1 - target, self._is_lumpy, self.origins)
+        return self.record.share(caution, 1 - target, self.surprises, self.origins)
 
 
 def sets_for_targets(
@@ -172,6 +161,7 @@ def sets_for_targets(
     if (fitter := target_fitter(fitter)).model is not None:
         return fitter.fit(sample).sets
     origins = np.full(len(fill_rate), len(forecast.panel.calendar.periods))
-    keeper = AutoKeeper(TrackRecord.of(forecast, window, window.length), origins, sample, 1)
+    record = TrackRecord.of(forecast, window, window.length)
+    keeper = AutoKeeper(record, origins, Surprises(sample, 1, fitter.on_history))
     allowance = keeper.allowance(fill_rate) * sample.mean
     return keeper.keep(sample, allowance, service_level, np.zeros(len(origins), bool)).sets

@@ -1,43 +1,63 @@
-"""A heavier tail for a forecast, for the demand that its past errors give no sign of."""
+"""A heavier tail for a forecast, for the demand that its past errors give no sign of.
+
+Scarf's bound, a shortfall of about ``variance / (4 d)`` at a distance d above the mean, holds for any tail.
+Surprises are a few large values of demand, whose small chances add a share of that bound to the shortfall.
+"""
 
 from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from dro_newsvendor.ambiguity.samples import Sample
 from dro_newsvendor.forecasting.smoothing import quotient
 
-#: The chance of a surprise is the sum of three parts: one for any item, one that grows with the demand's
-#: lumpiness, and one that is divided by the number of periods seen.
-_ANY_SURPRISE, _LUMPY_SURPRISE, _EARLY_SURPRISE = 0.02, 0.12, 0.5
-_DOUBLINGS = 2.0 ** np.arange(7)[:, None]  # The sizes of surprises, as multiples of the smallest.
+#: The share of the bound is the sum of a part for any item, a part that grows with the demand's lumpiness,
+#: and a part that is divided by the covers seen. The last is larger for the raw history, which has no tail.
+_ANY, _LUMPY, _EARLY, _EARLY_ON_HISTORY = 0.02, 0.11, 0.5, 4.0
+_DOUBLINGS = 2.0 ** np.arange(7)[:, None]  # the sizes of surprises, as multiples of the smallest
 
 
-def lumpiness(demand: Sample, cover_share: float) -> np.ndarray:
-    """Return the variance over the second moment of the demand in a share of the sample's periods.
+@dataclass(frozen=True, eq=False)
+class Surprises:
+    """What a cover's demand may hold beyond its forecast, for each column of `demand`."""
 
-    It is 0 for constant demand. For sales of one size it is the chance that there is no sale.
-    """
-    return np.square(quotient(demand.std, np.hypot(demand.std, demand.mean * np.sqrt(cover_share))))
+    demand: Sample  # from now until the next delivery, whatever the stock
+    cover_share: float  # of those periods
+    on_history: bool
 
+    @cached_property
+    def mean(self) -> np.ndarray:
+        return self.demand.mean * self.cover_share
 
-def with_surprises(sample: Sample, demand: Sample, cover_share: float) -> Sample:
-    """Return the sample with a small chance of demand far beyond it, and the same mean.
+    @cached_property
+    def std(self) -> np.ndarray:
+        return self.demand.std * np.sqrt(self.cover_share)
 
-    A forecast knows no tail beyond the errors that it has seen. Scarf's bound, a shortfall of about
-    ``variance / (4 d)`` at a distance d above the mean, holds for any tail. The surprises add a share of
-    that bound, for the variance of a cover, which is `cover_share` of the periods of `demand`. They do
-    not depend on the stock, as the sample may, so they never make an order rise with the stock.
-    """
-    mean, std = demand.mean * cover_share, demand.std * np.sqrt(cover_share)
-    seen = demand.size / cover_share
-    chance = _ANY_SURPRISE + _LUMPY_SURPRISE * lumpiness(demand, cover_share) + _EARLY_SURPRISE / seen
-    # The worst case for the bound has its upper point at least variance / mean above the mean.
-    sizes = std * (1 + quotient(std, mean)) * _DOUBLINGS
-    # An equal shortfall below the mean makes up for them, at a point that is never negative.
-    drop = np.minimum(mean, sample.mean)
-    masses = 3 / 8 * chance * np.square(quotient(std, sizes)) * quotient(drop, mean)
-    masses = np.vstack([masses, quotient((masses * sizes).sum(axis=0), drop)])
-    values = np.vstack([sample.values, sample.mean + sizes, sample.mean - drop])
-    weights = np.vstack([sample.weights * (1 - masses.sum(axis=0)), masses])
-    return Sample(values, weights, sample.labels, sample.size)
+    @property
+    def covers_seen(self) -> np.ndarray:
+        return self.demand.size / self.cover_share
+
+    @cached_property
+    def lumpiness(self) -> np.ndarray:
+        """The variance over the second moment. For sales of one size it is the chance of no sale."""
+        return np.square(quotient(self.std, np.hypot(self.std, self.mean)))
+
+    def added_to(self, sample: Sample) -> Sample:
+        """Return the sample with the surprises, and with the same mean.
+
+        They do not depend on the stock, as the sample may, so they never make an order rise with it.
+        """
+        early = (_EARLY_ON_HISTORY if self.on_history else _EARLY) / self.covers_seen
+        share = np.minimum(_ANY + _LUMPY * self.lumpiness + early, 1)
+        # The bound's worst case has its upper point at least variance / mean above the mean.
+        sizes = self.std * (1 + quotient(self.std, self.mean)) * _DOUBLINGS
+        # A point below the mean makes up for them, and it must not be negative.
+        drop = np.minimum(self.mean, sample.mean)
+        masses = 3 / 8 * share * np.square(quotient(self.std, sizes)) * quotient(drop, self.mean)
+        masses = np.vstack([masses, quotient((masses * sizes).sum(axis=0), drop)])
+        values = np.vstack([sample.values, sample.mean + sizes, sample.mean - drop])
+        weights = np.vstack([sample.weights * (1 - masses.sum(axis=0)), masses])
+        return Sample(values, weights, sample.labels, sample.size)

@@ -17,18 +17,19 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from dro_newsvendor.ambiguity.samples import Sample
+from dro_newsvendor.forecasting.empirical import EmpiricalForecast
 from dro_newsvendor.forecasting.fitting import FittedForecast
 from dro_newsvendor.forecasting.loss_function import LossFunction
 from dro_newsvendor.forecasting.predictive import ChunkForecast, cells
 from dro_newsvendor.forecasting.smoothing import quotient
-from dro_newsvendor.forecasting.surprises import lumpiness, with_surprises
+from dro_newsvendor.forecasting.surprises import Surprises
 from dro_newsvendor.panel.panel import Chunk
 from dro_newsvendor.panel.periods import Window
 
 _RISKS = 2.0 ** np.arange(-14, 0.5, 0.5)
 _PAST_ORIGINS = 52
 _FEWEST_PERIODS = 4  # Earlier forecasts of an item, from its first sale, say little about later ones.
+_SHORT_HISTORY = 2.5  # With so many covers of history, a forecast is trusted half as far.
 _MOST_ITEMS = 400  # Of more items, about so many are picked by their names.
 _HALF_EVIDENCE = 20  # An origin with so many items counts half as much as one with very many.
 _LUMPY = 0.5  # Demand whose standard deviation exceeds its mean has a record of its own.
@@ -58,10 +59,6 @@ _KEPT: WeakKeyDictionary[FittedForecast, dict[tuple[Window, int], TrackRecord]] 
 def lookback_of(origin: int, window: Window) -> int:
     """Return how many periods before `origin` the record of a window looks back."""
     return max(min(window.end + _PAST_ORIGINS - 1, origin - _FEWEST_PERIODS), 0)
-
-
-def is_lumpy(demand: Sample, cover_share: float) -> np.ndarray:
-    return lumpiness(demand, cover_share) > _LUMPY
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,18 +103,20 @@ class TrackRecord:
             kept[window, cover] = cls(origins[0] + window.end - 1, cover, sums[..., :-1], sums[..., -1])
         return kept[window, cover]
 
-    def share(self, caution: Caution, risk: np.ndarray, lumpy: np.ndarray, origins: np.ndarray) -> np.ndarray:
+    def share(self, caution: Caution, risk: np.ndarray, cover: Surprises, origins: np.ndarray) -> np.ndarray:
         """Return for each cell the share of its target's `risk` that the forecast may expect to use."""
         if caution not in self._outcomes:
             self._outcomes[caution] = self._expected_outcomes(caution)
         known = self._outcomes[caution]
-        outcomes = known[lumpy.astype(int), (origins - self.first).clip(0, known.shape[1] - 1)]
+        outcomes = known[(cover.lumpiness > _LUMPY) * 1, (origins - self.first).clip(0, known.shape[1] - 1)]
         # Beyond the risks that were tried, the share stays as it is at the last one.
         risk = np.log(risk).clip(outcomes[:, 0], outcomes[:, -1])
         above = np.count_nonzero(outcomes < risk[:, None], axis=1).clip(1)
         low, high = (outcomes[np.arange(len(risk)), at] for at in (above - 1, above))
         stated = np.log(_RISKS[above - 1]) + np.log(_RISKS[1] / _RISKS[0]) * (risk - low) / (high - low)
-        return np.exp(stated - risk).clip(caution.least_share, caution.most_share)
+        share = np.exp(stated - risk).clip(caution.least_share, caution.most_share)
+        # The record has no forecasts from the shortest histories, whose errors are the least known.
+        return share * cover.covers_seen**2 / (cover.covers_seen**2 + _SHORT_HISTORY**2)
 
     def _expected_outcomes(self, caution: Caution) -> np.ndarray:
         """Return [lumpy, origin, risk] the log of the target that each stated risk can be trusted to keep."""
@@ -150,7 +149,7 @@ def _sums(
     left_out: Callable[[Chunk], np.ndarray] | None,
 ) -> np.ndarray:
     """Return a chunk's part of the record, with what was exposed after the last risk."""
-    chunk, cover_share = forecast.chunk, cover / window.length
+    chunk, on_history = forecast.chunk, isinstance(forecast.inner, EmpiricalForecast)
     hashes = np.array([zlib.crc32(str(name).encode(errors="replace")) for name in chunk.items])
     picked = (hashes < share * 2**32) & (True if left_out is None else ~left_out(chunk))
     total = window.totals(forecast.demand)[:, origins]
@@ -160,13 +159,15 @@ def _sums(
     sums = np.zeros((2, 2, len(origins), len(_RISKS) + 1))
     for rows, at in cells(wanted, origins, forecast.atoms):
         sample, columns = forecast.distribution(rows, at, window), at - origins[0]
-        loss, demand = LossFunction(with_surprises(sample, sample, cover_share)), covered[rows, columns]
+        surprises = Surprises(sample, cover / window.length, on_history)
+        loss, demand = LossFunction(surprises.added_to(sample)), covered[rows, columns]
         risks = _RISKS[:, None] * np.ones(len(rows))
-        stock = np.array([loss.least_stock(risks * sample.mean * cover_share), loss.quantile(risks)])
+        stock = np.array([loss.least_stock(risks * surprises.mean), loss.quantile(risks)])
         short = (total[rows, columns] - stock).clip(0, demand)
         # Where no demand at all was foreseen, no caution would have helped.
         found = np.array([[*short[0], demand], [*(short[1] > 1e-9 * demand), demand >= 0]]) * (
             sample.mean > 0
         )
-        np.add.at(sums, (slice(None), is_lumpy(sample, cover_share) * 1, columns), found.transpose(0, 2, 1))
+        lumpy = (surprises.lumpiness > _LUMPY) * 1
+        np.add.at(sums, (slice(None), lumpy, columns), found.transpose(0, 2, 1))
     return sums

@@ -16,6 +16,7 @@ from dro_newsvendor.forecasting.fitting import FittedForecast
 from dro_newsvendor.forecasting.predictive import ChunkForecast, cells
 from dro_newsvendor.forecasting.promises import AutoKeeper, Keeper, NamedKeeper, Promise, target_fitter
 from dro_newsvendor.forecasting.sets import SetFitter
+from dro_newsvendor.forecasting.surprises import Surprises
 from dro_newsvendor.forecasting.track_record import TrackRecord, lookback_of
 from dro_newsvendor.inventory.policy import Policy
 from dro_newsvendor.inventory.requirement import Requirement
@@ -115,7 +116,8 @@ class Promises:
         if (fitter := target_fitter(self.fitter)).model is not None:
             return NamedKeeper(fitter, outlook.demand)
         record = self.records.get(outlook.policy) or TrackRecord.empty()
-        return AutoKeeper(record, outlook.origins, outlook.demand, outlook.cover_share)
+        surprises = Surprises(outlook.demand, outlook.cover_share, fitter.on_history)
+        return AutoKeeper(record, outlook.origins, surprises)
 
     def _excess(self, forecast: ChunkForecast, run: Run, groups: Groups) -> np.ndarray:
         """Return [period, group, step] a chunk's worst-case shortfall per period, less what is allowed."""
