@@ -19,6 +19,7 @@ from dro_newsvendor.ambiguity.samples import Sample
 from dro_newsvendor.ambiguity.wasserstein import Wasserstein
 from dro_newsvendor.forecasting.fitting import FittedForecast
 from dro_newsvendor.forecasting.loss_function import LossFunction
+from dro_newsvendor.forecasting.lumpy import with_pareto_tail
 from dro_newsvendor.forecasting.sets import SetFitter
 from dro_newsvendor.forecasting.smoothing import quotient
 from dro_newsvendor.forecasting.surprises import Surprises
@@ -161,7 +162,7 @@ def sets_for_targets(
     if (fitter := target_fitter(fitter)).model is not None:
         return fitter.fit(sample).sets
     origins = np.full(len(fill_rate), len(forecast.panel.calendar.periods))
-    record = TrackRecord.of(forecast, window, window.length)
+    record, sample = TrackRecord.of(forecast, window, window.length), with_pareto_tail(sample)
     keeper = AutoKeeper(record, origins, Surprises(sample, 1, fitter.on_history))
     allowance = keeper.allowance(fill_rate) * sample.mean
     return keeper.keep(sample, allowance, service_level, np.zeros(len(origins), bool)).sets

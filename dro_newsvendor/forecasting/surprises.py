@@ -12,11 +12,12 @@ from functools import cached_property
 import numpy as np
 
 from dro_newsvendor.ambiguity.samples import Sample
+from dro_newsvendor.forecasting.lumpy import size_variation
 from dro_newsvendor.forecasting.smoothing import quotient
 
 #: The share of the bound is the sum of a part for any item, a part that grows with the demand's lumpiness,
 #: and a part that is divided by the covers seen. The last is larger for the raw history, which has no tail.
-_ANY, _LUMPY, _EARLY, _EARLY_ON_HISTORY = 0.02, 0.11, 0.5, 4.0
+_ANY, _LUMPY, _EARLY, _EARLY_ON_HISTORY = 0.02, 0.08, 0.5, 4.0
 _DOUBLINGS = 2.0 ** np.arange(7)[:, None]  # the sizes of surprises, as multiples of the smallest
 
 
@@ -51,7 +52,7 @@ class Surprises:
         They do not depend on the stock, as the sample may, so they never make an order rise with it.
         """
         early = (_EARLY_ON_HISTORY if self.on_history else _EARLY) / self.covers_seen
-        share = np.minimum(_ANY + _LUMPY * self.lumpiness + early, 1)
+        share = np.minimum(_ANY + _LUMPY * self.lumpiness * size_variation(self.demand).clip(0, 1) + early, 1)
         # The bound's worst case has its upper point at least variance / mean above the mean.
         sizes = self.std * (1 + quotient(self.std, self.mean)) * _DOUBLINGS
         # A point below the mean makes up for them, and it must not be negative.

@@ -20,6 +20,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from dro_newsvendor.forecasting.empirical import EmpiricalForecast
 from dro_newsvendor.forecasting.fitting import FittedForecast
 from dro_newsvendor.forecasting.loss_function import LossFunction
+from dro_newsvendor.forecasting.lumpy import with_pareto_tail
 from dro_newsvendor.forecasting.predictive import ChunkForecast, cells
 from dro_newsvendor.forecasting.smoothing import quotient
 from dro_newsvendor.forecasting.surprises import Surprises
@@ -31,7 +32,7 @@ _PAST_ORIGINS = 52
 _FEWEST_PERIODS = 4  # Earlier forecasts of an item, from its first sale, say little about later ones.
 _SHORT_HISTORY = 2.5  # With so many covers of history, a forecast is trusted half as far.
 _MOST_ITEMS = 400  # Of more items, about so many are picked by their names.
-_HALF_EVIDENCE = 20  # An origin with so many items counts half as much as one with very many.
+_HALF_EVIDENCE = 40  # An origin with so many items counts half as much as one with very many.
 _LUMPY = 0.5  # Demand whose standard deviation exceeds its mean has a record of its own.
 
 
@@ -48,10 +49,10 @@ class Caution(NamedTuple):
 
 
 #: An item's own target can only be made more cautious, and slowly, so that other items bear little on it.
-FILL_RATE = Caution(False, 0.7, 0.25, 0.7, 1.0, 26, 26)
+FILL_RATE = Caution(False, 0.65, 0.25, 0.65, 1.0, 26, 26)
 SERVICE_LEVEL = FILL_RATE._replace(counts_sellouts=True)
 #: The misses of many items even out, so their promise needs less margin, and it follows them closely.
-OVERALL_FILL_RATE = Caution(False, 0.75, 0.1, 0.95, 0.92, 13, 5)
+OVERALL_FILL_RATE = Caution(False, 0.65, 0.12, 0.95, 0.92, 13, 5)
 
 _KEPT: WeakKeyDictionary[FittedForecast, dict[tuple[Window, int], TrackRecord]] = WeakKeyDictionary()
 
@@ -158,7 +159,7 @@ def _sums(
     wanted = picked[:, None] & ~np.isnan(total) & (seen >= _FEWEST_PERIODS)
     sums = np.zeros((2, 2, len(origins), len(_RISKS) + 1))
     for rows, at in cells(wanted, origins, forecast.atoms):
-        sample, columns = forecast.distribution(rows, at, window), at - origins[0]
+        sample, columns = with_pareto_tail(forecast.distribution(rows, at, window)), at - origins[0]
         surprises = Surprises(sample, cover / window.length, on_history)
         loss, demand = LossFunction(surprises.added_to(sample)), covered[rows, columns]
         risks = _RISKS[:, None] * np.ones(len(rows))

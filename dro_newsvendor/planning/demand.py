@@ -41,7 +41,11 @@ class CellDemand:
         return means - self.policy.early * np.diff(means, axis=0, prepend=0) if self.policy.early else means
 
     def total(self, first: int, length: int) -> Sample:
-        sample = self.forecast.distribution(self.rows, self.origins, Window(self.gap + first, length))
+        cells = self.rows, self.origins, Window(self.gap + first, length)
+        if self.policy.goal is None:
+            sample = self.choice.distribution(self.forecast, *cells)
+        else:
+            sample = self.forecast.distribution(*cells)
         if not self.policy.early:
             return sample
         mean = self.means(first + length)[first:].sum(axis=0)
@@ -61,7 +65,7 @@ class CellDemand:
 
     @cached_property
     def _outlook(self) -> Outlook:
-        return Outlook.of(self.forecast, self.rows, self.origins, self.gap, self.policy)
+        return self.choice.outlook(self.forecast, self.rows, self.origins, self.gap, self.policy)
 
 
 def _with_mean(values: np.ndarray, weights: np.ndarray, mean: np.ndarray) -> np.ndarray:

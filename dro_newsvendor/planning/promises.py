@@ -13,6 +13,7 @@ import pandas as pd
 
 from dro_newsvendor.ambiguity.samples import Sample
 from dro_newsvendor.forecasting.fitting import FittedForecast
+from dro_newsvendor.forecasting.lumpy import with_pareto_tail
 from dro_newsvendor.forecasting.predictive import ChunkForecast, cells
 from dro_newsvendor.forecasting.promises import AutoKeeper, Keeper, NamedKeeper, Promise, target_fitter
 from dro_newsvendor.forecasting.sets import SetFitter
@@ -47,12 +48,6 @@ class Outlook(NamedTuple):
     gap: int
     origins: np.ndarray
     demand: Sample
-
-    @classmethod
-    def of(
-        cls, forecast: ChunkForecast, rows: np.ndarray, origins: np.ndarray, gap: int, policy: Policy
-    ) -> Outlook:
-        return cls(policy, gap, origins, forecast.distribution(rows, origins, promised_window(policy, gap)))
 
     @property
     def cover_share(self) -> float:
@@ -100,6 +95,19 @@ class Promises:
         )
         return replace(promises, groups=groups, positions=least_position(excess))
 
+    def distribution(
+        self, forecast: ChunkForecast, rows: np.ndarray, origins: np.ndarray, window: Window
+    ) -> Sample:
+        """Return the distribution of a window's demand, as a policy with a target sees it."""
+        sample = forecast.distribution(rows, origins, window)
+        return with_pareto_tail(sample) if target_fitter(self.fitter).model is None else sample
+
+    def outlook(
+        self, forecast: ChunkForecast, rows: np.ndarray, origins: np.ndarray, gap: int, policy: Policy
+    ) -> Outlook:
+        demand = self.distribution(forecast, rows, origins, promised_window(policy, gap))
+        return Outlook(policy, gap, origins, demand)
+
     def keep(self, outlook: Outlook, need: Requirement, terms: Terms) -> Promise:
         """Return the sets for some items' requirement, their names, and the stock that keeps the targets."""
         keeper = self._keeper(outlook)
@@ -123,7 +131,7 @@ class Promises:
         """Return [period, group, step] a chunk's worst-case shortfall per period, less what is allowed."""
         shelf, excess = Shelf(forecast, run), np.zeros((run.periods, len(groups.numbers), STEPS))
         for policy, gap, rows, periods in _promised_cells(shelf):
-            outlook = Outlook.of(shelf.forecast, rows, run.origin(periods), gap, policy)
+            outlook = self.outlook(shelf.forecast, rows, run.origin(periods), gap, policy)
             terms, steps = shelf.terms[rows], np.arange(STEPS)[:, None]
             shares = groups.allowances(self._keeper(outlook), terms, policy.cover, outlook.mean, steps)[1]
             units = (shares - (1 - terms.overall_fill_rate)) * outlook.mean / policy.cover

@@ -5,6 +5,10 @@ import pandas as pd
 import pytest
 
 import dro_newsvendor as dn
+from dro_newsvendor.ambiguity.samples import read_sample
+from dro_newsvendor.forecasting.surprises import Surprises
+from dro_newsvendor.forecasting.track_record import _RISKS as RISKS
+from dro_newsvendor.forecasting.track_record import FILL_RATE, TrackRecord
 
 SCARF = {"model": "scarf", "forecast": "history", "pack_size": 0}
 
@@ -60,6 +64,76 @@ def test_one_items_bad_target_stops_no_other(shop):
     targets = pd.Series(0.9, shop["item"].unique()).mask(lambda s: s.index == "i3", 90)
     plan = dn.plan_orders(shop, fill_rate=targets, **SCARF).set_index("item")
     assert plan.index[plan["order"].isna()].tolist() == ["i3"] and "between 0 and 1" in plan["note"]["i3"]
+
+
+@pytest.mark.parametrize("target", [{"fill_rate": 0.95}, {"service_level": 0.9}])
+@pytest.mark.parametrize(("periods", "least_used"), [(5, 0.2), (40, 0.45)])
+def test_auto_holds_on_new_demand_with_little_to_spare(long_form, target, periods, least_used):
+    rng, shapes = np.random.default_rng(0), np.resize([20, 4, 2], 60)
+    demand = rng.gamma(shapes, 20 / shapes, (2000, 60))
+    plan = dn.plan_orders(long_form(demand[:periods]), pack_size=0, **target).set_index("item")
+    short = (demand - plan["order"][[f"i{k}" for k in range(60)]].to_numpy()).clip(0)
+    missed = short.sum() / demand.sum() if "fill_rate" in target else np.mean(short > 0)
+    assert least_used < missed / (1 - sum(target.values())) < 1
+
+
+def test_the_worst_case_of_auto_is_within_the_target_and_whole_units_stay_near(long_form):
+    sales = long_form(np.random.default_rng(0).poisson(np.geomspace(0.15, 30, 30), (40, 30)))
+    planner = dn.Planner(sales, fill_rate=0.95)
+    exact, whole = (
+        planner.compare(models="auto", pack_size=size).query("model == 'auto'") for size in (0, 1)
+    )
+    np.testing.assert_allclose(exact["worst_case_shortfall"], 0.05 * exact["demand"])
+    assert (whole["worst_case_shortfall"] <= 0.05 * whole["demand"] + 1e-9).all()
+    rounding = whole["order"] - exact["order"]
+    assert (rounding.abs() < 1).all() and abs(rounding.mean()) < 0.25
+
+
+def test_rare_single_sales_get_a_unit_or_two(long_form):
+    """One unit serves 97.5% of a Poisson demand of 0.05."""
+    sales = long_form(np.random.default_rng(0).permuted(np.tile(np.arange(60) < 3, (40, 1)), axis=1).T)
+    assert dn.plan_orders(sales, fill_rate=0.95)["order"].mean() < 1.5
+
+
+def test_a_record_of_misses_raises_the_stock_only_for_demand_of_its_kind():
+    """Lumpy demand has missed three times what was forecast, and steady demand just that."""
+    missed, exposed = np.zeros((2, 2, 60, len(RISKS))), np.full((2, 2, 60), 1e6)
+    missed[:, 0], missed[:, 1] = 1e6 * RISKS, 3e6 * RISKS
+    record, demand = (
+        TrackRecord(0, 1, missed, exposed),
+        read_sample(np.tile([[9, 0]] * 3 + [[11, 8]], (50, 1))),
+    )
+    risk, cover = np.full(2, 0.05), Surprises(demand, 1, False)
+    early, late = (record.share(FILL_RATE, risk, cover, np.full(2, origin)) for origin in (1, 59))
+    assert early[0] == late[0] == pytest.approx(FILL_RATE.most_share, rel=1e-3)
+    assert 1 / 3 < late[1] < 0.45 < early[1] < early[0]
+
+
+def test_a_higher_target_never_lowers_an_order_and_more_stock_never_raises_one(long_form):
+    rng = np.random.default_rng(0)
+    demand = rng.gamma([20, 1, 0.2], [1, 4, 20], (40, 3)).round()
+    planner = dn.Planner(long_form(demand), fill_rate=0.9, lead_time=2, holding_cost=1)
+    for name in ("fill_rate", "service_level"):
+        orders = [planner.plan(**{name: target})["order"] for target in (0.5, 0.9, 0.98, 0.9999)]
+        assert (np.diff(orders, axis=0) >= 0).all()
+    stocks = (pd.DataFrame({"item": ["i0", "i1", "i2"], "on_hand": held}) for held in (0, 2, 10, 30, 45, 70))
+    assert (np.diff([planner.plan(items=items)["order"] for items in stocks], axis=0) <= 0).all()
+
+
+def test_demand_that_is_lost_during_a_long_wait_is_not_bought(long_form):
+    sales = long_form(np.random.default_rng(0).poisson(100, (60, 3)), range(60))
+    orders = dn.plan_orders(sales, fill_rate=0.95, lead_time=8, holding_cost=1)["order"]
+    assert orders.between(95, 118).all()
+
+
+def test_steady_items_do_not_follow_their_lumpy_neighbours(long_form):
+    rng = np.random.default_rng(0)
+    demand = np.hstack([rng.poisson(30, (60, 15)), rng.lognormal(1, 1.8, (60, 30)).round()])
+    alone, listed = (
+        dn.plan_orders(long_form(own), fill_rate=0.98).set_index("item")["order"]
+        for own in (demand[:, :15], demand)
+    )
+    assert listed[alone.index].sum() == pytest.approx(alone.sum(), rel=0.05)
 
 
 def test_compare_shows_the_stock_that_each_rule_needs(bread):
