@@ -8,9 +8,11 @@ record sets. The rest is the ball's radius: the margin for a forecast that is wr
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
+import pandas as pd
 
 from dro_newsvendor.ambiguity.base import AmbiguitySet
 from dro_newsvendor.ambiguity.oracle import Oracle
@@ -20,9 +22,10 @@ from dro_newsvendor.ambiguity.wasserstein import Wasserstein
 from dro_newsvendor.forecasting.fitting import FittedForecast
 from dro_newsvendor.forecasting.loss_function import LossFunction
 from dro_newsvendor.forecasting.lumpy import with_pareto_tail
+from dro_newsvendor.forecasting.predictive import ChunkForecast
 from dro_newsvendor.forecasting.sets import SetFitter
 from dro_newsvendor.forecasting.smoothing import quotient
-from dro_newsvendor.forecasting.surprises import Surprises
+from dro_newsvendor.forecasting.surprises import Surprises, covers_seen
 from dro_newsvendor.forecasting.track_record import (
     FILL_RATE,
     OVERALL_FILL_RATE,
@@ -163,6 +166,12 @@ def sets_for_targets(
         return fitter.fit(sample).sets
     origins = np.full(len(fill_rate), len(forecast.panel.calendar.periods))
     record, sample = TrackRecord.of(forecast, window, window.length), with_pareto_tail(sample)
-    keeper = AutoKeeper(record, origins, Surprises(sample, 1, fitter.on_history))
+    seen = pd.concat(forecast.predict([window]).map(partial(_covers_seen, cover=window.length)).gather())
+    surprises = Surprises(sample, 1, seen.reindex(sample.labels.items).to_numpy(), fitter.on_history)
+    keeper = AutoKeeper(record, origins, surprises)
     allowance = keeper.allowance(fill_rate) * sample.mean
     return keeper.keep(sample, allowance, service_level, np.zeros(len(origins), bool)).sets
+
+
+def _covers_seen(forecast: ChunkForecast, cover: int) -> pd.Series:
+    return pd.Series(covers_seen(forecast.chunk.demand, *forecast.now, cover), forecast.chunk.items)

@@ -21,12 +21,18 @@ _ANY, _LUMPY, _EARLY, _EARLY_ON_HISTORY = 0.02, 0.08, 0.5, 4.0
 _DOUBLINGS = 2.0 ** np.arange(7)[:, None]  # the sizes of surprises, as multiples of the smallest
 
 
+def covers_seen(demand: np.ndarray, rows: np.ndarray, origins: np.ndarray, cover: int) -> np.ndarray:
+    """Return for how many covers each cell's `demand` [item, period] has been known, and at least 1."""
+    return np.maximum((origins - np.isnan(demand).argmin(axis=1)[rows]) / cover, 1)
+
+
 @dataclass(frozen=True, eq=False)
 class Surprises:
     """What a cover's demand may hold beyond its forecast, for each column of `demand`."""
 
     demand: Sample  # from now until the next delivery, whatever the stock
     cover_share: float  # of those periods
+    covers_seen: np.ndarray  # the length of the history, in covers
     on_history: bool
 
     @cached_property
@@ -36,10 +42,6 @@ class Surprises:
     @cached_property
     def std(self) -> np.ndarray:
         return self.demand.std * np.sqrt(self.cover_share)
-
-    @property
-    def covers_seen(self) -> np.ndarray:
-        return self.demand.size / self.cover_share
 
     @cached_property
     def lumpiness(self) -> np.ndarray:

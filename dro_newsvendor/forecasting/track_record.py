@@ -23,7 +23,7 @@ from dro_newsvendor.forecasting.loss_function import LossFunction
 from dro_newsvendor.forecasting.lumpy import with_pareto_tail
 from dro_newsvendor.forecasting.predictive import ChunkForecast, cells
 from dro_newsvendor.forecasting.smoothing import quotient
-from dro_newsvendor.forecasting.surprises import Surprises
+from dro_newsvendor.forecasting.surprises import Surprises, covers_seen
 from dro_newsvendor.panel.panel import Chunk
 from dro_newsvendor.panel.periods import Window
 
@@ -160,7 +160,9 @@ def _sums(
     sums = np.zeros((2, 2, len(origins), len(_RISKS) + 1))
     for rows, at in cells(wanted, origins, forecast.atoms):
         sample, columns = with_pareto_tail(forecast.distribution(rows, at, window)), at - origins[0]
-        surprises = Surprises(sample, cover / window.length, on_history)
+        surprises = Surprises(
+            sample, cover / window.length, covers_seen(chunk.demand, rows, at, cover), on_history
+        )
         loss, demand = LossFunction(surprises.added_to(sample)), covered[rows, columns]
         risks = _RISKS[:, None] * np.ones(len(rows))
         stock = np.array([loss.least_stock(risks * surprises.mean), loss.quantile(risks)])

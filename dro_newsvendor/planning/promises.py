@@ -17,7 +17,7 @@ from dro_newsvendor.forecasting.lumpy import with_pareto_tail
 from dro_newsvendor.forecasting.predictive import ChunkForecast, cells
 from dro_newsvendor.forecasting.promises import AutoKeeper, Keeper, NamedKeeper, Promise, target_fitter
 from dro_newsvendor.forecasting.sets import SetFitter
-from dro_newsvendor.forecasting.surprises import Surprises
+from dro_newsvendor.forecasting.surprises import Surprises, covers_seen
 from dro_newsvendor.forecasting.track_record import TrackRecord, lookback_of
 from dro_newsvendor.inventory.policy import Policy
 from dro_newsvendor.inventory.requirement import Requirement
@@ -48,6 +48,7 @@ class Outlook(NamedTuple):
     gap: int
     origins: np.ndarray
     demand: Sample
+    covers_seen: np.ndarray
 
     @property
     def cover_share(self) -> float:
@@ -106,7 +107,9 @@ class Promises:
         self, forecast: ChunkForecast, rows: np.ndarray, origins: np.ndarray, gap: int, policy: Policy
     ) -> Outlook:
         demand = self.distribution(forecast, rows, origins, promised_window(policy, gap))
-        return Outlook(policy, gap, origins, demand)
+        return Outlook(
+            policy, gap, origins, demand, covers_seen(forecast.chunk.demand, rows, origins, policy.cover)
+        )
 
     def keep(self, outlook: Outlook, need: Requirement, terms: Terms) -> Promise:
         """Return the sets for some items' requirement, their names, and the stock that keeps the targets."""
@@ -124,7 +127,7 @@ class Promises:
         if (fitter := target_fitter(self.fitter)).model is not None:
             return NamedKeeper(fitter, outlook.demand)
         record = self.records.get(outlook.policy) or TrackRecord.empty()
-        surprises = Surprises(outlook.demand, outlook.cover_share, fitter.on_history)
+        surprises = Surprises(outlook.demand, outlook.cover_share, outlook.covers_seen, fitter.on_history)
         return AutoKeeper(record, outlook.origins, surprises)
 
     def _excess(self, forecast: ChunkForecast, run: Run, groups: Groups) -> np.ndarray:

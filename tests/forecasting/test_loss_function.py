@@ -38,7 +38,10 @@ def test_a_ball_of_the_distance_to_a_sellout_needs_that_stock(sample):
 
 @pytest.mark.parametrize("on_history", [False, True])
 def test_added_tails_keep_the_mean_and_only_widen_what_varies(sample, on_history):
-    for wide in (with_pareto_tail(sample), Surprises(sample, 0.5, on_history).added_to(sample)):
+    for wide in (
+        with_pareto_tail(sample),
+        Surprises(sample, 0.5, np.arange(1, 7), on_history).added_to(sample),
+    ):
         assert (wide.weights >= 0).all() and (wide.values >= 0).all()
         np.testing.assert_allclose(wide.weights.sum(axis=0), 1)
         np.testing.assert_allclose(wide.mean, sample.mean)

@@ -67,7 +67,7 @@ def test_one_items_bad_target_stops_no_other(shop):
 
 
 @pytest.mark.parametrize("target", [{"fill_rate": 0.95}, {"service_level": 0.9}])
-@pytest.mark.parametrize(("periods", "least_used"), [(5, 0.2), (40, 0.45)])
+@pytest.mark.parametrize(("periods", "least_used"), [(5, 0.2), (40, 0.3)])
 def test_auto_holds_on_new_demand_with_little_to_spare(long_form, target, periods, least_used):
     rng, shapes = np.random.default_rng(0), np.resize([20, 4, 2], 60)
     demand = rng.gamma(shapes, 20 / shapes, (2000, 60))
@@ -103,7 +103,7 @@ def test_a_record_of_misses_raises_the_stock_only_for_demand_of_its_kind():
         TrackRecord(0, 1, missed, exposed),
         read_sample(np.tile([[9, 0]] * 3 + [[11, 8]], (50, 1))),
     )
-    risk, cover = np.full(2, 0.05), Surprises(demand, 1, False)
+    risk, cover = np.full(2, 0.05), Surprises(demand, 1, np.full(2, 200), False)
     early, late = (record.share(FILL_RATE, risk, cover, np.full(2, origin)) for origin in (1, 59))
     assert early[0] == late[0] == pytest.approx(FILL_RATE.most_share, rel=1e-3)
     assert 1 / 3 < late[1] < 0.45 < early[1] < early[0]
