@@ -14,7 +14,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter
 
 from dro_newsvendor.forecasting.pooling import Pool, loading
-from dro_newsvendor.forecasting.smoothing import columns, quotient, trailing_mean, window_sums
+from dro_newsvendor.forecasting.smoothing import TINY, columns, lagged, quotient, trailing_mean, window_sums
 from dro_newsvendor.forecasting.timeline import Timeline
 
 LEAST_NOISE = 0.2  # It is added to an item's relative variance, so that no item makes up all of the pool.
@@ -73,7 +73,7 @@ def recurring_dates(
     room = np.minimum(2 * reach + 1, np.arange(known.shape[1]) + reach + 1)
     measured = observed & (window_sums(known, -reach, 2 * reach + 1) >= _LEAST_KNOWN * room) & (broad > 0)
     shared, surprise, believed, absorbed = pool.learn(
-        "dates", lambda: _shared(demand, broad * exposure, measured, pool)
+        "dates", lambda: _shared(demand, broad, exposure, measured, pool)
     )
 
     # Each item takes part in what all items do only as far as its own sales have shown.
@@ -129,19 +129,23 @@ def _stands_alone(surprise: np.ndarray, measured: np.ndarray, timeline: Timeline
 
 
 def _shared(
-    demand: np.ndarray, expected: np.ndarray, measured: np.ndarray, pool: Pool
+    demand: np.ndarray, broad: np.ndarray, exposure: np.ndarray, measured: np.ndarray, pool: Pool
 ) -> tuple[Recurring, np.ndarray, np.ndarray, np.ndarray]:
     """Return the dates' effect on all items, and their joint surprise with and without single orders.
 
     Last comes the variance of an item's noise that the joint surprise absorbs, which is all of a lone item's.
     """
     size, settings = 2 * reach_of(pool.timeline) + 1, pool.settings
-    ratio = quotient(demand, expected).clip(0, _LARGEST_SURPRISE)
+    ratio = quotient(demand, broad * exposure).clip(0, _LARGEST_SURPRISE)
     variance = trailing_mean((ratio - 1) ** 2, measured, 2 * size)
     weight = measured / (LEAST_NOISE + variance)
     total = weight.sum(axis=0)
     average = quotient((weight * ratio).sum(axis=0), total)
-    usual = median_filter(np.where(total > 0, average, 1), size, mode="mirror")
+    # With the broad levels' own movement put back, a lasting shift is a step, which a median follows.
+    paired = weight * (lagged(broad) > 0)
+    growth = np.diff(np.log(broad + TINY), prepend=0)
+    movement = np.exp(quotient((paired * growth).sum(axis=0), paired.sum(axis=0)).cumsum().clip(-50, 50))
+    usual = median_filter(np.where(total > 0, average, 1) * movement, size, mode="mirror") / movement
     surprise = np.where((total > 0) & (usual > 0), quotient(average, usual), 1).clip(0, _LARGEST_SURPRISE)
 
     # The noise is the items' disagreement, and the surprise that an ordinary period brings to all of them.

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from dro_newsvendor.forecasting.cleaning import Series
 from dro_newsvendor.forecasting.pooling import Pool, loading
@@ -55,8 +56,10 @@ def yearly(series: Series, most: np.ndarray, exposure: np.ndarray, pool: Pool) -
             _over_the_years(dates.believed_surprise, pool) + 1e-9, _over_the_years(None, pool) + 1e-9
         )
         rest = (np.maximum(surprise, 0.1) / np.maximum(dates.shared_effect, 0.1)) ** _WEEKLY_SURPRISE
-        # Several years show for themselves whether a peak keeps to its week.
-        chance = pool.settings.week_slip / np.maximum((timeline.years_before >= 0).sum(axis=0), 1) ** 4
+        # A peak that kept to its week for years can only come later, as 52 weeks are less than a year.
+        years = np.maximum((timeline.years_before >= 0).sum(axis=0), 1)
+        later = 1 / years ** (3.0 if isinstance(timeline.periods, pd.DatetimeIndex) else 0.0)
+        chance = pool.settings.week_slip * np.array([later, years == 1])[:, None]
         (effect, slip), (rest, more) = (_blurred(values, chance) for values in (effect, rest))
         course, doubt = course * rest, np.hypot(doubt, slip + more)
     sales = window_sums(dates.trimmed, -half // 2, half + 1) / (half + 1)
@@ -80,10 +83,10 @@ def _over_the_years(values: np.ndarray | None, pool: Pool) -> np.ndarray:
 
 
 def _blurred(values: np.ndarray, slip: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the mean and the standard deviation of weekly values that may slip by a week."""
+    """Return the mean and the standard deviation of weekly values that may come a week later or earlier."""
     padded = np.pad(values, ((0, 0), (1, 1)), mode="edge")
     sides = np.array([padded[:, :-2], padded[:, 2:]]) - values
-    return values + slip * sides.sum(axis=0), np.sqrt(slip * np.square(sides).sum(axis=0))
+    return values + (slip * sides).sum(axis=0), np.sqrt((slip * np.square(sides)).sum(axis=0))
 
 
 def _course(dates: Dates, exposure: np.ndarray, half: int, pool: Pool) -> tuple[np.ndarray, np.ndarray]:
