@@ -35,7 +35,6 @@ OFF = {
     "skew_threshold": 0,
     "week_slip": 0,
     "course_deviation": 0,
-    "course_limit": NEVER,
     "driver_deviation": 0,
     "driver_own_effect": 1e-4,
     "driver_level_decay": NO_DECAY,

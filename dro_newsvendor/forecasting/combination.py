@@ -6,11 +6,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from dro_newsvendor.forecasting.decomposition import ALL, Decomposition
 from dro_newsvendor.forecasting.pooling import calm_periods
+from dro_newsvendor.forecasting.recurring import reach_of
 from dro_newsvendor.forecasting.ridge import predicted, trusted_coefficients
-from dro_newsvendor.forecasting.smoothers import SEASONAL, YEARLY, Smoothers
+from dro_newsvendor.forecasting.smoothers import YEARLY, Smoothers
 from dro_newsvendor.forecasting.smoothing import (
     TINY,
     columns,
@@ -29,6 +31,7 @@ _LEAST_KNOWN = 0.6  # the share of a window
 _PRIOR_ORIGINS = 8  # So many scored origins count as much as the weights of the band before.
 _JITTER_HANDICAP = 2.0  # Further ahead a fast smoother's noise matters more, until losses say otherwise.
 _LONG_RUN_SHARE = 0.1  # It keeps some doubt where the level has lately fallen to nothing.
+_RETURN_POWER = 5  # A smooth level understates a peak, so a return counts for this power of itself.
 _MATURE_AGE = 6  # An item's first errors say little about anyone's later ones.
 
 
@@ -108,19 +111,34 @@ class Combination:
 
     def _forecasts(self, profiles: list[np.ndarray], window: Window) -> np.ndarray:
         """Return each smoother's forecast of the window's mean."""
-        smoothers, limit = self.smoothers, self._settings.course_limit
+        smoothers = self.smoothers
         forecasts = np.array(
             [level * profiles[kind] for level, kind in zip(smoothers.levels, smoothers.kinds, strict=True)]
         )
-        # A lasting shift last year looks like a season. It must not be applied a second time.
-        then = (
-            self.parts.yearly("last_level", window.offset + window.length // 2, ALL, np.nan)
-            * profiles[SEASONAL]
-        )
+        fall, rise = self._seasonal_range(window)
         for yearly in np.flatnonzero(smoothers.kinds == YEARLY):
             now = forecasts[smoothers.twins[yearly]]
-            forecasts[yearly] = forecasts[yearly].clip(np.fmin(now, then / limit), np.fmax(now, then * limit))
+            forecasts[yearly] = forecasts[yearly].clip(now * fall, now * rise)
         return forecasts
+
+    def _seasonal_range(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
+        """Return the least and the largest factor that the course of the year may put on the level.
+
+        A lasting shift last year looks like a season, and must not be applied a second time. So a rise
+        counts as far as the level fell again afterwards, and a fall as far as it recovered.
+        """
+        timeline, ahead = self._pool.timeline, window.offset + window.length // 2
+        unknown = 2 * reach_of(timeline)  # The smooth level of the latest periods rests on later ones.
+        length = timeline.year - ahead - unknown
+        if self.parts.year is None or length < timeline.year // 2:
+            return np.zeros((1, 1)), np.full((1, 1), 1 / TINY)
+        then, level = self.parts.yearly("last_level", ahead), self.parts.year.level
+        low, high = (
+            lagged(extreme(np.nan_to_num(level, nan=blank), length, origin=(length - 1) // 2), unknown)
+            for extreme, blank in ((minimum_filter1d, 1 / TINY), (maximum_filter1d, 0))
+        )
+        fall, rise = np.nan_to_num(quotient(then, high)), np.nan_to_num(quotient(then, low), nan=99)
+        return fall.clip(0, 1) ** _RETURN_POWER, rise.clip(1, 99) ** _RETURN_POWER
 
     def _outcome(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
         """Return the mean adjusted demand in each origin's window, and where it can be scored."""

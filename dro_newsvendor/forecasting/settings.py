@@ -36,8 +36,6 @@ class Settings:
     week_slip: float = 0.2
     #: How far an item's yearly course is expected to be from that of all items, before any evidence.
     course_deviation: float = 0.15
-    #: The yearly course may lead at most this factor beyond both the present level and last year's.
-    course_limit: float = 1.5
 
     #: An item's response to a driver is expected to differ from the shared one by this share of it,
     driver_deviation: float = 0.45

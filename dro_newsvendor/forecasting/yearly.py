@@ -25,6 +25,7 @@ class Yearly:
     doubt: np.ndarray  # that factor's standard error
     course: np.ndarray  # the smooth yearly profile, whose ratios alone have a meaning
     last_level: np.ndarray  # the level a year earlier, or NaN
+    level: np.ndarray  # the smooth level of the history alone, or NaN
     last_sales: np.ndarray  # the mean sales a year earlier, with closures as zeros
 
 
@@ -56,10 +57,9 @@ def yearly(series: Series, most: np.ndarray, exposure: np.ndarray, pool: Pool) -
             _over_the_years(dates.believed_surprise, pool) + 1e-9, _over_the_years(None, pool) + 1e-9
         )
         rest = (np.maximum(surprise, 0.1) / np.maximum(dates.shared_effect, 0.1)) ** _WEEKLY_SURPRISE
-        # A peak that kept to its week for years can only come later, as 52 weeks are less than a year.
+        # Dated weeks follow the holidays that move, so a peak that kept to its week for years seldom slips.
         years = np.maximum((timeline.years_before >= 0).sum(axis=0), 1)
-        later = 1 / years ** (3.0 if isinstance(timeline.periods, pd.DatetimeIndex) else 0.0)
-        chance = pool.settings.week_slip * np.array([later, years == 1])[:, None]
+        chance = pool.settings.week_slip / years ** (3 * isinstance(timeline.periods, pd.DatetimeIndex))
         (effect, slip), (rest, more) = (_blurred(values, chance) for values in (effect, rest))
         course, doubt = course * rest, np.hypot(doubt, slip + more)
     sales = window_sums(dates.trimmed, -half // 2, half + 1) / (half + 1)
@@ -68,6 +68,7 @@ def yearly(series: Series, most: np.ndarray, exposure: np.ndarray, pool: Pool) -
         doubt=doubt,
         course=course,
         last_level=columns(level, timeline.years_before[0], np.nan),
+        level=level,
         last_sales=columns(sales, timeline.years_before[0]),
     )
 
@@ -83,10 +84,10 @@ def _over_the_years(values: np.ndarray | None, pool: Pool) -> np.ndarray:
 
 
 def _blurred(values: np.ndarray, slip: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the mean and the standard deviation of weekly values that may come a week later or earlier."""
+    """Return the mean and the standard deviation of weekly values that may slip by a week."""
     padded = np.pad(values, ((0, 0), (1, 1)), mode="edge")
     sides = np.array([padded[:, :-2], padded[:, 2:]]) - values
-    return values + (slip * sides).sum(axis=0), np.sqrt((slip * np.square(sides)).sum(axis=0))
+    return values + slip * sides.sum(axis=0), np.sqrt(slip * np.square(sides).sum(axis=0))
 
 
 def _course(dates: Dates, exposure: np.ndarray, half: int, pool: Pool) -> tuple[np.ndarray, np.ndarray]:
