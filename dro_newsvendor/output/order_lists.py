@@ -28,7 +28,7 @@ _ARITHMETIC = (
     "adjustment",
 )
 _NUMBERS = ("order", "suggested", "mean", "short_before", "lead_time", "pack_size", "unit_cost", *_ARITHMETIC)
-_DATES = ("date", "order_date", "arrival", "covers_from", "covers_until")
+_DATES = ("date", "order_date", "arrival", "delivery", "covers_from", "covers_until")
 _TEXTS = ("item", "description", "supplier", "supplier_code", "purchase_unit", "supplied_by")
 _SAME = 1e-4  # Quantities that differ by less than this are equal.
 
@@ -88,6 +88,8 @@ def delivery_dates(plan: pd.DataFrame) -> pd.Series:
     >>> delivery_dates(pd.DataFrame({"order_date": week[:1], "arrival": week[1:], "lead_time": 3 / 7}))[0]
     Timestamp('2026-03-05 00:00:00')
     """
+    if "delivery" in plan:
+        return plan["delivery"].fillna(plan["arrival"])
     if not (early := early_share(plan)).any():
         return plan["arrival"]
     wait = (plan["arrival"] - plan["order_date"]) * (1 - early / np.ceil(plan["lead_time"]).clip(lower=1))

@@ -114,6 +114,7 @@ def _with_terms(plan: pd.DataFrame, parts: list[Lines], problem: Problem) -> pd.
                 first=part.dates[part.policy.counts_from],
                 last=part.dates[end - 1],
                 is_warehouse=part.policy.tier > 0,
+                placed=part.period + part.policy.placed,
                 step=decision.terms.pack_size,
                 expires=part.period + np.where(lasts, decision.arrival + decision.terms.shelf_life, end) - 1,
                 part=number,

@@ -30,9 +30,9 @@ _ESTIMATES = ("mean", "cover_days", "previous_forecast", "supplier_safety_stock"
 #: The columns of the download that a later plan reads back, after the item's keys.
 _DOWNLOADED = (
     *("date", "order", "suggested", "description", "supplier", "supplier_code", "supplied_by", "packs"),
-    *("pack_size", "purchase_unit", "unit_cost", "value", "order_date", "arrival", "covers_until", "mean"),
+    *("pack_size", "purchase_unit", "unit_cost", "value", "order_date", "arrival", "delivery", "mean"),
     *("demand_to_cover", "short_before", "safety_stock", "stock_counted", "open_orders_counted", "rounding"),
-    *("adjustment", "covers_from", "lead_time", "exception", "note"),
+    *("adjustment", "covers_from", "covers_until", "lead_time", "exception", "note"),
 )
 
 
@@ -49,7 +49,7 @@ def line_data(content: Content) -> dict[str, Any]:
             suggested=lines["order"],
             position=pd.Index(list(content.items)).get_indexer(lines["item"]),
             # These count the coming periods from 0.
-            placed=coming.get_indexer(lines["order_date"]),
+            placed=lines["placed"],
             starts=coming.get_indexer(lines["date"]),
             arrives=coming.get_indexer(lines["arrival"]),
             ends=coming.get_indexer(lines["last"]),
@@ -65,6 +65,7 @@ def line_data(content: Content) -> dict[str, Any]:
         "id": _fingerprint(content.plan),
         "numbers": {name: _plain(column) for name, column in numbers.items()},
         "texts": texts | {name: _coded(column, _written) for name, column in dates.items()},
+        "start": _written(lines["order_date"].min()),
         "coming": [_written(period) for period in coming],
         "days": {
             _written(period): day(period, year=getattr(period, "year", None) != year, unit=unit)

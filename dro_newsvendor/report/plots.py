@@ -135,12 +135,11 @@ def money_plot(content: Content) -> tuple[Chart, Series]:
 
     It stops where the first item's orders run out, after which the stock would only seem to fall.
     """
-    end = max(
-        content.lines["order_date"].max(), content.lines.groupby("item", observed=True)["last"].max().min()
-    )
-    shown = content.coming <= end
-    lines = order_lines(content.lines).reindex(columns=["order_date", "value", "is_transfer"])
-    bought = lines[~lines["is_transfer"]].groupby("order_date")["value"].sum().reindex(content.coming)
+    lines, periods = order_lines(content.lines), np.arange(len(content.coming))
+    ends = lines.groupby("item", observed=True)["last"].max()
+    shown = (periods <= lines["placed"].max()) | (content.coming <= ends.min())
+    purchases = lines.reindex(columns=["placed", "value"])[~lines["is_transfer"]]
+    bought = purchases.groupby("placed")["value"].sum().reindex(periods)
     held = [
         (item.stock - item.expiring).clip(0) * item.line.get("unit_cost", np.nan)
         for item in content.items.values()

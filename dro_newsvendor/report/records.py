@@ -56,8 +56,8 @@ class Content:
 
     `lines` is the plan with each line's terms: the fields of `Terms`, the `first` and `last` period whose
     demand it covers, and its `cover` in periods. `alone` is its order before any budget or
-    `supplier_minimum`, `step` the size of its packs, and `expires` the last coming period in which it can be
-    sold, counted from 0.
+    `supplier_minimum`, `step` the size of its packs, and `placed` and `expires` the coming periods, counted
+    from 0, in which it is ordered and last sold.
     """
 
     plan: pd.DataFrame

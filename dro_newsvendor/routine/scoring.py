@@ -32,7 +32,7 @@ def outcome_of(before: pd.DataFrame, history: pd.DataFrame, dates: pd.Series) ->
     step = periods.to_series().diff().median()
     ends = (lines["covers_until"] if "covers_until" in lines else lines["arrival"]).fillna(lines["arrival"])
     demand = history.assign(item=history["item"].astype(str), stockout=history.get("stockout", False))
-    opening = pd.Series(lines.filter(["order_date", "covers_from"]).min().min(), lines.index)
+    opening = pd.Series(lines.get("covers_from", lines["order_date"]).min(), lines.index)
     demand = demand[demand["date"] >= opening.min()]
     recent = pd.Index(demand["date"].unique()).sort_values()
     sums = {

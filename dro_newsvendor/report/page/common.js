@@ -29,6 +29,7 @@ const tidy = (value) => Math.round(value * 1e6) / 1e6 + 0;
 const counted = (count, noun) => `${spell(count)} ${noun}${count === 1 ? "" : "s"}`;
 const sum = (values, measure) => tidy(values.reduce((total, one) => total + (measure(one) || 0), 0));
 const capitalized = (text) => text && text[0].toUpperCase() + text.slice(1);
+const naturally = new Intl.Collator(undefined, { numeric: true }).compare;
 const named = (text) => make("bdi", {}, text);
 
 function parsed(series = {}) {

@@ -50,7 +50,7 @@ function download(table, name, { forExcel = true } = {}) {
 // The list has the plan's own columns, so that the next plan and the command `send` can read it.
 function downloadList(some, isWhole) {
   const table = [plan.downloaded, ...some.map((line) => plan.downloaded.map((name) => fieldOf(line, name)))];
-  download(table, `orders-${plan.coming[0]}${isWhole ? "" : "-part"}`);
+  download(table, `orders-${plan.start}${isWhole ? "" : "-part"}`);
 }
 
 // This does what `laid_out` does in purchases.py.

@@ -85,7 +85,7 @@ function filtered() {
 function sorted(some) {
   const column = columns.find(({ heading }) => heading === view.sort);
   if (!column) return some;
-  const compare = column.kind.startsWith("n ") || column.kind === "n" ? (a, b) => a - b : new Intl.Collator(undefined, { numeric: true }).compare;
+  const compare = column.kind.startsWith("n ") || column.kind === "n" ? (a, b) => a - b : naturally;
   const isBlank = (value) => value === "" || Number.isNaN(value); // Blanks come last either way.
   const order = ([a], [b]) => (isBlank(a) || isBlank(b) ? isBlank(a) - isBlank(b) : (view.descending ? -1 : 1) * compare(a, b));
   return some.map((line) => [column.value(line), line]).sort(order).map(([, line]) => line);
@@ -155,7 +155,7 @@ function startList() {
   const distinct = (name) => [...new Set(lines.map((line) => line[name]))];
   offer("sort", visible.map(({ heading }) => [heading, `Sorted by ${heading.toLowerCase()}`]));
   offer("supplier", distinct("document").sort().map((name) => [name, name]));
-  offer("when", plan.coming.filter(Set.prototype.has, new Set(distinct("order_date"))).map((date) => [date, `To order on ${dayOf(date)}`]));
+  offer("when", distinct("order_date").sort(naturally).map((date) => [date, `To order on ${dayOf(date)}`]));
   byId("supplier").hidden = distinct("document").length < 2;
   const kept = stored("sessionStorage", `view ${plan.id}`);
   for (const [k, id] of CONTROLS.entries()) {

@@ -3,7 +3,7 @@
 let documents = []; // Each has a `name`, and the `lines` that are to be ordered now or could be.
 
 const orderedIn = (some) => some.filter((line) => line.order > 0);
-const fileName = (...names) => [...names.filter(Boolean).map((name) => plan.fileStems[name] ?? name), plan.coming[0]].join(" ");
+const fileName = (...names) => [...names.filter(Boolean).map((name) => plan.fileStems[name] ?? name), plan.start].join(" ");
 
 // A picking list is for the business's own people, and needs no prices.
 function documentLayout(order) {
@@ -84,7 +84,7 @@ function drawSuppliers() {
   const link = (order) => make("a", { href: `#order-${documents.indexOf(order)}` }, named(order.name));
   const arrives = (order) => {
     const dates = [...new Set(orderedIn(order.lines).map((line) => line.delivery))];
-    dates.sort(new Intl.Collator("en", { numeric: true }).compare);
+    dates.sort(naturally);
     return [...new Set([dates[0], dates.at(-1)].map(dayOf))].join(" to ");
   };
   const own = [
