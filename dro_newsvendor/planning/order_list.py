@@ -69,7 +69,7 @@ def order_table(lines: Chunks[list[Lines]], problem: Problem) -> pd.DataFrame:
         table.attrs["at_stake_in"] = "units" if catalogue.names.isdisjoint(("cost", "underage")) else "money"
         if "pooling_saves" in table and (saved := table.drop_duplicates("item")["pooling_saves"].sum()) >= 1:
             table.attrs["assumptions"].append(
-                f"Serving the stores from one stock takes about {saved:,.0f} units less than a stock for each would."
+                f"One stock for all stores takes about {saved:,.0f} units less than a stock for each would."
             )
         if catalogue.record is not None:
             table.attrs["suppliers"] = supplier_table(lines, problem).to_dict("records")
