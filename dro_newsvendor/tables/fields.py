@@ -29,6 +29,8 @@ _ASIDE = frozenset(
         "other",
         "promotion",
         "reorder",
+        "movement",
+        "uplift",
         "invoice",
         "original",
         *_TIME_UNITS,

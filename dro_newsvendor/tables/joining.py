@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 _NOT_ASCII = re.compile(r"[^\0-\x7f]+")
+_CODE_AND_NAME = re.compile(r"^\[(.+?)\] .*")
 _LONG_WORD = re.compile(r"[a-z]{5,}")
 # A plural's ending, and punctuation unless it stands between figures.
 _MINOR = re.compile(r"(?<=[a-z]{3})s\b|(?<!\d)[^a-z\d]+|[^a-z\d]+(?!\d)")
@@ -19,8 +20,8 @@ _MOST_COMPARED = 60  # names of each table, where every pair is compared
 
 
 def spelling(label: str) -> str:
-    """Return a label without what an export may change: its letter case and its leading zeros."""
-    return label.casefold().lstrip("0")
+    """Return a label without what an export may change: its case, leading zeros, a name after "[code]"."""
+    return _CODE_AND_NAME.sub(r"\1", label).casefold().lstrip("0")
 
 
 def respelled(labels: Collection[str], sold: Collection[str]) -> dict[str, str]:

@@ -21,6 +21,7 @@ from dro_newsvendor.tables.reading import Reading, about, says
 from dro_newsvendor.tables.values import numbers_in
 
 _SECOND_CHOICES = frozenset({"pack", "packs", "last", "average", "minimum", "requested", "original"})
+_YEAR = re.compile(r"\b20[1-4]\d\b")
 _PRICE_UNIT = re.compile(
     r"(price|cost|prix|precio|prijs)?(unit|uom|per|qty|quantity|base)(?<!^unit)(?<!^uom)(?<!^qty)(?<!^quantity)"
 )
@@ -117,7 +118,7 @@ def _rank(column: Column, field: Field, reading: Reading) -> tuple[int, int] | N
         return None
     concepts = says(column).concepts
     second_choices = concepts & _SECOND_CHOICES if field.name != "pack_size" else ()
-    return rank[0] + 10 * len(second_choices) + 50 * (concepts == {"date"}), rank[1]
+    return rank[0] + 10 * len(second_choices) + 50 * (concepts == {"date"} or _is_stock_flag(column)), rank[1]
 
 
 def ask_about_lookalikes(reading: Reading) -> None:
@@ -133,6 +134,7 @@ def ask_about_lookalikes(reading: Reading) -> None:
         if not (alike := [c for c in reading.free() if is_wanted and _is_alike(c, field, bool(taken))]):
             continue
         adds = field.several and field.kind not in DATED and reading.request.kind in ("items", "lots")
+        adds = adds and not any(about(column, "total") for column in alike)
         total = np.sum([numbers_in(reading, column) for column in alike], axis=0)
         if taken and field.kind not in DATED and np.allclose(total, numbers_in(reading, taken[0])):
             reading.uses |= {column.name: f"left out: it is part of {taken[0].name!r}" for column in alike}
@@ -144,6 +146,8 @@ def ask_about_lookalikes(reading: Reading) -> None:
 
 def _is_alike(column: Column, field: Field, is_second: bool) -> bool:
     words = says(column)
+    if _YEAR.search(column.name) and is_second:
+        return False
     if is_second and words.has("level", *_SECOND_CHOICES - {"pack", "packs"}):
         return False
     if not (field.resembles(words) or (is_second and field.rank(column.name, words))):

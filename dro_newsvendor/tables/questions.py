@@ -101,7 +101,11 @@ def _difference_of_offers(column: Column, reading: Reading) -> Question:
 
 
 def _flag_on_buying(column: Column, reading: Reading) -> Question:
-    if _is_yes_or_no(column) and about(column, "purchase reorder active discontinued kept held"):
+    if (
+        _is_yes_or_no(column)
+        and about(column, "purchase reorder active discontinued kept held")
+        and not about(column, "other")
+    ):
         return "may say what can be bought", "active", "discontinued"
     return None
 

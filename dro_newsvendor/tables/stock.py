@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Set
+
 import numpy as np
 import pandas as pd
 
 from dro_newsvendor.sales.table import Column
-from dro_newsvendor.sales.vocabulary import fold, known, mentions, words
+from dro_newsvendor.sales.vocabulary import fold, known, meaning, mentions, words
 from dro_newsvendor.tables.cells import texts
 from dro_newsvendor.tables.reading import Reading, about, says
 
 #: What tells apart the rows of one item's stock.
 STOCK_ROW = ("stock_location", "lot", "expires")
 MOST_STATUSES = 12
+_OF_PLACES = ("store", "warehouse", "bin", "stock", "preferred", "product")
 
 
 def settle_free_stock(reading: Reading) -> None:
@@ -102,8 +106,19 @@ def _drop_totals(reading: Reading, amount: str) -> None:
     reading.keep(~totals)
 
 
-def _names_a_total(cell: str) -> bool:
-    return mentions(cell, "total") or words(cell)[:1] in (["all"], ["alle"])
+def _names_a_total(place: str) -> bool:
+    return mentions(place, "total") or _is_only(place, known("all") | {"alle"})
+
+
+def _is_only(place: str, names: Set[str]) -> bool:
+    """Say whether a part of a place's name is one of the `names` alone, as in "Main/Scrap bin"."""
+    for part in re.split(r"[/>|:]| - ", place):
+        own = [
+            word for word in words(part) if not word.isdecimal() and not meaning(word, True).has(*_OF_PLACES)
+        ]
+        if fold(part) in names or "".join(own) in names or (own and names >= set(own)):
+            return True
+    return False
 
 
 def _status_columns(reading: Reading) -> list[Column]:
@@ -132,6 +147,10 @@ def _held_by(column: Column, reading: Reading, amount: str) -> np.ndarray:
         return is_named or (is_of_stock and request.drops(cell))
 
     held = column.where(is_held)
+    if is_place:  # "Lost Creek" is a place like any other.
+        cells = dict.fromkeys(texts(column)[held & (reading[amount] > 0)])
+        unclear = [cell for cell in cells if not _is_only(cell, known("held")) and not request.drops(cell)]
+        reading.ask_about_words(column, unclear, "Can stock be sold")
     moving = column.where(lambda cell: mentions(cell, "in_transit") and not request.keeps(cell))
     if amount == "on_hand" and (is_place or differs) and moving.any():
         reading["on_order"] = np.where(
