@@ -63,9 +63,11 @@ class UserTables:
         )
         came = usable_receipts(tables["receipts"], calendar) if "receipts" in tables else None
         if options.sent is not None:
-            orders, said = outstanding(
-                options.sent, first[0], orders, None if came is None else came.reset_index()
+            closing, known = (
+                None if came is None else came.reset_index(),
+                {*panel.labels["item"], *items.index},
             )
+            orders, said = outstanding(options.sent, first[0], orders, closing, known)
             remarks += said
         receipts = None if came is None or came["ordered"].isna().all() else came.dropna(subset="ordered")
         recipes = all_recipes(tables.get("recipes"), rows, items, panel)

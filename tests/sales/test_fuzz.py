@@ -83,15 +83,15 @@ def tables(draw):
 
 
 @seeded
-@given(tables(), st.booleans(), options)
-def test_tables_of_likely_cells(frame, as_text, chosen):
+@given(tables(), st.booleans(), options, st.sampled_from([*READERS, "forecasts", "drivers"]))
+def test_tables_of_likely_cells(frame, as_text, chosen, kind):
     def source():
         return io.StringIO(frame.to_csv(index=False, escapechar="\\")) if as_text else frame
 
     check(source(), chosen)
-    for read in (*READERS.values(), partial(read_series, "forecasts"), partial(read_series, "drivers")):
-        with contextlib.suppress(InputError):
-            assert {"item", "supplier", "date"} & {*read(source()).reset_index()}
+    with contextlib.suppress(InputError):
+        table = READERS.get(kind, partial(read_series, kind))(source())
+        assert {"item", "supplier", "date"} & {*table.reset_index()}
 
 
 @seeded

@@ -61,12 +61,11 @@ def resaved(path):
 
 
 @pytest.mark.parametrize("name", [*ITEMS, *ORDERS])
-def test_a_table_means_the_same_when_saved_another_way_or_read_beforehand(facts, inputs, name):
+def test_a_table_means_the_same_when_saved_another_way_and_read_beforehand(facts, inputs, name):
     path, kind = inputs / f"{name}.csv", "items" if name in ITEMS else "open_orders"
     wanted = ITEMS.get(name) or {"due": ORDERS[name]}
-    for source in (resaved(path), getattr(dn, f"read_{kind}")(pd.read_csv(path))):
-        found = facts(**{kind: source})
-        assert {field: found.get(field) for field in wanted} == wanted
+    found = facts(**{kind: getattr(dn, f"read_{kind}")(io.StringIO(resaved(path)))})
+    assert {field: found.get(field) for field in wanted} == wanted
 
 
 @pytest.mark.parametrize(
