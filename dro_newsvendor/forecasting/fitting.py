@@ -37,8 +37,8 @@ _YEARLY_DRIFT = 0.3  # the relative change of a level to expect in a year withou
 class FittedForecast:
     """A forecast of a panel's demand, from each origin between `origin` and the end of the history.
 
-    It also gives the forecasts of `lookback` earlier origins, to check past promises on. Those share
-    the season's length, which is found from the periods before `origin`.
+    For a sample of the items it also gives the forecasts of `lookback` earlier origins, to check past
+    promises on. Those share the season's length, which is found from the periods before `origin`.
 
     Attributes
     ----------
@@ -94,6 +94,7 @@ class FittedForecast:
         self._predictor = _Predictor(
             pool=Pool(timeline, settings),
             first=first,
+            origin=origin,
             on_history=options.on_history,
             holidays=counts,
             drivers=driver_tables(None if options.driver_columns else options.drivers, panel, periods),
@@ -120,7 +121,8 @@ class FittedForecast:
         first, held = origin - lookback, len(self.future) - self.gap
         if self._set_by(origin, first) != (self.cycle, self._asked_from):
             return FittedForecast(self.panel, self.options, horizon, origin, lookback=lookback)
-        if first < self.first or horizon > self._reach:
+        lacks_origin = origin < self._predictor.origin and not self._whole
+        if first < self.first or horizon > self._reach or lacks_origin:
             back = lookback if self._asked_from else origin - min(first, self.first)
             return FittedForecast(self.panel, self.options, max(horizon, held), origin, lookback=back)
         if horizon <= held:
@@ -141,6 +143,11 @@ class FittedForecast:
                 partial(self._predictor.predict, windows=wanted, ready=ready), "Forecasting"
             )
         return self._predicted[wanted]
+
+    def predict_sample(self, window: Window) -> ChunkForecast:
+        """Return the forecast of the items that all learn from, which reaches back to `first`."""
+        ready = None if self._model is None else (self._hashes, self._model.distributions([window]))
+        return self._predictor.predict(self._sample, frozenset([window]), ready)
 
     def require_drivers(self, window: Window) -> None:
         """Refuse to go on if a driver has no value for a period of this window after the history."""
@@ -166,6 +173,7 @@ class _Predictor:
 
     pool: Pool
     first: int
+    origin: int  # Before it, only the sample's forecasts are used.
     on_history: bool
     holidays: dict[str, np.ndarray]
     drivers: list[DriverTable]
@@ -184,9 +192,9 @@ class _Predictor:
         stated = {name: values for table in self.drivers for name, values in table.of_items(chunk).items()}
         return replace(chunk, demand=demand, drivers=self.holidays | stated)
 
-    def model(self, chunk: Chunk) -> ChunkModel:
+    def model(self, chunk: Chunk, needed_from: int = 0) -> ChunkModel:
         return ChunkModel(
-            chunk, self.pool, self.first, None if self.supplied is None else self.supplied(chunk)
+            chunk, self.pool, self.first, None if self.supplied is None else self.supplied(chunk), needed_from
         )
 
     def predict(
@@ -203,7 +211,7 @@ class _Predictor:
             else:
                 models, key = {} if self.kept is None else self.kept, chunk.keys.index[0]
                 if key not in models:
-                    models[key] = self.model(chunk)
+                    models[key] = self.model(chunk, self.origin)
                 found = models[key].distributions(windows)
             inner = replace(found, level_error=self._level_error(chunk, found.age.shape))
         return ChunkForecast(

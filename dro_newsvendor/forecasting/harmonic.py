@@ -41,6 +41,8 @@ class _Fit(NamedTuple):
 class HarmonicRegression:
     """A chunk's fits at the origins from `first` on. Results are [item, origin from `first`].
 
+    Origins before `needed_from` get no fit of their own, and no weight.
+
     Attributes
     ----------
     week
@@ -49,7 +51,7 @@ class HarmonicRegression:
         How far the regression replaces the smoothers, from 0 to 1.
     """
 
-    def __init__(self, parts: Decomposition, first: int) -> None:
+    def __init__(self, parts: Decomposition, first: int, needed_from: int = 0) -> None:
         timeline = parts.pool.timeline
         self._parts, self._origins = parts, np.arange(first, timeline.origins)
         self.week = 1 if timeline.weekly else 7
@@ -64,7 +66,7 @@ class HarmonicRegression:
         )
         roots, times = np.sqrt(quotient(sums, weights)), quotient(times, weights)
         # Each origin uses the last fit to whole weeks before it.
-        whole = np.searchsorted(starts, self._origins, side="right") - 1
+        whole = np.searchsorted(starts, np.maximum(self._origins, needed_from), side="right") - 1
         ends, self._in_force = np.unique(whole - whole % _REFIT_WEEKS, return_inverse=True)
         self._now = numbers[starts[ends]][self._in_force]
         fits = [
@@ -79,12 +81,13 @@ class HarmonicRegression:
         trust, drift = self._fits.trust, self._fits.drift
         usual = parts.pool.learn(
             "drift", lambda: drift.clip(-1, 4).sum(axis=0) / ((drift != 0).sum(axis=0) + 1)
-        )
+        )[-len(ends) :]
         trust = trust * expit(4 * (_LARGEST_DRIFT - 2 * (usual - 0.5).clip(0) - drift))
         self.weight = trust[:, self._in_force]
         if (self.weight > _LEAST_WEIGHT).any():
             self.weight *= self._unchanged(sales, exposure)
         self.weight *= (self.weight > _LEAST_WEIGHT) & ~parts.series.stopped[:, first:]
+        self.weight[:, self._origins < needed_from] = 0
 
     def mean(self, ahead: int) -> np.ndarray:
         """Return the mean of the period `ahead`, before the effects of dates and drivers."""

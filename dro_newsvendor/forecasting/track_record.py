@@ -7,10 +7,8 @@ not depend on any target, and serves them all.
 
 from __future__ import annotations
 
-import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -31,7 +29,6 @@ _RISKS = 2.0 ** np.arange(-14, 0.5, 0.5)
 _PAST_ORIGINS = 52
 _FEWEST_PERIODS = 4  # Earlier forecasts of an item, from its first sale, say little about later ones.
 _SHORT_HISTORY = 2.5  # With so many covers of history, a forecast is trusted half as far.
-_MOST_ITEMS = 400  # Of more items, about so many are picked by their names.
 _HALF_EVIDENCE = 40  # An origin with so many items counts half as much as one with very many.
 _LUMPY = 0.5  # Demand whose standard deviation exceeds its mean has a record of its own.
 
@@ -64,7 +61,7 @@ def lookback_of(origin: int, window: Window) -> int:
 
 @dataclass(frozen=True, eq=False)
 class TrackRecord:
-    """Sums over items, by the origin at which their outcome became known, from the origin `first`.
+    """Sums over a sample of the items, by the origin from `first` on at which their outcome became known.
 
     `missed` is [measure, lumpy, origin, risk], where the measures are the units short and the sell-outs.
     `exposed` is the same without the risks: the units of demand, and the number of items.
@@ -97,9 +94,10 @@ class TrackRecord:
         if not len(origins := np.arange(max(forecast.first, _FEWEST_PERIODS), periods - window.end + 1)):
             return cls.empty()
         if (window, cover) not in kept:
-            share = _MOST_ITEMS / forecast.panel.chunks.total(_count_items)
-            work = partial(_sums, window=window, cover=cover, origins=origins, share=share, left_out=left_out)
-            sums = forecast.predict([window]).total(work, "Checking past promises")
+            sample = forecast.predict_sample(window)
+            sums = _sums(
+                sample, window, cover, origins, False if left_out is None else left_out(sample.chunk)
+            )
             sums = np.pad(sums, ((0, 0), (0, 0), (1, 0), (0, 0)))  # Nothing is known at earlier origins.
             kept[window, cover] = cls(origins[0] + window.end - 1, cover, sums[..., :-1], sums[..., -1])
         return kept[window, cover]
@@ -136,27 +134,15 @@ class TrackRecord:
         return np.log(believed + (seen - believed) * evidence / (evidence + caution.prior_origins))
 
 
-def _count_items(chunk: Chunk) -> int:
-    return len(chunk.keys)
-
-
 def _sums(
-    forecast: ChunkForecast,
-    *,
-    window: Window,
-    cover: int,
-    origins: np.ndarray,
-    share: float,
-    left_out: Callable[[Chunk], np.ndarray] | None,
+    forecast: ChunkForecast, window: Window, cover: int, origins: np.ndarray, left_out: np.ndarray | bool
 ) -> np.ndarray:
-    """Return a chunk's part of the record, with what was exposed after the last risk."""
+    """Return what the items missed, with what was exposed after the last risk."""
     chunk, on_history = forecast.chunk, isinstance(forecast.inner, EmpiricalForecast)
-    hashes = np.array([zlib.crc32(str(name).encode(errors="replace")) for name in chunk.items])
-    picked = (hashes < share * 2**32) & (True if left_out is None else ~left_out(chunk))
     total = window.totals(forecast.demand)[:, origins]
     covered = Window(window.end - cover, cover).totals(forecast.demand)[:, origins]
     seen = np.cumsum(np.logical_or.accumulate(chunk.demand > 0, axis=1), axis=1)[:, origins - 1]
-    wanted = picked[:, None] & ~np.isnan(total) & (seen >= _FEWEST_PERIODS)
+    wanted = ~np.reshape(left_out, (-1, 1)) & ~np.isnan(total) & (seen >= _FEWEST_PERIODS)
     sums = np.zeros((2, 2, len(origins), len(_RISKS) + 1))
     for rows, at in cells(wanted, origins, forecast.atoms):
         sample, columns = with_pareto_tail(forecast.distribution(rows, at, window)), at - origins[0]

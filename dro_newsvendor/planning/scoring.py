@@ -102,7 +102,7 @@ class Replay:
         return measures
 
     def _by_item(self, counted: np.ndarray, *, together: bool = False) -> np.ndarray:
-        """Return `_BY_ITEM` as [measure, rule, item]. An overall fill rate binds only the items `together`."""
+        """Return `_BY_ITEM` as [measure, rule, item]. An overall fill rate binds only items `together`."""
         counted = counted & ~np.isnan(self.orders)
         orders, periods, demand, held, short, sellouts = (
             np.where(counted, values, 0).sum(axis=-1)

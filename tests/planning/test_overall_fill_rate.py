@@ -69,7 +69,7 @@ def test_items_with_different_covers_count_by_their_rates(four):
     items = ITEMS.assign(cover=[1, 3, 1, 3], shelf_life=[1, 3, 1, 3])
     table = dn.compare(four, overall_fill_rate=0.97, items=items, models="scarf", **RAW)
     for model in ("auto", "scarf"):
-        short = table.query("model == @model")["worst_case_shortfall"].to_numpy() / items["cover"]
+        short = table.loc[table["model"] == model, "worst_case_shortfall"].to_numpy() / items["cover"]
         assert short.sum() == pytest.approx(0.03 * MEAN.sum())
 
 
