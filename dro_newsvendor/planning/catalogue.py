@@ -267,9 +267,8 @@ class Catalogue:
             is_short = (spans[name] > 0) & (spans[name] < 1 - NEARLY_WHOLE)
             faults = np.where(is_short, _TOO_SHORT.format(name), faults)
         is_dated = isinstance(self.calendar.periods, pd.DatetimeIndex)
-        periods["is_slow"] = (
-            is_dated * (np.fmax(spans["lead_time"], 1) * days > UNIT_DAYS["week"] - 1e-9) * 1.0
-        )
+        is_slow = np.fmax(spans["lead_time"], 1) * days > UNIT_DAYS["week"] - 1e-9
+        periods["is_slow"] = is_slow * 1.0 if is_dated else values["in_weeks"]
         periods["holding_cost"] = values["holding_cost"] / lengths["holding_cost"]
         business = Business(
             states_stock=self.states_stock,

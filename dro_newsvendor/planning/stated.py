@@ -27,6 +27,7 @@ CALENDAR = ("order_days", "delivery_days", "shut_from", "shut_until")
 FIELDS = (
     *(*COSTS, *TARGETS, *AMOUNTS, *CALENDAR, *(f"{name}_unit" for name in TIMED)),
     *("cover", "shelf_life", "maximum_stock", "maximum_order", "lead_time_max", "group", "backorders"),
+    "in_weeks",  # whether the item table counts the lead time in weeks or a longer unit
 )
 _PERCENTAGE = re.compile(r"\s*(\d+(?:\.\d+)?)\s*%\s*")
 
@@ -57,6 +58,8 @@ def stated_in_table(items: pd.DataFrame, *, dated: bool) -> dict[str, np.ndarray
     for name in (name for name in TIMED if name in items):
         units = columns.get(f"{name}_unit", pd.Series("", items.index)).fillna("")
         columns[f"{name}_unit"] = (units.map(UNITS.index).astype(float) * dated).where(items[name].notna())
+    if "lead_time_unit" in items:
+        columns["in_weeks"] = items["lead_time_unit"].map(UNIT_DAYS) >= UNIT_DAYS["week"]
     for name in columns.keys() & CALENDAR[:2]:
         bits = {days: _weekday_bits(parse_weekdays(days)) for days in items[name].dropna().unique() if days}
         columns[name] = items[name].map(bits)

@@ -69,6 +69,16 @@ def test_daily_prices_alone_are_a_real_doubt(daily, more):
     assert 90 < order(daily, **bread, shelf_life=1) < 115 < order(daily, **bread, holding_cost="25%")
 
 
+def test_numbered_periods_keep_if_the_lead_time_is_counted_in_weeks():
+    sales = pd.DataFrame({"item": "i0", "date": range(1, 31), "demand": 10})
+    items = stock(**PRICES, on_hand=25)
+    plan = dn.plan_orders(sales, items=items.assign(**{"Lead time (weeks)": 2}), forecast="history")
+    assert plan["order"].item() == 5
+    for header in ("lead_time", "Lead time (days)"):
+        with pytest.raises(dn.InputError, match="--holding-cost 25%"):
+            dn.plan_orders(sales, items=items.assign(**{header: 2}), forecast="history")
+
+
 def test_a_quick_item_among_slow_ones_gets_an_exception(long_form):
     items = pd.DataFrame({"item": ["i0", "i1", "i2"], **PRICES, "on_hand": 500, "lead_time": [2, 10, 14]})
     plan = dn.plan_orders(long_form([[10] * 3] * 30), items=items, forecast="history")
@@ -210,7 +220,9 @@ def test_orders_move_the_right_way_and_stay_plausible(range_of_items, seed):
     level, held = levels[rng.integers(4)], rng.uniform(0, 4)
     by_stock = np.array([orders(level, periods) for periods in (0, 0.5, 1, 2, 3, 4, 6, 30)])
     by_level = np.array([orders(one, held) for one in levels])
-    assert (np.diff(by_stock, axis=0) <= 0.005 * by_stock[1:]).all() and (np.diff(by_level, axis=0) >= 0).all()
+    assert (np.diff(by_stock, axis=0) <= 0.005 * by_stock[1:]).all() and (
+        np.diff(by_level, axis=0) >= 0
+    ).all()
     assert (by_level[-2] <= 6 + 4 * 8 * demand.max(axis=0)).all()
     restated = {"periods": 3, "model": "auto", "criterion": "cost", "once": False, "fixed_cost": 0}
     if options["holding_cost"] is None and (options["shelf_life"] or 9) > options["cover"]:
