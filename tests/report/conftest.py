@@ -85,15 +85,15 @@ class Page:
 
     def __init__(self, driver, navigate, to_pdf, folder):
         self.driver, self.folder, self._navigate, self._to_pdf = driver, folder, navigate, to_pdf
-        self._path = folder / "report.html"
+        self._opened = 0
 
     def open(self, page):
         """Open a page with nothing kept from earlier ones."""
-        if self._path.exists():
+        if self._opened:
             self.run("[localStorage.clear(), sessionStorage.clear()]")
-        self._path.write_text(page, encoding="utf-8")
-        self._navigate("about:blank")
-        self._navigate(self._path.as_uri())
+        self._opened += 1
+        (path := self.folder / f"report{self._opened}.html").write_text(page, encoding="utf-8")
+        self._navigate(path.as_uri())
         self.wait("document.querySelector('article')")
 
     def reload(self):

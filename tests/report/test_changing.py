@@ -47,18 +47,18 @@ def test_a_change_is_followed_kept_and_undone(browser, kitchen_page, kitchen_rep
     assert browser.texts("#changes b")[0] == "1 line changed. " and lamb(browser)["Order"] == "1,200"
 
 
-def test_nonsense_is_refused_and_the_order_stays(browser, kitchen_page):
-    browser.open(kitchen_page)
-    before = lamb(browser)
+def test_nonsense_is_refused_and_the_order_stays(chromium, kitchen_page):
+    chromium.open(kitchen_page)
+    before = lamb(chromium)
     for typed in ("1e3", "-6", "6.5", "9999999"):
-        browser.type(LAMB, typed, ENTER)
-        assert lamb(browser) | {"Note": ""} == before | {"Note": ""}
-        assert typed in browser.texts("#orders [role=alert]")[0]
-    assert browser.run("document.getElementById('bar').hidden")
-    browser.find(LAMB).send_keys(UP, UP)
-    assert int(lamb(browser)["Order"]) == int(before["Order"]) + 12
-    browser.find(LAMB).send_keys(ESCAPE)
-    assert lamb(browser) == before
+        chromium.type(LAMB, typed, ENTER)
+        assert lamb(chromium) | {"Note": ""} == before | {"Note": ""}
+        assert typed in chromium.texts("#orders [role=alert]")[0]
+    assert chromium.run("document.getElementById('bar').hidden")
+    chromium.find(LAMB).send_keys(UP, UP)
+    assert int(lamb(chromium)["Order"]) == int(before["Order"]) + 12
+    chromium.find(LAMB).send_keys(ESCAPE)
+    assert lamb(chromium) == before
 
 
 def test_changes_are_in_every_export_and_a_supplier_sees_only_its_order(

@@ -51,13 +51,18 @@ def test_sorting_and_searching_survive_a_reload(chromium, daily_page, names):
     assert chromium.names() == chromium.texts("h3 bdi:first-child") == ["Crème brûlée"]
 
 
-def test_filters_agree_with_their_counts_and_the_cards(chromium, stock_page, stock_report):
+def test_filters_agree_with_their_counts_the_cards_and_the_download(chromium, stock_page, stock_report):
     chromium.open(stock_page)
     plan = stock_report.plan
     chromium.find("#later").click()
     assert chromium.names() == plan["item"][100:].tolist()
     chromium.find("#search").send_keys("muller")
     assert chromium.names() == plan.query("supplier == 'Müller'")["item"].tolist()
+    path = chromium.downloaded("#download")
+    assert path.name == "orders-2026-03-30-part.csv"
+    columns = ["item", "supplier", "order", "packs", "value"]
+    expected = plan.query("supplier == 'Müller'")[columns]
+    assert pd.read_csv(path)[columns].to_numpy().tolist() == expected.to_numpy().tolist()
     kind = chromium.find("#look [data-show]")
     kind.click()
     expected = plan.loc[plan["exception"] == "runs out before delivery", "item"].tolist()
@@ -166,7 +171,7 @@ def test_on_a_phone_nothing_is_cut_or_out_of_view(chromium, page, request):
         chromium.driver.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
 
 
-def test_the_list_is_copied_for_a_spreadsheet(browser, daily_page, daily_report):
+def test_the_list_is_copied_for_a_spreadsheet_by_its_button_or_by_hand(browser, daily_page, daily_report):
     browser.open(daily_page)
     browser.find("#copy").click()
     browser.wait("document.getElementById('done').textContent")
@@ -174,23 +179,9 @@ def test_the_list_is_copied_for_a_spreadsheet(browser, daily_page, daily_report)
     copy, plan = pd.read_csv(io.StringIO(browser.pasted()), sep="\t"), daily_report.plan
     assert copy["Item"].tolist() == [re.sub("^=", "'=", shown(name)) for name in plan["item"]]
     assert copy["Order"].tolist() == plan["order"].tolist() and set(copy["Arrives"]) == {"2026-05-25"}
-
-
-def test_a_selection_is_copied_with_its_names_and_headings(browser, daily_page):
-    browser.open(daily_page)
     browser.run("getSelection().selectAllChildren(document.getElementById('orders'))")
     selected = browser.run("getSelection().toString()")
     assert all(words in selected for words in ("Item", "Order", "Crème brûlée", "00417"))
-
-
-def test_the_download_holds_the_rows_shown(chromium, stock_page, stock_report):
-    chromium.open(stock_page)
-    chromium.find("#search").send_keys("muller")
-    path = chromium.downloaded("#download")
-    assert path.name == "orders-2026-03-30-part.csv"
-    columns = ["item", "supplier", "order", "packs", "value"]
-    expected = stock_report.plan.query("supplier == 'Müller'")[columns]
-    assert pd.read_csv(path)[columns].to_numpy().tolist() == expected.to_numpy().tolist()
 
 
 def test_the_list_prints_alone_with_headings_on_every_sheet(browser, stock_page, stock_report):

@@ -10,6 +10,7 @@ import dro_newsvendor as dn
 from dro_newsvendor.cli import main
 
 SETTINGS = 'sales = "sales.csv"\nitems = "stock.csv"\ncover = 7\nholding_cost = "25%"\nsent = "sent.csv"\n'
+SETTINGS += 'model = "scarf"\nforecast = "history"\n'
 
 
 @pytest.fixture
@@ -100,7 +101,7 @@ def test_goods_that_come_within_a_period_are_in_stock_by_the_next(frequency, due
     dates = pd.date_range(end="2026-02-01" if frequency == "MS" else "2026-01-05", periods=30, freq=frequency)
     sales = pd.DataFrame({"item": "tea", "date": dates, "demand": 700})
     stock = pd.DataFrame({"item": ["tea"], "on_hand": 300, "price": 5, "cost": 2})
-    terms = {"items": stock, "lead_time": "3 days", "sent": tmp_path / "sent.csv"}
+    terms = {"items": stock, "lead_time": "3 days", "sent": tmp_path / "sent.csv", "forecast": "history"}
     first = dn.plan_orders(sales[:-1], **terms)
     assert dn.record_orders(first, terms["sent"])["due"].tolist() == [pd.Timestamp(due)]
     second = dn.plan_orders(sales, previous=first, **terms).iloc[0]
