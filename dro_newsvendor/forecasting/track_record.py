@@ -45,8 +45,8 @@ class Caution(NamedTuple):
     prior_origins: float  # how much evidence counts as much as `first_share`
 
 
-#: An item's own target can only be made more cautious, and slowly, so that other items bear little on it.
-FILL_RATE = Caution(False, 0.65, 0.25, 0.65, 1.0, 26, 26)
+#: An item's own target follows the record slowly and within limits, so that other items bear little on it.
+FILL_RATE = Caution(False, 0.65, 0.25, 0.69, 1.0, 26, 26)
 SERVICE_LEVEL = FILL_RATE._replace(counts_sellouts=True)
 #: The misses of many items even out, so their promise needs less margin, and it follows them closely.
 OVERALL_FILL_RATE = Caution(False, 0.65, 0.12, 0.95, 0.92, 13, 5)

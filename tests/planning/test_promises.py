@@ -105,7 +105,7 @@ def test_a_record_of_misses_raises_the_stock_only_for_demand_of_its_kind():
     )
     risk, cover = np.full(2, 0.05), Surprises(demand, 1, np.full(2, 200), False)
     early, late = (record.share(FILL_RATE, risk, cover, np.full(2, origin)) for origin in (1, 59))
-    assert early[0] == late[0] == pytest.approx(FILL_RATE.most_share, rel=1e-3)
+    assert FILL_RATE.first_share < early[0] < late[0] == pytest.approx(FILL_RATE.most_share, rel=1e-3)
     assert 1 / 3 < late[1] < 0.45 < early[1] < early[0]
 
 
