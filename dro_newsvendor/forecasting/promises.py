@@ -165,7 +165,7 @@ def sets_for_targets(
     if (fitter := target_fitter(fitter)).model is not None:
         return fitter.fit(sample).sets
     origins = np.full(len(fill_rate), len(forecast.panel.calendar.periods))
-    record, sample = TrackRecord.of(forecast, window, window.length), with_pareto_tail(sample)
+    record, sample = TrackRecord.of(forecast, window, window.length), with_pareto_tail(sample, window.length)
     seen = pd.concat(forecast.predict([window]).map(partial(_covers_seen, cover=window.length)).gather())
     surprises = Surprises(sample, 1, seen.reindex(sample.labels.items).to_numpy(), fitter.on_history)
     keeper = AutoKeeper(record, origins, surprises)

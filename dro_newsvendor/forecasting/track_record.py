@@ -145,7 +145,10 @@ def _sums(
     wanted = ~np.reshape(left_out, (-1, 1)) & ~np.isnan(total) & (seen >= _FEWEST_PERIODS)
     sums = np.zeros((2, 2, len(origins), len(_RISKS) + 1))
     for rows, at in cells(wanted, origins, forecast.atoms):
-        sample, columns = with_pareto_tail(forecast.distribution(rows, at, window)), at - origins[0]
+        sample, columns = (
+            with_pareto_tail(forecast.distribution(rows, at, window), window.length),
+            at - origins[0],
+        )
         surprises = Surprises(
             sample, cover / window.length, covers_seen(chunk.demand, rows, at, cover), on_history
         )

@@ -101,7 +101,7 @@ class Promises:
     ) -> Sample:
         """Return the distribution of a window's demand, as a policy with a target sees it."""
         sample = forecast.distribution(rows, origins, window)
-        return with_pareto_tail(sample) if target_fitter(self.fitter).model is None else sample
+        return with_pareto_tail(sample, window.length) if target_fitter(self.fitter).model is None else sample
 
     def outlook(
         self, forecast: ChunkForecast, rows: np.ndarray, origins: np.ndarray, gap: int, policy: Policy

@@ -39,7 +39,7 @@ def test_a_ball_of_the_distance_to_a_sellout_needs_that_stock(sample):
 @pytest.mark.parametrize("on_history", [False, True])
 def test_added_tails_keep_the_mean_and_only_widen_what_varies(sample, on_history):
     for wide in (
-        with_pareto_tail(sample),
+        with_pareto_tail(sample, 1),
         Surprises(sample, 0.5, np.arange(1, 7), on_history).added_to(sample),
     ):
         assert (wide.weights >= 0).all() and (wide.values >= 0).all()
@@ -54,5 +54,5 @@ def test_lumpy_demand_gets_a_pareto_tail():
     start, larger = sample.values[649, 0], sample.values[650:, 0]
     law = stats.genpareto(1 / 3, start, (larger.mean() - start) * 2 / 3)
     stock = law.isf(1.6**-6)
-    short = LossFunction(with_pareto_tail(sample)).shortfall(np.array([stock]))
+    short = LossFunction(with_pareto_tail(sample, 1)).shortfall(np.array([stock]))
     assert short == pytest.approx(0.35 * law.expect(lambda x: x - stock, lb=stock), rel=1e-6)
