@@ -25,18 +25,18 @@ _MASSES = -np.diff(_BEYOND, axis=0)
 def size_variation(sample: Sample) -> np.ndarray:
     """Return the standard deviation over the mean of the demand, given that there is some."""
     second_moment = 1 + np.square(quotient(sample.std, sample.mean))
-    return np.sqrt((second_moment * sample.average(sample.values > 0) - 1).clip(0))
+    return np.sqrt((second_moment * sample.average(np.sign(sample.values)) - 1).clip(0))
 
 
 def with_pareto_tail(sample: Sample, periods: int) -> Sample:
     """Return the demand of so many periods with that shape in its lumpy columns, and the same means."""
     if not (blend := np.interp(size_variation(sample), _VARIATION, (0, 1))).any():
         return sample
-    loss, chance = LossFunction(sample), _LARGER_SALES * sample.average(sample.values > 0)
+    loss, chance = LossFunction(sample), _LARGER_SALES * sample.average(np.sign(sample.values))
     start, shape = loss.quantile(chance), _SHAPE / periods ** (1 / 3)
     # These are the means of the slices, for a distribution that starts at zero and has the mean 1.
     excesses = -np.diff(_BEYOND ** (1 - shape) - (1 - shape) * _BEYOND, axis=0) / shape / _MASSES
-    above, at = sample.values > start, sample.values == start
+    above, at = (sample.values > start).astype(float), (sample.values == start).astype(float)
     moved = above + at * quotient(chance - sample.average(above), sample.average(at)).clip(0, 1)
     values = np.vstack(
         [sample.values, start + (blend > 0) * quotient(loss.shortfall(start), chance) * excesses]

@@ -161,5 +161,5 @@ def _sums(
             sample.mean > 0
         )
         lumpy = (surprises.lumpiness > _LUMPY) * 1
-        np.add.at(sums, (slice(None), lumpy, columns), found.transpose(0, 2, 1))
+        np.add.at(sums.transpose(1, 2, 0, 3), (lumpy, columns), found.transpose(2, 0, 1))
     return sums
