@@ -17,6 +17,7 @@ from dro_newsvendor.forecasting.ridge import track_record, trust
 from dro_newsvendor.forecasting.smoothing import lagged, quotient, window_sums
 from dro_newsvendor.forecasting.spread import Errors
 
+_TREES, _LEAVES, _LEARNING_RATE = 20, 8, 0.25
 _FIRST_FIT = 16  # periods
 _RECENT = 8  # periods
 _JUDGED_CELLS = 15_000  # The track record of each fit is measured on about so many forecasts.
@@ -72,9 +73,9 @@ class Boosting:
         )
         target -= quotient(np.bincount(group, target, GROUPS), np.bincount(group, minlength=GROUPS))[group]
         trees = HistGradientBoostingRegressor(
-            max_iter=settings.trees,
-            max_leaf_nodes=settings.leaves,
-            learning_rate=settings.learning_rate,
+            max_iter=_TREES,
+            max_leaf_nodes=_LEAVES,
+            learning_rate=_LEARNING_RATE,
             min_samples_leaf=len(target) // 100,
             max_bins=32,
             early_stopping=False,

@@ -130,7 +130,7 @@ def _regress(
     gram, slopes = np.zeros((items, count + 2, count + 2)), np.zeros((len(starts), items, count))
     for number in range(1, len(starts)):
         part = rows[..., starts[number - 1] : starts[number]]
-        gram = gram * settings.driver_decay ** part.shape[2] + part @ part.swapaxes(1, 2)
+        gram = gram + part @ part.swapaxes(1, 2)
         shared, variance = pool.learn(("drivers", key, number), partial(_shared_slopes, gram))
         squares, products = gram[:, :count, :count], gram[:, :count, count]
         unexplained = gram[:, count, count] - 2 * products @ shared + squares @ shared @ shared

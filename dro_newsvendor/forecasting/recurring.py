@@ -200,7 +200,7 @@ def _recurring(
             continue
         like, expected = like[: np.flatnonzero((like >= 0).any(axis=1))[-1] + 1, at], prior.change[:, at]
         shares = np.array(
-            [columns(weight, earlier) * pool.settings.year_decay**k for k, earlier in enumerate(like)]
+            [columns(weight, earlier) * pool.settings.year_decay**back for back, earlier in enumerate(like)]
         )
         changes, peaks, beliefs, variances = (
             np.array([part.take(earlier, axis=1) for earlier in like])

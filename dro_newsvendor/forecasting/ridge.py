@@ -60,7 +60,7 @@ def coefficients(
     leverage = 1 + np.einsum("kit,kit->it", features, features) / (2 * len(features))
     products = _cross_products(features, outcome, weight / leverage)
     gram, diagonal = before_each_epoch(products, settings.epoch_decay).copy(), np.arange(len(features))
-    gram[:, diagonal, diagonal] = gram[:, diagonal, diagonal] * (1 + settings.relative_ridge) + settings.ridge
+    gram[:, diagonal, diagonal] += settings.ridge
     solved = np.linalg.solve(gram[:, :-1, :-1], gram[:, :-1, -1:])[..., 0]
     return np.ascontiguousarray(solved[epoch_in_force(outcome.shape[1], delay)].T)
 
@@ -75,9 +75,7 @@ def trusted_coefficients(
         lagged(discounted(sums, settings.loss_decay), delay)
         for sums in track_record(prediction, outcome, weight)
     )
-    learnt = lagged(weight.max(axis=0).cumsum(), delay)
-    begun = learnt**2 / (learnt**2 + settings.first_periods**2)
-    return found * begun * trust(agreed, squares, periods, delay, settings)
+    return found * trust(agreed, squares, periods, delay, settings)
 
 
 def track_record(prediction: np.ndarray, outcome: np.ndarray, weight: np.ndarray) -> np.ndarray:

@@ -19,20 +19,20 @@ class Settings:
     #: A sale this many standard deviations above the usual one, in logarithms, is an outlier.
     outlier_deviations: float = 2.5
 
-    #: From one week, or other short cycle, to the next.
+    #: The decay of a seasonal index from one week, or other short cycle, to the next.
     season_decay: float = 0.98
     #: How far an item's seasonal index is expected to be from that of all items, before any evidence.
     season_deviation: float = 0.1
 
-    #: From one year to the next.
-    year_decay: float = 0.7
-    #: For a date's effect on all items, on one item where all items are affected, and on one item alone.
+    #: The thresholds of a date's effect: on all items, on one where all are affected, and on one alone.
     shared_threshold: float = 1.5
     special_threshold: float = 1.0
     own_threshold: float = 7.0
     #: Noisy demand has a long upper tail, so an item's thresholds grow by this times its relative variance.
     skew_threshold: float = 4.0
-    #: The chance that a feast slips into the week before, and into the week after.
+    #: The decay from one year to the next.
+    year_decay: float = 0.7
+    #: The chance that a yearly peak slips into the week before, and into the week after.
     week_slip: float = 0.2
     #: How far an item's yearly course is expected to be from that of all items, before any evidence.
     course_deviation: float = 0.15
@@ -41,24 +41,19 @@ class Settings:
     driver_deviation: float = 0.45
     #: and besides by this much of demand for each standard deviation of the driver.
     driver_own_effect: float = 0.04
-    #: Of the level that a driver's effect is measured against, and of the measurements themselves.
+    #: The decay of the level that a driver's effect is measured against.
     driver_level_decay: float = 0.95
-    driver_decay: float = 0.998
 
-    #: The smoothers, from fast to slow: with the short seasons, without them, and with the yearly course.
+    #: The smoothers' decays, from fast to slow: with the short seasons, and with the yearly course too.
     seasonal_decays: tuple[float, ...] = (0.02, 0.5, 0.75, 0.9, 0.97, 0.995)
-    flat_decays: tuple[float, ...] = (0.5, 0.9, 0.995)
     yearly_decays: tuple[float, ...] = (0.5, 0.9, 0.97)
     #: A slow smoother stays within so many standard errors of the next faster one.
     shift_errors: float = 2.5
     #: A run of periods that all lie so many standard deviations to one side of the level is a new level.
     jump_deviations: float = 2.0
-    jump_runs: tuple[int, ...] = (4, 7, 14, 28)
-    #: A level counts as steady while its errors' drift stays under so many standard errors,
-    steady_drift: float = 1.5
-    #: and once it is measured to within this share.
+    #: A level whose errors show no drift counts as steady once it is measured to within this share.
     steady_precision: float = 0.04
-    #: Of the past losses that the forecasters are weighted by.
+    #: The decay of the past losses that the forecasters are weighted by.
     loss_decay: float = 0.995
     #: A weight is the loss to the power of minus this, both for the item's loss and for that of all items.
     sharpness: float = 3.0
@@ -67,21 +62,15 @@ class Settings:
     #: When all items err together by so many typical errors, the period counts half.
     common_shock: float = 1.0
 
-    #: The shared regressions' penalty, in observations and as a share of all observations.
+    #: The shared regressions' penalty, in observations.
     ridge: float = 15.0
-    relative_ridge: float = 0.03
-    #: Of the regressions' and the error quantiles' evidence, from one refit to the next.
+    #: The decay of the regressions' and the error quantiles' evidence, from one refit to the next.
     epoch_decay: float = 0.99
-    #: However many items there are, a regression counts half once it has learnt from so many periods.
-    first_periods: float = 3.0
     #: A correction starts at half its size, and this many periods of evidence count as much as that start.
     correction_periods: float = 20.0
 
-    #: The boosted trees: the fewest and the most rows to fit to, their number, leaves and learning rate.
+    #: The fewest and the most rows that the boosted trees are fitted to.
     boosting_rows: tuple[int, int] = (5_000, 15_000)
-    trees: int = 20
-    leaves: int = 8
-    learning_rate: float = 0.25
     #: The trees count half for an item that sells once in so many periods, and less for a rarer one.
     rarest_for_trees: float = 4.0
 
@@ -90,7 +79,7 @@ class Settings:
     effect_power: float = 0.8
     #: The absolute error to expect for each standard error of a date's effect.
     date_error: float = 0.7
-    #: Of the size of past errors.
+    #: The decay of the past errors that the size of the next one is estimated from.
     error_decay: float = 0.98
     #: So many windows' errors count as much as the size that single periods' errors imply for a window.
     window_prior: float = 2.0

@@ -17,6 +17,8 @@ _ANCHOR = 0.05  # periods' worth of that smoother's level, which every smoother 
 _NOISE_DECAY, _STEADY_DECAY = 0.98, 0.998
 _LEAST_INDEX = 0.2  # A period with a lower seasonal index says too little to be part of a run.
 _FEWEST = 35  # periods, before which no level counts as steady
+_STEADY_DRIFT = 1.5  # standard errors, up to which a drift is taken for chance
+_JUMP_RUNS = (4, 7, 14, 28)  # the lengths of the runs of periods in which a new level is looked for
 _RUNS = (3, 12, 48)  # the lengths of the runs of errors in which a drift is looked for
 
 
@@ -27,7 +29,7 @@ class Smoothers:
         settings, self._parts = parts.pool.settings, parts
         by_kind = {
             SEASONAL: settings.seasonal_decays,
-            FLAT: settings.flat_decays,
+            FLAT: settings.seasonal_decays[-1:],
             YEARLY: settings.yearly_decays,
         }
         self.kinds = np.array([kind for kind, decays in by_kind.items() for _ in decays])
@@ -84,7 +86,7 @@ class Smoothers:
         error = quotient(np.sqrt(squares), discounted(parts.adjusted * counted, _STEADY_DECAY))
         precise = 1 / (1 + np.minimum(error / settings.steady_precision, 1e6) ** 4)
         old_enough = 1 / (1 + (_FEWEST / (count + 0.01)) ** 4)
-        return lagged(expit(4 * (settings.steady_drift - drift)) * precise * old_enough)
+        return lagged(expit(4 * (_STEADY_DRIFT - drift)) * precise * old_enough)
 
     def _following_shifts(self, levels: np.ndarray, index: np.ndarray) -> np.ndarray:
         """Keep each slow level within the confidence interval of the next faster one (Lepski, 1991).
@@ -125,7 +127,7 @@ class Smoothers:
         margin = np.where(parts.series.age > _FEWEST / 2, settings.jump_deviations * noise, np.inf)
         new = np.full(level.shape, np.nan)
         lows, highs = np.where(usable, plain, np.inf), np.where(usable, plain, -np.inf)
-        for length in settings.jump_runs:
+        for length in _JUMP_RUNS:
             lowest = minimum_filter1d(lows, length, origin=(length - 1) // 2)
             highest = maximum_filter1d(highs, length, origin=(length - 1) // 2)
             before, room = lagged(level, length), lagged(margin, length)
@@ -133,6 +135,6 @@ class Smoothers:
             run = rows[:, None], periods[:, None] - np.arange(length)
             exposure = np.broadcast_to(index, usable.shape)[run] * usable[run]
             mean = quotient((plain[run] * exposure).sum(axis=1), exposure.sum(axis=1))
-            enough = usable[run].sum(axis=1) >= max(settings.jump_runs[0], length / 2)
+            enough = usable[run].sum(axis=1) >= max(_JUMP_RUNS[0], length / 2)
             new[rows[enough], periods[enough]] = mean[enough]
         return np.where(np.isnan(new), levels, new)
