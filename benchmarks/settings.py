@@ -38,6 +38,7 @@ OFF = {
     "driver_deviation": 0,
     "driver_own_effect": 1e-4,
     "driver_level_decay": NO_DECAY,
+    "flat_decays": (0.995,),
     "yearly_decays": (0.9,),
     "shift_errors": NEVER,
     "jump_deviations": NEVER,
@@ -99,10 +100,8 @@ def main(folders: list[Path]) -> None:
     for setting, off in OFF.items():
         costs = [data.log_cost(replace(Settings(), **{setting: off})) for data in sets.values()]
         change = 100 * np.expm1(costs - with_all)
-        print(
-            f"{setting:20} {change.mean():+5.1f}%, from {change.min():+5.1f}% to {change.max():+5.1f}% on {change.idxmax()}",
-            flush=True,
-        )
+        spread = f"from {change.min():+5.1f}% to {change.max():+5.1f}% on {change.idxmax()}"
+        print(f"{setting:20} {change.mean():+5.1f}%, {spread}", flush=True)
 
 
 if __name__ == "__main__":

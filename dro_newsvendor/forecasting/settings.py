@@ -44,8 +44,9 @@ class Settings:
     #: The decay of the level that a driver's effect is measured against.
     driver_level_decay: float = 0.95
 
-    #: The smoothers' decays, from fast to slow: with the short seasons, and with the yearly course too.
+    #: The smoothers' decays, from fast to slow: with the short seasons, without, and with the yearly course.
     seasonal_decays: tuple[float, ...] = (0.02, 0.5, 0.75, 0.9, 0.97, 0.995)
+    flat_decays: tuple[float, ...] = (0.5, 0.9, 0.995)
     yearly_decays: tuple[float, ...] = (0.5, 0.9, 0.97)
     #: A slow smoother stays within so many standard errors of the next faster one.
     shift_errors: float = 2.5

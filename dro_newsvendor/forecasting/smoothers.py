@@ -29,7 +29,7 @@ class Smoothers:
         settings, self._parts = parts.pool.settings, parts
         by_kind = {
             SEASONAL: settings.seasonal_decays,
-            FLAT: settings.seasonal_decays[-1:],
+            FLAT: settings.flat_decays,
             YEARLY: settings.yearly_decays,
         }
         self.kinds = np.array([kind for kind, decays in by_kind.items() for _ in decays])

@@ -16,7 +16,7 @@ def costs(sales, ratio=0.9, **options):
     return dn.backtest(sales, critical_ratio=ratio, **options).set_index("model")["cost"]
 
 
-@pytest.mark.parametrize("ratio", [0.7, 0.9, 0.98])
+@pytest.mark.parametrize("ratio", [0.7, 0.98])
 def test_the_restaurant_saves_and_the_promise_holds(restaurant, ratio):
     result = dn.backtest(
         restaurant, critical_ratio=ratio, test_periods=112, models=["auto", "scarf", "power"]

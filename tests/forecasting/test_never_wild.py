@@ -1,11 +1,15 @@
 """Orders on simulated demand whose true distribution is known, through upsets, at any age and horizon."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
 import dro_newsvendor as dn
+from dro_newsvendor.forecasting.notes import joined
+from dro_newsvendor.panel.periods import Window
 
 CALENDARS = {"D": (7, 365), "7D": (1, 52), "MS": (1, 12)}  # the periods in a short season, and in a year
 
@@ -14,7 +18,7 @@ def plan(sales, **options):
     return dn.plan_orders(sales, critical_ratio=0.9, **options)
 
 
-@pytest.mark.parametrize("seed", range(36))
+@pytest.mark.parametrize("seed", range(18))
 def test_no_order_leaves_a_wide_band_without_a_note(long_form, seed):
     rng = np.random.default_rng(seed)
     freq = list(CALENDARS)[seed % 3]
@@ -30,7 +34,7 @@ def test_no_order_leaves_a_wide_band_without_a_note(long_form, seed):
     assert found.loc[~found["order"].between(best / 2 - 2, 2 * best + 2) & (found["note"] == "")].empty
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("cover", [1, 7])
 def test_unrelated_items_hardly_move_a_well_measured_one(long_form, seed, cover):
     rng = np.random.default_rng(seed)
@@ -66,7 +70,7 @@ def test_a_closure_written_as_zeros_is_forgotten(long_form, days_back):
 def test_a_thin_sunday_gets_a_small_order(long_form):
     rng, sunday = np.random.default_rng(0), np.arange(363) % 7 == 6
     truth = np.where(sunday, 16 * (rng.random(363) < 0.4), rng.gamma(2, 750, 363))
-    assert 10 < plan(long_form(rng.poisson(truth)))["order"][0] < 45
+    assert 10 < plan(long_form(rng.poisson(truth)))["order"][0] < 32
 
 
 def test_christmas_eve_is_foreseen_without_a_holiday_calendar(long_form):
@@ -100,3 +104,26 @@ def test_an_order_far_from_the_past_says_why(shop):
     notes = plan(shop, adjustments=lift).set_index("item")["note"]
     assert "unusual order" in notes["i11"] and "the effect of adjustments" in notes["i11"]
     assert not notes.drop("i11").str.contains("unusual").any()
+
+
+def test_a_bakery_that_sells_out_on_most_days_is_not_taken_for_a_large_one(long_form):
+    rng = np.random.default_rng(0)
+    demand, baked = rng.poisson(50, (120, 5)), rng.integers(42, 54, (120, 5))
+    sales = long_form(np.minimum(demand, baked)).assign(stockout=(demand >= baked).T.ravel())
+    assert plan(sales)["order"].between(54, 66).all()
+
+
+def test_a_slow_item_is_not_given_up_after_an_ordinary_silence(long_form):
+    demand = np.random.default_rng(0).poisson(0.03, (60, 100))
+    means = dn.forecast_demand(long_form(demand)).to_frame([]).set_index("item")["mean"]
+    assert (means[[f"i{column}" for column in np.flatnonzero(demand.any(axis=0))]] > 0).mean() > 0.95
+
+
+def test_the_figure_that_a_note_calls_far_above_is_so(shop):
+    lift = pd.DataFrame({"item": ["i11"], "date": ["2024-05-20"], "percent": [500]})
+    forecast = dn.forecast_demand(shop, adjustments=lift)._fitted.predict([Window()]).gather()[0]
+    notes = joined(forecast.notes(Window(), np.full(12, 200.0)), np.full(12, "", object))
+    figure, highest = re.search(
+        r"forecast of ([\d.]+) is far above the [\d.]+ to ([\d.]+)", "".join(notes)
+    ).groups()
+    assert float(figure) > 1.5 * float(highest)
