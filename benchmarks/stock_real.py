@@ -16,9 +16,9 @@ from real_sales import read
 import dro_newsvendor as dn
 
 PROMISES = {
-    "90%, shelf life 1": {"fill_rate": 0.9, "shelf_life": 1},
-    "98%, shelf life 1": {"fill_rate": 0.98, "shelf_life": 1},
-    "95%, lead time 2": {"fill_rate": 0.95, "lead_time": 2, "holding_cost": 1},
+    "90%, shelf life 1": (0.9, {"shelf_life": 1}),
+    "98%, shelf life 1": (0.98, {"shelf_life": 1}),
+    "95%, lead time 2": (0.95, {"lead_time": 2, "holding_cost": 1}),
 }
 WEEK, HOLDING_COST = pd.Timedelta(weeks=1), 0.2
 #: From the sales so far, the coming week, the shelf and the two open orders, to an order.
@@ -30,15 +30,17 @@ def promises(folder: Path) -> None:
     for path in sorted(folder.glob("*.csv.gz")):
         sales = read(path)
         tested = min(sales["date"].nunique() // 3, 60)
-        for name, terms in PROMISES.items():
-            found = dn.backtest(sales, models="auto", test_periods=tested, pack_size=0, **terms)
-            ours, average = (found.set_index("model").loc[rule] for rule in ("auto", "moving_average"))
-            rows[path.name.partition(".")[0], name] = {
-                "fill_rate": ours["fill_rate"],
-                "items_on_target": ours["items_on_target"],
-                "moving_average": average["fill_rate"],
-            }
-    print(pd.DataFrame(rows).T.round(3).to_string())
+        for name, (target, terms) in PROMISES.items():
+            planner, row = dn.Planner(sales, fill_rate=target, pack_size=0, **terms), {}
+            for kind in ("fill_rate", "overall_fill_rate"):
+                found = planner.backtest(models="auto", test_periods=tested, **{kind: target})
+                ours = found.set_index("model").loc["auto"]
+                row[kind, "missed"] = (1 - ours["fill_rate"]) / (1 - target)
+                row[kind, "left"] = ours["waste" if "shelf_life" in terms else "average_stock"]
+            rows[path.name.partition(".")[0], name] = row
+    table = pd.DataFrame(rows).T
+    print(table.round(2).to_string())
+    print("In geometric mean:", np.exp(np.log(table).mean()).round(2).to_dict())
 
 
 def our_rule(sales: pd.DataFrame, week: pd.Timestamp, shelf: pd.Series, due: list[pd.Series]) -> pd.Series:

@@ -1,5 +1,6 @@
 """One fill rate for all items together, or for each group of them."""
 
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
@@ -117,3 +118,13 @@ def test_a_backtest_orders_as_that_days_plan_and_states_the_promise(mixed):
     total = planner.backtest(models="auto", test_periods=10).iloc[0]
     assert total["promised_fill_rate"] == pytest.approx(0.95) and np.isnan(total["items_on_target"])
     assert total["achieved_fill_rate"] == pytest.approx(1 - past["shortage"].sum() / past["demand"].sum())
+
+
+def test_dask_gives_the_same_orders(long_form):
+    sales = long_form(np.random.default_rng(0).poisson([2, 5, 20, 60, 9, 1], (40, 6)))
+    items = pd.DataFrame({"item": sales["item"].unique(), "cost": [9, 1, 4, 2, 7, 3], "shelf_life": 1})
+    here, spread = (
+        dn.plan_orders(table, items=items, overall_fill_rate=0.95)
+        for table in (sales, dd.from_pandas(sales, 3))
+    )
+    assert spread.compute().set_index("item")["order"].to_dict() == here.set_index("item")["order"].to_dict()
