@@ -48,6 +48,7 @@ OFF = {
     "huber": 100,
     "common_shock": NEVER,
     "ridge": 1e12,
+    "relative_ridge": 0,
     "epoch_decay": NO_DECAY,
     "correction_periods": 1e-3,
     "boosting_rows": (10**9, 10**9),

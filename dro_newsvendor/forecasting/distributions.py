@@ -29,6 +29,7 @@ _TILT_STEPS = 6
 #: Of a total's variance over that of independent periods. The step is in its logarithm.
 _LEAST_INFLATION, _INFLATION_STEP = 0.5, 0.2
 _SCORES = ndtri(LEVELS)[:, None]
+_NORMAL_ERROR = 0.3  # of the level
 _MEDIAN = int(np.searchsorted(LEVELS, 0.5))
 _BODY = int(np.searchsorted(LEVELS, 0.99))  # Atoms beyond this one would make a variance too noisy.
 
@@ -222,14 +223,16 @@ class ModelDistributions:
         return self._widened(values, rows, columns)
 
     def _widened(self, values: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """Return the atoms of demand times a gamma factor with the mean 1, which is the level's error.
+        """Return the atoms of demand times a random factor, which is the level's error. The mean stays.
 
         The two deviations from the median are independent, so they add in their squares.
         """
         if self.level_error is None or not (unsure := self.level_error[rows, columns] > 0).any():
             return values
-        own, third = values[:, unsure], self.level_error[rows, columns][unsure] / 3
-        factor = np.maximum(1 - third**2 + third * _SCORES, 0) ** 3  # Wilson and Hilferty's gamma quantiles
+        own, error = values[:, unsure], self.level_error[rows, columns][unsure]
+        # A small error is normal. A large one is skewed, up to Wilson and Hilferty's form of a gamma law.
+        power = (error / _NORMAL_ERROR).clip(1, 3)
+        factor = np.maximum(1 + error / power * _SCORES, 0) ** power
         size = np.minimum(own, np.sqrt(MASSES @ own**2))  # So a period without demand stays that way.
         deviation = np.hypot(own - own[_MEDIAN], size * (factor - factor[_MEDIAN]))
         wide = np.maximum(own[_MEDIAN] * factor[_MEDIAN] + np.sign(_SCORES) * deviation, 0)

@@ -241,6 +241,7 @@ def _confirmed(changes: np.ndarray, peaks: np.ndarray, seen: np.ndarray, beliefs
     for year, change in enumerate(changes if len(changes) > 1 else ()):
         others = np.arange(len(changes)) != year
         limit = _CONFIRMED * (peaks[others] * seen[others]).max(axis=0).clip(0)
+        limit *= np.minimum(quotient(4 * limit, np.abs(change)), 1)  # A far smaller peak confirms nothing.
         change -= (
             (change - limit).clip(0) * seen[others].any(axis=0) * (1 - beliefs[year] / _OWN_BELIEF).clip(0)
         )

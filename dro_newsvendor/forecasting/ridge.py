@@ -60,7 +60,7 @@ def coefficients(
     leverage = 1 + np.einsum("kit,kit->it", features, features) / (2 * len(features))
     products = _cross_products(features, outcome, weight / leverage)
     gram, diagonal = before_each_epoch(products, settings.epoch_decay).copy(), np.arange(len(features))
-    gram[:, diagonal, diagonal] += settings.ridge
+    gram[:, diagonal, diagonal] = gram[:, diagonal, diagonal] * (1 + settings.relative_ridge) + settings.ridge
     solved = np.linalg.solve(gram[:, :-1, :-1], gram[:, :-1, -1:])[..., 0]
     return np.ascontiguousarray(solved[epoch_in_force(outcome.shape[1], delay)].T)
 

@@ -63,8 +63,9 @@ class Settings:
     #: When all items err together by so many typical errors, the period counts half.
     common_shock: float = 1.0
 
-    #: The shared regressions' penalty, in observations.
+    #: The shared regressions' penalty, in observations and as a share of all observations.
     ridge: float = 15.0
+    relative_ridge: float = 0.03
     #: The decay of the regressions' and the error quantiles' evidence, from one refit to the next.
     epoch_decay: float = 0.99
     #: A correction starts at half its size, and this many periods of evidence count as much as that start.

@@ -184,12 +184,13 @@ class Spread:
             ours = np.isnan(theirs)
             centre = np.where(ours, centre, theirs * self._bias[:, origins])
             plain, effect = np.where(ours, plain, centre), np.where(ours, effect, 1)
-        size = (plain + _LONG_RUN_SHARE * long_run) ** (2 * settings.level_power)
-        size *= index ** (2 * (settings.effect_power - settings.level_power))
-        dated = np.where(ours, parts.yearly("effect", ahead, origins), 1) + 0.01
-        size *= (effect + 0.01) ** (2 * settings.effect_power) * dated ** (
-            2 * (settings.level_power - settings.effect_power)
-        )
+        # A date's effect scales the error as the level does, and seasons and drivers scale it more.
+        size = ((plain + _LONG_RUN_SHARE * long_run) * (effect + 0.01)) ** (2 * settings.level_power)
+        factor = index
+        if parts.drivers is not None:
+            dated = np.where(ours, parts.yearly("effect", ahead, origins), 1)
+            factor = index * (effect + 0.01) / (dated + 0.01)
+        size *= factor ** (2 * (settings.effect_power - settings.level_power))
         return Summands(
             centre=centre,
             squared_size=size,

@@ -56,9 +56,7 @@ def new(**fields):
 def test_the_error_of_a_guess_does_not_average_out(sales, guess):
     line = plan(sales, cover=90, items=new(**guess)).loc["new"]
     assert line["mean"] == pytest.approx(900, rel=0.06)
-    assert line["order"] / line["mean"] == pytest.approx(
-        stats.gamma.ppf(0.95, 1 / 0.09, scale=0.09), abs=0.05
-    )
+    assert line["order"] / line["mean"] == pytest.approx(stats.norm.ppf(0.95, 1, 0.3), abs=0.05)
 
 
 @pytest.mark.parametrize("guess", [{"demand_rate": 10}, {"sells_like": "i0"}])
