@@ -15,25 +15,21 @@ HEAVY = "pyomo highspy cyipopt cvxpy clarabel sympy mpmath matplotlib dask scipy
 MAY_IMPORT = {
     "moments": set(),
     "sales": set(),
+    "charts": set(),
     "ambiguity": {"moments"},
     "ordering": {"ambiguity", "moments"},
     "modeling": {"ordering", "ambiguity", "moments"},
+    "output": {"sales"},
     "tables": {"sales", "output"},
     "panel": {"sales", "tables"},
     "routine": {"sales", "output", "tables"},
-    "output": {"sales"},
-    "charts": set(),
-    "forecasting": {"panel", "sales", "ambiguity", "ordering", "charts"},
-    "inventory": {"sales", "ordering", "ambiguity", "moments"},
-    "planning": {"inventory", "forecasting", "panel", "sales", "ordering", "ambiguity", "moments"},
+    "forecasting": {"panel", "sales", "tables", "ambiguity", "ordering", "charts"},
+    "inventory": {"sales", "tables", "ordering", "ambiguity", "moments"},
+    "supply": {"inventory", "forecasting", "panel", "sales", "tables", "ambiguity", "ordering"},
 }
-MAY_IMPORT["planning"] |= {"routine", "tables"}
-for folder in ("supply", "network"):
-    MAY_IMPORT[folder] = {"inventory", "forecasting", "panel", "sales", "tables", "ambiguity", "ordering"}
-MAY_IMPORT["network"] |= {"supply"}
-MAY_IMPORT["planning"] |= {"supply", "network"}
-MAY_IMPORT["forecasting"] |= {"tables"}
-MAY_IMPORT["inventory"] |= {"tables"}
+MAY_IMPORT["network"] = {"supply", *MAY_IMPORT["supply"]}
+MAY_IMPORT["business"] = {"network", "routine", *MAY_IMPORT["network"]}
+MAY_IMPORT["planning"] = {"business", "moments", *MAY_IMPORT["business"]}
 MAY_IMPORT["report"] = {"planning", "charts", "output", *MAY_IMPORT["planning"]}
 
 

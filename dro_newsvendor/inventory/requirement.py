@@ -74,5 +74,5 @@ class Requirement(Exposure):
 
     later_mean: np.ndarray  # of the demand in a cover, on average over this one and those soon after
     variance: np.ndarray  # of the demand in this cover
-    #: Other samples, each with the least and the most by which the level may exceed the one that it calls for.
+    #: Other samples, each with the least and the most by which the level may exceed what it calls for.
     bounds: tuple[tuple[Sample, np.ndarray | float, np.ndarray], ...] = ()

@@ -95,7 +95,7 @@ class Stock:
         return replace(self, on_hand=on_hand, unexpired=unexpired), lots
 
     def lots(self, rows: np.ndarray) -> np.ndarray:
-        """Return the dated units [item, period] that some items have, or get now, by their last period of sale."""
+        """Return the dated units [item, period] that some items have or get now, by their expiry."""
         sold, held = (
             (self._unexpired - self.on_hand)[..., rows],
             self.on_hand[..., rows] + self.arrivals[..., rows, 0],

@@ -133,8 +133,9 @@ def _warehouses(items: pd.DataFrame, keys: tuple[str, ...]) -> pd.Series:
             f"Add a row for {found[unknown].iloc[0]!r}." if place in places else nearest(place, list(places))
         )
         raise InputError(
-            f"supplied_by names {place!r} for {listing(named.index[unknown & (named == place)])}, but the item "
-            f"table has no such location for them. {cure} Leave supplied_by blank where goods are bought in."
+            f"supplied_by names {place!r} for {listing(named.index[unknown & (named == place)])}, but the "
+            f"item table has no such location for them. {cure} Leave supplied_by blank where goods are "
+            "bought in."
         )
     return found
 
@@ -147,6 +148,6 @@ def _refuse_circle(sources: np.ndarray, targets: np.ndarray) -> None:
         sorter.prepare()
     except graphlib.CycleError as error:
         raise InputError(
-            f"The rows of supplied_by or of the recipes go round in a circle: {' needs '.join(map(repr, error.args[1]))}. "
-            "Remove one of these links."
+            "The rows of supplied_by or of the recipes go round in a circle: "
+            f"{' needs '.join(map(repr, error.args[1]))}. Remove one of these links."
         ) from None

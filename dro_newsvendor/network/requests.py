@@ -55,7 +55,7 @@ class Requests:
         return found
 
     def adding(self, rows: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
-        """Return the places that these warehouses supply, and the matrix [place, warehouse] that adds them up."""
+        """Return these warehouses' places, and the matrix [place, warehouse] that adds them up."""
         places = np.flatnonzero(self.is_active & np.isin(self.links.warehouse, rows))
         columns = np.searchsorted(rows, self.links.warehouse[places])
         return places, sparse.csr_array(
@@ -103,7 +103,7 @@ class Requests:
         return means + np.diff(steady @ adding, axis=0, prepend=0), paths + joint, own + in_step
 
     def slack(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the warehouses' places' safety stock, and draws [path, warehouse] of what they can do without."""
+        """Return the places' safety stock, and draws [path, warehouse] of what they can do without."""
         places, adding = self.adding(rows)
         at = (shuffles()[0] + 0.5) / PATHS * (len(PRICES) - 1)
         spared, below = self.spared[:, places] @ adding, at.astype(int)

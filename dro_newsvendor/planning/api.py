@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
+from dro_newsvendor.business.options import takes_options
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.planning.comparison import VARIED, is_list
-from dro_newsvendor.planning.options import takes_options
 from dro_newsvendor.planning.planner import Planner
 
 

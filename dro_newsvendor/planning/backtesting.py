@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from dro_newsvendor.ambiguity.registry import FAMILIES
+from dro_newsvendor.business.schedule import UNIT_DAYS
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.panel.chunks import Chunks, LocalChunks
 from dro_newsvendor.panel.panel import Chunk, DemandPanel
@@ -22,7 +23,6 @@ from dro_newsvendor.planning.problem import Problem
 from dro_newsvendor.planning.promises import Promises
 from dro_newsvendor.planning.rivals import ORDERED, SIMPLE_RULES, SimpleRule, set_names
 from dro_newsvendor.planning.run import Run
-from dro_newsvendor.planning.schedule import UNIT_DAYS
 from dro_newsvendor.planning.scoring import Replay, summary
 from dro_newsvendor.planning.shelf import Shelf
 from dro_newsvendor.planning.trial import Outcome, Trial

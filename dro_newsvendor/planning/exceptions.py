@@ -7,11 +7,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from dro_newsvendor.business.catalogue import MADE, Catalogue
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.forecasting.notes import Finding, joined
 from dro_newsvendor.inventory.rounding import PACK_TOLERANCE
 from dro_newsvendor.planning import notes
-from dro_newsvendor.planning.catalogue import MADE, Catalogue
 from dro_newsvendor.planning.lines import Lines
 from dro_newsvendor.planning.notes import Severity
 from dro_newsvendor.planning.projection import Projection

@@ -38,7 +38,7 @@ class Ledger:
 
     @classmethod
     def opened(cls, shelf: Shelf, variants: tuple[int, ...]) -> Ledger:
-        """Start from the stated stock, or in the past from an empty shelf with the recent demand on its way."""
+        """Start from the stated stock, or in the past from an empty shelf with recent demand on its way."""
         run, supply = shelf.run, shelf.assortment.supply
         reach = run.periods + max(policy.horizon for policy in run.policies)
         if not run.is_past:
@@ -65,7 +65,7 @@ class Ledger:
         return ledger
 
     def reviews(self, period: int) -> Iterator[Review]:
-        """Yield the shelf's reviews. A quick supplier is asked only where the stock is expected to run out."""
+        """Yield the shelf's reviews. A quick supplier is asked only where stock is expected to run out."""
         for review in self.shelf.reviews(period):
             _, _, policy, rows, terms = review
             if policy.source != "quick supplier":
@@ -130,7 +130,7 @@ class Ledger:
             self._orders.add(rows, expected - self._orders.supply.median[rows], quantity, due)
 
     def _send(self, review: Review, quantity: np.ndarray) -> np.ndarray:
-        """Take the transfers out of the warehouses. Book the units that keep their date, and return how many."""
+        """Take transfers out of the warehouses. Book the units that keep their date, and count them."""
         sources, places = np.unique(self.shelf.links.warehouse[review.rows], return_inverse=True)
         total, arrival = np.zeros((*self._variants, len(sources))), review.policy.arrival
         np.add.at(total.T, places, quantity.T)

@@ -10,6 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dro_newsvendor.business.catalogue import Catalogue
+from dro_newsvendor.business.offer_book import TEXTS
+from dro_newsvendor.business.schedule import UNIT_DAYS
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.inventory.decision import Decision
 from dro_newsvendor.inventory.purchase_mip import PROMISED_GAP
@@ -17,15 +20,12 @@ from dro_newsvendor.inventory.terms import HOLDING_RATE, Terms
 from dro_newsvendor.panel.chunks import Chunks, LocalChunks
 from dro_newsvendor.panel.panel import Chunk
 from dro_newsvendor.panel.period_length import period_days
-from dro_newsvendor.planning.catalogue import Catalogue
 from dro_newsvendor.planning.deciding import plan_lines, purchased
 from dro_newsvendor.planning.engine import over_shelves
 from dro_newsvendor.planning.exceptions import Findings
 from dro_newsvendor.planning.lines import Lines, gathered
-from dro_newsvendor.planning.offer_book import TEXTS
 from dro_newsvendor.planning.problem import Problem
 from dro_newsvendor.planning.projection import with_order
-from dro_newsvendor.planning.schedule import UNIT_DAYS
 from dro_newsvendor.routine import with_previous
 from dro_newsvendor.supply.scorecard import scorecard
 

@@ -14,12 +14,12 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from dro_newsvendor.business.catalogue import Catalogue
 from dro_newsvendor.forecasting.promises import Keeper
 from dro_newsvendor.forecasting.smoothing import quotient
 from dro_newsvendor.inventory.terms import Terms
 from dro_newsvendor.panel.chunks import Chunks
 from dro_newsvendor.panel.panel import Chunk
-from dro_newsvendor.planning.catalogue import Catalogue
 
 #: The odds for an item of typical cost. The first step stocks no item, and the last gives each its most.
 _ODDS = np.exp(np.arange(-8.5, 19, 0.5))

@@ -10,6 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dro_newsvendor.business.catalogue import Catalogue
+from dro_newsvendor.business.options import Options, takes_options
+from dro_newsvendor.business.stated import stated_in_call
+from dro_newsvendor.business.user_tables import UserTables
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.forecasting.demand_forecast import DemandForecast
 from dro_newsvendor.forecasting.options import ForecastOptions
@@ -17,12 +21,8 @@ from dro_newsvendor.network.families import by_family
 from dro_newsvendor.panel.panel import Chunk, DemandPanel
 from dro_newsvendor.panel.routes import load_panel
 from dro_newsvendor.planning import backtesting, comparison
-from dro_newsvendor.planning.catalogue import Catalogue
-from dro_newsvendor.planning.options import Options, takes_options
 from dro_newsvendor.planning.order_list import order_table, placed_lines, supplier_table
 from dro_newsvendor.planning.problem import Fit, Problem, check_view
-from dro_newsvendor.planning.stated import stated_in_call
-from dro_newsvendor.planning.user_tables import UserTables
 
 _OF_THE_FORECAST = tuple(field.name for field in fields(ForecastOptions))
 _TABLES = ("items", "open_orders", "lots", "sent", "receipts", "recipes", "promise_by")

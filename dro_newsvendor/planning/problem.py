@@ -10,6 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from dro_newsvendor.business.assumptions import survey
+from dro_newsvendor.business.catalogue import Catalogue
+from dro_newsvendor.business.options import Options
+from dro_newsvendor.business.schedule import OrderCycle, Schedule, Timing
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.forecasting.fitting import FittedForecast
 from dro_newsvendor.forecasting.options import ForecastOptions
@@ -18,12 +22,8 @@ from dro_newsvendor.forecasting.sets import SetFitter
 from dro_newsvendor.panel.chunks import Chunks, LocalChunks
 from dro_newsvendor.panel.panel import DemandPanel
 from dro_newsvendor.panel.periods import Window, coming_periods, count_of
-from dro_newsvendor.planning.assumptions import survey
-from dro_newsvendor.planning.catalogue import Catalogue
-from dro_newsvendor.planning.options import Options
 from dro_newsvendor.planning.promises import Promises, lookback
 from dro_newsvendor.planning.run import Run
-from dro_newsvendor.planning.schedule import OrderCycle, Schedule, Timing
 
 _MOST_TEST_PERIODS = 100
 

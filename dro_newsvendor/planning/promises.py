@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from dro_newsvendor.ambiguity.samples import Sample
+from dro_newsvendor.business.catalogue import Catalogue
 from dro_newsvendor.forecasting.fitting import FittedForecast
 from dro_newsvendor.forecasting.lumpy import with_pareto_tail
 from dro_newsvendor.forecasting.predictive import ChunkForecast, cells
@@ -24,7 +25,6 @@ from dro_newsvendor.inventory.requirement import Requirement
 from dro_newsvendor.inventory.terms import Terms
 from dro_newsvendor.panel.panel import Chunk
 from dro_newsvendor.panel.periods import Window
-from dro_newsvendor.planning.catalogue import Catalogue
 from dro_newsvendor.planning.overall import STEPS, Groups, least_position
 from dro_newsvendor.planning.run import Run
 from dro_newsvendor.planning.shelf import Shelf

@@ -23,7 +23,7 @@ class Move(NamedTuple):
 
 
 def bring_forward(decision: Decision, orders: np.ndarray, runs_out: np.ndarray) -> Move:
-    """Return the first open order that comes soon after the stock runs out, if it fills a gap or saves an order."""
+    """Return the first open order due soon after the stock runs out, if it fills a gap or saves an order."""
     end = decision.arrival + decision.cover
     arrivals, periods = (
         decision.stock.widened(1).arrivals,

@@ -152,7 +152,7 @@ def _sent(reviews: list[Review], wanted: np.ndarray, ledger: Ledger) -> np.ndarr
 
 
 def _bought(reviews: list[Review], wanted: np.ndarray, is_urgent: np.ndarray) -> np.ndarray:
-    """Return the orders and their surcharges [2, variant, line] under the suppliers' minimums and the budget."""
+    """Return orders and surcharges [2, variant, line] under the suppliers' minimums and the budget."""
     (order, placed), budget = in_line(reviews), reviews[0].shelf.run.budget
     terms, quotes = (
         joined([one.terms for one in reviews], order),

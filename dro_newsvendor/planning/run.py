@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+from dro_newsvendor.business.catalogue import Catalogue
+from dro_newsvendor.business.schedule import OrderCycle, Schedule, Timing
 from dro_newsvendor.inventory.policy import Policy
 from dro_newsvendor.panel.periods import Window
-from dro_newsvendor.planning.catalogue import Catalogue
-from dro_newsvendor.planning.schedule import OrderCycle, Schedule, Timing
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

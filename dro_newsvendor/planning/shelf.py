@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from dro_newsvendor.business.stock_records import StockPosition
 from dro_newsvendor.forecasting.predictive import ChunkForecast, cells
 from dro_newsvendor.inventory.offers import Quotes
 from dro_newsvendor.inventory.policy import Policy
@@ -23,7 +24,6 @@ from dro_newsvendor.network.links import Links
 from dro_newsvendor.panel.period_length import period_days
 from dro_newsvendor.panel.periods import FURTHEST, Window
 from dro_newsvendor.planning.run import Run
-from dro_newsvendor.planning.stock_records import StockPosition
 from dro_newsvendor.supply.open_orders import OpenOrders
 from dro_newsvendor.supply.record import on_clock
 

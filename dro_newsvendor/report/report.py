@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from dro_newsvendor.business.options import takes_options
 from dro_newsvendor.charts.figures import draw
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.output import atomic_write, check_output_path
 from dro_newsvendor.panel.periods import count_of
-from dro_newsvendor.planning.options import takes_options
 from dro_newsvendor.planning.planner import Planner
 from dro_newsvendor.report import plots
 from dro_newsvendor.report.content import gather_content

@@ -18,7 +18,7 @@ from dro_newsvendor.inventory.net_demand import PATHS
 
 _STEP, _MIDDLE = 0.02, 150  # The grid is of log((lead time + 1) / (stated lead time + 1)).
 _GRID = _STEP * np.arange(-_MIDDLE, _MIDDLE + 1)
-#: Before any evidence most orders are on time, the rest scatter with a heavy tail, and one in a hundred is lost.
+#: Before any evidence most orders are on time, the rest scatter with a heavy tail, and 1% are lost.
 _PRIOR = 0.6 * (_GRID >= 0) + 0.39 * expit((_GRID - 0.1) / 0.2)
 #: As how many deliveries the prior counts for all suppliers, they for one supplier, and it for one item.
 _PRIOR_WEIGHT, _ALL_WEIGHT, _SUPPLIER_WEIGHT = 2, 2, 20
@@ -40,7 +40,7 @@ class Deliveries:
     share: np.ndarray  # of the quantity ordered that came
 
     def by_supplier(self, now: float) -> tuple[np.ndarray, np.ndarray]:
-        """Return the distribution [supplier, grid] known by then, and its evidence. The last row is for all."""
+        """Return the distribution [supplier, grid] known by then, and its evidence. The last row pools."""
         if now not in self._known:
             seen = self.ordered < now
             is_done, time = self.observed(now, seen)
@@ -79,7 +79,7 @@ class Deliveries:
     def replayed(
         self, times: np.ndarray, items: np.ndarray, suppliers: np.ndarray, stated: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the lead time and the share [item, time] of the delivery that was ordered nearest to each time.
+        """Return the lead time and the share [item, time] of the delivery ordered nearest to each time.
 
         It is the item's own if there are any, and else its supplier's. Without either, the lead time is NaN.
         """
@@ -109,7 +109,7 @@ class Deliveries:
 
     @cached_property
     def shares(self) -> np.ndarray:
-        """Equally likely shares [supplier, path] of an order that comes. They are all one without evidence."""
+        """Equally likely shares [supplier, path] of an order that comes. Without evidence all are one."""
         table, levels = np.ones((len(self.suppliers) + 1, PATHS)), (np.arange(PATHS) + 0.5) / PATHS
         for supplier in np.unique(self.supplier[self.share < 1]):
             own = self.share[(self.supplier == supplier) & np.isfinite(self.received)]
@@ -146,7 +146,7 @@ def _counts(
 
 
 def _posterior(parent: np.ndarray, events: np.ndarray, exits: np.ndarray, weight: float) -> np.ndarray:
-    """Return a distribution function from counts on its last axis, and from `weight` draws of the `parent`."""
+    """Return a distribution function from counts on its last axis, and `weight` draws of the `parent`."""
     mass = np.diff(parent, prepend=0)
     at_risk = exits[..., ::-1].cumsum(axis=-1)[..., ::-1] + weight * (1 - parent + mass)
     return 1 - np.cumprod(1 - (events + weight * mass) / np.maximum(at_risk, 1e-300), axis=-1)
@@ -155,7 +155,7 @@ def _posterior(parent: np.ndarray, events: np.ndarray, exits: np.ndarray, weight
 def _nearest(
     groups: np.ndarray, is_usable: np.ndarray, ordered: np.ndarray, wanted: np.ndarray, times: np.ndarray
 ) -> np.ndarray:
-    """Return [wanted group, time] the usable order of the group that was placed nearest to the time, or -1."""
+    """Return [wanted group, time] the usable order of the group placed nearest to the time, or -1."""
     orders = pd.DataFrame({"group": groups, "time": ordered, "order": np.arange(len(groups))})[is_usable]
     asked = pd.DataFrame({"group": np.tile(wanted, len(times)), "time": np.repeat(times, len(wanted))})
     found = pd.merge_asof(

@@ -14,7 +14,7 @@ from dro_newsvendor.supply.record import ItemSupply
 
 
 class OpenOrders:
-    """Arrays [item, order] of when each was placed, its quantity, and the period of a run in which it comes."""
+    """Arrays [item, order] of when each was placed, its quantity, and the period in which it comes."""
 
     def __init__(self, supply: ItemSupply) -> None:
         self.supply, self._count = supply, np.zeros(len(supply.stated), int)

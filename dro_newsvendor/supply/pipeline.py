@@ -20,7 +20,7 @@ def shuffles() -> np.ndarray:
 
 
 def arrived_by(chances: np.ndarray, ages: np.ndarray, periods: int) -> np.ndarray:
-    """Return the chance [item, order, period] that an order which is still open at its age has come by then."""
+    """Return the chance [item, order, period] that an order still open at its age has come by then."""
     known = np.pad(chances, ((0, 0), (1, 0)))
     at = (ages[..., None] + np.arange(periods + 1)).clip(0, chances.shape[1])
     found = known[np.arange(len(known))[:, None, None], at]

@@ -80,7 +80,7 @@ class RandomLeadTime(CarriedStock):
         counted = np.take_along_axis(awaited.cumsum(axis=0), ends[None] - 1, axis=0)[0]
         arrivals = (awaited + overtaking)[: ends.max() + self.later]
         needed, lost_before, wasted = self._run(paths, _on_paths(stock, arrivals, terms), own, ends, terms)
-        # The time that the order answers for is stretched or shrunk to one cover, and later periods follow it.
+        # The time that the order answers for is stretched or shrunk to one cover. Later periods follow.
         steps = np.arange(1, self.cover + self.later + 1)[:, None, None]
         at = np.where(steps < self.cover, own - (own - ends) * steps // self.cover, ends + steps - self.cover)
         needed = np.take_along_axis(needed, at - 1, axis=0)

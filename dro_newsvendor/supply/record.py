@@ -84,7 +84,7 @@ class SupplierRecord:
         suppliers, supplier_names = pd.factorize(np.where(pd.isna(named), supplier[items], named).astype(str))
         waits = pd.Series((rows["received"] - rows["ordered"]).to_numpy(), suppliers)[: len(past)]
         usual = pd.concat([waits.groupby(level=0).median(), pd.Series({-1: waits.median()})])
-        # A receipt without an item was expected to take what was promised, or as long as its supplier's items do.
+        # A receipt without an item was to take what was promised, or as long as its supplier's items do.
         expected = pd.Series(
             np.where(labels[items] == "", rows["promised"] - rows["ordered"], lead_time[items])
         )

@@ -7,10 +7,10 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from dro_newsvendor.business.options import Options
+from dro_newsvendor.business.user_tables import UserTables
 from dro_newsvendor.cli import main
 from dro_newsvendor.panel.routes import load_panel
-from dro_newsvendor.planning.options import Options
-from dro_newsvendor.planning.user_tables import UserTables
 
 INPUTS = Path(__file__).with_name("inputs")
 START = "2026-03-02"

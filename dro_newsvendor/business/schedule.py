@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from dro_newsvendor.business.options import Options
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.forecasting.options import ForecastOptions
 from dro_newsvendor.inventory.carried import CarriedStock, periods_past_cover
@@ -18,7 +19,6 @@ from dro_newsvendor.inventory.policy import BaseStock, Goal, Newsvendor, Policy
 from dro_newsvendor.panel.adjustments import closed_periods
 from dro_newsvendor.panel.period_length import period_days
 from dro_newsvendor.panel.periods import FURTHEST
-from dro_newsvendor.planning.options import Options
 from dro_newsvendor.sales.calendar import DAYS_IN, Calendar, day_numbers
 from dro_newsvendor.supply.policy import RandomLeadTime
 

@@ -9,14 +9,14 @@ from typing import Any
 
 import pandas as pd
 
+from dro_newsvendor.business.new_items import NewItems
+from dro_newsvendor.business.options import Options
+from dro_newsvendor.business.stock_records import StockPosition, StockRecords, among
+from dro_newsvendor.business.supply_tables import all_recipes, items_in, still_to_come, usable_receipts
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.panel.loading import joined_keys
 from dro_newsvendor.panel.panel import DemandPanel
 from dro_newsvendor.panel.tables import for_each_item, read_for
-from dro_newsvendor.planning.new_items import NewItems
-from dro_newsvendor.planning.options import Options
-from dro_newsvendor.planning.stock_records import StockPosition, StockRecords, among
-from dro_newsvendor.planning.supply_tables import all_recipes, items_in, still_to_come, usable_receipts
 from dro_newsvendor.routine import outstanding
 from dro_newsvendor.sales.calendar import DAYS_IN, Calendar
 from dro_newsvendor.sales.options import listing

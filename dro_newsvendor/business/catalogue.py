@@ -9,6 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from dro_newsvendor.business.offer_book import OfferBook
+from dro_newsvendor.business.options import Options
+from dro_newsvendor.business.schedule import NEARLY_WHOLE, UNIT_DAYS, Duration, Timing
+from dro_newsvendor.business.stated import CALENDAR, DURATIONS, FIELDS, UNITS, stated_in_table
+from dro_newsvendor.business.user_tables import UserTables
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.inventory.offers import Quotes
 from dro_newsvendor.inventory.terms import COSTS, TARGETS, Business, Terms, resolve_terms
@@ -16,11 +21,6 @@ from dro_newsvendor.network.inherited import inherit
 from dro_newsvendor.network.links import Links, Network
 from dro_newsvendor.panel.panel import Chunk, DemandPanel
 from dro_newsvendor.panel.period_length import period_days
-from dro_newsvendor.planning.offer_book import OfferBook
-from dro_newsvendor.planning.options import Options
-from dro_newsvendor.planning.schedule import NEARLY_WHOLE, UNIT_DAYS, Duration, Timing
-from dro_newsvendor.planning.stated import CALENDAR, DURATIONS, FIELDS, UNITS, stated_in_table
-from dro_newsvendor.planning.user_tables import UserTables
 from dro_newsvendor.sales.calendar import Calendar
 from dro_newsvendor.supply.record import ItemSupply, SupplierRecord
 from dro_newsvendor.tables.rows import DUE_PREFIX

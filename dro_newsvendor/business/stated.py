@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from dro_newsvendor.ambiguity.labels import as_floats
+from dro_newsvendor.business.options import Options, is_by_item
+from dro_newsvendor.business.schedule import UNIT_DAYS
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.inventory.terms import AMOUNTS, COSTS, TARGETS
 from dro_newsvendor.panel.periods import count_of
-from dro_newsvendor.planning.options import Options, is_by_item
-from dro_newsvendor.planning.schedule import UNIT_DAYS
 from dro_newsvendor.sales.calendar import day_numbers
 from dro_newsvendor.sales.keys import BETWEEN
 from dro_newsvendor.tables import parse_duration, parse_weekdays

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dro_newsvendor.business.stock_records import among
 from dro_newsvendor.forecasting.launches import (
     compared,
     dispersion_of,
@@ -20,7 +21,6 @@ from dro_newsvendor.forecasting.launches import (
 from dro_newsvendor.forecasting.notes import Finding
 from dro_newsvendor.panel.loading import joined_keys
 from dro_newsvendor.panel.panel import Chunk, DemandPanel
-from dro_newsvendor.planning.stock_records import among
 from dro_newsvendor.sales.calendar import Calendar
 from dro_newsvendor.sales.keys import BETWEEN
 from dro_newsvendor.sales.options import listing

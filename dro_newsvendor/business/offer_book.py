@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dro_newsvendor.business.schedule import UNIT_DAYS
+from dro_newsvendor.business.stated import UNITS, whole_purchase_units
 from dro_newsvendor.inventory.offers import Quotes
-from dro_newsvendor.planning.schedule import UNIT_DAYS
-from dro_newsvendor.planning.stated import UNITS, whole_purchase_units
 
 TEXTS = ("description", "supplier", "supplier_code", "purchase_unit")
 _NUMBERS = ("cost", "pack_size", "minimum_order", "supplier_minimum", "conversion_factor", "discontinued")

@@ -144,7 +144,8 @@ class Options(ForecastOptions):
         if not costs:
             raise InputError(
                 "No costs are given. Give exactly one of: critical_ratio; underage with overage or "
-                "holding_cost; price and cost. Or give a target: fill_rate, overall_fill_rate or service_level."
+                "holding_cost; price and cost. Or give a target: fill_rate, overall_fill_rate or "
+                "service_level."
             )
         unit_costs(cast(CostArguments, costs))
 

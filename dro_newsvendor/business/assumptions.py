@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from dro_newsvendor.business.catalogue import Catalogue
+from dro_newsvendor.business.options import Options
+from dro_newsvendor.business.schedule import Timing
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.inventory.terms import HOLDING_RATE
 from dro_newsvendor.panel.panel import Chunk, DemandPanel
-from dro_newsvendor.planning.catalogue import Catalogue
-from dro_newsvendor.planning.options import Options
-from dro_newsvendor.planning.schedule import Timing
 from dro_newsvendor.sales.calendar import period_label
 from dro_newsvendor.sales.options import counted
 
