@@ -67,7 +67,7 @@ class UserTables:
                 None if came is None else came.reset_index(),
                 {*panel.labels["item"], *items.index},
             )
-            orders, said = outstanding(options.sent, first[0], orders, closing, known)
+            orders, said = outstanding(options.sent, start, orders, closing, known)
             remarks += said
         receipts = None if came is None or came["ordered"].isna().all() else came.dropna(subset="ordered")
         recipes = all_recipes(tables.get("recipes"), rows, items, panel)

@@ -82,19 +82,8 @@ def early_share(plan: pd.DataFrame) -> pd.Series:
 
 
 def delivery_dates(plan: pd.DataFrame) -> pd.Series:
-    """Return when each order really comes. Its `arrival` is only its first whole period on the shelf.
-
-    >>> week = pd.to_datetime(["2026-03-02", "2026-03-09"])
-    >>> delivery_dates(pd.DataFrame({"order_date": week[:1], "arrival": week[1:], "lead_time": 3 / 7}))[0]
-    Timestamp('2026-03-05 00:00:00')
-    """
-    if "delivery" in plan:
-        return plan["delivery"].fillna(plan["arrival"])
-    if not (early := early_share(plan)).any():
-        return plan["arrival"]
-    wait = (plan["arrival"] - plan["order_date"]) * (1 - early / np.ceil(plan["lead_time"]).clip(lower=1))
-    wait = wait.dt.round("D") if wait.dtype.kind == "m" else np.floor(wait)
-    return plan["arrival"].mask(early > 0, (plan["order_date"] + wait).astype(plan["arrival"].dtype))
+    """Return when each order really comes. Its `arrival` is only its first whole period on the shelf."""
+    return plan.get("delivery", plan["arrival"]).fillna(plan["arrival"])
 
 
 def key_names(columns: Collection[str]) -> list[str]:

@@ -78,7 +78,7 @@ def outstanding(
 ) -> tuple[pd.DataFrame, list[str]]:
     """Return the open orders with those sent orders that they lack and that are awaited, and what to say.
 
-    `start` is the plan's first period. The tables are those of `read_open_orders` and `read_receipts`.
+    `start` is the plan's first day. The tables are those of `read_open_orders` and `read_receipts`.
     `items` are the plan's names, by which codes get back any zeros that a spreadsheet took off.
     """
     path = expanded(sent)

@@ -85,10 +85,8 @@ class Calendar:
         if len(unplaced := days[(days > last) & (days.day_of_week != last.day_of_week)]):
             raise InputError(
                 f"The weeks of the sales are dated on {WEEKDAYS[last.day_of_week]}s, which may be their "
-                "first "
-                f"day or their last, and that decides the week of {period_label(unplaced[0])}. Read the "
-                "sales "
-                'with dated_by="end" (--dated-by end) or dated_by="start" (--dated-by start).'
+                f"first day or their last, and that decides the week of {period_label(unplaced[0])}. Read "
+                'the sales with dated_by="end" (--dated-by end) or dated_by="start" (--dated-by start).'
             )
 
     def at(self, steps: Any) -> pd.Index:

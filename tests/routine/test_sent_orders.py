@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import dro_newsvendor as dn
 from dro_newsvendor import InputError
 from dro_newsvendor.routine import outstanding, record_orders
 
@@ -144,3 +145,19 @@ def test_a_code_that_a_spreadsheet_stripped_of_its_zeros_is_the_same_item(sent, 
     sent.write_text(sent.read_text("utf-8").replace("00417", "417"), "utf-8")
     table = outstanding(sent, pd.Timestamp("2026-03-10"), items=["00417", "rum"])[0]
     assert table.query("item == '00417'")["quantity"].tolist() == [48]
+
+
+def test_weeks_dated_by_their_end_are_ordered_on_their_first_day_and_counted_once(tmp_path):
+    sales = pd.DataFrame(
+        {"item": "tea", "Week ending": pd.date_range(end="2026-03-01", periods=30, freq="W")}
+    )
+    sales, sent = sales.assign(demand=70), tmp_path / "sent.csv"
+    options = {"fill_rate": 0.99, "lead_time": "10 days", "forecast": "history", "sent": sent}
+    plan = dn.plan_orders(sales, items=pd.DataFrame({"item": ["tea"], "on_hand": 100}), **options)
+    assert plan[["order_date", "delivery"]].astype(str).values.tolist() == [["2026-03-02", "2026-03-12"]]
+    dn.record_orders(plan, sent)
+    sales.loc[30] = ["tea", pd.Timestamp("2026-03-08"), 70]
+    stock = pd.DataFrame({"item": ["tea"], "on_hand": 30})
+    for listed in ({}, {"open_orders": plan}):
+        later = dn.plan_orders(sales, items=stock, **options, **listed)
+        assert later["open_orders_counted"].item() == plan["order"].item() > 0
