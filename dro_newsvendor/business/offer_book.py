@@ -24,7 +24,7 @@ class OfferBook:
         owners = np.r_[: len(items), items.index.get_indexer(others.index)]
 
         def column(name: str, blank: Any, kind: type) -> np.ndarray:
-            parts = [
+            parts: list[np.ndarray] = [
                 rows[name].to_numpy(kind, na_value=blank) if name in rows else np.full(len(rows), blank, kind)
                 for rows in (items, others)
             ]

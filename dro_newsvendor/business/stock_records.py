@@ -200,7 +200,7 @@ class StockPosition:
     @classmethod
     def unknown(cls, items: int) -> StockPosition:
         zeros = dict.fromkeys(("expired", "overdue", "negative", "unmatched_orders"), np.zeros(items))
-        return cls(stock=Stock.empty(items), is_stated=np.zeros(items, bool), **zeros)
+        return cls(stock=Stock.empty(items), is_stated=np.zeros(items, bool), notes={}, **zeros)
 
     def findings(self) -> Iterator[Finding]:
         yield from ((pd.notna(values), wording, values) for wording, values in self.notes.items())

@@ -106,7 +106,8 @@ def _read(
     panel: DemandPanel, options: Options, start: Any
 ) -> tuple[dict[str, pd.DataFrame], list[str], dict[str, str]]:
     """Return the tables by kind, what there is to say about them, and the item table's headers."""
-    tables, remarks, headers = {}, [], {}
+    headers: dict[str, str] = {}
+    tables, remarks = {}, []
     for kind, reader in READERS.items():
         if (source := getattr(options, kind, None)) is not None:
             table = read_for(panel, reader, source, start=start, group=options.promise_by)
