@@ -30,6 +30,7 @@ _PAST_ORIGINS = 52
 _FEWEST_PERIODS = 4  # Earlier forecasts of an item, from its first sale, say little about later ones.
 _SHORT_HISTORY = 2.5  # With so many covers of history, a forecast is trusted half as far.
 _HALF_EVIDENCE = 40  # An origin with so many items counts half as much as one with very many.
+_FEWEST_IN_TURN = 24  # items at each origin
 _LUMPY = 0.5  # Demand whose standard deviation exceeds its mean has a record of its own.
 
 
@@ -143,6 +144,9 @@ def _sums(
     covered = Window(window.end - cover, cover).totals(forecast.demand)[:, origins]
     seen = np.cumsum(np.logical_or.accumulate(chunk.demand > 0, axis=1), axis=1)[:, origins - 1]
     wanted = ~np.reshape(left_out, (-1, 1)) & ~np.isnan(total) & (seen >= _FEWEST_PERIODS)
+    # Long windows from nearby origins hold nearly the same demand, so many items can take them in turns.
+    turns = 2 ** int(np.log2(max(min(window.length / 2, len(wanted) / _FEWEST_IN_TURN), 1)))
+    wanted &= (np.arange(len(wanted))[:, None] + origins) % turns == 0
     sums = np.zeros((2, 2, len(origins), len(_RISKS) + 1))
     for rows, at in cells(wanted, origins, forecast.atoms):
         sample, columns = (
@@ -162,4 +166,4 @@ def _sums(
         )
         lumpy = (surprises.lumpiness > _LUMPY) * 1
         np.add.at(sums.transpose(1, 2, 0, 3), (lumpy, columns), found.transpose(2, 0, 1))
-    return sums
+    return sums * turns
