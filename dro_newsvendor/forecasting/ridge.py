@@ -9,6 +9,9 @@ import numpy as np
 from dro_newsvendor.forecasting.settings import Settings
 from dro_newsvendor.forecasting.smoothing import discounted, lagged, quotient
 
+#: However many items there are, a regression counts half once it has learnt from so many periods.
+_FIRST_PERIODS = 3.0
+
 
 @lru_cache(maxsize=8)
 def epochs(origins: int) -> np.ndarray:
@@ -75,7 +78,9 @@ def trusted_coefficients(
         lagged(discounted(sums, settings.loss_decay), delay)
         for sums in track_record(prediction, outcome, weight)
     )
-    return found * trust(agreed, squares, periods, delay, settings)
+    learnt = lagged(weight.max(axis=0).cumsum(), delay)
+    begun = learnt**2 / (learnt**2 + _FIRST_PERIODS**2)
+    return found * begun * trust(agreed, squares, periods, delay, settings)
 
 
 def track_record(prediction: np.ndarray, outcome: np.ndarray, weight: np.ndarray) -> np.ndarray:

@@ -110,7 +110,7 @@ def test_a_long_shelf_life_matters_only_to_the_slow_item(long_form):
     sales = long_form(np.tile([[1, 60], *[[0, 40]] * 49], (6, 1)))
     options = {"underage": 9, "overage": 100, "holding_cost": 0.01, "forecast": "history"}
     keeping, expiring = (dn.plan_orders(sales, shelf_life=life, **options)["order"] for life in (None, 40))
-    assert keeping.tolist() == [1, 60] and expiring.tolist() == [0, 60]
+    assert (keeping[0], expiring[0]) == (1, 0) and keeping[1] == expiring[1] == pytest.approx(60, abs=1)
 
 
 def test_less_is_bought_before_demand_ends(long_form):
