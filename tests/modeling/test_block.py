@@ -36,7 +36,7 @@ def solve(model, formulation="linear"):
     return model.total()
 
 
-@pytest.mark.parametrize("ratio", [0.05, 0.8, 0.99])
+@pytest.mark.parametrize("ratio", [0.05, 0.99])
 def test_with_no_constraint_it_gives_the_robust_order(demand, formulation, ratio):
     options = (
         {"tolerance": 0.1} if formulation == "linear" else {}

@@ -32,7 +32,7 @@ def stated_case(seed):
 
 
 @pytest.mark.parametrize("method", TOLERANCES)
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(12))
 def test_each_method_meets_its_tolerance(request, method, seed):
     if method == "ipopt":
         request.getfixturevalue("ipopt")

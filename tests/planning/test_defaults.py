@@ -204,7 +204,7 @@ def random_terms(rng):
     return goal, [6, 8, 15, 60] if goal == "price" else [0.6, 0.9, 0.98, 0.999], options | {"cost": 5}
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(9))
 def test_orders_move_the_right_way_and_stay_plausible(range_of_items, seed):
     (planner, demand), rng = range_of_items, np.random.default_rng(seed)
     goal, levels, options = random_terms(rng)

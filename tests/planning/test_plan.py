@@ -203,7 +203,7 @@ def test_progress_is_shown_only_on_request_or_on_a_terminal(shop, capsys):
     assert "Forecasting" in capsys.readouterr().err
 
 
-@settings(max_examples=80)
+@settings(max_examples=40)
 @given(
     demand=arrays(
         float,

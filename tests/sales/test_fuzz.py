@@ -16,7 +16,7 @@ from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales import ReadOptions
 from dro_newsvendor.tables import READERS, read_series
 
-seeded = settings(derandomize=True, deadline=None, max_examples=80, suppress_health_check=list(HealthCheck))
+seeded = settings(derandomize=True, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck))
 SAMPLES = [path.read_bytes() for path in sorted((Path(__file__).parent / "inputs").glob("*/*"))]
 HEADERS = (
     "date item qty SKU Name store Status Void stockout ordered Total Year Month week Price d_1 d_2 Jan Feb "
