@@ -9,7 +9,7 @@ release = installed_version("dro-newsvendor")
 
 # The source folder is the project's root, so that a link works both on the site and in the repository.
 root_doc = "docs/index"
-include_patterns = ["README.md", "CONTRIBUTING.md", "datasets/README.md", "docs/*.md"]
+include_patterns = ["README.md", "CHANGELOG.md", "CONTRIBUTING.md", "datasets/README.md", "docs/*.md"]
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 
 myst_heading_anchors = 4

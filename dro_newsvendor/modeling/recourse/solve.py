@@ -63,7 +63,7 @@ class RecourseResult:
 def solve_with_recourse(
     model: pyo.ConcreteModel, *, gap: float = OPTIMAL_GAP, time_limit: float | None = None
 ) -> RecourseResult:
-    """Solve a linear or mixed-integer model with `RobustRecourseBlock`s by HiGHS, and bound its optimum.
+    """Solve a linear or mixed-integer model with recourse blocks by HiGHS, and bound its optimum.
 
     It leaves the decisions in the model's variables, with each `worst_case_cost` at what they guarantee. The
     model is otherwise as it was. A `MeanCovariance` needs the extra ``conic``.
