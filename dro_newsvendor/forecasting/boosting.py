@@ -6,7 +6,7 @@ or a promotion that works only at weekends. They are fitted again each time the 
 
 from __future__ import annotations
 
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -34,7 +34,7 @@ class Boosting:
         # The fit before the one in force is needed for the track record.
         starts = starts[max(int(np.searchsorted(starts, first, side="right")) - 2, 0) :]
         self._spans = [slice(start, min(2 * start, origins)) for start in starts]
-        self._trees = self._pool.learn("trees", lambda: [self._fit(span.start) for span in self._spans])
+        self._trees = [self._pool.learn(("trees", start), partial(self._fit, start)) for start in starts]
 
     @property
     def active(self) -> bool:
@@ -46,7 +46,9 @@ class Boosting:
 
         Both come from the track record of the fit in force and of the one before it, at that step.
         """
-        return self._pool.learn(("weight of trees", ahead), lambda: self._judge(ahead, errors))
+        return self._pool.learn(("weight of trees", ahead), lambda: self._judge(ahead, errors))[
+            :, self._first :
+        ]
 
     def predict(self, ahead: int) -> np.ndarray:
         """Return [item, origin from `first`] the trees' correction of the period `ahead`."""
@@ -100,7 +102,7 @@ class Boosting:
             share = trust(agreed, squares, periods, ahead + 1, settings)
             gain = quotient(2 * share * agreed - share**2 * squares, total).clip(0, 0.75)
             found[:, span] = share, np.sqrt(1 - gain * periods / (periods + settings.correction_periods))
-        return found[:, self._first :]
+        return found
 
     def _predict(self, trees: Any, ahead: int, rows: slice, origins: slice) -> np.ndarray:
         features = np.stack(self._features(ahead, rows, origins), axis=-1)

@@ -93,7 +93,6 @@ class FittedForecast:
         is_small = isinstance(panel.chunks, LocalChunks) and items * len(calendar.periods) <= _KEPT_CELLS
         self._predictor = _Predictor(
             pool=Pool(timeline, settings),
-            first=first,
             origin=origin,
             on_history=options.on_history,
             holidays=counts,
@@ -108,7 +107,9 @@ class FittedForecast:
         self._hashes = name_hashes(self._sample)
         self._whole = len(np.unique(self._hashes)) == items
         self._model = (
-            None if options.on_history else self._predictor.model(self._predictor.prepared(self._sample))
+            None
+            if options.on_history
+            else self._predictor.model(self._predictor.prepared(self._sample), first)
         )
         #: The windows that were asked for so far, with their forecasts. It has at most one entry.
         self._predicted: dict[frozenset[Window], Chunks[ChunkForecast]] = {}
@@ -172,7 +173,6 @@ class _Predictor:
     """All that a worker needs to forecast a chunk."""
 
     pool: Pool
-    first: int
     origin: int  # Before it, only the sample's forecasts are used.
     on_history: bool
     holidays: dict[str, np.ndarray]
@@ -192,10 +192,8 @@ class _Predictor:
         stated = {name: values for table in self.drivers for name, values in table.of_items(chunk).items()}
         return replace(chunk, demand=demand, drivers=self.holidays | stated)
 
-    def model(self, chunk: Chunk, needed_from: int = 0) -> ChunkModel:
-        return ChunkModel(
-            chunk, self.pool, self.first, None if self.supplied is None else self.supplied(chunk), needed_from
-        )
+    def model(self, chunk: Chunk, first: int) -> ChunkModel:
+        return ChunkModel(chunk, self.pool, first, None if self.supplied is None else self.supplied(chunk))
 
     def predict(
         self, chunk: Chunk, windows: frozenset[Window], ready: tuple[np.ndarray, ModelDistributions] | None

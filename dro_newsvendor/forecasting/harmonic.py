@@ -7,13 +7,14 @@ and is trusted only as far as its residuals look like pure noise.
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
 
 from dro_newsvendor.forecasting.decomposition import Decomposition
-from dro_newsvendor.forecasting.smoothing import TINY, quotient, window_sums
+from dro_newsvendor.forecasting.smoothing import TINY, quotient
 from dro_newsvendor.panel.periods import Window
 
 _HARMONICS = 4
@@ -32,7 +33,7 @@ class _Fit(NamedTuple):
     """Arrays [item, ...] for the square root of demand per period."""
 
     coefficients: np.ndarray
-    covariance: np.ndarray
+    factor: np.ndarray  # Their covariance is the noise times factor.T @ factor.
     noise: np.ndarray  # the variance of one period
     trust: np.ndarray  # how well the history proves the terms
     drift: np.ndarray  # of the residuals, in standard errors
@@ -40,8 +41,6 @@ class _Fit(NamedTuple):
 
 class HarmonicRegression:
     """A chunk's fits at the origins from `first` on. Results are [item, origin from `first`].
-
-    Origins before `needed_from` get no fit of their own, and no weight.
 
     Attributes
     ----------
@@ -51,7 +50,7 @@ class HarmonicRegression:
         How far the regression replaces the smoothers, from 0 to 1.
     """
 
-    def __init__(self, parts: Decomposition, first: int, needed_from: int = 0) -> None:
+    def __init__(self, parts: Decomposition, first: int) -> None:
         timeline = parts.pool.timeline
         self._parts, self._origins = parts, np.arange(first, timeline.origins)
         self.week = 1 if timeline.weekly else 7
@@ -60,23 +59,20 @@ class HarmonicRegression:
         sales, exposure = parts.adjusted * parts.weight, parts.weight * index
         numbers = self._weeks[: timeline.origins].astype(int)
         starts = np.flatnonzero(np.diff(numbers, prepend=-1))
-        sums, weights, times = (
-            np.add.reduceat(part, starts, axis=1)
-            for part in (sales, exposure, exposure * self._weeks[: len(numbers)])
-        )
-        roots, times = np.sqrt(quotient(sums, weights)), quotient(times, weights)
+        sums, weights = (np.add.reduceat(part, starts, axis=1).T.copy() for part in (sales, exposure))
+        roots = np.sqrt(quotient(sums, weights))
+        times = np.add.reduceat(self._weeks[: len(numbers)], starts) / np.diff(starts, append=len(numbers))
         # Each origin uses the last fit to whole weeks before it.
-        whole = np.searchsorted(starts, np.maximum(self._origins, needed_from), side="right") - 1
+        whole = np.searchsorted(starts, self._origins, side="right") - 1
         ends, self._in_force = np.unique(whole - whole % _REFIT_WEEKS, return_inverse=True)
         self._now = numbers[starts[ends]][self._in_force]
         fits = [
-            _fit(roots[:, known], weights[:, known], times[:, known] - numbers[starts[end]])
+            _fit(roots[known], weights[known], times[known] - numbers[starts[end]])
             for end in ends
             for known in [slice(max(end - _MOST_WEEKS, 0), end)]
         ]
         self._fits = _Fit(*(np.stack(part, axis=1) for part in zip(*fits, strict=True)))
         self._noise = self._fits.noise[:, self._in_force]
-        self._coefficients = self._fits.coefficients[:, self._in_force]
         # An item whose residuals are pure noise is more likely a chance where those of other items drift.
         trust, drift = self._fits.trust, self._fits.drift
         usual = parts.pool.learn(
@@ -87,7 +83,10 @@ class HarmonicRegression:
         if (self.weight > _LEAST_WEIGHT).any():
             self.weight *= self._unchanged(sales, exposure)
         self.weight *= (self.weight > _LEAST_WEIGHT) & ~parts.series.stopped[:, first:]
-        self.weight[:, self._origins < needed_from] = 0
+
+    @cached_property
+    def _coefficients(self) -> np.ndarray:
+        return self._fits.coefficients[:, self._in_force]
 
     def mean(self, ahead: int) -> np.ndarray:
         """Return the mean of the period `ahead`, before the effects of dates and drivers."""
@@ -98,8 +97,11 @@ class HarmonicRegression:
         """Return the standard deviation of the window's total, which has this `mean`."""
         periods = self._origins + np.arange(window.offset, window.end)[:, None]
         features = _features(self._weeks[periods] - self._now).mean(axis=0)
-        doubt = np.einsum("tk,itkl,tl->it", features, self._fits.covariance[:, self._in_force], features)
-        return 2 * np.sqrt(mean * (self._noise + window.length * np.maximum(doubt, 0)))
+        doubt = np.empty(mean.shape)
+        for number in range(self._in_force[-1] + 1):
+            at = self._in_force == number
+            doubt[:, at] = np.square(self._fits.factor[:, number] @ features[at].T).sum(axis=1)
+        return 2 * np.sqrt(mean * self._noise * (1 + window.length * doubt))
 
     def _level(self, periods: np.ndarray) -> np.ndarray:
         root = np.einsum("itk,tk->it", self._coefficients, _features(self._weeks[periods] - self._now))
@@ -125,56 +127,63 @@ def _features(weeks: np.ndarray) -> np.ndarray:
 
 
 def _fit(roots: np.ndarray, weights: np.ndarray, weeks: np.ndarray) -> _Fit:
-    """Fit `roots` [item, week] by weighted least squares, with the terms that prove themselves."""
-    size, count = 2 + 2 * _HARMONICS, np.count_nonzero(weights, axis=1)
+    """Fit `roots` [week, item] by weighted least squares, with the terms that prove themselves."""
+    size, items, count = 2 + 2 * _HARMONICS, roots.shape[1], np.count_nonzero(weights, axis=0)
     if not (count >= _FEWEST_WEEKS).any():
-        return _Fit(
-            np.zeros((len(roots), size)), np.zeros((len(roots), size, size)), *np.zeros((3, len(roots)))
-        )
-    features = _features(weeks)
-    weighted = (features * weights[..., None]).swapaxes(1, 2)
-    gram, products = weighted @ features, (weighted @ roots[..., None])[..., 0]
-    total = (weights * roots**2).sum(axis=1)
+        return _Fit(np.zeros((items, size)), np.zeros((items, size, size)), *np.zeros((3, items)))
+    features, weighted = _features(weeks).T, weights * roots
+    gram = ((features[:, None] * features).reshape(size * size, -1) @ weights).reshape(size, size, items)
+    products, total = features @ weighted, (weighted * roots).sum(axis=0)
+    gram[range(size), range(size)] += 1e-9 * (gram[0, 0] + 1)
 
     # With the Cholesky factor, each coefficient's fall in the squares comes given all those before it.
-    gram += 1e-9 * np.eye(size) * (gram[:, :1, :1] + 1)
-    falls = np.linalg.solve(np.linalg.cholesky(gram), products[..., None])[..., 0] ** 2
-    least = 1e-7 * total
-    noise = np.maximum(total - falls.sum(axis=1), least) / np.maximum(count - size, 1)
-    proven = falls[:, 2::2] + falls[:, 3::2] > _THRESHOLD * noise[:, None]
+    factor = _inverse_cholesky(gram)
+    scores, least = np.einsum("kli,li->ki", factor, products), 1e-7 * total
+    noise = np.maximum(total - np.square(scores).sum(axis=0), least) / np.maximum(count - size, 1)
+    proven = scores[::2] ** 2 + scores[1::2] ** 2 > _THRESHOLD * noise
+    proven[0] = True
     # A harmonic that is kept keeps the lower ones. The trend is judged last, beside them.
-    used = np.repeat(
-        np.logical_or.accumulate(np.c_[np.ones(len(roots)), proven][:, ::-1], axis=1)[:, ::-1], 2, axis=1
-    )
-    both = used[:, None] & used[..., None]
-    inverse = np.linalg.inv(gram * both + np.eye(size) * ~used[:, None]) * both
-    trend = inverse[:, 1].copy()
-    used[:, 1] = (trend * products).sum(axis=1) ** 2 > _THRESHOLD * noise * trend[:, 1]
-    inverse -= trend[..., None] * trend[:, None] * (~used[:, 1] / trend[:, 1])[:, None, None]
-    coefficients = (inverse @ products[..., None])[..., 0]
-    squares = np.maximum(total - (coefficients * products).sum(axis=1), least)
-    terms = used.sum(axis=1)
+    used = np.repeat(np.logical_or.accumulate(proven[::-1])[::-1], 2, axis=0)
+    factor *= used[:, None]
+    trend = factor[:, 1] / np.sqrt(np.square(factor[:, 1]).sum(axis=0))
+    used[1] = (trend * scores).sum(axis=0) ** 2 > _THRESHOLD * noise
+    factor -= trend[:, None] * (np.einsum("ki,kli->li", trend, factor) * ~used[1])
+    coefficients = np.einsum("kli,ki->li", factor, scores)
+    squares = np.maximum(total - (coefficients * products).sum(axis=0), least)
+    terms = used.sum(axis=0)
     noise = squares / np.maximum(count - terms, 1) + TINY
 
-    residuals = (roots - (features @ coefficients[..., None])[..., 0]) * np.sqrt(weights)
-    drift = np.zeros(len(roots))
+    running = np.zeros((len(roots) + max(_RUNS), items))
+    np.cumsum((roots - features.T @ coefficients) * np.sqrt(weights), axis=0, out=running[max(_RUNS) :])
+    drift = np.zeros(items)
     for length in _RUNS:
         # This is the variance ratio test (Lo and MacKinlay, 1988). The fit itself takes up part of a drift.
-        ratio = quotient((window_sums(residuals, 1 - length, length) ** 2).sum(axis=1), length * squares)
+        runs = running[length:] - running[:-length]
+        ratio = quotient(np.einsum("ti,ti->i", runs, runs), length * squares)
         usual = np.maximum(1 - terms * (length - 1) / np.maximum(count, 1), 0.1)
         drift = np.maximum(drift, (ratio / usual - 1) * np.sqrt(0.75 * count / (length - 1)))
-    gain = (total - quotient(products[:, 0] ** 2, gram[:, 0, 0]) - squares) / noise
-    level = quotient(products[:, 0], gram[:, 0, 0])
-    error = 2 * quotient(np.sqrt(quotient(noise * terms, gram[:, 0, 0])), level)
+    gain = (total - scores[0] ** 2 - squares) / noise
+    level = quotient(products[0], gram[0, 0])
+    error = 2 * quotient(np.sqrt(quotient(noise * terms, gram[0, 0])), level)
     # Only the weeks past the first year show that a season repeats, and many terms can fit anything.
     repeated = np.maximum(count - 52, 0) / (1 + (terms - 1) ** 2)
     proven = np.minimum(gain / (_PROVEN + count / 2), 99) ** 6
     trust = proven / (proven + 1) * repeated**4 / (repeated**4 + 1)
     trust *= (count >= _FEWEST_WEEKS) / (1 + np.minimum(error / _LARGEST_ERROR, 99) ** 4)
-    return _Fit(
-        coefficients,
-        inverse * noise[:, None, None],
-        noise,
-        trust,
-        (drift + used[:, 1]) * (count >= _FEWEST_WEEKS),
-    )
+    drift = (drift + used[1]) * (count >= _FEWEST_WEEKS)
+    return _Fit(coefficients.T, factor.transpose(2, 0, 1), noise, trust, drift)
+
+
+def _inverse_cholesky(gram: np.ndarray) -> np.ndarray:
+    """Return the inverse of the lower Cholesky factor of each matrix [row, column, item].
+
+    LAPACK takes one small matrix at a time, which is many times slower.
+    """
+    inverse = np.zeros(gram.shape)
+    for row in range(len(gram)):
+        before = inverse[:row, :row]
+        lower = np.einsum("kli,li->ki", before, gram[row, :row])
+        pivot = np.maximum(gram[row, row] - np.square(lower).sum(axis=0), 1e-12 * gram[row, row])
+        inverse[row, row] = pivot**-0.5
+        inverse[row, :row] = -np.einsum("ki,kli->li", lower, before) * inverse[row, row]
+    return inverse

@@ -33,11 +33,9 @@ _UNCONFIRMED = 0.25  # A date's doubt is noted from this share of the forecast o
 class ChunkModel:
     """One chunk's fitted forecaster. Bands and windows are fitted on first use, and then kept."""
 
-    def __init__(
-        self, chunk: Chunk, pool: Pool, first: int, supplied: Supplied | None, needed_from: int = 0
-    ) -> None:
+    def __init__(self, chunk: Chunk, pool: Pool, first: int, supplied: Supplied | None) -> None:
         self._chunk, self._pool, self._first, self._supplied = chunk, pool, first, supplied
-        self._origins, self._needed_from = slice(first, None), needed_from
+        self._origins = slice(first, None)
         self._parts = decompose(chunk, pool)
         self._combination = Combination(self._parts)
         self._spread = Spread(self._combination, None if supplied is None else supplied.means)
@@ -121,7 +119,7 @@ class ChunkModel:
         """The harmonic regression, if it counts for any item."""
         if self._supplied is not None or self._parts.year is None:
             return None
-        regression = HarmonicRegression(self._parts, self._first, self._needed_from)
+        regression = HarmonicRegression(self._parts, self._first)
         return regression if regression.weight.any() else None
 
     def _with_regression(self, predictive: Predictive, window: Window, terms: Summands) -> Predictive:

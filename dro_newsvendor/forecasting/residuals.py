@@ -98,6 +98,8 @@ def error_quantiles(
     pooled, radius = pool.learn(
         ("quantiles", window), lambda: _checked(standard, errors, window, first, periods, pool)
     )
+    # The sample may have been forecast from an earlier origin than this chunk.
+    pooled, radius = pooled[:, -len(used) :], radius[-len(epoch) :]
     windows = periods[epoch, None] / window.end
     mean = np.tensordot(MASSES, pooled, 1)[epoch - epoch[0]]
     # The next period's errors soon show any bias, which is then expected further ahead too.
