@@ -14,6 +14,7 @@ from dro_newsvendor.forecasting.smoothing import TINY, columns, quotient, window
 from dro_newsvendor.forecasting.timeline import Timeline
 
 _EASTER_MOVES = 36  # days
+_MOSTLY = 0.7  # of the periods, which leaves room for a weekend without sales
 _WEEKLY_SURPRISE = 0.8  # the power of the unproven surprises that joins a weekly course
 
 
@@ -47,7 +48,8 @@ def known_ahead(timeline: Timeline, ahead: int, origins: slice) -> np.ndarray:
 def yearly(series: Series, most: np.ndarray, exposure: np.ndarray, pool: Pool) -> Yearly:
     """Return the yearly effects. `exposure` is the factor of seasons and drivers, and `most` the ceiling."""
     timeline = pool.timeline
-    dates = recurring_dates(series.demand, most, exposure, series.observed, series.known, pool)
+    observed = series.observed & ~_rare_beginning(series, reach_of(timeline))
+    dates = recurring_dates(series.demand, most, exposure, observed, series.known, pool)
     half = 2 if timeline.weekly else 7
     course, level = _course(dates, exposure * series.known * dates.shared_surprise, half, pool)
     effect, doubt = dates.effect, dates.doubt
@@ -71,6 +73,16 @@ def yearly(series: Series, most: np.ndarray, exposure: np.ndarray, pool: Pool) -
         level=level,
         last_sales=columns(sales, timeline.years_before[0]),
     )
+
+
+def _rare_beginning(series: Series, reach: int) -> np.ndarray:
+    """Return an item's first periods, unless most of them had a sale.
+
+    A series begins with a sale, and where sales are rare that would look like a peak on its date.
+    """
+    early = series.observed & (series.observed.cumsum(axis=1) <= reach)
+    sold, count = ((early & part).sum(axis=1, keepdims=True) for part in (series.demand > 0, series.known))
+    return early & (sold < _MOSTLY * count)
 
 
 def _over_the_years(values: np.ndarray | None, pool: Pool) -> np.ndarray:

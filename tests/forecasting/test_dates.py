@@ -69,3 +69,11 @@ def test_a_smooth_season_is_followed_over_a_long_cover(long_form, freq, year, co
     )
     assert (np.abs(found["mean"] - total) < 2.5 * np.sqrt(total)).all()
     assert (found["0.9"] - found["mean"] < 3 * np.sqrt(total)).all()
+
+
+@pytest.mark.parametrize("rate", [0.1, 0.3])
+def test_the_first_sales_of_rare_items_are_not_expected_again_a_year_later(long_form, rate):
+    demand = np.random.default_rng(1).poisson(rate, (50, 100))
+    sales = long_form(demand, pd.date_range("2024-03-04", periods=50, freq="7D"))
+    means = dn.forecast_demand(sales, horizon=5).to_frame([]).groupby("date")["mean"].mean()
+    assert means.tolist() == pytest.approx([rate] * 5, rel=0.2)
