@@ -128,7 +128,8 @@ class Combination:
         counts as far as the level fell again afterwards, and a fall as far as it recovered.
         """
         timeline, ahead = self._pool.timeline, window.offset + window.length // 2
-        unknown = 2 * reach_of(timeline)  # The smooth level of the latest periods rests on later ones.
+        # The smooth level of the latest periods rests on later ones, and the last days have no surprise yet.
+        unknown = 2 * reach_of(timeline) + (0 if timeline.weekly else 3)
         length = timeline.year - ahead - unknown
         if self.parts.year is None or length < timeline.year // 2:
             return np.zeros((1, 1)), np.full((1, 1), 1 / TINY)
