@@ -55,7 +55,7 @@ def ours(case, radius, upper, *, generate):
     model, second_stage = first_stage(*case)
     demand = dn.JointWasserstein(case[0], radius, norm=1, upper=upper)
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*too large to list")
+        warnings.filterwarnings("ignore", ".*cannot be listed")
         model.later = dn.RobustRecourseBlock(demand=demand, recourse=second_stage)
     model.total = pyo.Objective(expr=model.later.worst_case_cost)
     if generate:
@@ -135,7 +135,7 @@ def covariance_table(items_listed):
         case = market(items, 50)
         model, second_stage = first_stage(*case)
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*too large to list")
+            warnings.filterwarnings("ignore", ".*cannot be listed")
             model.later = dn.RobustRecourseBlock(demand=dn.MeanCovariance.fit(case[0]), recourse=second_stage)
         model.total = pyo.Objective(expr=model.later.worst_case_cost)
         seconds = timed(pyo.SolverFactory("highs").solve, model)[1]

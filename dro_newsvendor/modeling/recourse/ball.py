@@ -24,14 +24,16 @@ from dro_newsvendor.modeling.recourse.pieces import list_pieces
 from dro_newsvendor.modeling.recourse.slopes import Slopes
 from dro_newsvendor.modeling.recourse.stage import Stage
 from dro_newsvendor.modeling.recourse.writing import Term, Writer, negated, terms
+from dro_newsvendor.moments.arrays import Floats
 
 # Sizes of formulations, in coefficients: solved whole, chosen by default, and allowed on request.
-_QUICK, _LISTED, _LARGEST = 10_000, 300_000, 5_000_000
+_QUICK, _LISTED, _LARGEST = 10_000, 600_000, 5_000_000
+_EASE = 2  # A solver takes "pieces" of this many times the size of the others in no more time.
 _MOST_PIECES = 4000
 
 
 class BallFamily(Family):
-    """The formulations "points" and "pieces" are exact, and "bound" is safe."""
+    """The formulations "points" and "pieces" are exact. "affine" is safe and close, and "bound" is safe."""
 
     def __init__(self, stage: Stage, ball: Ball, formulation: str | None) -> None:
         if ball.norm != 1:
@@ -39,8 +41,10 @@ class BallFamily(Family):
                 "A second stage needs a ball whose distance is the sum of the items' moves. Add norm=1 to "
                 "JointWasserstein."
             )
-        if formulation not in (None, "points", "pieces", "bound"):
-            raise InputError(f"A ball has no formulation {formulation!r}. Use 'points', 'pieces' or 'bound'.")
+        if formulation not in (None, "points", "pieces", "affine", "bound"):
+            raise InputError(
+                f"A ball has no formulation {formulation!r}. Use 'points', 'pieces', 'affine' or 'bound'."
+            )
         self.stage, self.ball, self.mean = stage, ball, ball.weights @ ball.samples
         self.slopes = Slopes(stage)
         self._least_price = ball.least_price(self.slopes.high)
@@ -48,9 +52,10 @@ class BallFamily(Family):
         self._falls = (-self.slopes.low > self._least_price) & (ball.radius > 0)
 
         rows, items = ball.samples.shape
-        points = math.prod((1 + self._rises.astype(int) + self._falls).tolist())
+        ends = 1 + self._rises.astype(int) + self._falls
+        points = math.prod(ends.tolist())
         sizes, allowed = {"points": rows * points * stage.size}, _LISTED if formulation is None else _LARGEST
-        per_piece, self._pieces = rows * (items + 2), None
+        per_piece, self._pieces = rows * (items + 2) // _EASE, None
         if formulation in (None, "pieces"):
             room = allowed if formulation else min(allowed, sizes["points"])
             self._pieces = list_pieces(stage, min(room // per_piece, _MOST_PIECES))
@@ -58,12 +63,13 @@ class BallFamily(Family):
             sizes["pieces"] = len(self._pieces) * per_piece
         fitting = {name: size for name, size in sizes.items() if size <= allowed}
         fitting |= {"points": sizes["points"]} if points == 1 else {}  # the bound would be no smaller
-        self.formulation = formulation or min(fitting, key=fitting.__getitem__, default="bound")
+        safe = "affine" if rows * int(ends[ends > 1].sum()) * stage.size <= _LISTED else "bound"
+        self.formulation = formulation or min(fitting, key=fitting.__getitem__, default=safe)
         if self.formulation == "bound":
             self.require_finite_slopes()
-        elif self.formulation not in fitting:
+        elif self.formulation not in (*fitting, "affine"):
             raise InputError(f"There are too many {formulation} to list. Leave out formulation.")
-        self.may_be_loose = self.formulation == "bound"
+        self.may_be_loose = self.formulation not in fitting
         self.is_quick = fitting.get(self.formulation, math.inf) <= _QUICK
 
     def search(self) -> BallSearch:
@@ -76,17 +82,19 @@ class BallFamily(Family):
 
     def write(self, writer: Writer) -> list[Term]:
         price, gains, total = self._multipliers(writer)
-        forms = {"points": self._write_points, "pieces": self._write_pieces, "bound": self._write_bound}
-        forms[self.formulation](writer, price, gains)
+        getattr(self, f"_write_{self.formulation}")(writer, price, gains)
         return total
+
+    def _ends(self, sample: Floats, item: int) -> Floats:
+        """Return the demands at which one item of a sample may end."""
+        ends = np.array([sample[item], self.ball.upper[item], 0.0])
+        return np.unique(ends[[True, self._rises[item], self._falls[item]]])
 
     def _write_points(self, writer: Writer, price: Any, gains: list[Any]) -> None:
         """Give each point a copy of the second stage. Samples share the copy of a point that they share."""
         costs: dict[tuple[float, ...], Any] = {}
         for sample, gain in zip(self.ball.samples, gains, strict=True):
-            ends = zip(sample, self.ball.upper, self._rises, self._falls, strict=True)
-            options = ({at, top if rises else at, 0.0 if falls else at} for at, top, rises, falls in ends)
-            for point in itertools.product(*map(sorted, options)):
+            for point in itertools.product(*(self._ends(sample, item) for item in range(len(sample)))):
                 if point not in costs:
                     (costs[point],) = writer.free(1)
                     writer.equal([(-1.0, costs[point]), *writer.copy(np.array(point))])
@@ -111,6 +119,21 @@ class BallFamily(Family):
             variables = [excess[size] for size in sizes.tolist()]
             for gain, length, rise in zip(gains, lengths, (samples - self.mean) @ slopes, strict=True):
                 writer.at_least([(1.0, gain), (-1.0, at_mean), *terms(-length, variables)], rise)
+
+    def _write_affine(self, writer: Writer, price: Any, gains: list[Any]) -> None:
+        """Give each item of a sample a share of all right-hand sides, and a second stage for each move.
+
+        One stage of each item adds up to a feasible stage for the point, whichever moves are made. These are
+        all the rules that are affine in each item's rise and fall, so no affine rule has a lower bound.
+        """
+        moving, axes = np.flatnonzero(self._rises | self._falls).tolist() or [0], np.eye(len(self.mean))
+        for sample, gain in zip(self.ball.samples, gains, strict=True):
+            costs = writer.free(len(moving))
+            writer.at_least([(1.0, gain), *((-1.0, cost) for cost in costs)])
+            for item, part, cost in zip(moving, writer.split(sample, len(moving)), costs, strict=True):
+                for step in self._ends(sample, item) - sample[item]:
+                    listed = negated(part.copy(step * axes[item]))
+                    writer.at_least([(1.0, cost), (abs(float(step)), price), *listed])
 
     def _write_bound(self, writer: Writer, price: Any, gains: list[Any]) -> None:
         """Plan each sample for a demand of the solver's choice, and charge any other at the steepest slopes.

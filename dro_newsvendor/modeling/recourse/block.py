@@ -69,8 +69,9 @@ class RobustRecourseBlock(ScalarBlock):
         `block`, and returns its cost. ``demand[item]`` is an item's demand, by label or else by position.
         Any variable from outside `block` belongs to the first stage, and may be an integer.
     formulation
-        By default the smallest that is exact, or else "bound". A ball has "points" and "pieces", which are
-        exact, and a `MeanCovariance` has "cones". The attribute of this name says which was used.
+        By default the smallest that is exact, or else the closest that is not too large. A ball has "points"
+        and "pieces", which are exact, and "affine". A `MeanCovariance` has "cones", and both have "bound".
+        The attribute of this name says which was used.
 
     Examples
     --------
@@ -97,7 +98,7 @@ class RobustRecourseBlock(ScalarBlock):
         *,
         demand: JointSet,
         recourse: Recourse,
-        formulation: Literal["points", "pieces", "cones", "bound"] | None = None,
+        formulation: Literal["points", "pieces", "affine", "cones", "bound"] | None = None,
         doc: str | None = None,
     ) -> None:
         if not isinstance(demand, JointWasserstein | MeanCovariance):
@@ -114,7 +115,7 @@ class RobustRecourseBlock(ScalarBlock):
 
     @property
     def formulation(self) -> str:
-        """How the worst case is stated: "points" or "pieces", which are exact, "cones" or "bound"."""
+        """How the worst case is stated: only "points" and "pieces" are exact."""
         return str(self._family.formulation)
 
     def worst_distribution(self, *, time_limit: float | None = None) -> WorstDistribution:
@@ -152,7 +153,7 @@ def _build(block: RobustRecourseBlock) -> None:
         block._family = CovarianceFamily(stage, mean, loadings(demand), formulation)
     if formulation is None and block._family.may_be_loose:
         warnings.warn(
-            f"{block.name} is too large to list exactly, so a solver gets a safe upper bound on its "
+            f"{block.name} cannot be listed exactly, so a solver gets a safe upper bound on its "
             "cost. solve_with_recourse(model) narrows it, and gives a lower bound too. Give "
             f"formulation={block.formulation!r} to accept this without a warning.",
             stacklevel=2,

@@ -48,7 +48,9 @@ class CovarianceFamily(Family):
         directions = 8 if rank == 2 else (3**rank - 1) // 2
         cones = math.inf if self._pieces is None else len(self._pieces) * directions
         self.formulation = formulation or ("cones" if cones <= _MOST_CONES else "bound")
-        self.may_be_loose = self.formulation == "bound" or rank > 2  # where the directions are sparse
+        # The directions are sparse in three dimensions, and may miss a Q that the floors have turned far.
+        is_often_zero = bool((np.linalg.norm(loadings, axis=1) > mean).any())
+        self.may_be_loose = self.formulation == "bound" or rank > (1 if is_often_zero else 2)
         if self.formulation == "bound":
             self.require_finite_slopes()
         elif cones > _MOST_CONES_ON_REQUEST:
@@ -69,7 +71,7 @@ class CovarianceFamily(Family):
         slopes = self._pieces @ self.stage.loads @ self._loadings
         money = money_unit(slopes)
         slopes = (slopes - slopes.mean(axis=0)) / money
-        directions = _directions(slopes)
+        directions = _directions(slopes, self._loadings)
         units = np.maximum(self.mean, np.linalg.norm(self._loadings, axis=1))
         units[units == 0] = 1
         (level,), tilt, weights = (
@@ -168,21 +170,33 @@ class CovarianceFamily(Family):
         return [(1.0, cost)], add
 
 
-def _directions(slopes: Floats) -> Floats:
+def _directions(slopes: Floats, loadings: Floats) -> Floats:
     """Return directions that are spread about a guess at Q, which is the root of the slopes' covariance.
 
-    The floors turn Q away from that guess. So directions that are spread evenly fill any room that is left.
+    A Q that is singular lies along one item's demand, or along the difference of two pieces' slopes. So
+    those directions come next, and then evenly spread ones fill any room that is left.
     """
     count, rank = slopes.shape
     _, sizes, axes = np.linalg.svd(np.vstack([slopes, np.zeros((rank, rank))]), full_matrices=False)
     shaped = _lattice(rank, 2 if rank == 2 else 1) * np.sqrt(np.maximum(sizes / (sizes[0] or 1), 1e-3))
-    even, room = np.zeros((0, rank)), _USUAL_CONES / count - len(shaped)
+    first, second = np.triu_indices(count, 1)
+    flat = _distinct_lines(np.vstack([loadings, slopes[first] - slopes[second]]))
+    flat = flat[: max(int(_USUAL_CONES / count) - len(shaped), rank) * (rank > 1)]
+    even, room = np.zeros((0, rank)), _USUAL_CONES / count - len(shaped) - len(flat)
     for reach in range(1, _LONGEST_REACH + 1) if rank > 1 else ():
         if len(finer := _lattice(rank, reach)) > room:
             break
         even = finer
-    directions = np.vstack([shaped, even]) @ axes
+    directions = np.vstack([shaped @ axes, flat, even @ axes])
     return np.where(np.abs(directions) > 1e-8, directions, 0)
+
+
+def _distinct_lines(vectors: Floats) -> Floats:
+    """Return a unit vector on each line that the vectors span, in their order."""
+    lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
+    units = (vectors / np.maximum(lengths, np.finfo(float).tiny))[lengths[:, 0] > 0]
+    squares = np.einsum("ij,ik->ijk", units, units).round(9) + 0.0
+    return units[np.sort(np.unique(squares, axis=0, return_index=True)[1])] if len(units) else units
 
 
 def _lattice(rank: int, reach: int) -> Floats:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.errors import PyomoException
 from pyomo.core.base.block import BlockData
 from pyomo.core.expr import NumericValue, replace_expressions
 from pyomo.repn import generate_standard_repn
@@ -33,7 +34,7 @@ def read_stage(
     block.demand = pyo.Param(items, mutable=True, within=pyo.Reals)
     block.second_stage = pyo.Block()
     outside = _count_outside(block)
-    cost = recourse(block.second_stage, block.demand)
+    cost = _called(recourse, block, items)
     if _count_outside(block) != outside:
         raise InputError(
             "recourse added variables or constraints to the model. Add those of the second stage to the "
@@ -54,6 +55,25 @@ def read_stage(
         warn_read_once("A coefficient of the second stage")
     block.second_stage.deactivate()
     return stage, reader.offsets
+
+
+def _called(recourse: Recourse, block: BlockData, items: list[Any]) -> Any:
+    """Return what the user's function does, and put Pyomo's errors about demand into plain words."""
+    try:
+        return recourse(block.second_stage, block.demand)
+    except (KeyError, ValueError, PyomoException) as error:
+        is_demand = f"{block.demand.name}[" in str(error) or f"'{block.demand.name}'" in str(error)
+        if isinstance(error, KeyError) and is_demand:
+            raise InputError(
+                f"recourse asked for an item that the set lacks: {error.args[0]}. Its items are "
+                f"{', '.join(map(repr, items[:5]))}{' and so on' * (len(items) > 5)}."
+            ) from error
+        if is_demand or "Cannot convert non-constant" in str(error):
+            raise InputError(
+                "The second stage is not linear: recourse compares demand or a variable, or asks for its "
+                "value, as `if`, `max` and `min` do. For max(a, b), use a variable that is at least both."
+            ) from error
+        raise
 
 
 def _count_outside(block: BlockData) -> int:

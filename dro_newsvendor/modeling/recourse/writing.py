@@ -1,5 +1,6 @@
 """What the formulations share: linear expressions, copies of the second stage, and the cost of a piece."""
 
+import copy
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import Any
@@ -34,6 +35,9 @@ class Writer:
         self.block, self.stage = block, stage
         block.free, block.positive = pyo.VarList(), pyo.VarList(within=pyo.NonNegativeReals)
         block.rows = pyo.ConstraintList()
+        self._take(offsets)
+
+    def _take(self, offsets: list[Any]) -> None:
         self._offsets = offsets
         self._constants = np.array([offset if isinstance(offset, float) else 0 for offset in offsets])
         self._is_variable = np.array([not isinstance(offset, float) for offset in offsets])
@@ -53,6 +57,16 @@ class Writer:
     def equal(self, listed: Iterable[Term], constant: float = 0.0) -> None:
         """Require that the terms add up to `constant`."""
         self.block.rows.add((line(listed), float(constant)))
+
+    def split(self, demand: Floats, count: int) -> list["Writer"]:
+        """Return writers whose offsets are variables that add up to the right-hand sides at this demand."""
+        parts = [copy.copy(self) for _ in range(count)]
+        for part in parts:
+            part._take(self.free(len(self._offsets)))
+        for row, side in enumerate((self._constants + self.stage.loads @ demand).tolist()):
+            whole = [(-1.0, self._offsets[row])] if self._is_variable[row] else []
+            self.equal([*((1.0, part._offsets[row]) for part in parts), *whole], side)
+        return parts
 
     def piece(self, dual: Floats, demand: Floats) -> tuple[list[Term], float]:
         """Return a piece's cost at this demand: its terms in the first stage, and its constant."""

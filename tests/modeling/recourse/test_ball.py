@@ -36,17 +36,27 @@ def listed(made, radius, upper):
 def test_every_formulation_agrees_with_a_model_that_lists_every_point(case, seed):
     radius, upper = (2, 12, 45)[seed % 3], [[40, 40], [np.inf, np.inf], [40, np.inf]][seed // 2]
     expected = listed(case(seed, 2), radius, upper)
-    for formulation in ("points", "pieces", "bound"):
+    for formulation in ("points", "pieces", "affine", "bound"):
         made = case(seed, 2)
         demand = dn.JointWasserstein(made.samples, radius, norm=1, upper=upper)
         model = with_block(made, demand, formulation=formulation)
         pyo.SolverFactory("highs").solve(model, options={"mip_rel_gap": 0})
         assert model.total() == pytest.approx(expected, rel=1e-3 if seed > 1 else 1e-7) or (
-            formulation == "bound" and model.total() > expected
+            formulation in ("affine", "bound") and model.total() > expected
         )
     found = dn.solve_with_recourse(model)
     assert found.status == "optimal" and found.upper_bound == pytest.approx(model.total())
     assert found.upper_bound == pytest.approx(expected, rel=1e-3 if seed > 1 else 1e-7)
+
+
+def test_affine_rules_lie_between_the_optimum_and_the_bound(case):
+    totals = []
+    for formulation in ("pieces", "affine", "bound"):
+        made = case(0, 4)
+        demand = dn.JointWasserstein(made.samples, 12, norm=1, upper=40)
+        pyo.SolverFactory("highs").solve(with_block(made, demand, formulation=formulation))
+        totals.append(made.model.total())
+    assert totals[0] - 1e-6 <= totals[1] < 0.99 * totals[2]
 
 
 def transport_distance(samples, law):
