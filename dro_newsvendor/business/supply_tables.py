@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -13,30 +11,19 @@ from dro_newsvendor.panel.panel import DemandPanel
 from dro_newsvendor.panel.tables import for_each_item, steps_of
 from dro_newsvendor.sales.calendar import Calendar
 from dro_newsvendor.sales.keys import BETWEEN
-from dro_newsvendor.tables.orders import PLANNED
 from dro_newsvendor.tables.recipes import per_unit
 from dro_newsvendor.tables.request import Request
 
 _RECEIPT = ["supplier", "ordered", "received", "quantity", "quantity_ordered", "promised"]
 
 
-def still_to_come(orders: pd.DataFrame, items: pd.DataFrame, calendar: Calendar, start: Any) -> pd.DataFrame:
-    """Return the orders that are open at `start`, in units of stock.
-
-    Of this package's own list, what was due before has come. Of a list for several periods, only each item's
-    first order and those before `start` were placed.
-    """
+def usable_orders(orders: pd.DataFrame, items: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
+    """Return the open orders that could be read, in units of stock."""
     orders = orders.dropna(subset="quantity")
+    steps_of(orders["date"].dropna().iloc[:1], calendar, "open_orders")
     if "purchase_unit" in orders:
         orders = orders.assign(quantity=orders["quantity"] * _units_in_pack(orders, items))
-    if "listed_as" not in orders:
-        return orders
-    now, is_own = calendar.steps([start])[0], orders["listed_as"] == PLANNED
-    due = steps_of(orders["date"], calendar, "open_orders")
-    placed = pd.Series(steps_of(orders["ordered"], calendar, "open_orders"), orders.index).where(is_own)
-    is_first = placed == placed.groupby(orders["item"]).transform("min")
-    is_sent = (placed < now) | (is_first & (placed == now))
-    return orders[~is_own | (is_sent & (due >= now) & (orders["quantity"] > 0))]
+    return orders
 
 
 def _units_in_pack(orders: pd.DataFrame, items: pd.DataFrame) -> np.ndarray:

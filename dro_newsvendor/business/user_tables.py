@@ -12,7 +12,7 @@ import pandas as pd
 from dro_newsvendor.business.new_items import NewItems
 from dro_newsvendor.business.options import Options
 from dro_newsvendor.business.stock_records import StockPosition, StockRecords, among
-from dro_newsvendor.business.supply_tables import all_recipes, items_in, still_to_come, usable_receipts
+from dro_newsvendor.business.supply_tables import all_recipes, items_in, usable_orders, usable_receipts
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.panel.loading import joined_keys
 from dro_newsvendor.panel.panel import DemandPanel
@@ -49,7 +49,7 @@ class UserTables:
     def of(cls, panel: DemandPanel, options: Options, given: Mapping[str, Any]) -> UserTables:
         """Read the tables. `given` has the terms that the call states."""
         calendar, first = panel.calendar, panel.calendar.following(1, options.start)
-        tables, remarks, headers = _read(panel, options, start := calendar.first_days(first)[0])
+        tables, remarks, headers, ended = _read(panel, options, start := calendar.first_days(first)[0])
         rows = _item_rows(tables.pop("items", None), panel, options, remarks)
         export = StockExport(*[_NOTHING] * 4) if rows is None else StockExport.of(rows, start)
         items, offers = _without_costs_of_zero(export.items, given), export.offers
@@ -58,16 +58,14 @@ class UserTables:
             *_on_bare_times(items, headers, calendar),
         ]
         tables |= {kind: for_each_item(tables[kind], panel, _STOCK) for kind in tables.keys() & _DATED}
-        orders = (
-            still_to_come(tables["open_orders"], items, calendar, start) if "open_orders" in tables else None
-        )
+        orders = usable_orders(tables["open_orders"], items, calendar) if "open_orders" in tables else None
         came = usable_receipts(tables["receipts"], calendar) if "receipts" in tables else None
-        if options.sent is not None:
+        if options.sent is not None or orders is not None:
             closing, known = (
                 None if came is None else came.reset_index(),
                 {*panel.labels["item"], *items.index},
             )
-            orders, said = outstanding(options.sent, start, orders, closing, known)
+            orders, said = outstanding(options.sent, start, orders, closing, known, ended)
             remarks += said
         receipts = None if came is None or came["ordered"].isna().all() else came.dropna(subset="ordered")
         recipes = all_recipes(tables.get("recipes"), rows, items, panel)
@@ -104,10 +102,10 @@ class UserTables:
 
 def _read(
     panel: DemandPanel, options: Options, start: Any
-) -> tuple[dict[str, pd.DataFrame], list[str], dict[str, str]]:
-    """Return the tables by kind, what there is to say about them, and the item table's headers."""
+) -> tuple[dict[str, pd.DataFrame], list[str], dict[str, str], list[tuple]]:
+    """Return the tables by kind, what to say about them, the item table's headers, and the closed orders."""
     headers: dict[str, str] = {}
-    tables, remarks = {}, []
+    tables, remarks, ended = {}, [], []
     for kind, reader in READERS.items():
         if (source := getattr(options, kind, None)) is not None:
             table = read_for(panel, reader, source, start=start, group=options.promise_by)
@@ -116,8 +114,9 @@ def _read(
                 warnings.warn(problem, stacklevel=2)
             remarks += account["summary"] + account["remarks"]
             headers = account["headers"] if kind == "items" else headers
+            ended += account.get("ended", ())
             tables[kind] = table.reset_index(drop=kind != "items")
-    return tables, [*remarks, *panel.remarks], headers
+    return tables, [*remarks, *panel.remarks], headers, ended
 
 
 def _item_rows(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,21 @@ from dro_newsvendor.sales.table import NO_VALUE, Column, Table
 from dro_newsvendor.sales.vocabulary import mentions
 
 _MARKS = ("item", "order", "arrival")
+#: What a supplier may see. Selling prices, stock and forecasts stay at home.
+FOR_PEOPLE = {
+    "Item": "item",
+    "Supplier's code": "supplier_code",
+    "Description": "description",
+    "Order on": "order_date",
+    "Delivery": "delivery",
+    "Packs": "packs",
+    "Unit": "purchase_unit",
+    "Pack size": "pack_size",
+    "Quantity": "order",
+    "Unit cost": "unit_cost",
+    "Value": "value",
+}
+_SHEET_MARKS = ("Item", "Order on", "Delivery", "Quantity")
 _ARITHMETIC = (
     "demand_to_cover",
     "safety_stock",
@@ -31,6 +47,7 @@ _NUMBERS = ("order", "suggested", "mean", "short_before", "lead_time", "pack_siz
 _DATES = ("date", "order_date", "arrival", "delivery", "covers_from", "covers_until")
 _TEXTS = ("item", "description", "supplier", "supplier_code", "purchase_unit", "supplied_by")
 _SAME = 1e-4  # Quantities that differ by less than this are equal.
+_SAME_PACKS = 0.051  # A spreadsheet may save packs to one decimal.
 
 
 def read_order_list(source: Any) -> pd.DataFrame:
@@ -51,11 +68,14 @@ def order_list_in(tables: list[Table]) -> pd.DataFrame | None:
     """
     found = [table for table in tables if all(table.find(name) for name in _MARKS)]
     if not found:
+        found = [_as_a_list(one) for one in tables if {*_SHEET_MARKS} <= {*one.headers} <= {*FOR_PEOPLE}]
+        tables = []
+    if not found:
         return None
     orders = pd.concat([_read(table) for table in found], ignore_index=True)
     orders["delivery"] = delivery_dates(orders)
     for sheet in tables:
-        if sheet not in found and {"Item", "Delivery", "Quantity"} <= set(sheet.headers):
+        if sheet not in found and set(_SHEET_MARKS) <= set(sheet.headers):
             orders["order"] = _as_on_the_sheet(orders, sheet)
     if "pack_size" in orders:
         orders["packs"] = (orders["order"] / orders["pack_size"]).round(6)
@@ -109,7 +129,37 @@ def _read(table: Table) -> pd.DataFrame:
     orders["order_date"] = placed.fillna(placed.min() if placed.count() else orders["date"].min())
     if "suggested" not in orders:
         orders["suggested"] = _suggested(orders)
+    orders["order"] = _in_packs(orders, table, "packs", "value")
+    if {"delivery", "lead_time"} <= set(orders):
+        # The plan writes `date` and `arrival` alike, with the `delivery` at most a period earlier.
+        is_moved = (orders["arrival"] != orders["date"]) & (orders["delivery"] <= orders["date"])
+        orders["delivery"] = orders["delivery"].mask(is_moved & (orders["lead_time"] >= 1), orders["arrival"])
     return orders
+
+
+def _as_a_list(sheet: Table) -> Table:
+    """Return one supplier's order, as `send` or the page writes it, under the headers of a whole list."""
+    names = FOR_PEOPLE | {"Delivery": "arrival"}
+    return replace(sheet, columns=[replace(one, name=names.get(one.name, one.name)) for one in sheet.columns])
+
+
+def _in_packs(orders: pd.DataFrame, table: Table, *headers: str) -> pd.Series:
+    """Return the orders, with those that were changed by typing over their packs.
+
+    Packs that merely did not follow a changed order are the suggested ones, or agree with the line's value.
+    """
+    packs, value = (
+        read_numbers(table, column, None, guess=True) if (column := table.find(name)) else np.nan
+        for name in headers
+    )
+    order, suggested, size, cost = (
+        orders.reindex(columns=["order", "suggested", "pack_size", "unit_cost"]).to_numpy(float).T
+    )
+    size = np.where(size > 0, size, np.nan)
+    is_new = (np.abs(packs - order / size) > _SAME_PACKS) & (np.abs(packs - suggested / size) > _SAME_PACKS)
+    of_packs, of_order = (np.abs(value - units * cost) < 0.01 for units in (packs * size, order))
+    is_typed = is_new & (packs >= 0) & ~of_packs & (of_order | (np.abs(order - suggested) <= _SAME))
+    return orders["order"].mask(is_typed, packs * size)
 
 
 def _suggested(orders: pd.DataFrame) -> pd.Series:

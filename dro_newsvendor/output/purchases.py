@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from dro_newsvendor.output.order_lists import delivery_dates, key_names
+from dro_newsvendor.output.order_lists import FOR_PEOPLE, delivery_dates, key_names
 from dro_newsvendor.sales.vocabulary import meaning
 
 _NOT_IN_FILE_NAMES = re.compile(r'[\x00-\x1f<>:"/\\|?*]+')
@@ -29,22 +29,8 @@ class Layout:
     time_of_day: str = ""  # what follows each date
 
 
-#: What a supplier may see. Selling prices, stock and forecasts stay at home.
-_FOR_PEOPLE = {
-    "Item": "item",
-    "Supplier's code": "supplier_code",
-    "Description": "description",
-    "Order on": "order_date",
-    "Delivery": "delivery",
-    "Packs": "packs",
-    "Unit": "purchase_unit",
-    "Pack size": "pack_size",
-    "Quantity": "order",
-    "Unit cost": "unit_cost",
-    "Value": "value",
-}
 LAYOUTS = {
-    "csv": Layout(title="CSV", lines=_FOR_PEOPLE, optional=tuple(_FOR_PEOPLE.values())),
+    "csv": Layout(title="CSV", lines=FOR_PEOPLE, optional=tuple(FOR_PEOPLE.values())),
     # The fields' technical names are understood in every language. Odoo takes a date in the user's time
     # zone, and at noon it is the same day in all of them.
     "odoo": Layout(

@@ -16,7 +16,7 @@ _GRACE_DAYS = 3
 _NOTHING = 1e-6
 
 
-@dataclass
+@dataclass(eq=False)
 class Sent:
     """One order of an item. Times are days since 1970, or period numbers."""
 
@@ -25,6 +25,8 @@ class Sent:
     quantity: float
     received: float
     received_on: float  # the time of its latest receipt, or NaN
+    supplier: str
+    is_placed: bool  # False if the plan at hand decides it anew
 
     @property
     def missing(self) -> float:
@@ -38,6 +40,10 @@ class Entry(NamedTuple):
     date: float  # on which it was received, or is due
     ordered: float
     quantity: float
+    supplier: str  # empty unless a sent order has this name too
+
+    def may_be(self, order: Sent) -> bool:
+        return not self.supplier or order.supplier in ("", self.supplier)
 
 
 def spelled_as(names: pd.Series, known: Collection[str]) -> pd.Series:
@@ -59,6 +65,7 @@ def receive(orders: list[Sent], receipts: list[Entry], *, dated: bool) -> None:
         if math.isnan(receipt.ordered):
             owners = [one for one in orders if one.missing and one.ordered <= receipt.date > latest]
             owners = [one for one in owners if one.ordered < receipt.date or one.due <= receipt.date]
+            owners = list(filter(receipt.may_be, owners))
             equal = [one for one in owners if one.missing == receipt.quantity]
             if receipts[0].date <= orders[0].ordered and receipt.date < orders[0].due:
                 owners = equal  # Orders from before the first recorded one are still coming in.
@@ -74,38 +81,66 @@ def receive(orders: list[Sent], receipts: list[Entry], *, dated: bool) -> None:
             left = 0 if math.isnan(left) else left - share
 
 
-def still_open(orders: list[Sent], start: float, *, has_receipts: bool) -> list[Sent]:
-    """Return the orders that were placed before `start` and are awaited then.
+def still_open(orders: list[Sent], start: float, since: float) -> tuple[list[Sent], int]:
+    """Return the orders that are awaited at `start`, and the number of those whose rest is given up.
 
-    Without receipts an order is taken to have come when it was due. With them, a late order is awaited
-    until one that was due later has come.
+    The receipts are known from the time `since`, which is infinite if there are none: an order is then taken
+    to have come when it was due. Once a later order has come, the rest of a short delivery is not awaited,
+    and neither is an order that was due before the receipts begin.
     """
     overtaken = max((order.due for order in orders if order.received > 0), default=-math.inf)
-    return [
-        order
-        for order in orders
-        if order.missing
-        and order.ordered < start
-        and (order.due >= start or (has_receipts and order.due >= overtaken))
-    ]
+
+    def is_awaited(order: Sent) -> bool:
+        if order.due >= start or (not order.received and order.due >= since):
+            return True
+        return order.due >= overtaken and (order.received > 0 or since < math.inf)
+
+    unfilled = [order for order in orders if order.missing]
+    latest = max((order.received_on for order in orders if order.received > 0), default=-math.inf)
+    before = max((order.due for order in orders if order.received_on < latest), default=-math.inf)
+    # Only the latest delivery is news.
+    given_up = sum(order.received > 0 and order.due >= before and not is_awaited(order) for order in unfilled)
+    return list(filter(is_awaited, unfilled)), given_up
 
 
-def not_listed(orders: list[Sent], listed: list[Entry], *, dated: bool) -> list[Sent]:
-    """Return the orders that a stock system's list lacks. It may have changed their dates and quantities."""
-    known = [_placed_with(orders, entry, dated) for entry in listed if not math.isnan(entry.ordered)]
-    left = [order for order in orders if not any(order is one for one in known)]
+def not_listed(awaited: list[Sent], orders: list[Sent], listed: list[Entry], *, dated: bool) -> list[Sent]:
+    """Return the awaited orders that a stock system's list lacks. It may have other dates and quantities.
+
+    `orders` are all of the item's, since a line may belong to one that is no longer awaited.
+    """
+    known = {_placed_with(orders, entry, dated) for entry in listed if not math.isnan(entry.ordered)}
     entries = [entry for entry in listed if math.isnan(entry.ordered)]
-    for is_same in (
-        lambda order, entry: entry.date == order.due,
-        lambda order, entry: entry.quantity == order.missing and not entry.date < order.ordered,
-        lambda order, entry: not entry.date < order.due - _GRACE_DAYS * dated,
+    for among, is_same in (
+        (awaited, lambda order, entry: entry.date == order.due),
+        (orders, lambda order, entry: entry.date == order.due),
+        (awaited, lambda order, entry: entry.quantity == order.missing and not entry.date < order.ordered),
+        (awaited, lambda order, entry: not entry.date < order.due - _GRACE_DAYS * dated),
     ):
         for entry in list(entries):
-            if same := [order for order in left if is_same(order, entry)]:
-                nearest = min(same, key=lambda order: abs(order.due - entry.date))
-                left = [order for order in left if order is not nearest]
+            if same := [
+                one for one in among if one not in known and entry.may_be(one) and is_same(one, entry)
+            ]:
+                known.add(min(same, key=lambda order: abs(order.due - entry.date)))
                 entries.remove(entry)
-    return left
+    return [order for order in awaited if order not in known]
+
+
+def not_ended(awaited: list[Sent], orders: list[Sent], ended: list[Entry], *, dated: bool) -> list[Sent]:
+    """Return the awaited orders that a stock system does not show as received or cancelled.
+
+    Its closed lines are many, so one counts only if it has the order's date of ordering or of delivery.
+    """
+
+    def is_same(order: Sent, entry: Entry) -> bool:
+        if math.isnan(entry.ordered):
+            return entry.date == order.due and entry.may_be(order)
+        is_near = abs(entry.ordered - order.ordered) <= _GRACE_DAYS * dated
+        is_like = (
+            entry.ordered == order.ordered or entry.quantity == order.quantity or entry.date == order.due
+        )
+        return is_near and is_like and _placed_with(orders, entry, dated) is order
+
+    return [order for order in awaited if not any(is_same(order, entry) for entry in ended)]
 
 
 def _placed_with(orders: list[Sent], entry: Entry, dated: bool) -> Sent | None:
@@ -117,7 +152,7 @@ def _placed_with(orders: list[Sent], entry: Entry, dated: bool) -> Sent | None:
         if order.ordered <= entry.ordered <= max(order.ordered + grace, order.due - 1)
         or (0 < order.ordered - entry.ordered <= grace and order.quantity == entry.quantity)
     ]
-    near = [order for order in near if not entry.date < order.ordered]
+    near = [order for order in near if entry.may_be(order) and not entry.date < order.ordered]
 
     def distance(order: Sent) -> tuple[float, bool, float]:
         """Of two orders on one day, the quantity or the delivery tells which it is."""

@@ -11,6 +11,7 @@ import pandas as pd
 
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.output import atomic_write, csv_text
+from dro_newsvendor.output.files import check_writable
 from dro_newsvendor.output.order_lists import read_order_list
 from dro_newsvendor.output.order_sheets import order_sheet
 from dro_newsvendor.output.purchases import LAYOUTS, file_stem, laid_out, order_lines
@@ -31,7 +32,8 @@ def write_orders(orders: Any, folder: str | os.PathLike[str], *, format: str = "
     orders
         A plan, its CSV file or workbook, or the list downloaded from its report, with any changes.
     folder
-        It is made if it is missing. A file of the same supplier and date is replaced.
+        It is made if it is missing. A file of the same supplier and date is replaced, or removed if
+        that supplier's lines are now all zero.
     format
         "xlsx" or "csv" gives each supplier's order, and each store's picking list, as a file of its own.
         "odoo" or "erpnext" gives one file of all purchase orders, for that system's import. "shopify" gives
@@ -41,10 +43,10 @@ def write_orders(orders: Any, folder: str | os.PathLike[str], *, format: str = "
         raise InputError(f"format is {format!r}. Give one of {listing(FORMATS)}.")
     lines = order_lines(read_order_list(orders))
     date = period_label(lines["order_date"].min())
-    lines = lines[lines["now"] & (lines["order"] > 0) & (~lines["is_transfer"] | (format in _FOR_PEOPLE))]
-    names = lines["document"]
+    lines = lines[lines["now"] & (~lines["is_transfer"] | (format in _FOR_PEOPLE))]
+    names, is_ordered = lines["document"], lines["order"] > 0
     if format not in _FOR_PEOPLE:
-        _check_importable(lines, format)
+        _check_importable(lines[is_ordered], format)
         title = LAYOUTS[format].title
         names = (names + " " + lines["place"]).str.strip() + f" {title}"
         names = pd.Series(title, lines.index) if LAYOUTS[format].head else names
@@ -53,15 +55,20 @@ def write_orders(orders: Any, folder: str | os.PathLike[str], *, format: str = "
     except OSError as error:
         raise InputError(f"Cannot make the folder {folder}: {error.strerror}. Name another one.") from error
     paths: dict[str, Path] = {}
+    written = []
     for name, own in lines.groupby(names):
         stem = f"{file_stem(str(name))} {file_stem(date)}"
         if stem.casefold() in paths:  # Names that differ only in case or punctuation must not share a file.
             stem = f"{stem} ({len(paths) + 1})"
         paths[stem.casefold()] = path = target / f"{stem}.{'xlsx' if format == 'xlsx' else 'csv'}"
-        content = _content(own, format)
-        with atomic_write(path) as file:
-            file.write(content)
-    return list(paths.values())
+        if len(own := own[own["order"] > 0]):
+            content = _content(own, format)
+            with atomic_write(path) as file:
+                file.write(content)
+            written.append(path)
+        elif path.is_file():  # An order that was taken back must not be mailed with the others.
+            check_writable(path).unlink()
+    return written
 
 
 def _check_importable(lines: pd.DataFrame, format: str) -> None:

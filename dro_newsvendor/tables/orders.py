@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.output.order_lists import order_list_in
+from dro_newsvendor.output.purchases import is_due_now
 from dro_newsvendor.sales.files.frames import frame_table
 from dro_newsvendor.sales.table import Column, Table
 from dro_newsvendor.sales.vocabulary import fold, known, mentions
@@ -20,7 +22,10 @@ from dro_newsvendor.tables.reading import Reading, about
 from dro_newsvendor.tables.request import Request
 from dro_newsvendor.tables.stock import MOST_STATUSES
 
-PLANNED = "planned"  # in the column `listed_as`, on the lines of an order list that this package wrote
+#: The column `listed_as` marks the lines of this package's order lists: each item's first, and the others.
+PLANNED, PLANNED_LATER = "planned", "planned later"
+#: For a plan, ``attrs["ended"]`` has these cells of the lines that were received, closed or cancelled.
+ENDED_COLUMNS = ["item", "supplier", "ordered", "date", "quantity"]
 
 
 def read_open_orders(source: Any, **options: Any) -> pd.DataFrame:
@@ -38,8 +43,13 @@ def read_open_orders(source: Any, **options: Any) -> pd.DataFrame:
     0  00417 2026-03-18      24.0
     """
     request = Request.of("open_orders", **options)
-    readings = read(source, request, replace_tables=_own_list, complete=_complete, settle=_settle)
-    return frame_of(readings, request, "date", "quantity")
+    ended: list[tuple] = []
+    settle = partial(_settle, left_out=ended)
+    readings = read(source, request, replace_tables=_own_list, complete=_complete, settle=settle)
+    frame = frame_of(readings, request, "date", "quantity")
+    if request.start is not None:
+        frame.attrs["ended"] = ended
+    return frame
 
 
 def read_booked(source: Any, **options: Any) -> pd.DataFrame:
@@ -68,15 +78,13 @@ def _own_list(tables: list[Table]) -> list[Table]:
         raise InputError(f"{tables[0].name} is the file of sent orders. Give it as sent= (--sent).")
     if (orders := order_list_in(tables)) is None:
         return tables
-    placed = orders.get("order_date", orders.get("date", orders["arrival"]))
-    lines = {
-        "date": orders.get("delivery", orders["arrival"]),
-        "quantity": orders["order"].fillna(0),
-        "ordered": placed,
-    }
-    return [
-        frame_table(orders.filter(["item", "supplier"]).assign(**lines, listed_as=PLANNED), tables[0].name)
-    ]
+    lines = orders.filter(["item", "supplier"]).assign(
+        date=orders["delivery"],
+        quantity=orders["order"].fillna(0),
+        ordered=orders["order_date"],
+        listed_as=np.where(is_due_now(orders), PLANNED, PLANNED_LATER),
+    )
+    return [frame_table(lines, tables[0].name)]
 
 
 def _complete(reading: Reading) -> None:
@@ -94,9 +102,10 @@ def _complete(reading: Reading) -> None:
         require(reading, "quantity")
 
 
-def _settle(reading: Reading) -> None:
+def _settle(reading: Reading, left_out: list[tuple] | None = None) -> None:
     """Leave in `quantity` what is still to come, in units of stock, and in `date` when."""
-    left = reading["quantity"] - reading.amounts("received_quantity") - reading.amounts("cancelled_quantity")
+    ordered = reading["quantity"]
+    left = ordered - reading.amounts("received_quantity") - reading.amounts("cancelled_quantity")
     reading["quantity"] = (reading.amounts("outstanding") if "outstanding" in reading else left).clip(0)
     ended = (reading["closed"] == 1) | (reading["is_open"] == 0) | (reading["quantity"] == 0)
     is_partial = (reading["received_quantity"] > 0) | ("outstanding" in reading)
@@ -108,7 +117,10 @@ def _settle(reading: Reading) -> None:
         reading["date"] = pd.Series(reading["revised"]).fillna(pd.Series(reading["date"]).dropna())
     is_blank = reading.column("quantity").blank & np.isnan(reading["quantity"]) & ~ended
     reading.refuse(is_blank, reading.column("quantity"), "is blank", "Give the quantity.")
-    ended &= reading["listed_as"] != PLANNED  # Its line of zero shows that an item's next line was not sent.
+    ended &= reading["listed_as"] == ""  # A list's line of zero takes the place of an earlier list's.
+    if left_out is not None:
+        cells = [*(reading[name] for name in ENDED_COLUMNS[:-1]), ordered]
+        left_out += zip(*(column[ended] for column in cells), strict=True)
     reading.remark_on(ended, "What is received, closed or cancelled is left out")
     reading.keep(~ended)
     _in_units(reading)

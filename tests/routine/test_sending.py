@@ -81,6 +81,27 @@ def test_changes_on_any_sheet_are_read_back_beside_the_suggestion(two_weeks, tmp
             read_order_list(path)
 
 
+def test_packs_and_arrivals_that_were_typed_over_are_read_back(order_list, tmp_path):
+    plan = order_list(lead_time=[2, 10], delivery=lambda plan: plan["arrival"])
+    write_table(plan, path := tmp_path / "plan.xlsx")
+    packs = openpyxl.utils.get_column_letter(plan.columns.get_loc("packs") + 1)
+    changed(path, "Plan", **{f"{packs}2": 6})
+    for orders, expected in (
+        (path, 72),
+        (plan.assign(packs=[6, 10]), 72),
+        (plan.assign(order=[60, 10]), 60),
+        (plan.assign(packs=[6, 10], value=[36, 200]), 48),  # A download's change was taken back.
+    ):
+        assert read_order_list(orders)["order"].tolist() == [expected, 10]
+    later = plan["arrival"] + pd.Timedelta(days=7)
+    assert read_order_list(plan.assign(arrival=later))["delivery"].tolist() == later.tolist()
+
+
+def test_an_order_that_is_taken_back_leaves_no_file_to_mail(order_list, tmp_path):
+    write_orders(order_list(), tmp_path, format="csv")
+    assert write_orders(order_list(rum=0), tmp_path, format="csv") == list(tmp_path.iterdir())
+
+
 @pytest.mark.parametrize("format", ["csv", "xlsx"])
 def test_a_supplier_gets_only_its_own_order_of_today(two_weeks, tmp_path, format):
     paths = write_orders(two_weeks, tmp_path / "out", format=format)

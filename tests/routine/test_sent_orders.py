@@ -19,7 +19,7 @@ def sent(order_list, tmp_path):
 
 def rum(**columns):
     table = pd.DataFrame({name: np.atleast_1d(values) for name, values in columns.items()}).assign(item="rum")
-    dates = table.columns.drop(["item", "quantity"])
+    dates = table.columns.drop(["item", "quantity", "supplier"], errors="ignore")
     return table.assign(
         **{name: pd.to_datetime("2026-03-01") + pd.to_timedelta(table[name] - 1, "D") for name in dates}
     )
@@ -72,6 +72,10 @@ def test_without_receipts_an_order_comes_when_it_is_due(sent):
         ({"ordered": 1, "received": 12, "quantity": 10}, [(19, 7)]),  # placed on the evening before
         ({"ordered": -5, "received": 5, "quantity": 10}, [(12, 10), (19, 7)]),  # from before the file began
         ({"ordered": [2, 9], "received": [12, 15], "quantity": [4, 7]}, []),  # The rest will not come.
+        (
+            {"ordered": 9, "received": 15, "quantity": 7},
+            [(12, 10)],
+        ),  # overtaken, and still owed
         ({"received": [12, 14], "quantity": [4, 8]}, [(19, 5)]),
         ({"received": [-1, 5], "quantity": [9, 9]}, [(12, 10), (19, 7)]),
     ],
@@ -92,10 +96,49 @@ def test_receipts_close_the_orders_that_they_belong_to(sent, order_list, receipt
         ({"date": [15, 25], "quantity": [10, 6]}, [(15, 10), (25, 6)]),  # put off, and cut
         ({"ordered": [3, 10], "date": [30, 19], "quantity": [4, 7]}, [(19, 7), (30, 4)]),
         ({"ordered": -20, "date": 12, "quantity": 10}, [(12, 10), (12, 10), (19, 7)]),  # an older order
+        ({"date": 25, "quantity": 3, "supplier": "Müller/Söhne"}, [(12, 10), (19, 7), (25, 3)]),
     ],
 )
 def test_nothing_is_counted_twice_beside_a_stock_systems_list(sent, listed, expected):
     assert awaited(sent, 11, open_orders=rum(**listed)) == expected
+
+
+def test_an_order_that_was_due_before_the_receipts_begin_has_come(sent):
+    assert awaited(sent, 23, receipts=rum(ordered=[9, 9], received=[19, 20], quantity=[3, 4])) == []
+
+
+def test_a_late_line_in_a_stock_systems_list_is_not_taken_for_the_next_order(sent):
+    assert awaited(sent, 16, open_orders=rum(date=12, quantity=7)) == [(12, 7), (19, 7)]
+
+
+def test_recorded_receipts_serve_a_plan_without_any_and_not_a_plan_of_an_earlier_week(sent, order_list):
+    record_orders(order_list("2026-03-16", rum=0), sent, receipts=rum(ordered=2, received=12, quantity=4))
+    assert awaited(sent, 16) == [(12, 6), (19, 7)] and awaited(sent, 9) == [(12, 10)]
+
+
+def test_a_line_that_a_corrected_list_lacks_stays_with_a_warning(order_list, tmp_path):
+    record_orders(orders := order_list(supplier="Acme"), path := tmp_path / "sent.csv")
+    with pytest.warns(UserWarning, match="still has 'rum'"):
+        assert len(record_orders(orders[:1], path)) == 2
+
+
+def test_an_order_counts_once_whichever_tables_have_it(order_list, sent, tmp_path):
+    sales = pd.DataFrame(10, pd.date_range("2026-02-01", "2026-03-08"), ["00417", "rum"])
+    stock = pd.DataFrame({"item": ["00417", "rum"], "on_hand": 30, "price": 30, "cost": 20})
+    planner = dn.Planner(sales, items=stock, lead_time=10, cover=7, forecast="history", model="scarf")
+    first, system = order_list(), {"SKU": ["rum"], "Order date": "2026-03-02", "Due": "2026-03-12", "Qty": 10}
+    longer = pd.concat([order_list("2026-02-23", rum=0), order_list(rum=99)])
+    for expected, tables in (
+        (12, {"open_orders": [first, order_list(rum=12)]}),  # a list, and its correction
+        (10, {"open_orders": [first, longer]}),
+        (10, {"open_orders": [first, pd.DataFrame(system)]}),
+        (10, {"open_orders": dn.write_orders(first, tmp_path / "out")}),
+        (10, {"open_orders": order_list(rum=99), "sent": sent}),
+        (0, {"open_orders": first, "receipts": rum(received=8, quantity=10)}),
+        (0, {"open_orders": pd.DataFrame(system | {"Qty received": 10}), "sent": sent}),
+        (0, {"open_orders": pd.DataFrame(system | {"Status": "Cancelled"}), "sent": sent}),
+    ):
+        assert planner.plan(**tables)["open_orders_counted"].iloc[1] == expected
 
 
 def test_the_file_survives_a_spreadsheet_and_keeps_its_owners_columns(sent, order_list):
@@ -127,7 +170,7 @@ def test_a_file_that_cannot_be_read_is_refused_and_left_alone(sent, order_list, 
 
 def test_numbered_periods(order_list, tmp_path):
     record_orders(order_list(order_date=5, date=[6, 8], arrival=[6, 8]), path := tmp_path / "sent.csv")
-    assert outstanding(path, 7)[0].to_numpy().tolist() == [["rum", 5, 8, 10]]
+    assert outstanding(path, 7)[0].to_numpy().tolist() == [["rum", "Acme", 5, 8, 10]]
     with pytest.raises(InputError, match="for each history"):
         record_orders(order_list(), path)
 
