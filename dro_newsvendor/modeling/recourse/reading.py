@@ -32,6 +32,8 @@ def read_stage(
     """
     # While demand has no value, a function that branches on it fails, where it would mislead.
     block.demand = pyo.Param(items, mutable=True, within=pyo.Reals)
+    for item in items:  # A loop over such a parameter finds only the entries that were asked for before.
+        block.demand[item]
     block.second_stage = pyo.Block()
     outside = _count_outside(block)
     cost = _called(recourse, block, items)

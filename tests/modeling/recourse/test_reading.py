@@ -50,6 +50,16 @@ def test_the_block_follows_parameters_and_fixed_variables_and_survives_copying(t
     model.write(str(tmp_path / "model.lp"))
 
 
+@pytest.mark.parametrize(
+    "summed", [lambda d: sum(d.values()), lambda d: sum(d[item] for item in d), lambda d: sum(d[:])]
+)
+def test_a_loop_over_demand_finds_every_item(summed):
+    def pooled(block, demand):
+        return plain(block, {"tea": 0 * demand["tea"] + summed(demand)})
+
+    assert solved(build(pooled)) == (7, 9)
+
+
 def test_a_mutable_coefficient_is_read_once_with_a_warning():
     with pytest.warns(UserWarning, match="reads it once"):
         assert solved(build(lambda block, demand: (1 + block.model().stock) * plain(block, demand))) == (6, 8)
