@@ -110,6 +110,25 @@ def launch(rng: Rng, freq: str, age: int, periods: int) -> Case:
     return Case(changed(flat([40] * 10, periods), np.s_[:3, : -age - 1], 0), freq, judged=3)
 
 
+def upset(
+    rng: Rng, freq: str, periods: int, where: slice, factor: float, cover: int = 1, hit: int | None = None
+) -> Case:
+    """Steady sales of 10 items, of which `hit` were multiplied by the `factor` for a while, or for good."""
+    return Case(changed(flat(mixed(rng, 10, 4), periods), np.s_[:hit, where], factor), freq, cover, hit)
+
+
+def busy_months(rng: Rng, freq: str, years: int, months: list[int], end: str, cover: int, items: int) -> Case:
+    """Two and a half times the sales in some months of each year."""
+    dates = pd.date_range(end=end, periods=int(years * YEAR[freq]) + 2 * cover, freq=freq)
+    means = changed(flat(mixed(rng, items, 4), len(dates)), np.s_[:, dates.month.isin(months)], 2.5)
+    return Case(means, freq, cover, end=end)
+
+
+def weekdays(rng: Rng, days: int, cover: int) -> Case:
+    pattern = np.resize([0.6, 0.7, 0.8, 1.0, 1.5, 2.0, 0.4], days)
+    return Case(np.outer(mixed(rng, 10), np.roll(pattern, rng.integers(7))), cover=cover)
+
+
 SCENARIOS: dict[str, Callable[[Rng], Case]] = {
     "steady_days": lambda rng: Case(flat([40] * 5, 500)),
     "steady_weeks": lambda rng: Case(flat([100] * 5, 110), "7D"),
@@ -147,6 +166,32 @@ SCENARIOS: dict[str, Callable[[Rng], Case]] = {
     "rose_weeks_ago": lambda rng: Case(changed(flat([50] * 8, 90), np.s_[:2, -7:], 2), "7D", judged=2),
     "fell_months_ago": lambda rng: Case(changed(flat([100] * 8, 36), np.s_[:2, -6:], 0.4), "MS", judged=2),
     "fell_a_month_ago": lambda rng: Case(changed(flat([100] * 8, 300), np.s_[:2, -30:], 0.1), judged=2),
+    "halved_a_year_ago_days": lambda rng: upset(rng, "D", 800, np.s_[-375:], 0.5, 14),
+    "tripled_a_year_ago_months": lambda rng: upset(rng, "MS", 40, np.s_[-14:], 3, 3),
+    "one_doubled_a_year_ago": lambda rng: upset(rng, "7D", 130, np.s_[-54:], 2, 4, 1),
+    "rose_a_quarter_ago": lambda rng: upset(rng, "D", 400, np.s_[-110:], 1.5, 14),
+    "fell_half_a_year_ago": lambda rng: upset(rng, "7D", 110, np.s_[-30:], 0.5, 4),
+    "rose_slightly_weeks_ago": lambda rng: upset(rng, "D", 300, np.s_[-28:], 1.25, 7, 3),
+    "all_fell_last_week": lambda rng: upset(rng, "D", 300, np.s_[-8:], 0.5),
+    "rush_ended_days": lambda rng: upset(rng, "D", 300, np.s_[-35:-21], 3, 7),
+    "rush_ended_weeks": lambda rng: upset(rng, "7D", 110, np.s_[-12:-8], 3, 2, 2),
+    "lockdown_a_year_ago_weeks": lambda rng: upset(rng, "7D", 170, np.s_[-58:-48], 0.2, 4),
+    "lockdown_a_year_ago_months": lambda rng: upset(rng, "MS", 48, np.s_[-14:-11], 0.2),
+    "closed_months_ago": lambda rng: upset(rng, "MS", 36, np.s_[-5:-3], 0),
+    "out_of_stock_weeks": lambda rng: upset(rng, "7D", 100, np.s_[-10:-4], 0, 2, 2),
+    "small_event_weeks": lambda rng: upset(rng, "7D", 105, np.s_[-53:-52], 4, 1, 1),
+    "small_event_months": lambda rng: upset(rng, "MS", 37, np.s_[-13:-12], 4, 1, 1),
+    "event_of_two_days": lambda rng: upset(rng, "D", 900, np.s_[-368:-366], 20, 7, 1),
+    "event_in_a_long_cover": lambda rng: upset(rng, "D", 500, np.s_[-60:-59], 40, 28, 2),
+    "event_in_all_items": lambda rng: upset(rng, "7D", 90, np.s_[-25:-24], 10, 4),
+    "summer_days": lambda rng: busy_months(rng, "D", 3, [6, 7, 8], "2025-06-21", 28, 5),
+    "summer_ends_weeks": lambda rng: busy_months(rng, "7D", 3, [6, 7, 8], "2025-10-06", 8, 5),
+    "december_months": lambda rng: busy_months(rng, "MS", 3, [12], "2025-12-01", 1, 3),
+    "january_months": lambda rng: busy_months(rng, "MS", 3, [12], "2026-01-01", 1, 3),
+    "weekdays": lambda rng: weekdays(rng, 200, 1),
+    "weekdays_long_cover": lambda rng: weekdays(rng, 450, 21),
+    "slow_items_days": lambda rng: Case(flat(mixed(rng, 30, -2), 400), cover=14),
+    "slow_items_months": lambda rng: Case(flat(mixed(rng, 30, -0.5), 40), "MS", 3),
     "launch_days": lambda rng: launch(rng, "D", 10, 200),
     "launch_weeks": lambda rng: launch(rng, "7D", 5, 80),
     "thin_weekday": lambda rng: thin_weekday(rng, 0.4),
@@ -160,6 +205,14 @@ SCENARIOS: dict[str, Callable[[Rng], Case]] = {
     "valentine_gb": lambda rng: peak(on_date("02-14", range(2020, 2025)), "GB", 3),
     "eid_ph": lambda rng: peak(named("PH", "Fitr", range(2022, 2028)), "PH"),
     "new_year_cn": lambda rng: peak(named("CN", "Chinese New Year (", range(2020, 2026)), "CN"),
+    "diwali_in": lambda rng: peak(named("IN", "Diwali", range(2020, 2026), -1), "IN"),
+    "chuseok_kr": lambda rng: peak(named("KR", "Chuseok", range(2020, 2026), -2), "KR"),
+    "orthodox_easter_gr": lambda rng: peak(named("GR", "Easter Monday", range(2019, 2025), -2), "GR"),
+    "midsummer_se": lambda rng: peak(named("SE", "Midsummer", range(2020, 2026), -2), "SE"),
+    "eid_tr": lambda rng: peak(named("TR", "Adha", range(2021, 2027), -1), "TR"),
+    "golden_week_jp": lambda rng: peak(on_date("05-02", range(2020, 2026)), "JP"),
+    "singles_day_cn": lambda rng: peak(on_date("11-11", range(2020, 2026)), "CN"),
+    "own_day_near_easter": lambda rng: peak(on_date("04-17", range(2020, 2026)), "FR"),
     "easter_saturday": lambda rng: peak(from_easter(-1), None),
     "easter_saturday_us": lambda rng: peak(from_easter(-1), "US"),
     "rose_monday_de": lambda rng: peak(from_easter(-48), "DE-NW"),

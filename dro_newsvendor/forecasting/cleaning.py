@@ -56,7 +56,8 @@ def clean(chunk: Chunk, pool: Pool) -> Series:
     recorded = padded(~np.isnan(chunk.demand))
     observed = recorded & np.logical_or.accumulate(sold, axis=1)
     trading = observed & (sold | ~pool.learn("closures", lambda: _shop_closed(sold, observed, pool)))
-    known = trading & ~_interrupted(sold, trading, pool)
+    sale_unit = _sale_unit(chunk.demand)
+    known = trading & ~_interrupted(demand, trading, sale_unit, pool)
     return Series(
         recorded=recorded,
         observed=observed,
@@ -66,7 +67,7 @@ def clean(chunk: Chunk, pool: Pool) -> Series:
         age=lagged(known.cumsum(axis=1)),
         stopped=_stopped(sold, trading, pool),
         constant=_constant(drawn, known),
-        sale_unit=_sale_unit(chunk.demand),
+        sale_unit=sale_unit,
     )
 
 
@@ -109,8 +110,9 @@ def _shop_closed(sold: np.ndarray, observed: np.ndarray, pool: Pool) -> np.ndarr
     return idle & (starts > np.maximum.accumulate(starts * busy, axis=1))
 
 
-def _interrupted(sold: np.ndarray, trading: np.ndarray, pool: Pool) -> np.ndarray:
+def _interrupted(demand: np.ndarray, trading: np.ndarray, unit: np.ndarray, pool: Pool) -> np.ndarray:
     """Return the zeros that end a run too long for chance, at the item's share of zeros before the run."""
+    sold = demand > 0
     zeros, positions = trading & ~sold, np.arange(sold.shape[1])
     seen = lagged(discounted(trading, _SLOW_DECAY)) + 0.4
     chance = (lagged(discounted(zeros, _SLOW_DECAY)) + 0.2) / seen
@@ -120,7 +122,12 @@ def _interrupted(sold: np.ndarray, trading: np.ndarray, pool: Pool) -> np.ndarra
     idle = periods - last_sale[rows, periods]
     # Zeros come in clusters more often than independent ones would, so a longer run needs more evidence.
     limit = pool.settings.closure_chance ** np.sqrt(idle).clip(1, 2)
-    share, count = (part[rows, periods - idle + 1] for part in (chance, seen))
+    share, count, size, sales = (
+        part[rows, periods - idle + 1]
+        for part in (chance, seen, unit, lagged(discounted(demand, _SLOW_DECAY)))
+    )
+    # Small counts have a zero now and then, even if none has been seen yet.
+    share = np.maximum(share, np.minimum(4 * np.exp(-quotient(sales / count, size)), 0.02))
     found = share**idle < limit
     # A share that rests on few periods makes a long run far likelier. This is the beta-binomial chance.
     before, after = count[found] * share[found], np.maximum(count[found] * (1 - share[found]), 0.2)

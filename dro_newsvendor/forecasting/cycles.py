@@ -45,6 +45,11 @@ def likeliest_cycle(evidence: np.ndarray) -> int:
     """Return the shortest cycle that explains nearly as much as the best, or 1 if none explains anything."""
     products, counts = evidence.sum(axis=-1)
     # Items share their shocks, so it is the periods that count as independent evidence.
-    certainty = quotient(products**2, products**2 + 9 * np.square(evidence[0]).sum(axis=-1))
-    score = quotient(products, counts) * certainty
+    errors, correlation = (
+        quotient(products, np.sqrt(np.square(evidence[0]).sum(axis=-1))),
+        quotient(products, counts),
+    )
+    # Some cycle always stands out a little by chance, so only a strong one is believed on few periods.
+    proven = errors > np.interp(correlation, (0, 0.5), (4.5, 1.5))
+    score = correlation * errors**2 / (errors**2 + 9) * proven
     return _LIKELY_CYCLES[int(np.argmax(score >= 0.75 * score.max()))] if score.max() > 0.005 else 1

@@ -57,6 +57,7 @@ class Predictive:
         own = replace(
             self.quantiles,
             steady=self.quantiles.steady[rows],
+            unbiased=self.quantiles.unbiased[rows],
             own=self.quantiles.own[:, rows],
             own_count=self.quantiles.own_count[rows],
         )
@@ -197,8 +198,13 @@ class ModelDistributions:
 
     def _period(self, ahead: int, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """Return the atoms [level, cell] of the period `ahead`."""
-        values = self._widened(self.steps[ahead].predictive.values(rows, columns), rows, columns)
-        values = _rounded(values, self.sale_unit[rows, columns])
+        predictive, unit = self.steps[ahead].predictive, self.sale_unit[rows, columns]
+        values = self._widened(predictive.values(rows, columns), rows, columns)
+        if (unbiased := predictive.quantiles.unbiased[rows, columns]).any():
+            # The point between two counts is moved, so that rounding nearly keeps a mean that is well known.
+            lost = (MASSES[:, None] * (values - _rounded(values, unit))).sum(axis=0)
+            values = np.maximum(values + unbiased * lost.clip(-0.4 * unit, 0.4 * unit), 0)
+        values = _rounded(values, unit)
         if self.supplied is None:
             return values
         theirs = self.supplied.values(ahead, rows, columns)

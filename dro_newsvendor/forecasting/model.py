@@ -18,6 +18,7 @@ from dro_newsvendor.forecasting.pooling import Pool
 from dro_newsvendor.forecasting.residuals import OWN_ERRORS, error_quantiles
 from dro_newsvendor.forecasting.smoothing import quotient
 from dro_newsvendor.forecasting.spread import Errors, Spread, Summands, added
+from dro_newsvendor.forecasting.stretches import Stretches
 from dro_newsvendor.forecasting.supplied import Supplied
 from dro_newsvendor.panel.drivers import driver_of
 from dro_newsvendor.panel.panel import Chunk
@@ -100,6 +101,7 @@ class ChunkModel:
                     centre / 4, centre * 4
                 )
             own = replace(predictive, centre=centre, scale=scale * left, usual_sale=summands.usual_sale)
+            own = self._with_stretches(own, Window(ahead, 1), summands)
             own = self._with_regression(own, Window(ahead, 1), summands)
             self._steps[ahead] = summands, Step(own, left, self._log_effects(ahead), summands.supplied > 0)
         return self._steps[ahead]
@@ -110,9 +112,35 @@ class ChunkModel:
         centre = np.sum([step.predictive.centre for step in steps], axis=0)
         left = np.mean([step.scale_left for step in steps], axis=0)
         terms = added(self._step(ahead)[0] for ahead in range(window.offset, window.end))
-        return self._with_regression(
-            replace(predictive, centre=centre, scale=predictive.scale * left), window, terms
+        total = replace(predictive, centre=centre, scale=predictive.scale * left)
+        return self._with_regression(self._with_stretches(total, window, terms), window, terms)
+
+    @cached_property
+    def _stretches(self) -> Stretches | None:
+        """The stretches of steady demand, if they count for any item."""
+        if self._supplied is not None:
+            return None
+        stretches = Stretches(self._parts, self._first)
+        return stretches if stretches.weight.any() else None
+
+    def _with_stretches(self, predictive: Predictive, window: Window, terms: Summands) -> Predictive:
+        """Move a window's distribution to that of steady demand, as far as that is trusted."""
+        if (stretches := self._stretches) is None:
+            return predictive
+        steps = np.array([stretches.estimate(ahead) for ahead in range(window.offset, window.end)])
+        weight, mean, centre = steps[:, 0].min(axis=0), steps[:, 1].sum(axis=0), predictive.centre
+        if window.length == 1:  # A total's centre is the sum of its periods'.
+            centre = centre + weight * (mean - centre)
+        shape = _MEAN_OVER_DEVIATION + (stretches.mean_error - _MEAN_OVER_DEVIATION) / window.length
+        variance = (
+            stretches.dispersion * mean + stretches.level_error * mean**2 + steps[:, 2].sum(axis=0) ** 2
         )
+        scale = np.sqrt(shape**2 * variance + self._pool.settings.date_error**2 * steps[:, 3].sum(axis=0))
+        quantiles = replace(
+            predictive.quantiles, steady=np.maximum(predictive.quantiles.steady, weight), unbiased=weight
+        )
+        scale = predictive.scale + weight * (np.minimum(scale, 2 * mean) - predictive.scale)
+        return replace(predictive, centre=centre, scale=scale, quantiles=quantiles)
 
     @cached_property
     def _regression(self) -> HarmonicRegression | None:

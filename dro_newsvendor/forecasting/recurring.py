@@ -119,13 +119,14 @@ def _beside(values: np.ndarray, before: int, after: int) -> np.ndarray:
 def _stands_alone(surprise: np.ndarray, measured: np.ndarray, timeline: Timeline) -> np.ndarray:
     """Return how far each peak, from 0 to 1, looks like a single large order.
 
-    It does unless a period beside it shares in it, or it falls on a day on which peaks are usual.
+    It does unless a period beside it shares in it, or it falls on a day on which peaks are usual. A huge
+    one does even then.
     """
     change, count = (surprise - 1) * measured, surprise.shape[1]
     padded = np.pad(change, ((0, 0), (1, 1)))
     alone = (1.5 - 3 * quotient(np.maximum(padded[:, :-2], padded[:, 2:]), np.abs(change))).clip(0, 1)
     usual = (timeline.holiday | timeline.customary)[:count] & (surprise < _LARGEST_USUAL_PEAK)
-    return alone * ((change > 0) & ~usual)
+    return np.maximum(alone, (2 * surprise / _LARGEST_USUAL_PEAK - 1.5).clip(0, 1)) * ((change > 0) & ~usual)
 
 
 def _shared(

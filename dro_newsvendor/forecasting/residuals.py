@@ -56,6 +56,7 @@ class Quantiles:
     bias: np.ndarray  # [origin, group]: the part of their mean that is proven
     excess: np.ndarray  # the rest of it
     steady: np.ndarray  # [item, origin]: how sure it is that the level is constant
+    unbiased: np.ndarray  # [item, origin]: how sure it is that the centre is the mean
     own: np.ndarray  # [level, item, epoch]
     own_count: np.ndarray  # [item, epoch], over the number of errors at which they count half
 
@@ -80,9 +81,9 @@ class Quantiles:
         values *= scale
         values += centre
         values[values <= _NO_SALE * scale * (group >= _INTERMITTENT)] = 0
-        values *= (1 - quotient((1 - steady) * scale * self.excess[columns, group], MASSES @ values)).clip(
-            0.5, 2
-        )
+        mean, bias = np.einsum("l,lc->c", MASSES, values), (1 - steady) * scale * self.excess[columns, group]
+        bias += self.unbiased[rows, columns] * (mean - centre - bias)
+        values *= (1 - quotient(bias, mean)).clip(0.5, 2)
         return values
 
 
@@ -125,6 +126,7 @@ def error_quantiles(
         bias=bias,
         excess=mean - bias,
         steady=steady,
+        unbiased=np.zeros(steady.shape),
         own=own,
         own_count=count,
     )

@@ -123,6 +123,20 @@ class Timeline:
         return self.year == _WEEKS_IN_YEAR
 
     @cached_property
+    def times(self) -> np.ndarray:
+        """The `steps` on a scale on which the same date of the next year comes exactly a `year` later."""
+        if not self.year or not isinstance(self.periods, pd.DatetimeIndex):
+            return self.steps
+        days = self.periods.to_numpy().astype("datetime64[D]")
+        months = days.astype("datetime64[M]")
+        return (months.astype(int) + (days - months).astype(int) / 31) * self.year / 12
+
+    @property
+    def has_yearly_cycle(self) -> bool:
+        """Whether the main season is the year itself, as for months and quarters."""
+        return self.per_year == self.cycle and self.cycle in (4, 12, 13, 26)
+
+    @cached_property
     def year_before(self) -> np.ndarray:
         """By period, the first open one that is at most a year earlier, or -1 in the first year."""
         nearest = np.searchsorted(self.steps, self.steps - self.year)

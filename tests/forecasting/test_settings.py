@@ -44,7 +44,10 @@ PARTS = {
         {"own_threshold": NEVER, "special_threshold": NEVER},
         lambda rng: changed(flat(50, 800), np.s_[[69, 434, 799], 0], 250),
     ),
-    "flat smoothers": ({"flat_decays": (0.995,)}, lambda rng: changed(flat(20, 213, 8), np.s_[-13:], 100)),
+    "flat smoothers": (
+        {"flat_decays": (0.995,)},
+        lambda rng: changed(walk(rng, 20, 0.03, 213), np.s_[-13:], 100),
+    ),
     "chance dates": ({"own_threshold": 0, "skew_threshold": 0}, lambda rng: flat(3, 800, 40)),
 }
 
