@@ -32,6 +32,7 @@ _PRIOR_ORIGINS = 8  # So many scored origins count as much as the weights of the
 _JITTER_HANDICAP = 2.0  # Further ahead a fast smoother's noise matters more, until losses say otherwise.
 _LONG_RUN_SHARE = 0.1  # It keeps some doubt where the level has lately fallen to nothing.
 _RETURN_POWER = 5  # A smooth level understates a peak, so a return counts for this power of itself.
+_BEYOND_THE_RECORD = 20.0  # times the highest sale so far
 _MATURE_AGE = 6  # An item's first errors say little about anyone's later ones.
 
 
@@ -72,6 +73,7 @@ class Combination:
         levels, series = self.band(band_of(ahead)).levels[..., origins], self.parts.series
         profiles = self.smoothers.profiles(ahead, origins)
         mean = sum((level * profile for level, profile in zip(levels, profiles, strict=True)), np.zeros(()))
+        mean = np.minimum(mean, self._most[:, origins])
         if (stopped := series.stopped[:, origins]).any():
             # An item that was also silent a year ago is seasonal, and is expected back when it came then.
             timeline = self._pool.timeline
@@ -79,6 +81,11 @@ class Combination:
             mean = np.where(stopped, returns * self.parts.yearly("last_sales", ahead, origins, 0.0), mean)
         constant = series.constant[:, origins]
         return np.where((constant > 0) & ~stopped, constant, mean)
+
+    @cached_property
+    def _most(self) -> np.ndarray:
+        """A bound on the mean, in case last year's course rose from next to nothing."""
+        return _BEYOND_THE_RECORD * lagged(np.maximum.accumulate(self.parts.series.demand, axis=1))
 
     @cached_property
     def _rare_sale(self) -> np.ndarray:

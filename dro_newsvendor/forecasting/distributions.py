@@ -16,6 +16,7 @@ from scipy.special import ndtri
 from dro_newsvendor.ambiguity.labels import NO_LABELS
 from dro_newsvendor.ambiguity.samples import Sample
 from dro_newsvendor.forecasting.calibration import effective_size
+from dro_newsvendor.forecasting.counts import count_quantiles
 from dro_newsvendor.forecasting.notes import Finding
 from dro_newsvendor.forecasting.paths import JointRanks, even_levels, path_ranks, with_totals
 from dro_newsvendor.forecasting.residuals import LEVELS, MASSES, Quantiles
@@ -43,15 +44,17 @@ class Predictive:
     usual_sale: np.ndarray
     quantiles: Quantiles
     errors: np.ndarray  # [2, item, latest origins]: past errors in units, and standardised
+    counts: np.ndarray | None = None  # [3, ...]: the weight of an exact law of counts, its unit and variance
 
-    def values(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        return self.quantiles.values(
-            self.centre[rows, columns],
-            self.scale[rows, columns],
-            self.usual_sale[rows, columns],
-            rows,
-            columns,
-        )
+    def values(self, rows: np.ndarray, columns: np.ndarray, scale: np.ndarray | None = None) -> np.ndarray:
+        """Return the cells' atoms [level, cell], with their own scale or with this one."""
+        centre, scale = self.centre[rows, columns], self.scale[rows, columns] if scale is None else scale
+        values = self.quantiles.values(centre, scale, self.usual_sale[rows, columns], rows, columns)
+        if self.counts is not None and (exact := self.counts[0, rows, columns] > 0).any():
+            weight, unit, variance = self.counts[:, rows[exact], columns[exact]]
+            counts = unit * count_quantiles(centre[exact] / unit, variance / unit**2)
+            values[:, exact] += weight * (counts - values[:, exact])
+        return values
 
     def __getitem__(self, rows: np.ndarray) -> Predictive:
         own = replace(
@@ -67,6 +70,7 @@ class Predictive:
             usual_sale=self.usual_sale[rows],
             quantiles=own,
             errors=self.errors[:, rows],
+            counts=None if self.counts is None else self.counts[:, rows],
         )
 
 
@@ -213,7 +217,7 @@ class ModelDistributions:
     def _total(self, window: Window, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """Return the atoms of the window's total, before they are rounded or given their mean."""
         total = self.totals[window]
-        centre, scale = total.centre[rows, columns], total.scale[rows, columns]
+        scale = total.scale[rows, columns]
         if self.supplied is not None:
             # The user's quantiles set the periods' spread, and the history says how their errors add up.
             steps = range(window.offset, window.end)
@@ -225,8 +229,7 @@ class ModelDistributions:
             )
             ours = np.square([_deviation(values) for values in own]).sum(axis=0)
             scale = np.where(ours > 0, scale * np.sqrt(quotient(theirs, ours)), 0.8 * np.sqrt(theirs))
-        values = total.quantiles.values(centre, scale, total.usual_sale[rows, columns], rows, columns)
-        return self._widened(values, rows, columns)
+        return self._widened(total.values(rows, columns, scale), rows, columns)
 
     def _widened(self, values: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """Return the atoms of demand times a random factor, which is the level's error. The mean stays.

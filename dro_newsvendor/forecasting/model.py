@@ -10,12 +10,13 @@ import numpy as np
 
 from dro_newsvendor.forecasting.boosting import Boosting
 from dro_newsvendor.forecasting.combination import BANDS, Combination, band_of
+from dro_newsvendor.forecasting.counts import poisson_share
 from dro_newsvendor.forecasting.decomposition import decompose
 from dro_newsvendor.forecasting.distributions import ModelDistributions, Predictive, Step
 from dro_newsvendor.forecasting.harmonic import HarmonicRegression
 from dro_newsvendor.forecasting.notes import Finding
 from dro_newsvendor.forecasting.pooling import Pool
-from dro_newsvendor.forecasting.residuals import OWN_ERRORS, error_quantiles
+from dro_newsvendor.forecasting.residuals import OWN_ERRORS, error_quantiles, is_intermittent
 from dro_newsvendor.forecasting.smoothing import quotient
 from dro_newsvendor.forecasting.spread import Errors, Spread, Summands, added
 from dro_newsvendor.forecasting.stretches import Stretches
@@ -135,12 +136,23 @@ class ChunkModel:
         variance = (
             stretches.dispersion * mean + stretches.level_error * mean**2 + steps[:, 2].sum(axis=0) ** 2
         )
-        scale = np.sqrt(shape**2 * variance + self._pool.settings.date_error**2 * steps[:, 3].sum(axis=0))
+        variance += (self._pool.settings.date_error / _MEAN_OVER_DEVIATION) ** 2 * steps[:, 3].sum(axis=0)
+        scale = shape * np.sqrt(variance)
         quantiles = replace(
             predictive.quantiles, steady=np.maximum(predictive.quantiles.steady, weight), unbiased=weight
         )
-        scale = predictive.scale + weight * (np.minimum(scale, 2 * mean) - predictive.scale)
-        return replace(predictive, centre=centre, scale=scale, quantiles=quantiles)
+        # Rare demand keeps the pooled quantiles, and so needs the kind of scale that they were measured in.
+        scale = np.where(is_intermittent(mean, scale), np.maximum(predictive.scale, 0.9 * mean), scale)
+        scale = predictive.scale + weight * (scale - predictive.scale)
+        unit = self._parts.series.sale_unit[:, self._origins]
+        counts = np.array([weight * poisson_share(mean, stretches.dispersion, unit), unit, variance])
+        return replace(
+            predictive,
+            centre=centre,
+            scale=scale,
+            quantiles=quantiles,
+            counts=counts if counts[0].any() else None,
+        )
 
     @cached_property
     def _regression(self) -> HarmonicRegression | None:

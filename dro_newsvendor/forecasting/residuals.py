@@ -39,6 +39,11 @@ _NEIGHBOUR_WEIGHT, _RARE_NEIGHBOUR_WEIGHT = 0.15, 0.02
 _BORROWED, _GUESSED = 200.0, 30.0  # errors' worth of the neighbouring groups' shape, and of a gamma law's
 
 
+def is_intermittent(centre: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    """Return where demand is so uncertain that its group is told by how rarely it sells."""
+    return scale > _SPREAD_BOUNDS[-1] * centre
+
+
 def group_of(centre: np.ndarray, scale: np.ndarray, usual_sale: np.ndarray) -> np.ndarray:
     """Return the group, from the steadiest demand to the rarest."""
     group = np.searchsorted(_SPREAD_BOUNDS, quotient(scale, centre))

@@ -90,7 +90,8 @@ class Stretches:
         # A season of months is too poorly known to divide by, so its phases are tested instead.
         self._phases = timeline.cycle if timeline.has_yearly_cycle else 0
         self._year = self._phases or timeline.year
-        self._exposure = series.known * self._factor(0, slice(None))
+        # A history begins with a sale, which would make a rare item's mean too high.
+        self._exposure = (series.known & (series.age > 0)) * self._factor(0, slice(None))
         self._dates = np.broadcast_to(parts.yearly("effect", 0), self._exposure.shape)
         epoch = epochs(timeline.origins)
         ends, self._in_force = np.unique(np.searchsorted(epoch, epoch[first:]), return_inverse=True)
@@ -141,7 +142,11 @@ class Stretches:
         ends, series, width = self._ends, self._parts.series, min(self._ends[-1], _LONGEST)
         histories = [
             sliding_window_view(np.pad(part[rows], ((0, 0), (width, 0))), width, axis=1)
-            for part in (series.drawn * series.known, self._exposure, np.abs(self._dates - 1) < _NOTABLE)
+            for part in (
+                series.drawn * (self._exposure > 0),
+                self._exposure,
+                np.abs(self._dates - 1) < _NOTABLE,
+            )
         ]
         steps = self._parts.pool.timeline.steps[(ends[:, None] + np.arange(-width, 0)).clip(0)]
         in_phase = 1.0 * (steps[..., None] % max(self._phases, 1) == np.arange(self._phases))

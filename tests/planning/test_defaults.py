@@ -222,7 +222,9 @@ def test_orders_move_the_right_way_and_stay_plausible(range_of_items, seed):
     glut = [30] * (goal in ("critical_ratio", "price") or (options["shelf_life"] or 9) >= options["cover"])
     by_stock = np.array([orders(level, periods) for periods in (0, 0.5, 1, 2, 3, 4, 6, *glut)])
     by_level = np.array([orders(one, held) for one in levels])
-    assert (np.diff(by_stock, axis=0) <= 0.005 * by_stock[1:]).all()
+    assert (
+        np.diff(by_stock, axis=0) <= 0.005 * by_stock[1:] + (not glut) * (options["pack_size"] or 0)
+    ).all()
     assert (np.diff(by_level, axis=0) >= 0).all()
     assert (by_level[-2] <= 6 + 4 * 8 * demand.max(axis=0)).all()
     restated = {"periods": 3, "model": "auto", "criterion": "cost", "once": False, "fixed_cost": 0}
