@@ -7,6 +7,7 @@ import hashlib
 from typing import Any
 
 import jinja2
+import pandas as pd
 from markupsafe import Markup
 
 from dro_newsvendor.charts.labels import day
@@ -58,10 +59,7 @@ def render(content: Content, title: str, reading: str) -> str:
         **_about_the_backtest(content),
         exceptions=named.head(_EXCEPTIONS_NAMED).to_dict("records"),
         flagged=len(named),
-        kinds=plan[plan["exception"] != ""]
-        .groupby("exception")["item"]
-        .nunique()
-        .sort_values(ascending=False),
+        kinds=_items_by_exception(plan),
         widespread=widespread,
         stake_unit=" units" * (plan.attrs.get("at_stake_in") == "units"),
         positions=positions,
@@ -81,6 +79,17 @@ def render(content: Content, title: str, reading: str) -> str:
         "saidOnce": [one.cause for one in widespread if one.cause],
     }
     return before + packed(content, look, _PAGE_BYTES - len(page.encode(errors="replace"))) + after
+
+
+def _items_by_exception(plan: pd.DataFrame) -> pd.Series:
+    """Count the items with each exception, also those on which another one weighs more."""
+    flagged = plan[plan["exception"] != ""]
+    notes = "; " + flagged["note"]
+    counts = {
+        kind: flagged["item"][(flagged["exception"] == kind) | notes.str.contains(f"; {kind}", regex=False)]
+        for kind in sorted(set(flagged["exception"]))
+    }
+    return pd.Series({kind: items.nunique() for kind, items in counts.items()}).sort_values(ascending=False)
 
 
 def _about_the_backtest(content: Content) -> dict[str, Any]:

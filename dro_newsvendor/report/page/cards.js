@@ -50,11 +50,12 @@ function working(item) {
 
 function everyOrder(item) {
   const used = STEPS.filter(([name]) => item.lines.some((line) => line[name]));
+  const headingOf = ([name, , words]) => (name === "short_before" && isBridged(item.lines) ? "Lost or bridged before the delivery" : words);
   const own = [
     dateColumn("Order on", "order_date"),
     dateColumn("Arrives", "delivery"),
     item.lines.some((line) => line.supplier !== item.lines[0].supplier) && textColumn("Supplier", "supplier"),
-    ...used.map((step) => ({ heading: step[2], kind: "n", show: (line) => signed(line, step) })),
+    ...used.map((step) => ({ heading: headingOf(step), kind: "n", show: (line) => signed(line, step) })),
     stepColumn("The plan's order", "suggested"),
     { ...ORDER_COLUMN, heading: "Your order" },
     NOTE_COLUMN,

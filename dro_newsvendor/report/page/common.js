@@ -54,7 +54,7 @@ const cellOf = (column, row) => fillCell(make("td", { class: column.kind, "data-
 
 function aligned(columns, rows) {
   const most = (column) => rows.reduce((top, row) => Math.max(top, column.show(row).split(".")[1]?.length ?? 0), 0);
-  return columns.map((column) => (column.kind === "n" ? { ...column, decimals: most(column) } : column));
+  return columns.map((column) => (["n", "n detail"].includes(column.kind) ? { ...column, decimals: most(column) } : column));
 }
 
 function tableOf(columns, rows, rowOf = (row, own) => make("tr", {}, ...own.map((column) => cellOf(column, row)))) {

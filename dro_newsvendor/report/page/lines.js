@@ -35,6 +35,8 @@ const valueOf = (line) => tidy(line.order * line.unit_cost);
 const purchaseOf = (line) => (line.is_transfer ? NaN : valueOf(line));
 const orderKey = (line) => `${line.placed} ${line.document}`;
 const orderWith = (line) => orders.get(orderKey(line));
+// A quick supplier's line meets the sales that the slow one's counts as lost.
+const isBridged = (some) => some.some((line) => line.note.includes("bridge: "));
 const found = {};
 const hasAny = (name) => (found[name] ??= lines.some((line) => line[name]));
 

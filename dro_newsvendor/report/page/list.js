@@ -1,6 +1,7 @@
 // The order list: its columns, and searching, filtering, sorting and paging it.
 
 const ROWS_AT_ONCE = 100; // A longer table would take too long to lay out again after each change.
+const MOST_ON_PAPER = 13; // columns
 const CONTROLS = ["search", "show", "supplier", "when"];
 let columns = [];
 let shown = []; // The lines that pass the filters, in their order.
@@ -17,6 +18,7 @@ const wordsOf = (line) => (line.words ??= unaccented([line.item, line.descriptio
 const textColumn = (heading, name) => ({ heading, kind: "t", value: (line) => line[name], show: (line) => line[name] });
 const dateColumn = (heading, name) => ({ heading, kind: "d", value: (line) => line[name], show: (line) => dayOf(line[name]) });
 const stepColumn = (heading, name) => ({ heading, kind: "n", value: (line) => line[name], show: (line) => fixed(line[name], line.decimals) });
+const detailColumn = (heading, name) => ({ ...stepColumn(heading, name), kind: "n detail" });
 const ORDER_COLUMN = { heading: "Order", kind: "n o", value: (line) => line.order, show: orderField };
 
 // A note that most items share is said once above the list, so here its first words are enough.
@@ -45,8 +47,8 @@ function listColumns() {
     { ...dateColumn("Order on", "order_date"), isShared: !varies("order_date") },
     { ...dateColumn("Arrives", "delivery"), isShared: !varies("delivery") },
     stepColumn("Expected sales", "expected"),
-    lines.some((line) => line.now && line.short_before > 0.05 * line.expected) && stepColumn("Lost in the wait", "short_before"),
-    hasAny("safety_stock") && stepColumn("Safety stock", "safety_stock"),
+    lines.some((line) => line.now && line.short_before > 0.05 * line.expected) && detailColumn(isBridged(lines) ? "Lost or bridged" : "Lost in the wait", "short_before"),
+    hasAny("safety_stock") && detailColumn("Safety stock", "safety_stock"),
     hasAny("stock_counted") && stepColumn("In stock", "stock_counted"),
     hasAny("open_orders_counted") && stepColumn("On order", "open_orders_counted"),
     hasAny("cover_days") && { heading: "Cover", kind: "n span", value: (line) => estimate(coverOf(line)), show: (line) => spellCover(coverOf(line)), follows: true },
@@ -62,9 +64,16 @@ function lineRow(line, own) {
   return make("tr", { class: line.exception && items[line.position].isFlagged ? "look" : "" }, ...cells);
 }
 
+function fitList() {
+  const table = byId("orders");
+  table.classList.remove("crowded");
+  table.classList.toggle("crowded", table.offsetWidth > table.parentElement.clientWidth + 1);
+}
+
 function drawRows(rows = shown.slice(view.page * ROWS_AT_ONCE, (view.page + 1) * ROWS_AT_ONCE)) {
   const table = tableOf(columns.filter((column) => !column.isShared), rows, lineRow);
   byId("orders").tBodies[0].replaceWith(table.tBodies[0]);
+  fitList();
   const first = view.page * ROWS_AT_ONCE;
   byId("pages").hidden = shown.length <= ROWS_AT_ONCE;
   byId("page").textContent = `Lines ${spell(first + 1)} to ${spell(Math.min(first + ROWS_AT_ONCE, shown.length))} of ${spell(shown.length)}`;
@@ -72,12 +81,14 @@ function drawRows(rows = shown.slice(view.page * ROWS_AT_ONCE, (view.page + 1) *
   byId("later").ariaDisabled = first + ROWS_AT_ONCE >= shown.length;
 }
 
+// A line's `exception` is only its weightiest. Its note names the others.
+const hasException = (line, kind) => line.exception === kind || (line.exception && `; ${line.note}`.includes(`; ${kind}`));
 const FILTERS = { order: (line) => line.order > 0, look: (line) => line.exception && items[line.position].isFlagged, changed: changeOf };
 
 function filtered() {
   const [search, show, supplier, when] = CONTROLS.map((id) => byId(id).value);
   const words = unaccented(search).split(/\s+/).filter(Boolean);
-  const passes = show ? (FILTERS[show] ?? ((line) => line.exception === show)) : () => true;
+  const passes = show ? (FILTERS[show] ?? ((line) => hasException(line, show))) : () => true;
   const isInTime = (line) => (when === "now" ? line.now : when === "all" || line.order_date === when);
   return lines.filter((line) => isInTime(line) && passes(line) && (!supplier || line.document === supplier) && words.every((word) => wordsOf(line).includes(word)));
 }
@@ -151,6 +162,8 @@ function startList() {
   const visible = columns.filter((column) => !column.isShared);
   const sorting = ({ heading, kind }) => ({ kind, heading: make("button", { click: () => sortBy(heading) }, heading) });
   byId("orders").tHead.append(headerRow(visible.map(sorting)));
+  byId("orders").classList.toggle("many", visible.length > MOST_ON_PAPER);
+  addEventListener("resize", fitList);
   const offer = (id, pairs) => byId(id).append(...pairs.map(([value, words]) => make("option", { value }, words)));
   const distinct = (name) => [...new Set(lines.map((line) => line[name]))];
   offer("sort", visible.map(({ heading }) => [heading, `Sorted by ${heading.toLowerCase()}`]));
