@@ -33,6 +33,7 @@ from dro_newsvendor.sales.calendar import Calendar
 from dro_newsvendor.supply.scorecard import scorecard
 
 _SCORED_PERIODS = 120  # An earlier list is scored against so many of the latest periods.
+_NOISE = 0.02  # The mean of the simulated demand may differ from the forecast by this share.
 #: The columns that a plan has only if one of these fields is stated.
 _SHOWN_WITH = {
     **{name: {name} for name in TEXTS},
@@ -252,6 +253,19 @@ def _dates_at(dates: pd.Index, offsets: np.ndarray) -> pd.Index:
     return (dates if isinstance(dates, pd.DatetimeIndex) else dates.astype(float)).where(known)
 
 
+def _too_late(decision: Decision) -> np.ndarray:
+    """Return how much of the open orders is of no help, because the stock runs out before they come.
+
+    A policy adds that to the demand which the order must meet. The list keeps to the demand that is expected.
+    """
+    end = decision.arrival + decision.cover
+    is_within = decision.stock.arrivals[:, decision.arrival + 1 : end].any(axis=1)
+    expected = decision.means[:, :end].sum(axis=1)
+    excess = decision.demand + decision.short_before * ~decision.terms.backorders - expected
+    has_dates = np.isscalar(decision.supplier_share)  # With uncertain deliveries the cover has no fixed end.
+    return np.where(is_within & has_dates & (excess > _NOISE * expected), excess, 0)
+
+
 def _arithmetic(decision: Decision, rounded: np.ndarray, orders: np.ndarray) -> dict[str, np.ndarray]:
     """Return columns that add up: order = max(demand + safety - stock - open orders, 0) + the last two.
 
@@ -262,12 +276,14 @@ def _arithmetic(decision: Decision, rounded: np.ndarray, orders: np.ndarray) -> 
     def tidy(values: np.ndarray) -> np.ndarray:
         return np.where(decision.terms.fault == "", np.rint(values * scale) / scale + 0, np.nan)
 
+    too_late = _too_late(decision)
+    level = decision.level - too_late
     demand, stock, incoming = map(
-        tidy, (decision.demand, decision.stock_counted, decision.open_orders_counted)
+        tidy, (decision.demand - too_late, decision.stock_counted, decision.open_orders_counted)
     )
-    safety = tidy(decision.level - demand)
+    safety = tidy(level - demand)
     allowed = np.minimum(decision.wanted, decision.room)
-    adjustment = tidy(allowed - (decision.level - decision.position).clip(0) + orders - rounded)
+    adjustment = tidy(allowed - (level - decision.position).clip(0) + orders - rounded)
     return {
         "demand_to_cover": demand,
         "safety_stock": safety,

@@ -83,6 +83,8 @@ def _adjustment(line: Line) -> str:
         return f"to order less often, at {amount(line['fixed_cost'])} an order"
     if line["order"] == 0 and not math.isnan(point := line.get("reorder_point", math.nan)):
         return f"no order is due until the stock and open orders fall to {rounded(point)}"
+    if line["adjustment"] > 0 and "bring forward" in line["note"]:
+        return "to last until an open order comes"
     return "see the note" * bool(line["note"])
 
 

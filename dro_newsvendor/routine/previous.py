@@ -101,7 +101,7 @@ def _reason(order: float, earlier: float, moves: np.ndarray, by_hand: float) -> 
         (sign * move, f"{about(move)} {'more' if move > 0 else 'less'} {what}")
         for (sign, what), move in zip(_PARTS.values(), moves, strict=False)
     ]
-    causes.append((moves[-1], f"{compared(moves[-1], 'less')} for a budget, minimum or batch"))
+    causes.append((moves[-1], f"{compared(moves[-1], 'less')} for a budget, minimum, batch or wait"))
     causes.append((-by_hand, f"you had {'added' if by_hand > 0 else 'taken off'} {about(by_hand)}"))
     causes = sorted((cause for cause in causes if abs(cause[0]) > 1e-9), key=lambda cause: -abs(cause[0]))
     least = _NAMED_SHARE * max([abs(step), *(abs(push) for push, _ in causes)])
@@ -109,4 +109,8 @@ def _reason(order: float, earlier: float, moves: np.ndarray, by_hand: float) -> 
     against = [words for push, words in causes if push * step < 0 and abs(push) >= least]
     said = " and ".join(named) or "rounding"
     said += f", though {' and '.join(against)}" * bool(against)
-    return f"{'up' if step > 0 else 'down'} from {earlier:,.10g}: {said}"
+    return f"{'up' if step > 0 else 'down'} from {_quantity(earlier)}: {said}"
+
+
+def _quantity(units: float) -> str:
+    return f"{round(units, 2):,.10g}" if units >= 1 else f"{units:.2g}"

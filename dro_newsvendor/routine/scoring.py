@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from dro_newsvendor.sales.calendar import period_label
 from dro_newsvendor.sales.options import counted
 
 _FIGURES = ("mean", "demand_to_cover", "short_before", "stock_counted", "open_orders_counted")
+_SHOWS_CLOSED_DAYS = 8  # So many periods tell on which weekdays there are none.
 _JUDGED_SHARE = 0.5  # A change is judged once this share of the time until the end of its cover has passed.
 
 
@@ -21,6 +23,7 @@ def outcome_of(before: pd.DataFrame, history: pd.DataFrame, dates: pd.Series) ->
     Where a part of either has passed, the same share of its forecast is set against the sales.
     """
     lines = before.reindex(columns=list(dict.fromkeys([*before, *_FIGURES])))
+    lines = lines.sort_values("date", kind="stable")
     clock = _clock(pd.Index(dates.unique()).sort_values())
     times = ["date", "arrival", "order_date", "covers_from", "covers_until"]
     timed = lines.filter(times).dropna(axis="columns", how="all").apply(clock)
@@ -70,10 +73,14 @@ def outcome_of(before: pd.DataFrame, history: pd.DataFrame, dates: pd.Series) ->
     in_wait, in_cover = until_cover - until_start, until_stop - until_cover
     wait_share, cover_share = passed(start, begins), passed(begins, stop)
     is_scored = is_sold & lines["mean"].notna() & (passed(start, stop) > 0) & (start >= periods[0])
+    # The covers of two suppliers may overlap, and the time that they share is scored once.
+    scored_until = stop.groupby(lines["item"]).cummax().groupby(lines["item"]).shift()
+    fresh = begins.clip(lower=scored_until.fillna(begins)).clip(upper=stop)
+    repeated = np.minimum(cover_share, ((fresh - begins) / (stop - begins)).fillna(0))
     return lines.assign(
         passed=passed(start, stop).where(is_scored),
-        forecast=(wait_share * waiting + cover_share * lines["mean"]).where(is_scored),
-        sold=(in_wait + in_cover).where(is_scored),
+        forecast=(wait_share * waiting + (cover_share - repeated) * lines["mean"]).where(is_scored),
+        sold=(in_wait + until_stop - total("demand", fresh)).where(is_scored),
         sold_out=total("stockout", stop) > total("stockout", start),
         wait_demand=in_wait + (1 - wait_share) * waiting + later_wait.clip(lower=0),
         cover_demand=in_cover + (1 - cover_share) * lines["mean"],
@@ -81,12 +88,21 @@ def outcome_of(before: pd.DataFrame, history: pd.DataFrame, dates: pd.Series) ->
 
 
 def _clock(periods: pd.Index) -> Callable[[pd.Series], pd.Series]:
-    """Return a function that turns periods into evenly spaced numbers. Months differ in their days."""
+    """Return a function that turns periods into evenly spaced numbers. It skips any closed weekdays."""
     if not isinstance(periods, pd.DatetimeIndex):
         return lambda numbers: numbers.astype(float)
     if len(periods) > 1 and (gaps := periods.diff().dropna().days).min() >= 28 and (gaps % 7).any():
         return lambda dates: 12.0 * dates.dt.year + dates.dt.month
+    is_open = np.isin(np.arange(7), periods.day_of_week)
+    if len(periods) >= _SHOWS_CLOSED_DAYS and 1 < is_open.sum() < 7 and periods.is_normalized:
+        return partial(_open_days, first=periods[0], is_open=is_open)
     return lambda dates: (dates - periods[0]) / pd.Timedelta(minutes=1)
+
+
+def _open_days(dates: pd.Series, first: pd.Timestamp, is_open: np.ndarray) -> pd.Series:
+    days = dates.fillna(first).to_numpy("M8[D]")
+    counts = np.busday_count(np.datetime64(first, "D"), days, weekmask=is_open.tolist())
+    return pd.Series(counts, dates.index, float).where(dates.notna())
 
 
 def on_the_forecast(outcome: pd.DataFrame) -> Iterator[str]:

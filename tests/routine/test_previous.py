@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from dro_newsvendor import InputError
+from dro_newsvendor import InputError, plan_orders
 from dro_newsvendor.routine import with_previous
 
 DAYS = pd.date_range("2026-02-23", "2026-03-08")
@@ -44,6 +44,26 @@ def test_the_forecast_and_the_buyers_change_are_scored(order_list, last_week):
         "(56 expected, 63 sold).",
         "With your changes to 1 line, 9 fewer units were sold and 3 fewer were left over. That cost 17.70.",
     ]
+
+
+def test_closed_days_and_the_time_that_two_suppliers_share_are_not_expected_twice(order_list, last_week):
+    # Of rum's ten days of waiting eight are open, and five of those have passed.
+    result = with_previous(order_list("2026-03-09"), last_week, HISTORY[HISTORY["date"].dt.day_of_week < 5])
+    assert result.loc[1, ["previous_forecast", "previous_sales"]].tolist() == [20 * 5 / 8, 5]
+    day = pd.Timestamp("2026-03-06")
+    second = last_week[:1].assign(supplier="Acme", date=day, arrival=day, mean=24)
+    result = with_previous(order_list("2026-03-09"), pd.concat([last_week, second]), HISTORY)
+    assert result.loc[0, ["previous_forecast", "previous_sales"]].tolist() == [56, 63]
+
+
+def test_an_open_order_that_comes_too_late_adds_no_demand():
+    sales = pd.DataFrame({"item": "tea", "date": DAYS, "demand": 10})
+    stock = pd.DataFrame({"item": ["tea"], "on_hand": 20, "price": 5, "cost": 2, "holding_cost": 0.01})
+    due = pd.DataFrame({"item": ["tea"], "date": "2026-03-13", "quantity": 150})
+    plan = plan_orders(sales, items=stock, open_orders=due, lead_time=2, cover=7, forecast="history")
+    # Nine days sell 90. The stock lasts for two of them, and the 150 come after four.
+    shown = ["demand_to_cover", "safety_stock", "open_orders_counted", "adjustment", "order"]
+    assert plan.loc[0, shown].tolist() == [90, 0, 150, 20, 20]
 
 
 def test_this_weeks_own_list_is_compared_but_not_scored(order_list, last_week):
