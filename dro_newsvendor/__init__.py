@@ -67,6 +67,7 @@ if TYPE_CHECKING:
         read_open_orders,
         read_receipts,
         read_recipes,
+        read_series,
     )
 
 __all__ = [
@@ -128,6 +129,7 @@ __all__ = [
     "read_receipts",
     "read_recipes",
     "read_sales",
+    "read_series",
     "record_orders",
     "risk_averse_order",
     "robust_order",
@@ -172,7 +174,7 @@ _LAZY = {
     "output": "write_table",
     "sales": "SalesReading",
     "routine": "record_orders write_orders",
-    "tables": "read_booked read_items read_lots read_open_orders read_receipts read_recipes",
+    "tables": "read_booked read_items read_lots read_open_orders read_receipts read_recipes read_series",
 }
 
 if not TYPE_CHECKING:  # or a type checker would accept any misspelt name

@@ -18,7 +18,7 @@ from dro_newsvendor.panel.tables import steps_of
 from dro_newsvendor.sales.calendar import Calendar
 from dro_newsvendor.tables.rows import DUE_PREFIX, StockExport
 
-_AMOUNTS = ["on_hand", "reserved", "backlog", "on_order", "sold_since"]
+_AMOUNTS = ["on_hand", "reserved", "backlog", "on_order", "sold_since", "held"]
 _DATED = ["step", "quantity", "date", "ordered", "supplier"]
 _NONE_DATED = pd.DataFrame(np.zeros((0, len(_DATED))), columns=_DATED)
 _SOLD_SINCE = "counted earlier: {:g} have sold since the count of the stock, and are taken off it"
@@ -106,6 +106,8 @@ class StockRecords:
             since = pd.concat(panel.chunks.map(sold).gather())
             notes[_SOLD_SINCE] = since[since > 0]
             amounts = amounts.join(since[since > 0].rename("sold_since"), how="outer")
+        if "held" in tables[1]:
+            amounts = amounts.join(tables[1]["held"].groupby(level=0).sum(), how="outer")
         if bad_rows:
             texts = pd.concat(bad_rows).dropna().query("row_warning != ''")
             notes["bad row: {}"] = texts.groupby("item")["row_warning"].first()
@@ -137,7 +139,7 @@ class StockRecords:
         if self.amounts.empty and self.open_orders.empty and self.lots.empty and not self.notes:
             return StockPosition.unknown(len(labels))
         amounts = self.amounts.reindex(index=labels, columns=_AMOUNTS)
-        on_hand, reserved, backlog, on_order, sold_since = amounts.to_numpy(float).T
+        on_hand, reserved, backlog, on_order, sold_since, held = amounts.to_numpy(float).T
         steps, count = self.calendar.steps(dates), len(labels)
 
         def totals(rows: np.ndarray, quantities: np.ndarray) -> np.ndarray:
@@ -164,7 +166,10 @@ class StockRecords:
         periods = np.searchsorted(steps, last[dated], side="right") - 1 + (last[dated] > steps[-1])
         expiring = by_period(rows[dated], periods, quantities[dated])
         # Negative stock on hand is a booking error more often than a debt to a customer.
-        usable = np.maximum(np.nan_to_num(on_hand), in_lots) - expired
+        unheld = np.nan_to_num(on_hand) - (np.nan_to_num(held) - np.nan_to_num(reserved)).clip(0)
+        usable = (
+            np.maximum(unheld, in_lots) - expired
+        )  # The item table's total includes the lots that are held.
         promised = np.nan_to_num(reserved) * ("on_hand" in self.amounts or in_lots > 0) + np.nan_to_num(
             backlog
         )

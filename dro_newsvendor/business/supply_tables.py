@@ -11,7 +11,8 @@ from dro_newsvendor.panel.panel import DemandPanel
 from dro_newsvendor.panel.tables import for_each_item, steps_of
 from dro_newsvendor.sales.calendar import Calendar
 from dro_newsvendor.sales.keys import BETWEEN
-from dro_newsvendor.tables.recipes import per_unit
+from dro_newsvendor.sales.vocabulary import fold, mentions
+from dro_newsvendor.tables.recipes import per_unit, size_in
 from dro_newsvendor.tables.request import Request
 
 _RECEIPT = ["supplier", "ordered", "received", "quantity", "quantity_ordered", "promised"]
@@ -28,10 +29,20 @@ def usable_orders(orders: pd.DataFrame, items: pd.DataFrame, calendar: Calendar)
 
 def _units_in_pack(orders: pd.DataFrame, items: pd.DataFrame) -> np.ndarray:
     """Return the units of stock in the unit of each line, by the item table."""
-    own = items.reindex(index=orders["item"], columns=["unit", "conversion_factor", "pack_size"])
-    units = zip(orders["purchase_unit"], own["unit"], strict=True)
-    is_stock_unit = [unit.casefold() in ("", str(stocked).casefold()) for unit, stocked in units]
-    sizes = np.where(is_stock_unit, 1, own["conversion_factor"].fillna(own["pack_size"]))
+    own = items.reindex(
+        index=orders["item"], columns=["unit", "purchase_unit", "conversion_factor", "pack_size"]
+    )
+    stocked, bought = (own[name].astype(object).fillna("") for name in ("unit", "purchase_unit"))
+    sizes = own["conversion_factor"].fillna(own["pack_size"]).to_numpy(float, copy=True)
+    has_factor = (own["conversion_factor"] > 0).to_numpy()
+    for row, (unit, of_stock, of_purchase) in enumerate(
+        zip(orders["purchase_unit"], stocked, bought, strict=True)
+    ):
+        is_pack = mentions(unit, "packed") or (
+            has_factor[row] and (of_stock or fold(unit) == fold(of_purchase))
+        )
+        if not unit or (size := size_in(unit, of_stock)) or not is_pack:
+            sizes[row] = (unit and size) or 1
     if (unknown := ~(sizes > 0)).any():
         item, unit = orders.loc[unknown, ["item", "purchase_unit"]].iloc[0]
         raise InputError(

@@ -110,8 +110,6 @@ def _read(
         if (source := getattr(options, kind, None)) is not None:
             table = read_for(panel, reader, source, start=start, group=options.promise_by)
             account, table.attrs = table.attrs, {}
-            for problem in account["problems"]:
-                warnings.warn(problem, stacklevel=2)
             remarks += account["summary"] + account["remarks"]
             headers = account["headers"] if kind == "items" else headers
             ended += account.get("ended", ())

@@ -10,7 +10,7 @@ from dro_newsvendor.ambiguity.registry import FAMILIES
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.ordering.registry import CRITERIA
 from dro_newsvendor.sales import ReadOptions
-from dro_newsvendor.tables import FIELDS, parse_duration
+from dro_newsvendor.tables import FIELDS, READERS, parse_duration
 from dro_newsvendor.tables.request import PREFIXES
 from dro_newsvendor.tables.request import SHARED as SHARED_BY_TABLES
 
@@ -194,7 +194,7 @@ ITEM_READING = (
     *(
         Option(
             f"{prefix.replace('-', '_')}_{noun}",
-            help.format(kind.replace("_", "-")),
+            help.format(kind.replace("_", "-").replace("forecasts", "forecast")),
             metavar=metavar,
             several=True,
         )
@@ -283,7 +283,7 @@ CHECK = (
 )
 
 #: The options, besides the sales, that name a file to read.
-INPUT_FILES = (*PREFIXES, "sent", "forecast", "drivers", "adjustments", "in_stock")
+INPUT_FILES = (*READERS, "sent", "forecast", "drivers", "adjustments", "in_stock")
 
 
 def chosen(settings: Settings, *options: Option) -> Settings:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import pandas as pd
 
 from dro_newsvendor.cli.options import Settings
@@ -12,8 +14,6 @@ from dro_newsvendor.sales import SalesReading
 from dro_newsvendor.sales.files.sources import expanded
 from dro_newsvendor.tables import READERS, read_series
 from dro_newsvendor.tables.request import PREFIXES, SHARED
-
-_SERIES = {"drivers": "drivers", "adjustments": "adjustments", "forecast": "forecasts"}
 
 
 def read_tables(
@@ -29,12 +29,12 @@ def read_tables(
         shared |= {
             "keys": keys or history.attrs[SOURCE].get("item"),
             "sold": history["item"].unique(),
-            "zone": calendar.zone,
+            "calendar": calendar,
         }
         shared["start"] = calendar.first_days(calendar.following(1, settings.get("start")))[0]
     tables = {}
     for kind, prefix in PREFIXES.items():
-        own = prefix.replace("-", "_")
+        own, name = prefix.replace("-", "_"), kind.replace("forecasts", "forecast")
         columns = _pairs(settings, f"{own}_column") | (
             {"item": [settings[f"{own}_key"]]} if f"{own}_key" in settings else {}
         )
@@ -43,9 +43,13 @@ def read_tables(
                 f"The sales are keyed by {' and '.join(keys)}. Name each of these, as in --{prefix}-column "
                 f"{keys[-1]}=HEADER."
             )
-        if kind in settings:
-            tables[kind] = READERS[kind](
-                settings[kind],
+        is_file = name in settings and (
+            kind in READERS
+            or (settings[name] not in ("auto", "history") and expanded(settings[name]).exists())
+        )
+        if is_file:
+            tables[name] = READERS.get(kind, partial(read_series, kind))(
+                settings[name],
                 columns=columns,
                 sheet=settings.get(f"{own}_sheet"),
                 group=settings.get("promise_by"),
@@ -55,13 +59,6 @@ def read_tables(
             raise InputError(
                 f"--{min(named).replace('_', '-')} is about the item table. Give one with --items."
             )
-    for name, kind in _SERIES.items():
-        if (
-            name in settings
-            and settings[name] not in ("auto", "history")
-            and expanded(settings[name]).exists()
-        ):
-            tables[name] = read_series(kind, settings[name], **shared)
     return tables
 
 

@@ -173,9 +173,10 @@ def _listed(
     columns = {
         name.replace("=", " "): table[name].fillna(0).to_numpy(float)
         for name in table[names].select_dtypes("number")
-        if not meaning(name).has("price") or meaning(name).has("derived")
+        if not meaning(name).has("price", "cost", "forecast", "id") or meaning(name).has("derived")
     }
     texts = [name for name in names if table[name].dtype.kind not in "biuf"]
+    texts = [name for name in texts if not meaning(name, True).has("owner", "party", "note")]
     if (
         texts
         and 1 < table[texts[0]].nunique() <= min(_MOST_CATEGORIES, len(table) / 2)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Collection
 from typing import Any
 
@@ -21,7 +22,10 @@ def read_for(
 ) -> pd.DataFrame:
     """Read a table whose items are named as in the panel."""
     keys = list(panel.keys) or panel.item_header or None
-    return reader(source, keys=keys, sold=panel.labels["item"], zone=panel.calendar.zone, **options)
+    table = reader(source, keys=keys, sold=panel.labels["item"], calendar=panel.calendar, **options)
+    for problem in table.attrs["problems"]:
+        warnings.warn(problem, stacklevel=2)
+    return table
 
 
 def positions(dates: Any, calendar: Calendar, periods: pd.Index) -> np.ndarray:

@@ -80,8 +80,7 @@ def _with_heads(lines: Table, heads: Table, log: Log) -> Table | None:
         key = heads.find(own.name) or next(iter(heads.ranked("order")), None) or heads.find("id")
         if key is None or not own.meaning.has("order") or len(key.text.values) < len(heads):
             continue
-        rows = pd.Index(key.text.values[key.text.codes]).get_indexer(own.text.values)[own.text.codes]
-        if (rows >= 0).mean() > 0.5:
+        if ((rows := own.rows_in(key)) >= 0).mean() > 0.5:
             if (orphans := (rows < 0) & ~own.blank).any():
                 raise lines.bad_cell(
                     own, orphans, f"is not in {heads.name}", "Export both for the same dates."

@@ -199,6 +199,10 @@ class Column:
             return replace(self, codes=codes)
         return replace(self, codes=narrow(np.cumsum(used) - 1, used.size)[codes], values=self.values[used])
 
+    def rows_in(self, key: Column) -> np.ndarray:
+        """Return for each row the row of `key`, whose cells are distinct, that has its cell, or -1."""
+        return pd.Index(key.text.values[key.text.codes]).get_indexer(self.text.values)[self.text.codes]
+
     def filled(self, rows: np.ndarray) -> Column:
         """Give each of the marked rows the cell of the last unmarked row above it."""
         return self.take(last_marked(~rows)) if rows.any() else self
@@ -253,6 +257,7 @@ class Table:
     assumptions: list[str] = field(default_factory=list)  # guesses made in decoding, for the headline
     guessed_encoding: str = ""  # the code page, where none was stated
     has_header: bool = True
+    hides_formats: bool = False  # whether a percentage, or a formula without its value, cannot be told
     across: Column | None = None  # in a table that was wide, the header above each quantity
     drivers: list[Column] = field(default_factory=list)  # kept apart, so that they get no other role
 

@@ -17,7 +17,7 @@ _SYMBOLS = str.maketrans({"#": " number ", "%": " percent ", **dict.fromkeys("�
 _UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
 _LINKS = ("", "s", "n", "en", "e")  # what German and Dutch put between the parts of a compound
 _SHORT_PARTS = ("nr", "no", "id", "vk", "ek")
-_LONGEST_PHRASE = 4
+_LONGEST_PHRASE = 5
 _LONGEST_HEADER = 120
 
 

@@ -13,7 +13,7 @@ from dro_newsvendor.sales.options import counted, listing
 from dro_newsvendor.sales.vocabulary import mentions
 from dro_newsvendor.tables.fields import FIELDS, TIMED
 from dro_newsvendor.tables.reading import Reading, as_they_are
-from dro_newsvendor.tables.request import PREFIXES, Doubt, Request
+from dro_newsvendor.tables.request import SERIES, Doubt, Request
 
 _LEFT_OUT = "left out"
 _ROWS = {"open_orders": "open order", "booked": "booked order", "recipes": "component"}
@@ -108,7 +108,7 @@ def _summary(reading: Reading) -> str:
     uses = {name: reading.uses[name] for name in reading.table.headers if name not in unused}
     used = ", ".join(use if name.lower() == use else f"{name!r} as {use}" for name, use in uses.items())
     count = len(set(reading["item"])) if kind == "items" else len(reading.table)
-    rows = counted(count, _ROWS.get(kind) or PREFIXES.get(kind, "row"))
+    rows = counted(count, "row" if kind in SERIES else _ROWS.get(kind, kind[:-1]))
     return f"Read {rows} from {reading.table.name}: {used}{f'; not used: {listing(unused)}' * bool(unused)}."
 
 
@@ -128,10 +128,9 @@ def stop_over(readings: list[Reading]) -> None:
         for doubt in reading.doubts
     ]:
         kind = readings[0].request.kind
-        how = f"In Python, these are arguments of dn.read_{kind}. A settings file keeps the flags' values."
-        raise Doubt(
-            "\n".join([*doubts, how] if kind in PREFIXES else doubts), "\n\n".join(map(_account, readings))
-        )
+        reader = f"read_series({kind!r}, ...)" if kind in SERIES else f"read_{kind}"
+        how = f"In Python, these are arguments of dn.{reader}. A settings file keeps the flags' values."
+        raise Doubt("\n".join([*doubts, how]), "\n\n".join(map(_account, readings)))
 
 
 def idle_fields(items: pd.DataFrame, headers: dict[str, str], stated: Collection[str]) -> Iterator[str]:

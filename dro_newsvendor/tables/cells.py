@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import calendar
+import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -14,26 +15,34 @@ from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales.calendar import WEEKDAYS, to_periods
 from dro_newsvendor.sales.cells.dates import read_periods
 from dro_newsvendor.sales.cells.numbers import boolean, number, read_numbers, unit_of
-from dro_newsvendor.sales.cells.spellings import NO_PERIOD, spelling
+from dro_newsvendor.sales.cells.spellings import NO_PERIOD, is_date, spelling
 from dro_newsvendor.sales.options import ReadOptions
 from dro_newsvendor.sales.table import Column, Table
-from dro_newsvendor.sales.vocabulary import fold, is_missing, known, meaning
+from dro_newsvendor.sales.vocabulary import fold, is_missing, known, meaning, words
 from dro_newsvendor.tables.durations import DAYS, duration_parts, parse_weekdays, time_unit
 from dro_newsvendor.tables.fields import DATED, TIMED, Field
 from dro_newsvendor.tables.request import Request
 
 _DASHES = ("-", "--", "\u2013", "\u2014")
 _NO_DATE = re.compile(r"(?<!\d)(9999|4712|2999|1899|1900|1753|0001|0000)(?!\d)")  # as systems write "none"
-_MONTH_AND_YEAR = re.compile(r"(0[1-9]|1[0-2])/([2-4]\d)")
+_MONTH_AND_YEAR = re.compile(r"^(0[1-9]|1[0-2])/([2-4]\d)$")
 _COUNT_IN_PACK = re.compile(
-    r"(\d+) ?[x*\u00d7/] ?\d.*|\d.*\D ?[x*\u00d7] ?(\d+)"  # as in "12 x 500ml" and "500ml x 12"
-    r"|\D*?(\d+)\W*(?:pcs?|pieces|units|ea|stk|pk|pack|ct|er)?\W*",  # as in "Box of 12" and "6-pack"
+    r"((?:\d+ ?[x*\u00d7] ?)+\d+)"  # as in "1 x 24"
+    r"|((?:\d+ ?[x*\u00d7] ?)*\d+) ?[x*\u00d7/] ?\d.*|\d.*\D ?[x*\u00d7] ?(\d+)"  # "12 x 500ml", "500ml x 12"
+    r"|\D*?(\d+)\W*(?:pcs?|pieces|units|ea|stk|pk|pack|ct|er|cs|case|box)?\W*",  # "Box of 12", "6-pack"
     re.IGNORECASE,
 )
+_TICKS = "xX*\u2713\u2714\u2611\u2705"
+_LETTERS = {"E": "1", "C": "100", "M": "1000"}  # as price lists say each, hundred and thousand
 _STAMPED = re.compile(r"^\d{4}-\d\d-\d\d[T ]\d\d:[\d:.]+(Z|[-+]\d\d:?\d\d)$")
-_CODED_DATE = re.compile(r"4[2-9]\d{3}|20[1-4]\d[01]\d[0-3]\d")  # a spreadsheet's number, or 20260316
+_CODED_DATE = re.compile(r"4[2-9]\d{3}|20[1-4]\d[01]\d(?:[0-3]\d)?")  # a spreadsheet's number, or 20260316
 _FIGURE = re.compile(r"\d")
-_CONTENTS = ("kg", "g", "lb", "lbs", "oz", "l", "ml", "cl", "m")
+#: The quantity from which a price holds, as in "10-49" and ">= 50", or a rank such as "2nd".
+BOUND = re.compile(
+    r"(?i)(?:[>\u2265]=?|from|ab)? ?(\d[\d.,]*) ?"
+    r"(?:\+|(?:[-\u2013]|to|bis) ?[\d.,]+|or more|and up|st|nd|rd|th)?"
+)
+CONTENTS = ("kg", "g", "lb", "lbs", "oz", "l", "ml", "cl", "m")
 
 
 def is_blank(cell: str) -> bool:
@@ -55,7 +64,7 @@ def holds(column: Column, test: Callable[[str], object], share: float = 0.5) -> 
 
 
 def is_flag(column: Column) -> bool:
-    return holds(column, lambda cell: boolean(cell) is not None, 0.9)
+    return holds(column, lambda cell: boolean(cell) is not None or cell == "*", 0.9)
 
 
 def has_dates(column: Column) -> bool:
@@ -63,7 +72,15 @@ def has_dates(column: Column) -> bool:
 
     def is_dated(cell: str) -> bool:
         found = None if number(cell) else spelling(cell)
-        return bool(found and (found.year or found.is_dated or found.kind in ("day", "numeric")))
+        return bool(
+            found
+            and (
+                found.year
+                or found.is_dated
+                or found.kind in ("day", "numeric")
+                or (found.kind == "week" and " " in cell)
+            )
+        )
 
     return column.values.dtype.kind == "M" or holds(column, is_dated, 0.3)
 
@@ -75,8 +92,12 @@ def is_in_packs(cell: str) -> bool:
 
 def count_in_pack(cell: str) -> str:
     """Return the number of units that the name of a pack states, or an empty text."""
-    match = _COUNT_IN_PACK.fullmatch(cell)
-    return next(filter(None, match.groups())) if match else "1" * (fold(cell) in known("units"))
+    *count, unit = words(cell) or [""]
+    if unit in known("dozen") and "".join(count or "1").isdecimal() and len(count) < 2:
+        return str(12 * int("".join(count) or 1))
+    if match := _COUNT_IN_PACK.fullmatch(cell):
+        return str(math.prod(map(int, re.findall(r"\d{1,9}", next(filter(None, match.groups()))))))
+    return "1" * (fold(cell) in known("units"))
 
 
 def sizes_of_packs(units: np.ndarray) -> np.ndarray:
@@ -94,10 +115,16 @@ def fits(column: Column, wanted: Field, table: Table, is_dated: bool = False) ->
         numbered &= not says.has("quantity", "received") or fold(column.name) == wanted.name
         is_coded = holds(column, _CODED_DATE.fullmatch) and not says.has("quantity")
         return has_dates(column) or says.has("date") or is_coded or (numbered and holds(column, spelling))
-    if wanted.kind == "flag":  # Zeros and ones are a quantity where the header allows one.
-        return is_flag(column) and not (
-            says.concepts in ({"backlog"}, {"received"}, {"open"}) and holds(column, number)
+    if wanted.kind == "mark" and not is_flag(column):  # A reason or a date marks only some of the rows.
+        is_unmarked = column.where(lambda cell: boolean(cell) is False or _NO_DATE.search(cell))
+        return (
+            not holds(column, number)
+            and (is_unmarked.any() or has_dates(column))
+            and not says.has("received")
         )
+    if wanted.kind in ("flag", "mark"):  # Zeros and ones are a quantity where the header allows one.
+        is_count = says.concepts in ({"backlog"}, {"received"}, {"open"}) and holds(column, number)
+        return is_flag(column) and not is_count
     if wanted.kind in ("word", "weekdays"):
         return not holds(column, number) or (wanted.name == "status" and not is_flag(column))
     if wanted.kind == "text":
@@ -105,7 +132,13 @@ def fits(column: Column, wanted: Field, table: Table, is_dated: bool = False) ->
     if says.has("date") and not says.has("until"):  # "Received to date" is a quantity.
         return False
     is_time = wanted.kind in TIMED and holds(column, duration_parts, 0)
-    return is_time or (holds(column, _FIGURE.search, 0) and (wanted.kind == "pack" or not has_dates(column)))
+    if wanted.name == "price_unit":
+        return holds(column, lambda cell: count_in_pack(cell) or cell in _LETTERS, 0.9)
+    if wanted.name == "cancelled_quantity":  # Or else the cells are reasons, such as Z1.
+        return holds(column, number) and (says.has("quantity") or not is_flag(column))
+    return is_time or (
+        holds(column, _FIGURE.search, 0) and (wanted.kind in ("pack", "bound") or not has_dates(column))
+    )
 
 
 @dataclass
@@ -131,22 +164,47 @@ def read_cells(table: Table, column: Column, wanted: Field, request: Request) ->
     if kind == "weekdays":
         days = texts(column.map(_weekdays))
         return Cells(days).refuse(days == "?", "names no weekdays", 'Name the weekdays, as in "Mon, Thu".')
-    if kind == "flag":
+    if kind == "mark" and has_dates(column):  # It holds from that day on.
+        dates = pd.Series(_dates(table, column, "date", options).values)
+        return Cells(
+            1.0 * (dates <= request.first_day if dates.dtype.kind == "M" else dates.notna()).to_numpy()
+        )
+    if kind in ("flag", "mark"):
         flags = Cells(np.where(column.where(is_blank), np.nan, column.where(boolean)))
         unclear = column.where(lambda cell: boolean(cell) is None and not is_blank(cell))
-        if wanted.name in request.columns:  # Under a header that is stated to be a flag, any mark is a yes.
-            return Cells(np.where(unclear, 1, flags.values))
+        is_marked = kind == "mark" and column.name != wanted.name  # Any reason is a yes.
+        is_ticked = column.mostly(lambda cell: len(cell) == 1 and cell in _TICKS, 0.99)  # A blank is no.
+        if is_marked or is_ticked or wanted.name in request.columns:
+            return Cells(
+                np.where(
+                    unclear, 1, np.nan_to_num(flags.values) if is_ticked or unclear.any() else flags.values
+                )
+            )
         return flags.refuse(unclear, "is neither yes nor no", "Write yes or no, or 1 or 0.")
     if kind in DATED:
-        return _dates(table, _in_zone(column, request.zone), kind, options)
+        cells = _dates(table, _in_zone(column, request.zone), kind, options)
+        if (
+            isinstance(request.start, pd.Timestamp)
+            and cells.values.dtype.kind != "M"
+            and has_dates(column)
+            and not np.isnan(cells.values).all()
+        ):
+            cure = f"State that of the first date, as in {request.answer('year', request.start.year)}."
+            raise table.bad_cell(column, ~column.blank, "has no year", cure)
+        return cells
     beside: dict[str, np.ndarray] = {}
     if kind in TIMED:
         column, beside = _without_time_units(table, column, options)
     if kind in ("pack", "measured") and column.values.dtype == object:
-        beside["measure"] = texts(column.map(lambda cell: unit_of(cell) * (unit_of(cell) in _CONTENTS)))
+        beside["measure"] = texts(column.map(lambda cell: unit_of(cell) * (unit_of(cell) in CONTENTS)))
+    if kind == "pack" and column.values.dtype == object:
+        letters = _LETTERS if wanted.name == "price_unit" else {}
+        is_plain = lambda cell: number(cell) and not known("dozen").intersection(words(cell))  # noqa: E731
         column = column.map(
-            lambda cell: cell if number(cell) or kind != "pack" else count_in_pack(cell) or cell
+            lambda cell: cell if is_plain(cell) else count_in_pack(cell) or letters.get(cell, cell)
         )
+    if kind == "bound":
+        column = column.map(lambda cell: bound[1] if (bound := BOUND.fullmatch(cell)) else cell)
     cells = _numbers(table, column, wanted, options)
     cells.beside |= beside
     return cells
@@ -186,7 +244,7 @@ def _without_time_units(
     table: Table, column: Column, options: ReadOptions
 ) -> tuple[Column, dict[str, np.ndarray]]:
     """Return the amounts, and beside them the units and the high ends of ranges."""
-    header = time_unit(column.name)
+    header = time_unit(column.name) or time_unit("".join(re.findall(r"[(\[](\w+)[)\]]$", column.name)))
     if column.values.dtype != object:
         return column, {"unit": np.full(len(table), header, object)}
 
@@ -232,7 +290,8 @@ def _dates(table: Table, column: Column, kind: str, options: ReadOptions) -> Cel
         read = column.map(
             lambda cell: "" if is_blank(cell) or (len(cell) > 7 and _NO_DATE.search(cell)) else cell
         )
-        read = read.map(_month_end) if kind.startswith("last") else read
+        is_mixed = kind == "date" and holds(read, is_date, 0)  # What is due in a month may come at its end.
+        read = read.map(_month_end) if kind.startswith("last") or is_mixed else read
         blank = read.blank
     if blank.all():
         return Cells(np.full(len(table), np.nan))
@@ -249,7 +308,7 @@ def _dates(table: Table, column: Column, kind: str, options: ReadOptions) -> Cel
 
 def _month_end(cell: str) -> str:
     """What lasts until a month lasts until its last day."""
-    found = spelling(_MONTH_AND_YEAR.sub(r"\1/20\2", cell) if len(cell) == 5 else cell)
+    found = spelling(re.sub(r"^(20[1-4]\d)(0[1-9]|1[0-2])$", r"\2/\1", _MONTH_AND_YEAR.sub(r"\1/20\2", cell)))
     if found is None or found.kind != "month" or not found.year or not 1 <= found.parts[0] <= 12:
         return cell
     return f"{found.year}-{found.parts[0]:02}-{calendar.monthrange(found.year, found.parts[0])[1]}"

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from dro_newsvendor.sales.vocabulary import fold, known, words
+from dro_newsvendor.sales.vocabulary import fold, known
 from dro_newsvendor.tables.cells import in_days, texts
 from dro_newsvendor.tables.durations import DAYS
 from dro_newsvendor.tables.reading import Reading, about, says
-from dro_newsvendor.tables.stock import holds_stock, is_known
+from dro_newsvendor.tables.statuses import ITEM, OFFER, ruled_out, status_columns
+from dro_newsvendor.tables.stock import holds_stock
 
 _HOUR = 3600
 
@@ -22,8 +23,11 @@ def drop_zeros_for_blanks(reading: Reading) -> None:
         if (reading[name] == 0).any() and not reading.amounts(name).any() and not is_free:
             reading[name] = np.full(len(reading), np.nan)
             reading.remarks.append(f"{reading.header(name)!r} holds only zeros, so it is read as blank.")
-    for name in ("maximum_stock", "maximum_order", "shelf_life"):
-        if name in reading and reading.header(name) != name:
+    for name in ("maximum_stock", "maximum_order", "shelf_life", "pack_size"):
+        is_own = reading.header(name) == name or (
+            name == "pack_size" and "pack" in fold(reading.header(name))
+        )
+        if name in reading and not is_own:
             reading[name] = np.where(reading[name] == 0, np.nan, reading[name])
 
 
@@ -70,6 +74,11 @@ def settle_holding(reading: Reading) -> None:
     )
     marked = reading["holding_cost percent"].astype(bool)
     if not (shares := marked | about(column, "percent rate")).any():
+        is_small = 0 < np.nanmax(amounts, initial=0) < 1 and not reading.is_stated("holding_cost")
+        if reading.table.hides_formats and is_small:
+            reading.ask(
+                [column], "may be shown as percentages in its workbook", "holding_rate", "holding_cost"
+            )
         return
     is_yearly = np.isin(units, ("", "year"))
     in_points = marked | (amounts >= 1).any() | (about(column, "percent") & ~is_yearly)
@@ -93,29 +102,28 @@ def settle_service_level(reading: Reading) -> None:
 
 def settle_status(reading: Reading) -> None:
     """Leave in `discontinued` whether any column says that the row's item or offer is not bought."""
-    request, of_stock = reading.request, reading.has_parts or "lot" in reading.values
-
-    def ends_buying(cell: str) -> bool:
-        if request.keeps(cell) or (of_stock and (request.drops(cell) or fold(cell) in known("held"))):
-            return False
-        said = {fold(cell), *words(cell)[:1]}
-        return request.drops(cell) or not said.isdisjoint(known("discontinued") | known("unstocked"))
-
+    of_stock = reading.has_parts or "lot" in reading.values
     flags = {"discontinued": reading["discontinued"], "active": 1 - reading["active"]}
     flags |= {} if holds_stock(reading) else {"on_hold": reading["on_hold"]}
     signs = [sign for name, sign in flags.items() if name in reading]
-    for column in reading.columns.get("status", ()):
-        signs.append(1.0 * column.where(ends_buying))
-        if not of_stock and reading.varies(column):
-            unknown = [cell for cell in dict.fromkeys(texts(column)) if cell and not is_known(cell, reading)]
-            reading.ask_about_words(column, unknown, "Can an offer be taken")
     for column in reading.free():
         if about(column, "type") and says(column).concepts <= {"type", "product", "stock"}:
-            unstocked = column.where(lambda cell: fold(cell) in known("unstocked") and ends_buying(cell))
+            unstocked = column.where(
+                lambda cell: fold(cell) in known("unstocked") and not reading.request.keeps(cell)
+            )
             reading.uses |= {column.name: "whether the item is stocked"} if unstocked.any() else {}
             signs += [1.0 * unstocked] * bool(unstocked.any())
+    offers = status_columns(reading, OFFER, "lot") if reading.varies(reading.column("supplier")) else ()
+    for column in dict.fromkeys((*offers, *status_columns(reading, ITEM))):
+        sense = OFFER if not of_stock and reading.varies(column) else ITEM
+        is_of_stock = (
+            column.where(lambda cell: fold(cell) in known("held") or reading.request.drops(cell)) & of_stock
+        )
+        signs.append(1.0 * (ruled_out(reading, column, sense, ~is_of_stock) & ~is_of_stock))
     if signs:
-        reading["discontinued"] = np.fmax.reduce(signs)
+        reading["discontinued"] = (
+            np.nan_to_num(np.fmax.reduce(signs)) if "supplier" in reading else np.fmax.reduce(signs)
+        )
 
 
 def settle_successors(reading: Reading) -> None:

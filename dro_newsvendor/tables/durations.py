@@ -17,13 +17,14 @@ import pandas as pd
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales.calendar import DAYS_IN, WEEKDAYS
 from dro_newsvendor.sales.table import cell_text
-from dro_newsvendor.sales.vocabulary import fold, known, meaning, words
+from dro_newsvendor.sales.vocabulary import entries, fold, known, meaning, words
 
 #: The days in each unit that a table may use. Five working days make a week.
 DAYS = {**DAYS_IN, "working day": 7 / 5, "minute": 1 / 1440, "second": 1 / 86_400}
 _SHORT_UNITS = {"h": "hour", "d": "day", "wd": "working day", "w": "week", "m": "month", "mo": "month"}
 _AMOUNT = r"(\d[\d.,]*%?)\s*"
 _DURATION = re.compile(rf"[~$€£ ]*(?:{_AMOUNT}([^\W\d]*?)\s*(?:[-\u2013]|to|bis|à|a|tot)\s*)?{_AMOUNT}(\D*)")
+_ROUGHLY = re.compile(r"(?i)^(about|approx\w*|around|ca|circa|etwa|environ|within)\.? ?| ARO$")
 _AS_PROGRAMS_WRITE = re.compile(r"P[\dT][\dDWTHMS.]+|(\d+ days?,? )?\d+:\d\d:\d\d")
 _LINKING_WORDS = ("and", "und", "et", "y", "en", "e", "feira", "every", "day")
 
@@ -49,6 +50,10 @@ def duration_parts(text: str) -> tuple[str, str, str] | None:
     if _AS_PROGRAMS_WRITE.fullmatch(text):
         with contextlib.suppress(ValueError):
             text = cell_text(pd.Timedelta(text))
+    text = _ROUGHLY.sub("", text).strip("<>")
+    numerals, first = entries("numerals"), text.partition(" ")[0]
+    if first.lower() in numerals:
+        text = text.replace(first, str(numerals.index(first.lower()) + 1), 1)
     if not (match := _DURATION.fullmatch(text)):
         return None
     low, low_unit, high, rest = match.groups()

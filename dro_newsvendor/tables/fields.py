@@ -6,36 +6,17 @@ import tomllib
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
+from typing import Any
 
 from dro_newsvendor.sales.vocabulary import Meaning, fold
 
+_DECLARED = tomllib.loads(files(__package__).joinpath("fields.toml").read_text("utf-8"))
 #: The kinds of field that have a unit of time, which stands beside them in ``<field>_unit``.
 TIMED = ("duration", "rate")
 DATED = ("date", "last_date", "time", "last_time")
 WORDED = ("text", "word", "weekdays")
 _TIME_UNITS = frozenset({"day", "week", "month", "year", "hour", "minute", "second", "period", "working"})
-# A header with one of these concepts is about something else, unless the field's own words have it.
-_ASIDE = frozenset(
-    {"money", "value", "price", "cost", "tax", "weight", "measure", "percent", "rate", "total", "derived"}
-    | {"sales", "sold", "demand", "forecast", "returned", "waste", "loss", "stockout", "produced", "made"}
-    | {"last", "opening", "average", "minimum", "maximum", "target", "level", "safety", "order", "party"}
-    | {
-        "id",
-        "number",
-        "code",
-        "barcode",
-        "sku",
-        "category",
-        "other",
-        "promotion",
-        "reorder",
-        "movement",
-        "uplift",
-        "invoice",
-        "original",
-        *_TIME_UNITS,
-    }
-)
+_ASIDE = _TIME_UNITS | set(_DECLARED.pop("aside").split())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +29,7 @@ class Field:
     headers: str = ""
     also: str = ""
     doubt: str = ""
+    guess: str = ""
     several: str = ""
     flag: str = ""
     inner: bool = False
@@ -64,9 +46,8 @@ class Field:
 
     def resembles(self, says: Meaning) -> bool:
         """Say whether a header has the field's words among others that do not explain it."""
-        own = frozenset().union(*(allowed for _, allowed in _rules(self)))
-        named = any(set(rule.split()) <= says.concepts for rule in self.doubt.split(", ") if rule)
-        return named and says.concepts.isdisjoint(_ASIDE - own)
+        others = says.concepts.intersection(_ASIDE).difference(*(allowed for _, allowed in _rules(self)))
+        return any(others <= set(rule.split()) <= says.concepts for rule in self.doubt.split(", ") if rule)
 
 
 def is_aside(says: Meaning) -> bool:
@@ -83,8 +64,7 @@ def _rules(field: Field) -> list[tuple[frozenset[str], frozenset[str]]]:
     return [(needed, needed if exact else needed | also) for needed, exact in rules]
 
 
-def _declared() -> dict[str, dict[str, Field]]:
-    tables = tomllib.loads(files(__package__).joinpath("fields.toml").read_text("utf-8"))
+def _declared(tables: dict[str, Any]) -> dict[str, dict[str, Field]]:
     for entry in (entry for table in tables.values() for entry in table.values() if "like" in entry):
         table, name = entry.pop("like").split(".")
         entry.update(tables[table][name] | entry)
@@ -96,4 +76,4 @@ def _declared() -> dict[str, dict[str, Field]]:
 
 
 #: The fields of each kind of table, by name.
-FIELDS = _declared()
+FIELDS = _declared(_DECLARED)

@@ -16,13 +16,16 @@ from dro_newsvendor.sales.table import Column
 from dro_newsvendor.sales.vocabulary import fold, meaning
 from dro_newsvendor.tables import conventions
 from dro_newsvendor.tables.account import frame_of, stop_over
-from dro_newsvendor.tables.cells import has_dates, holds, texts
-from dro_newsvendor.tables.offers import in_one_currency, recognise_offers, settle_offers, unfold_breaks
+from dro_newsvendor.tables.cells import BOUND, has_dates, holds, texts
+from dro_newsvendor.tables.matching import is_stock_flag
+from dro_newsvendor.tables.offers import in_one_currency, recognise_offers, settle_offers
+from dro_newsvendor.tables.questions import is_recent
 from dro_newsvendor.tables.reader import read
 from dro_newsvendor.tables.reading import Reading, about, says
 from dro_newsvendor.tables.request import Request
 from dro_newsvendor.tables.rows import DUE_PREFIX, with_contradictions
-from dro_newsvendor.tables.stock import settle_free_stock, settle_stock
+from dro_newsvendor.tables.shapes import unfold_dates, unfold_offers, with_date_of_title
+from dro_newsvendor.tables.stock import count_once, settle_free_stock, settle_stock
 
 _PERIOD_AHEAD = re.compile(r"(?i)(?<![a-z])(week|wk|w|day|d|month|m|period|t)[ _+]*(\d{1,2})(?!\d)")
 _UNIT_BY_INITIAL = {"w": "week", "d": "day", "m": "month", "p": "period", "t": "period"}
@@ -64,7 +67,8 @@ def read_items(
     **options
         ``aliases`` maps the table's names of items to those in the sales, and ``rates`` maps currencies to
         their worth in the main one. ``keep`` and ``drop`` list statuses and places whose rows do and do not
-        count. ``only``, ``decimal``, ``date_order``, ``separator``, ``encoding``, ``sheet`` and
+        count. ``start`` is the plan's first day, by default today, for columns such as "Days to expiry".
+        ``only``, ``decimal``, ``date_order``, ``separator``, ``encoding``, ``sheet`` and
         ``header_row`` are as for :func:`read_sales`.
 
     Raises
@@ -81,8 +85,17 @@ def read_items(
     00417    4.2   1.5
     """
     request = Request.of("items", keys=keys, columns=columns, sold=sold, **options)
-    settle = partial(_settle, beside_others=isinstance(source, list | tuple) and len(source) > 1)
-    readings = read(source, request, prepare=_prepare, complete=_complete, settle=settle)
+    several = isinstance(source, list | tuple) and len(source) > 1
+    complete, settle = (partial(step, beside_others=several) for step in (_complete, _settle))
+    readings = read(
+        source,
+        request,
+        prepare=_prepare,
+        complete=complete,
+        settle=settle,
+        replace_tables=lambda tables: list(map(with_date_of_title, tables)),
+    )
+    count_once(readings)
     in_one_currency(readings)
     stop_over(readings)
     items = with_contradictions(frame_of(readings, request), readings)
@@ -97,7 +110,8 @@ def read_items(
 
 def _prepare(reading: Reading) -> None:
     """Find the columns that come in families, and set aside those that only look like a field."""
-    unfold_breaks(reading)
+    unfold_offers(reading)
+    unfold_dates(reading, "on_hand", "counted_on")
     _unfold_stores(reading)
     _set_aside_levels(reading)
     for column in () if reading.is_stated("on_order") else reading.free():
@@ -144,19 +158,30 @@ def _set_aside_levels(reading: Reading) -> None:
             )
 
 
-def _complete(reading: Reading) -> None:
+def _complete(reading: Reading, beside_others: bool) -> None:
     """Give a bare "Quantity", "Date" or "Factor" the meaning that the other columns suggest."""
+    has_bare = any(says(column).concepts == {"quantity"} for column in reading.free())
+    if has_bare and is_stock_flag(reading.column("on_hand")) and not reading.is_stated("on_hand"):
+        reading.release("on_hand", "it only says whether there is any")
     for column in sorted(reading.free(), key=has_dates):
         meanings = _in_context(column, reading) if says(column).is_plain else {}
         if name := next((name for name, fits in meanings.items() if fits and reading.lacks(name)), None):
             reading.take(name, column)
-    numeric = [column for column in reading.free() if holds(column, number)]
+    places = [
+        c
+        for c in reading.columns.get("stock_location", ())
+        if len(says(c).concepts) == 1 and holds(c, number)
+    ]
     if (
-        reading.columns.keys() <= {"description"}
-        and reading.free()
-        and not any(says(c).concepts for c in numeric)
+        len(places) > 1
+        and reading.lacks("on_hand")
+        and not reading.repeats()
+        and not reading.is_stated("stock_location")
     ):
-        example = reading.request.column(on_hand="+".join(c.name for c in numeric) or "HEADER")
+        reading.ask(places, "may be the stock in each place", ("on_hand", places), ("stock_location", places))
+    is_mute = reading.columns.keys() <= {"description"} and not any(holds(c, number) for c in reading.free())
+    if is_mute and reading.free() and not beside_others:
+        example = reading.request.column(on_hand="HEADER")
         raise InputError(
             f"None of the columns {listing(reading.table.headers)} of {reading.table.name} says anything "
             f"about the items. Name the fields, as in {example}."
@@ -170,7 +195,9 @@ def _in_context(column: Column, reading: Reading) -> dict[str, bool]:
         return any(name in reading for name in names.split())
 
     said, repeats = says(column).concepts - {"total", "unit"}, reading.repeats("supplier")
-    if said in ({"quantity"}, {"count"}) and holds(column, number):
+    if said in ({"quantity"}, {"count"}) and holds(
+        column, lambda cell: number(cell) or BOUND.fullmatch(cell)
+    ):
         is_break = repeats and has("price cost") and not has("stock_location lot expires")
         is_stock = has("stock_location") or not (is_break or has("supplier available component due_date"))
         others = {
@@ -181,6 +208,9 @@ def _in_context(column: Column, reading: Reading) -> dict[str, bool]:
         return {"on_hand": has("lot expires") or is_stock} | others
     if said and said <= {"date", "week", "day", "time", "late", "from", "until"} and has_dates(column):
         is_count = has("on_hand") and not has("lot") and (repeats or len(column.days.values) == 1)
+        is_count |= (
+            has("on_hand") and not has("lot supplier") and said == {"date"} and is_recent(column, reading)
+        )
         is_offer = {name: has("supplier") and word in said for name, word in _VALIDITY.items()}
         return is_offer | {"counted_on": is_count and "from" not in said}
     return {

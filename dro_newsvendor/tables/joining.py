@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from difflib import SequenceMatcher
 from itertools import product
@@ -13,6 +14,7 @@ import pandas as pd
 
 _NOT_ASCII = re.compile(r"[^\0-\x7f]+")
 _CODE_AND_NAME = re.compile(r"^\[(.+?)\] .*")
+_CODE_IN_LABEL = re.compile(r"(\S*\d\S*?)(?: [-\u2013]|:| \(.*\)$) ?.*|.+(?:: ?(\S*\d\S*)| \((\S*\d\S*)\))")
 _LONG_WORD = re.compile(r"[a-z]{5,}")
 # A plural's ending, and punctuation unless it stands between figures.
 _MINOR = re.compile(r"(?<=[a-z]{3})s\b|(?<!\d)[^a-z\d]+|[^a-z\d]+(?!\d)")
@@ -24,16 +26,36 @@ def spelling(label: str) -> str:
     return _CODE_AND_NAME.sub(r"\1", label).casefold().lstrip("0")
 
 
+def spellings(label: str) -> list[str]:
+    """Return a label's spelling, and then those of the codes that it may hold, as "A10 - Mug" does."""
+    match = _CODE_IN_LABEL.fullmatch(label)
+    return [spelling(label), *(spelling(code) for code in (match.groups() if match else ()) if code)]
+
+
 def respelled(labels: Collection[str], sold: Collection[str]) -> dict[str, str]:
-    """Return the sales' spelling of each label that differs from it only in letter case or leading zeros."""
+    """Return the sales' spelling of each label that differs only in letter case, zeros or an added name."""
     if not (unsold := [label for label in labels if label and label not in sold]):
         return {}
-    spellings: dict[str, list[str]] = {}
+    names: dict[str, list[str]] = {}
     for name in sold:
-        spellings.setdefault(spelling(name), []).append(name)
-    found = {label: names[0] for label in unsold if len(names := spellings.get(spelling(label), [])) == 1}
+        names.setdefault(spelling(name), []).append(name)
+    # Beside plain codes, or where two labels hold one code, "A10 - Red" is a variant and not the item A10.
+    codes = Counter(
+        code for label in set(unsold) for code in spellings(label)[1:] if len(unsold) == len(labels)
+    )
+    forms = (
+        (label, form)
+        for label in unsold
+        for n, form in enumerate(spellings(label))
+        if not n or codes[form] == 1
+    )
+    found = {label: names[form][0] for label, form in reversed([*forms]) if len(names.get(form, ())) == 1}
     listed = set(labels)
-    return {old: new for old, new in found.items() if new not in listed or old.casefold() == new.casefold()}
+    return {
+        old: new
+        for old, new in reversed(found.items())
+        if new not in listed or old.casefold() == new.casefold()
+    }
 
 
 def nearly_equal(unsold: Collection[str], unlisted: Collection[str]) -> dict[str, str]:

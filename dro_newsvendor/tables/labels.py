@@ -10,6 +10,7 @@ import numpy as np
 
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales.cells.numbers import is_numeric
+from dro_newsvendor.sales.cleaning.fill_down import same_as_above
 from dro_newsvendor.sales.keys import (
     BETWEEN,
     already_joined,
@@ -22,14 +23,22 @@ from dro_newsvendor.sales.keys import (
 from dro_newsvendor.sales.layout.item_column import find_labels
 from dro_newsvendor.sales.options import NONE, counted
 from dro_newsvendor.sales.table import Column, joined
-from dro_newsvendor.sales.vocabulary import fold, known, meaning
+from dro_newsvendor.sales.vocabulary import fold, known, meaning, mentions
 from dro_newsvendor.tables.cells import is_blank
-from dro_newsvendor.tables.joining import nearly_equal, respelled, spelling
+from dro_newsvendor.tables.joining import nearly_equal, respelled, spelling, spellings
 from dro_newsvendor.tables.reading import Reading
-from dro_newsvendor.tables.request import PREFIXES
+from dro_newsvendor.tables.request import SERIES
 
 _SUBTOTAL = re.compile(r"(?i)(?:(?:sub)?total|summe)(?: for)?:? (.+)|(.+?) (?:- )?(?:(?:sub)?total|ergebnis)")
-_PARTS_OF_AN_ITEM = ("supplier", "lot", "stock_location", "price_break", "minimum_order", "component")
+_PARTS_OF_AN_ITEM = (
+    "supplier",
+    "lot",
+    "stock_location",
+    "price_break",
+    "minimum_order",
+    "component",
+    "purchase_order",
+)
 
 
 def take_keys(reading: Reading) -> None:
@@ -120,7 +129,7 @@ def _with_most(
         # Quantities can resemble numeric codes, so of numbers only those under an unknown header compete.
         if column in but or not (is_label or not (has_figures or column.meaning.is_plain)):
             return False, 0
-        found = len(spelled.intersection(map(spelling, column.text.values)))
+        found = len(spelled.intersection(form for cell in column.text.values for form in spellings(cell)))
         return is_label and found > 0, found
 
     best = max([*filter(None, guesses), *reading.free()] if sold else [], key=count, default=None)
@@ -131,14 +140,35 @@ def name_the_items(reading: Reading) -> None:
     """Give each row its `item`, and drop the rows that describe none."""
     request = reading.request
     if not reading.keys:
-        if request.kind in PREFIXES and not (request.kind == "receipts" and "supplier" in reading):
+        if request.kind not in SERIES and not (request.kind == "receipts" and "supplier" in reading):
             answer = request.column(item="HEADER")
             raise InputError(f"There is no item column in {reading.table.name}. Name it with {answer}.")
         return
+    if request.kind in ("drivers", "adjustments"):
+        _unfold_lists(reading)
     _drop_other_rows(reading)
-    reading.keys = {name: _as_in_the_sales(reading, name) for name in reading.keys}
+    reading.keys = {name: _as_in_the_sales(reading, name, key) for name, key in reading.keys.items()}
+    if "component" in reading.columns:
+        component = reading.column("component").text
+        reading.columns["component"] = [_as_in_the_sales(reading, [*reading.keys][-1], component)]
     label = item_label(list(reading.keys.values()), len(reading))
     reading["item"] = label.values[label.codes]
+
+
+def _unfold_lists(reading: Reading) -> None:
+    """A promotion may be for "All" items or stores, or for a list of them in one cell."""
+    for name in reading.keys:
+        sold, key = reading.request.sold.get(name, set()), reading.keys[name]
+
+        def named(cell: str, sold: set[str] = sold) -> list[str]:
+            parts = [part.strip() for part in re.split("[,;|]", cell)]
+            is_all = cell == "*" or fold(cell) in known("all") or (_is_total(cell) and mentions(cell, "all"))
+            return [cell] if cell in sold else parts if sold.intersection(parts) else [cell * (not is_all)]
+
+        lists = [named(cell) for cell in key.values]
+        if lists != [[cell] for cell in key.values]:
+            reading.keep(np.repeat(np.arange(len(reading)), [len(lists[code]) for code in key.codes]))
+            reading.keys[name] = Column.of_cells(key.name, [one for code in key.codes for one in lists[code]])
 
 
 def split_by_store(reading: Reading) -> None:
@@ -165,31 +195,35 @@ def _drop_other_rows(reading: Reading) -> None:
     nameless = np.all([key.where(is_blank) for key in reading.keys.values()], axis=0)
     if nameless.any():
         others |= nameless & np.any([column.where(_is_total) for column in reading.table.columns], axis=0)
-    if nameless.any() and kind in ("items", "lots", "recipes"):  # An item may be named on its first row only.
+    if nameless.any() and kind not in (*SERIES, "receipts"):  # An item may be named on its first row only.
         is_part = ~np.all([reading.column(part).blank for part in _PARTS_OF_AN_ITEM], axis=0)
         later = nameless & ~others & is_part & reading.column("description").blank
+        if kind in ("open_orders", "booked"):  # Among an order's own lines, one without an item is a charge.
+            later &= ~same_as_above(reading.column("purchase_order").groups)
+            later &= reading.table.columns[0].name == item.name
+            others |= alone & np.roll(later, -1)
         reading.keys = {name: key.filled(later) for name, key in reading.keys.items()}
         nameless &= reading.keys[name].where(is_blank)
-    if kind in PREFIXES and kind != "receipts":  # In the other tables, a blank stands for every item.
+    if kind not in (*SERIES, "receipts"):  # In the other tables, a blank stands for every item.
         reading.remark_on(nameless & ~others & ~alone, "What names no item is left out")
         others |= nameless
     is_sold = item.where(reading.request.sold.get("item", set()).__contains__)
-    reading.keep(~others | is_sold)
+    reading.keep(~others | (is_sold & ~alone))
 
 
 def _is_total(cell: str) -> bool:
     return cell[:1].isalpha() and fold(cell) in known("total")
 
 
-def _as_in_the_sales(reading: Reading, name: str) -> Column:
+def _as_in_the_sales(reading: Reading, name: str, key: Column) -> Column:
     """Return a key in the spelling of the sales, and ask about names that are only nearly those sold."""
-    request, key, sold = reading.request, reading.keys[name], reading.request.sold.get(name, set())
-    if spellings := respelled(key.values, sold):
-        old, new = next(iter(spellings.items()))
-        count = counted(len(spellings), "name")
+    request, sold = reading.request, reading.request.sold.get(name, set())
+    if names := respelled(key.values, sold):
+        old, new = next(iter(names.items()))
+        count = counted(len(names), "name")
         reading.remarks.append(f"{count} spelled as in the sales, such as {old!r} as {new!r}.")
-    if spellings := spellings | dict(request.aliases):
-        key = key.map(lambda cell: spellings.get(cell, cell))
+    if names := names | dict(request.aliases):
+        key = key.map(lambda cell: names.get(cell, cell))
     kept = {*(request.options.keep or ()), *(reading.earlier or {}).get("keep", ())}
     is_old = np.all(
         [reading.column(sign).blank for sign in ("sells_like", "replaces", "demand_rate")], axis=0
@@ -198,7 +232,7 @@ def _as_in_the_sales(reading: Reading, name: str) -> Column:
     if (
         NONE not in kept
         and request.kind != "receipts"
-        and (twins := nearly_equal(unsold, sold - {*key.values}))
+        and (twins := nearly_equal(unsold, sold - {*key.values, *reading.keys[name].values}))
     ):
         old, new = next(iter(twins.items()))
         reading.doubts.append(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import re
 from collections.abc import Collection
 
@@ -10,18 +9,16 @@ import numpy as np
 import pandas as pd
 
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.sales.cells.numbers import number
+from dro_newsvendor.sales.cells.numbers import unit_of
 from dro_newsvendor.sales.options import NONE, listing
 from dro_newsvendor.sales.table import NO_VALUE, Column, Table
 from dro_newsvendor.sales.vocabulary import fold
 from dro_newsvendor.tables import cells
-from dro_newsvendor.tables.durations import duration_parts, time_unit
-from dro_newsvendor.tables.fields import DATED, TIMED, WORDED, Field, is_aside
+from dro_newsvendor.tables.durations import time_unit
+from dro_newsvendor.tables.fields import DATED, WORDED, Field, is_aside
 from dro_newsvendor.tables.reading import Reading, about, says
-from dro_newsvendor.tables.values import numbers_in
 
-_SECOND_CHOICES = frozenset({"pack", "packs", "last", "average", "minimum", "requested", "original"})
-_YEAR = re.compile(r"\b20[1-4]\d\b")
+SECOND_CHOICES = frozenset({"pack", "packs", "last", "average", "minimum", "requested", "original"})
 _PRICE_UNIT = re.compile(
     r"(price|cost|prix|precio|prijs)?(unit|uom|per|qty|quantity|base)(?<!^unit)(?<!^uom)(?<!^qty)(?<!^quantity)"
 )
@@ -77,7 +74,7 @@ def match(reading: Reading, names: Collection[str], but: Collection[Column | Non
             best.setdefault(field.name, rank)
             reading.take(field.name, *taken, column)
         elif rank == best[field.name] and not field.several and field.kind not in WORDED:
-            reading.ask([column], f"fits as well as {taken[0].name!r}", **{field.name: column.name})
+            reading.ask([column], f"fits as well as {taken[0].name!r}", field.name)
 
 
 def _is_as_named(column: Column, field: Field, reading: Reading) -> bool:
@@ -94,20 +91,21 @@ def require(reading: Reading, *names: str) -> None:
     for name in (name for name in names if name not in reading):
         wanted, table = reading.fields[name], reading.table
         likely = [c.name for c in reading.free() if cells.fits(c, wanted, table) and not is_aside(says(c))]
+        likely = likely or [c.name for c in table.columns if wanted.kind in DATED and cells.has_dates(c)]
+        options = " or ".join(reading.request.column(**{name: header}) for header in likely[:3] or ["HEADER"])
         raise InputError(
             f"There is no column {name!r} among {listing(table.headers)} in {table.name}. "
-            f"Add one, or use {reading.request.column(**{name: [*likely, 'HEADER'][0]})}."
+            f"Add one, or use {options}."
         )
 
 
 def _rank(column: Column, field: Field, reading: Reading) -> tuple[int, int] | None:
     if field.name == "price_unit" and _PRICE_UNIT.fullmatch(fold(column.name)) and "/" not in column.name:
         has_cost = any(c is not column and says(c).has("cost", "price") for c in reading.table.columns)
-        return (
-            (-2, 0)
-            if has_cost and cells.holds(column, re.compile(r"10*([.,]0+)?( \D+)?").fullmatch)
-            else None
-        )
+        # "Price unit" and "Cost per" may also be the money itself, which seldom is a round number.
+        is_round = cells.holds(column, re.compile(r"10*([.,]0+)?( \D+)?").fullmatch, 0)
+        is_count = is_round or not re.search("(price|cost|prix|precio|prijs)(unit|per)", fold(column.name))
+        return (-2, 0) if has_cost and is_count and cells.fits(column, field, reading.table) else None
     rank = field.rank(column.name, says(column))
     if rank is None or column.blank.all():
         return rank if rank and rank[0] < 0 else None
@@ -117,54 +115,14 @@ def _rank(column: Column, field: Field, reading: Reading) -> tuple[int, int] | N
     ):
         return None
     concepts = says(column).concepts
-    second_choices = concepts & _SECOND_CHOICES if field.name != "pack_size" else ()
-    return rank[0] + 10 * len(second_choices) + 50 * (concepts == {"date"} or _is_stock_flag(column)), rank[1]
+    second_choices = concepts & SECOND_CHOICES
+    if field.name == "pack_size":  # The content of a unit yields to a count of units.
+        second_choices = frozenset(
+            {"content"} if cells.holds(column, lambda cell: unit_of(cell) in cells.CONTENTS) else ()
+        )
+    return rank[0] + 10 * len(second_choices) + 50 * (concepts == {"date"} or is_stock_flag(column)), rank[1]
 
 
-def ask_about_lookalikes(reading: Reading) -> None:
-    """Stop over the columns that are left, and whose header and cells are those of a field that matters."""
-    for column in (c for c in reading.free() if says(c).unknown and cells.holds(c, number)):
-        names = list(filter(reading.lacks, reading.fields))
-        for close in difflib.get_close_matches(column.name.lower().replace(" ", "_"), names, 1, 0.87):
-            reading.ask([column], f"is unknown, and spelled nearly as {close!r}", **{close: column.name})
-    doubted = [field for field in reading.fields.values() if field.doubt or field.several == "ask"]
-    for field in sorted(doubted, key=lambda field: "quantity" in field.doubt):  # The vaguest comes last.
-        taken = reading.columns.get(field.name, [])
-        is_wanted = field.several if taken else reading.lacks(field.name)
-        if not (alike := [c for c in reading.free() if is_wanted and _is_alike(c, field, bool(taken))]):
-            continue
-        adds = field.several and field.kind not in DATED and reading.request.kind in ("items", "lots")
-        adds = adds and not any(about(column, "total") for column in alike)
-        total = np.sum([numbers_in(reading, column) for column in alike], axis=0)
-        if taken and field.kind not in DATED and np.allclose(total, numbers_in(reading, taken[0])):
-            reading.uses |= {column.name: f"left out: it is part of {taken[0].name!r}" for column in alike}
-        else:
-            headers = "+".join(column.name for column in ([*taken, *alike] if adds else alike[:1]))
-            beside = f", beside {taken[0].name!r}" if taken else ""
-            reading.ask(alike, f"may be the {field.name}{beside}", **{field.name: headers})
-
-
-def _is_alike(column: Column, field: Field, is_second: bool) -> bool:
-    words = says(column)
-    if _YEAR.search(column.name) and is_second:
-        return False
-    if is_second and words.has("level", *_SECOND_CHOICES - {"pack", "packs"}):
-        return False
-    if not (field.resembles(words) or (is_second and field.rank(column.name, words))):
-        return False
-    if field.kind in DATED:
-        return cells.has_dates(column)
-    is_number = cells.holds(
-        column,
-        lambda cell: number(cell) or cell == NO_VALUE or (field.kind in TIMED and duration_parts(cell)),
-    )
-    return (
-        is_number
-        and cells.holds(column, re.compile(f"[1-9]|{NO_VALUE}").search, 0)
-        and not _is_stock_flag(column)
-    )
-
-
-def _is_stock_flag(column: Column) -> bool:
+def is_stock_flag(column: Column) -> bool:
     """Zeros and ones under "In stock" only say whether there is any."""
     return says(column).concepts in ({"stock"}, {"available"}) and cells.is_flag(column)

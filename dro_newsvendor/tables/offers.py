@@ -8,40 +8,16 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from dro_newsvendor.sales.cells.numbers import number, unit_of
+from dro_newsvendor.sales.cells.numbers import unit_of
 from dro_newsvendor.sales.options import listing
-from dro_newsvendor.sales.table import Column
-from dro_newsvendor.sales.vocabulary import fold, known, meaning
+from dro_newsvendor.sales.vocabulary import fold, known
 from dro_newsvendor.tables.cells import holds, sizes_of_packs, texts
-from dro_newsvendor.tables.reading import Reading, about, says
+from dro_newsvendor.tables.reading import Reading, about
 from dro_newsvendor.tables.values import read_field
 
-# As in "Price 100+" and "Cost 10-49", but not "Price 2025".
-_NUMBERED = re.compile(r"(\D*?)(?!20[0-4][1-9]|20[1-4]0)(\d+)(?:\s*[-\u2013]\s*\d+)?(\D*)")
-_OF_A_BREAK = {"price", "cost", "unit", "quantity", "break", "from", "purchase", "supplier", "currency"}
 _SIGNS = {"€": "EUR", "EURO": "EUR", "£": "GBP", "$": "USD", "US$": "USD"}
 _CURRENCY = re.compile(r"[^\W\d_]+\$?|[$€£¥₹]")
 _COSTS = ("cost", "supplier_minimum", "fixed_cost")
-
-
-def unfold_breaks(reading: Reading) -> None:
-    """Give a table with a column for each price break a row for each, instead."""
-    prices: dict[int, Column] = {}
-    starts: dict[int, Column] = {}
-    for column in reading.free() if reading.lacks("cost") else ():
-        if (match := _NUMBERED.fullmatch(column.name)) and holds(column, number):
-            rest = meaning(f"{match[1]} {match[3]}", True)
-            if not rest.unknown and rest.concepts <= _OF_A_BREAK:
-                is_price = rest.has("price", "cost") or re.search(r"[-+\u2013]", column.name)
-                (prices if is_price else starts)[int(match[2])] = column
-    # Without columns of quantities, "Price 1", "Price 2" and "Price 3" are price lists.
-    if len(prices) < 2 or (max(prices) <= len(prices) and not prices.keys() <= {1, *starts}):
-        return
-    plain = [c for c in reading.free() if says(c).is_plain and says(c).concepts - {"unit"} == {"cost"}]
-    prices, count = dict(zip([1], plain, strict=False)) | prices, len(reading)
-    numbers = [starts.get(n) or Column.of_cells("the numbers in those headers", [n] * count) for n in prices]
-    reading.unfold({"cost": list(prices.values()), "price_break": numbers})
-    reading.keep(~reading.column("cost").blank | (np.arange(len(reading)) < count))
 
 
 def recognise_offers(reading: Reading, beside_others: bool) -> None:
@@ -73,10 +49,15 @@ def settle_offers(reading: Reading) -> None:
         _from_purchase_units(reading, "cost", reading["cost"] > reading["price"], share=0.5)
     if ("conversion_factor" in reading or "purchase_unit" in reading) and "minimum_order" in reading:
         _from_purchase_units(reading, "minimum_order", reading["minimum_order"] < reading.pack, share=0.999)
+    if "break_end" in reading:  # Each tier begins where the one before it ends.
+        ends = pd.Series(reading["break_end"]).fillna(np.inf).sort_values()
+        begins = ends.groupby(pd.Series(reading.groups("supplier"))).shift().sort_index() + 1
+        reading.values.setdefault("price_break", begins.to_numpy())
     if "cost" in reading:
         _cost_of_one(reading)
     else:
         reading.release("discount", "there is no cost")
+        reading.release("rebate", "there is no cost")
         reading.uses |= {c.name: "left out: there is no cost" for c in reading.free() if about(c, "discount")}
     if "price_break" in reading:
         reading["minimum_order"] = np.fmax(reading["minimum_order"], reading["price_break"])
@@ -98,12 +79,14 @@ def _from_purchase_units(reading: Reading, name: str, signs: np.ndarray, share: 
 
 def _cost_of_one(reading: Reading) -> None:
     discount, many = reading.column("discount"), np.where(reading["price_unit"] > 0, reading["price_unit"], 1)
-    reading["cost"] = reading["cost"] / many * (1 - reading.amounts("discount"))
+    reading["cost"] = (reading["cost"] * (1 - reading.amounts("discount")) - reading.amounts("rebate")) / many
+    if reading.amounts("rebate").any() and "supplier" not in reading and not reading.is_stated("rebate"):
+        reading.ask([reading.column("rebate")], "may come off the cost or the price", "rebate")
     is_share = about(discount, "percent rate") or holds(discount, lambda cell: cell.endswith("%"))
     is_ours = "supplier" in reading or "price" not in reading or about(discount, "supplier purchase")
     if reading.amounts("discount").any() and not (is_share and is_ours) and not reading.is_stated("discount"):
         reading.ask(
-            [discount], "may be money or a percentage, off the cost or the price", discount=discount.name
+            [discount], "may be money or a percentage, off the cost or the price", "discount", "rebate"
         )
     if "price_break" in reading and not about(reading.column("cost"), "unit"):
         tiers = pd.DataFrame({"from": reading["price_break"], "cost": reading["cost"]}).replace(0, np.nan)

@@ -11,17 +11,21 @@ import pandas as pd
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.output.order_lists import order_list_in
 from dro_newsvendor.output.purchases import is_due_now
+from dro_newsvendor.sales.cleaning.fill_down import for_whole_order
 from dro_newsvendor.sales.files.frames import frame_table
-from dro_newsvendor.sales.table import Column, Table
-from dro_newsvendor.sales.vocabulary import fold, known, mentions
+from dro_newsvendor.sales.options import NONE
+from dro_newsvendor.sales.table import Table
+from dro_newsvendor.sales.vocabulary import fold, known, mentions, words
 from dro_newsvendor.tables.account import frame_of
-from dro_newsvendor.tables.cells import holds, sizes_of_packs, texts
+from dro_newsvendor.tables.cells import in_days, is_blank, sizes_of_packs
 from dro_newsvendor.tables.matching import require
-from dro_newsvendor.tables.reader import read
-from dro_newsvendor.tables.reading import Reading, about
+from dro_newsvendor.tables.reader import Step, read
+from dro_newsvendor.tables.reading import Reading
 from dro_newsvendor.tables.request import Request
-from dro_newsvendor.tables.stock import MOST_STATUSES
+from dro_newsvendor.tables.shapes import unfold_dates
+from dro_newsvendor.tables.statuses import LINE, ruled_out, status_columns
 
+_OF_A_LINE = ("purchase_order", "date", "quantity")
 #: The column `listed_as` marks the lines of this package's order lists: each item's first, and the others.
 PLANNED, PLANNED_LATER = "planned", "planned later"
 #: For a plan, ``attrs["ended"]`` has these cells of the lines that were received, closed or cancelled.
@@ -44,9 +48,7 @@ def read_open_orders(source: Any, **options: Any) -> pd.DataFrame:
     """
     request = Request.of("open_orders", **options)
     ended: list[tuple] = []
-    settle = partial(_settle, left_out=ended)
-    readings = read(source, request, replace_tables=_own_list, complete=_complete, settle=settle)
-    frame = frame_of(readings, request, "date", "quantity")
+    frame = _read_lines(source, request, partial(_settle, left_out=ended), replace_tables=_own_list)
     if request.start is not None:
         frame.attrs["ended"] = ended
     return frame
@@ -57,8 +59,13 @@ def read_booked(source: Any, **options: Any) -> pd.DataFrame:
 
     The options are those of :func:`read_items`.
     """
-    request = Request.of("booked", **options)
-    return frame_of(read(source, request, complete=_complete, settle=_settle), request, "date", "quantity")
+    return _read_lines(source, Request.of("booked", **options), _settle)
+
+
+def _read_lines(source: Any, request: Request, settle: Step, **steps: Any) -> pd.DataFrame:
+    prepare = partial(unfold_dates, amount="quantity", date="date")
+    readings = read(source, request, prepare=prepare, complete=_complete, settle=settle, **steps)
+    return frame_of(_without_copies(readings), request, "date", "quantity")
 
 
 def read_receipts(source: Any, **options: Any) -> pd.DataFrame:
@@ -88,6 +95,17 @@ def _own_list(tables: list[Table]) -> list[Table]:
 
 
 def _complete(reading: Reading) -> None:
+    if (later := reading.column("purchase_order").blank).any() and not later[0]:
+        # What is said of a whole order may stand on its first line only.
+        for name in reading.columns.keys() & {
+            "purchase_order",
+            "date",
+            "ordered",
+            "revised",
+            "supplier",
+            "status",
+        }:
+            reading.columns[name] = [for_whole_order(column, later) for column in reading.columns[name]]
     # The only date of delivery is the promised one, whatever it is called.
     if reading.lacks("date") and "revised" in reading:
         reading.rename("revised", "date")
@@ -104,19 +122,20 @@ def _complete(reading: Reading) -> None:
 
 def _settle(reading: Reading, left_out: list[tuple] | None = None) -> None:
     """Leave in `quantity` what is still to come, in units of stock, and in `date` when."""
-    ordered = reading["quantity"]
-    left = ordered - reading.amounts("received_quantity") - reading.amounts("cancelled_quantity")
-    reading["quantity"] = (reading.amounts("outstanding") if "outstanding" in reading else left).clip(0)
+    ordered, reading["quantity"] = reading["quantity"], _still_open(reading)
+    _later_by_delay(reading)
     ended = (reading["closed"] == 1) | (reading["is_open"] == 0) | (reading["quantity"] == 0)
-    is_partial = (reading["received_quantity"] > 0) | ("outstanding" in reading)
-    for column in _status_columns(reading):
-        ended |= _ended_by(column, reading, ended)
+    is_partial = (
+        (reading["received_quantity"] > 0) | (reading["received_share"] > 0) | ("outstanding" in reading)
+    )
+    for column in status_columns(reading, LINE):
+        ended |= ruled_out(reading, column, LINE, ~ended)
         is_partial |= column.where(lambda cell: mentions(cell, "partly"))
     ended |= ~pd.isna(reading["received"]) & ~is_partial
     if not pd.isna(reading["revised"]).all():
         reading["date"] = pd.Series(reading["revised"]).fillna(pd.Series(reading["date"]).dropna())
-    is_blank = reading.column("quantity").blank & np.isnan(reading["quantity"]) & ~ended
-    reading.refuse(is_blank, reading.column("quantity"), "is blank", "Give the quantity.")
+    is_unsaid = reading.column("quantity").blank & np.isnan(reading["quantity"]) & ~ended
+    reading.refuse(is_unsaid, reading.column("quantity"), "is blank", "Give the quantity.")
     ended &= reading["listed_as"] == ""  # A list's line of zero takes the place of an earlier list's.
     if left_out is not None:
         cells = [*(reading[name] for name in ENDED_COLUMNS[:-1]), ordered]
@@ -126,43 +145,33 @@ def _settle(reading: Reading, left_out: list[tuple] | None = None) -> None:
     _in_units(reading)
 
 
-def _status_columns(reading: Reading) -> list[Column]:
-    """Return the columns that say how far a line has come: by their headers, or else by their cells."""
-    columns, statuses = (
-        list(reading.columns.get("status", ())),
-        known("ended") | known("cancelled") | known("awaited"),
-    )
-    for column in reading.free():
-        is_short = column.values.dtype == object and len(column.values) <= MOST_STATUSES
-        if (
-            is_short
-            and not about(column, "late other")
-            and holds(column, lambda cell: fold(cell) in statuses)
-        ):
-            reading.uses[column.name] = "status"
-            columns.append(column)
-    return columns
+def _still_open(reading: Reading) -> np.ndarray:
+    """Return what is outstanding on each line, or else what has neither come nor been cancelled."""
+    share, came = reading.amounts("received_share"), pd.Series(reading.amounts("received_quantity"))
+    if "purchase_order" in reading and reading.varies(reading.column("received"), *_OF_A_LINE):
+        lines = pd.Series(reading.groups(*_OF_A_LINE))  # A line is repeated for each of its deliveries.
+        came = came.groupby(lines).transform("sum").mask(lines.duplicated() & (came > 0), np.inf)
+    left = reading["quantity"] * (1 - share / (100 if share.max(initial=0) > 1 else 1))
+    left = left - came.to_numpy() - reading.amounts("cancelled_quantity")
+    if "outstanding" not in reading:
+        return left.clip(0)
+    column = reading.column("outstanding")
+    if "received_quantity" not in reading:
+        is_open = column.blank & (reading.after_start(reading["date"]) >= 0)
+        reading.remark_on(is_open, f"A line that is not yet due is all open where {column.name!r} is blank")
+        left = np.where(is_open, left, 0)
+    return np.where(column.blank, left, reading.amounts("outstanding")).clip(0)
 
 
-def _ended_by(column: Column, reading: Reading, ended: np.ndarray) -> np.ndarray:
-    """Mark the lines whose status says that nothing more will come, and ask about unknown statuses."""
-    request = reading.request
-
-    def has_ended(cell: str) -> bool | None:
-        if request.keeps(cell) or request.drops(cell):
-            return request.drops(cell)
-        is_sent = request.kind == "booked" and fold(cell) in ("shipped", "dispatched")
-        if is_sent or fold(cell) in known("ended") | known("cancelled"):
-            return True
-        if not cell or fold(cell) in known("awaited") or mentions(cell, "partly"):
-            return False
-        is_over = mentions(cell, "ended") or mentions(cell, "cancelled")
-        return None if is_over == mentions(cell, "awaited") else is_over
-
-    if len(column.text.values) > 1:
-        unknown = [cell for cell in dict.fromkeys(texts(column)[~ended]) if has_ended(cell) is None]
-        reading.ask_about_words(column, unknown, "Will a line still come")
-    return column.where(has_ended)
+def _later_by_delay(reading: Reading) -> None:
+    """A lead time dates a line that has no date, and a delay puts off one that has."""
+    is_delay = "delay" in words(reading.header("delay")) or reading.is_stated("delay")
+    since = reading["date"] if "date" in reading else reading["ordered"]
+    if "delay" not in reading or since.dtype.kind != "M" or ("date" in reading and not is_delay):
+        reading.release("delay", "it moves no date")
+    else:
+        days = np.ceil(in_days(reading.amounts("delay"), reading["delay unit"]).clip(0, 1e4))
+        reading["date"] = since + days.astype("timedelta64[D]")
 
 
 def _in_units(reading: Reading) -> None:
@@ -171,24 +180,35 @@ def _in_units(reading: Reading) -> None:
         reading.column("purchase_unit"),
         reading.values.pop("purchase_unit", reading["purchase_unit"]),
     )
-    by_cell, done = (reading[f"quantity {name}"].astype(bool) for name in ("packs", "converted"))
+    name = "outstanding" if "outstanding" in reading else "quantity"
+    by_cell, done = (reading[f"quantity {ending}"].astype(bool) for ending in ("packs", "converted"))
     sizes = np.where(np.isnan(reading.pack), sizes_of_packs(units), reading.pack)
-    is_packed = by_cell | column.where(lambda unit: mentions(unit, "packed"))
+    is_other = column.where(lambda unit: not is_blank(unit) and fold(unit) not in known("units"))
+    is_packed = by_cell | column.where(lambda unit: mentions(unit, "packed")) | (sizes_of_packs(units) > 1)
     if "conversion_factor" in reading:
-        is_packed |= ~column.where(lambda unit: fold(unit) in known("units")) & (sizes > 0)
+        is_packed |= (is_other | column.blank) & (sizes > 0)
     is_packed &= ~done & (not reading.is_stated("outstanding"))
     reading["quantity"] = reading["quantity"] * np.where(is_packed & (sizes > 0), sizes, 1)
     reading.remark_on(is_packed & (sizes > 0), "Packs were turned into units")
-    if (unknown := is_packed & ~(sizes > 0)).any() and reading.request.columns.get("purchase_unit") != [
-        "none"
-    ]:
+    unknown = (is_packed | (is_other & ~done & (not reading.is_stated(name)))) & ~(is_packed & (sizes > 0))
+    if unknown.any() and reading.request.columns.get("purchase_unit") != [NONE]:
         reading["purchase_unit"] = np.where(unknown, np.where(units == "", "pack", units), "")
     is_unsaid = column.blank & ~is_packed & ~done & (not reading.is_stated("pack_size"))
     if len(reading) and (is_unsaid & (reading["quantity"] % sizes > 0)).mean() > 0.5:
         size = reading.column("pack_size")
-        reading.ask(
-            [size], "does not divide the quantities, which may count packs", conversion_factor=size.name
-        )
+        reading.ask([size], "does not divide the quantities, which may count packs", "conversion_factor")
+
+
+def _without_copies(readings: list[Reading]) -> list[Reading]:
+    """A line of a numbered order that two tables have alike counts once."""
+    seen: set[tuple[Any, ...]] = set()
+    for reading in reversed(readings):
+        lines = list(zip(*(reading[name] for name in (*_OF_A_LINE, "item")), strict=True))
+        is_copy = np.array([bool(line[0]) and line in seen for line in lines], bool)
+        reading.remark_on(is_copy, "What a later table lists too counts once")
+        reading.keep(~is_copy)
+        seen.update(lines)
+    return readings
 
 
 def _check_receipts(reading: Reading) -> None:

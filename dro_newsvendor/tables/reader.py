@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.sales.files.sources import load
+from dro_newsvendor.sales.files.sources import are_sources, load
 from dro_newsvendor.sales.options import encoding_note, listing
 from dro_newsvendor.sales.table import NoRows, Table
 from dro_newsvendor.sales.vocabulary import fold
@@ -21,7 +21,8 @@ from dro_newsvendor.tables.fields import DATED, FIELDS, WORDED
 from dro_newsvendor.tables.labels import name_the_items, split_by_store, take_keys
 from dro_newsvendor.tables.questions import ask_about_the_rest
 from dro_newsvendor.tables.reading import Reading, says
-from dro_newsvendor.tables.request import PREFIXES, SHARED, Request
+from dro_newsvendor.tables.request import SERIES, SHARED, Request
+from dro_newsvendor.tables.shapes import split_and_join_dates, with_lookups
 from dro_newsvendor.tables.values import read_field
 
 _MAY_BE_KEYS = ("description", "stock_location")
@@ -43,13 +44,12 @@ def read(
     `replace_tables` and `prepare` may reshape a file's tables and one table. `complete` gives fields the
     columns that only their context explains, and `settle` turns the values into the standard fields.
     """
-    parts = source if isinstance(source, list | tuple) and all(map(_is_source, source)) else [source]
+    parts = source if are_sources(source) else [source]
     try:
-        readings = [
-            Reading(request, _with_distinct_headers(table), part.attrs if is_read(part) else None)
-            for part in parts
-            for table in _tables_in(part, request, replace_tables)
-        ]
+        found = [(table, part) for part in parts for table in _tables_in(part, request, replace_tables)]
+        earlier = {table: part.attrs for table, part in found if is_read(part)}
+        tables = with_lookups([table for table, _ in found], request)
+        readings = [Reading(request, _with_distinct_headers(table), earlier.get(table)) for table in tables]
         matching.check_stated([reading.table for reading in readings], request.columns)
         for reading in readings:
             _read_table(reading, prepare, complete, settle)
@@ -64,13 +64,14 @@ def _read_table(reading: Reading, prepare: Step, complete: Step, settle: Step) -
     request, table = reading.request, reading.table
     _keep_only(reading)
     matching.take_stated(reading)
+    split_and_join_dates(reading)
     prepare(reading)
     named = [*(request.options.keys or ()), *request.columns.get("item", ())]
     matching.match(reading, reading.fields.keys() - _MAY_BE_KEYS, but=list(map(reading.table.find, named)))
     take_keys(reading)
     matching.match(reading, _MAY_BE_KEYS)
     # A table that a reader returned has had its doubts settled, and its conventions applied.
-    is_new = reading.earlier is None or request.kind not in PREFIXES
+    is_new = reading.earlier is None or request.kind in SERIES
     if is_new:
         complete(reading)
     name_the_items(reading)
@@ -79,15 +80,10 @@ def _read_table(reading: Reading, prepare: Step, complete: Step, settle: Step) -
     if is_new:
         settle(reading)
         ask_about_the_rest(reading)
-        matching.ask_about_lookalikes(reading)
     split_by_store(reading)
     if table.guessed_encoding:
         note = encoding_note(table.guessed_encoding).replace("--encoding", "--item-encoding")
         reading.remarks.append(f"In {table.name}, {note}.")
-
-
-def _is_source(part: Any) -> bool:
-    return isinstance(part, str) or any(hasattr(part, name) for name in ("__fspath__", "read", "columns"))
 
 
 def _tables_in(source: Any, request: Request, change: Callable[[list[Table]], list[Table]]) -> list[Table]:
@@ -120,7 +116,9 @@ def _with_distinct_headers(table: Table) -> Table:
     columns = []
     for column in table.columns:
         seen[column.name] += 1
-        numbered = replace(column, name=f"{column.name} ({seen[column.name]})", implied=column.name)
+        numbered = replace(
+            column, name=f"{column.name} ({seen[column.name]})", implied=column.implied or column.name
+        )
         columns.append(column if seen[column.name] == 1 else numbered)
     return replace(table, columns=columns)
 

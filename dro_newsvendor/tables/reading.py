@@ -15,8 +15,11 @@ from dro_newsvendor.sales.vocabulary import Meaning, meaning
 from dro_newsvendor.tables.fields import FIELDS, WORDED, Field
 from dro_newsvendor.tables.request import Request
 
-PER_MANY = re.compile(r"(?i)(?:per|pro|je|par|por|/) ?(10+)\b")  # as in "Cost per 100"
-_MOST_QUESTIONS = 8
+#: The end of a header or a cell such as "Cost per 100", "48 a dozen" and "Cost (pence)".
+PER_MANY = re.compile(
+    r"(?i)(?:\b(?:per|pro|je|par|por)|/) ?(\d+|dozen)(?: ?(?:pcs|units|st\w*))?\W*$"
+    r"|\b(?:cents|pence)\W*$|\(p\)$"
+)
 
 
 def says(column: Column) -> Meaning:
@@ -92,7 +95,7 @@ class Reading:
 
     def take(self, name: str, *columns: Column) -> None:
         """Give a field its columns."""
-        self.columns[name] = list(columns)
+        self.columns[name] = list(dict.fromkeys(columns))
         self.uses |= {column.name: name for column in columns}
 
     def rename(self, old: str, new: str) -> None:
@@ -149,26 +152,34 @@ class Reading:
         factor, size = (self.values.get(name, np.nan) for name in ("conversion_factor", "pack_size"))
         return np.where(factor > 0, factor, np.where(size > 0, size, np.full(len(self), np.nan)))
 
+    def after_start(self, dates: np.ndarray, or_today: bool = False) -> np.ndarray:
+        """Return how many days after the plan's start each date lies, or NaN where that is not known."""
+        if dates.dtype.kind != "M" or not (or_today or isinstance(self.request.start, pd.Timestamp)):
+            return np.full(len(dates), np.nan)
+        return (dates - self.request.first_day.to_datetime64()) / np.timedelta64(1, "D")
+
     def remark_on(self, rows: np.ndarray, what: str) -> None:
         """Say what was done with the marked rows, if there are any."""
         if rows.any():
             count, first = counted(int(rows.sum()), "row"), self.table.place(int(rows.argmax()))
             self.remarks.append(f"{what}: {count}, such as {first}.")
 
-    def ask(self, columns: list[Column], evidence: str, **meanings: str) -> None:
-        """Stop the run, once all tables are read, with an option for each field that may be meant."""
-        headers = [column.name for column in columns]
-        answers = [(self.fields[name].help, {name: header}) for name, header in meanings.items()]
-        answers.append(("nothing that bears on an order", {"ignore": "+".join(headers)}))
-        options = [f"  {meant}: {self.request.answer('columns', answer)}" for meant, answer in answers]
-        self.doubts.append("\n".join([f"{listing(headers)} {evidence}. State what it is:", *options]))
-        self.uses = dict.fromkeys(headers, "in doubt") | self.uses
+    def ask(self, columns: list[Column], evidence: str, *meanings: tuple[str, list[Column]] | str) -> None:
+        """Stop the run, once all tables are read, with an option for each field that may be meant.
 
-    def ask_about_words(self, column: Column, cells: list[str], question: str) -> None:
-        """Ask whether the rows with each of some statuses or places count."""
-        for cell in cells[:_MOST_QUESTIONS]:
-            drop, keep = (self.request.answer(option, [cell]) for option in ("drop", "keep"))
-            self.doubts.append(f"{question} where {column.name!r} is {cell!r}?\n  no: {drop}\n  yes: {keep}")
+        A meaning is a field with its columns, or a field alone, which would get the first of `columns`.
+        """
+        lines, headers = [], [column.name for column in columns]
+        for meant in (*meanings, ("ignore", columns)):
+            name, own = (meant, columns[:1]) if isinstance(meant, str) else meant
+            names = [column.name for column in own]
+            value = names if len(names) > 1 and "+" in "".join(names) else "+".join(names)
+            what = self.fields[name].help if name in self.fields else "nothing that bears on an order"
+            lines.append(f"  {what}: {self.request.answer('columns', {name: value})}")
+        self.doubts.append(
+            "\n".join([f"{listing(headers)} {evidence}. State what it is:", *dict.fromkeys(lines)])
+        )
+        self.uses = dict.fromkeys(headers, "in doubt") | self.uses
 
     def refuse(self, rows: np.ndarray, column: Column, fault: str, cure: str, grave: bool = True) -> None:
         """Report bad cells on their rows. A grave fault in most rows is a misreading, which stops the run."""

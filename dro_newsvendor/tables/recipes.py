@@ -14,8 +14,9 @@ from dro_newsvendor.tables.account import frame_of
 from dro_newsvendor.tables.cells import holds
 from dro_newsvendor.tables.matching import require
 from dro_newsvendor.tables.reader import read
-from dro_newsvendor.tables.reading import Reading, says
+from dro_newsvendor.tables.reading import Reading, about, says
 from dro_newsvendor.tables.request import Request
+from dro_newsvendor.tables.statuses import RECIPE, drop_ruled_out
 
 _SIZES: dict[str, dict[str, float]] = {
     "mass": {
@@ -27,7 +28,7 @@ _SIZES: dict[str, dict[str, float]] = {
     },
     "volume": {"ml": 1, "cl": 10, "dl": 100, "l ltr litre litres liter liters": 1e3},
     "length": {"mm": 1, "cm": 10, "m metre metres meter meters": 1e3},
-    "count": {" ".join(("nos", *known("units"))): 1, "dozen dz": 12},
+    "count": {" ".join(known("units")): 1, "dozen dz": 12},
 }
 #: For each unit, what it measures and its size in the smallest usual one.
 _MEASURES = {
@@ -63,10 +64,15 @@ def read_recipes(source: Any, **options: Any) -> pd.DataFrame:
 
 def _find_parent(reading: Reading) -> None:
     """Beside a column of parents, a plain "Item" is the component."""
+    amounts = [c for c in reading.free() if says(c).concepts == {"quantity"}]
+    if (
+        len(amounts) == 2 and "/" in amounts[1].name and reading.lacks("yield")
+    ):  # The lines' quantity has a path.
+        reading.take("yield", amounts[0])
     parents = [
         c
         for c in reading.free()
-        if says(c).has("parent") and not says(c).has("quantity", "component", "yield")
+        if about(c, "parent") and not about(c, "quantity component yield version type status unit")
     ]
     if (
         parents
@@ -89,6 +95,8 @@ def _find_parent(reading: Reading) -> None:
 
 
 def _settle(reading: Reading) -> None:
+    begins, ends = (reading.after_start(reading[name], or_today=True) for name in ("valid_from", "valid_to"))
+    drop_ruled_out(reading, RECIPE, (ends < 0) | (begins > 0))
     for name in ("component", "quantity"):
         column = reading.column(name)
         reading.refuse(column.blank, column, "is blank", f"Give the {name}.")
@@ -100,26 +108,25 @@ def _settle(reading: Reading) -> None:
         reading["yield"] = np.nan_to_num(reading["yield"], nan=1) * (1 - np.nan_to_num(reading["loss"]))
 
 
+def size_in(unit: str, other: str) -> float | None:
+    """Return how many of the `other` make one `unit`, or None if they measure different things."""
+    (dimension, size), (of_other, other_size) = (
+        _MEASURES.get(fold(one), (fold(one), 1)) for one in (unit, other)
+    )
+    return size / other_size if dimension == of_other else None
+
+
 def per_unit(recipes: pd.DataFrame, stock_units: pd.Series) -> np.ndarray:
     """Return what one unit of each recipe's item takes of its component, in the unit of that one's stock."""
     yields = recipes.get("yield", pd.Series(1.0, recipes.index)).to_numpy(float)
     quantities = recipes["quantity"].to_numpy(float) / np.where(yields > 0, yields, 1)
-    units = zip(
-        recipes.get("unit", [""] * len(recipes)),
-        stock_units.reindex(recipes["component"]).fillna(""),
-        strict=True,
-    )
+    lines = recipes.reindex(columns=["item", "component", "unit"], fill_value="").to_numpy()
     wrong = []
-    for row, (own, stocked) in enumerate(units):
-        (dimension, size), (other, stocked_size) = (
-            _MEASURES.get(fold(unit), (fold(unit), 1)) for unit in (own, stocked)
-        )
-        if own and stocked and dimension != other:
-            wrong.append(
-                f"{recipes['item'].iloc[row]!r} takes {recipes['component'].iloc[row]!r} in {own}, which is "
-                f"stocked in {stocked}"
-            )
-        quantities[row] *= size / stocked_size if own and stocked else 1
+    for row, stocked in enumerate(stock_units.reindex(recipes["component"]).fillna("")):
+        item, component, unit = lines[row]
+        if (size := size_in(unit, stocked) if unit and stocked else 1) is None:
+            wrong.append(f"{item!r} takes {component!r} in {unit}, which is stocked in {stocked}")
+        quantities[row] *= size or 1
     if wrong:
         raise InputError(
             f"Some units cannot be converted: {'; '.join(wrong[:5])}. State them alike in both tables."

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import datetime
 import json
+import math
 import shlex
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -11,12 +13,13 @@ from typing import Any
 import pandas as pd
 
 from dro_newsvendor.errors import InputError
+from dro_newsvendor.sales.calendar import DAYS_IN, Calendar
 from dro_newsvendor.sales.keys import BETWEEN
 from dro_newsvendor.sales.options import ReadOptions, nearest
 from dro_newsvendor.sales.vocabulary import fold
 from dro_newsvendor.tables.fields import FIELDS, TIMED
 
-#: The tables that have a public reader, with the word that begins their flags, as in --lot-column.
+#: The kinds of table, with the word that begins their flags, as in --lot-column.
 PREFIXES = {
     "items": "item",
     "open_orders": "open-order",
@@ -24,16 +27,15 @@ PREFIXES = {
     "receipts": "receipt",
     "recipes": "recipe",
     "booked": "booked",
+    "drivers": "driver-table",
+    "adjustments": "adjustment",
+    "forecasts": "forecast",
 }
+#: The kinds that have values by date, and in which a blank item stands for all.
+SERIES = ("drivers", "adjustments", "forecasts")
 #: The options that the command gives to every table but the sales, as --item-decimal and so on.
 SHARED = ("date_order", "year", "decimal", "separator", "encoding", "header_row", "only", "keep", "drop")
-_FLAGS = {
-    "aliases": "--item-alias",
-    "rates": "--item-rate",
-    "keep": "--item-keep",
-    "drop": "--item-drop",
-    "only": "--item-only",
-}
+_FLAGS = {"aliases": "item-alias", "rates": "item-rate"} | {name: f"item-{name}" for name in SHARED}
 
 
 class Doubt(InputError):
@@ -57,6 +59,7 @@ class Request:
     start: Any  # the first period of the plan, if it is known
     group: str | None  # a column that is also returned as `group`
     zone: str  # the time zone of the sales, if they have one
+    period_days: float  # the length of the sales' periods, or NaN
 
     @classmethod
     def of(
@@ -68,7 +71,7 @@ class Request:
         rates: Mapping[str, float] | None = None,
         sold: Collection[str] | None = None,
         start: Any = None,
-        zone: str = "",
+        calendar: Calendar | None = None,
         group: str | None = None,
         **options: Any,
     ) -> Request:
@@ -91,10 +94,17 @@ class Request:
             aliases=aliases or {},
             rates={name.upper(): rate for name, rate in (rates or {}).items()},
             sold=known,
-            start=start,
-            zone=zone,
+            start=pd.Timestamp(start) if isinstance(start, str | datetime.date) else start,
+            zone=calendar.zone if calendar else "",
+            period_days=calendar.step * DAYS_IN.get(calendar.unit, math.nan) if calendar else math.nan,
             group=group,
         )
+
+    @property
+    def first_day(self) -> pd.Timestamp:
+        """The plan's first day, or today for a table that is read without one."""
+        start = self.start if isinstance(self.start, pd.Timestamp) else pd.Timestamp.today()
+        return start.tz_localize(None).normalize()
 
     def keeps(self, cell: str) -> bool:
         """Say whether the caller has stated that rows with this status or place count."""
@@ -103,24 +113,17 @@ class Request:
     def drops(self, cell: str) -> bool:
         return fold(cell) in map(fold, self.options.drop or ())
 
-    def answer(self, option: str, values: Mapping[str, Any] | list[str]) -> str:
+    def answer(self, option: str, values: Mapping[str, Any] | list[str] | int) -> str:
         """Spell an option for Python and for the command line."""
-        if self.kind not in PREFIXES and isinstance(values, Mapping):
-            return " and ".join(_by_hand(option, name, value) for name, value in values.items())
-        flag = _FLAGS.get(option, f"--{PREFIXES.get(self.kind, 'item')}-{option.removesuffix('s')}")
-        words = (
-            [f"{name}={value}" for name, value in values.items()] if isinstance(values, Mapping) else values
+        flag = f"--{_FLAGS.get(option) or PREFIXES[self.kind] + '-' + option.removesuffix('s')}"
+        pairs = values.items() if isinstance(values, Mapping) else ()
+        words = [f"{name}={one}" for name, own in pairs for one in (own if isinstance(own, list) else [own])]
+        typed = " ".join(
+            f"{flag} {shlex.quote(word)}"
+            for word in words or (values if isinstance(values, list) else [str(values)])
         )
-        typed = " ".join(f"{flag} {shlex.quote(word)}" for word in words)
         return f"{option}={json.dumps(values, ensure_ascii=False)} ({typed})"
 
     def column(self, **headers: str) -> str:
         """Spell the option that gives columns to fields."""
         return self.answer("columns", headers)
-
-
-def _by_hand(option: str, name: str, value: str) -> str:
-    """Tables without options of their own are mended in the file."""
-    if option == "aliases":
-        return f"the spelling {value!r} in the place of {name!r}"
-    return f"a table without {value!r}" if name == "ignore" else f"the header {name!r} for {value!r}"

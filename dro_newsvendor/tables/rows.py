@@ -157,8 +157,8 @@ class StockExport:
                 items[name] = _distinct(rows, name, apart).groupby("item")[name].sum(min_count=1)
         if "counted_on" in rows:
             items["counted_on"] = rows.groupby("item")["counted_on"].max()
-        if "discontinued" in rows:  # an item is still bought while any of its rows is active
-            items["discontinued"] = rows.groupby("item")["discontinued"].min()
+        if "discontinued" in rows:
+            items["discontinued"] = _is_discontinued(rows)
         offers = _offers(rows, start)
         leading = offers[~offers.index.duplicated()]
         for name in leading:  # What a row without a supplier states holds for all the offers.
@@ -166,6 +166,13 @@ class StockExport:
             offers[name] = offers[name].where(offers[name].notna(), shared.reindex(offers.index))
             items.loc[leading.index, name] = offers[name][~offers.index.duplicated()]
         return cls(items, offers, lots, orders)
+
+
+def _is_discontinued(rows: pd.DataFrame) -> pd.Series:
+    """An item is bought while one of its offers and one of its other rows is, and no table denies that."""
+    alike = rows.groupby(_present(rows, ("item", *STOCK_ROW, *_OFFER_ROW)), dropna=False)["discontinued"]
+    is_offer = rows.filter(_OFFER_ROW).notna().any(axis=1)
+    return alike.transform("max").groupby([rows["item"], is_offer]).min().groupby(level=0).max()
 
 
 def latest_counts(rows: pd.DataFrame, start: Any) -> pd.DataFrame:
@@ -229,5 +236,7 @@ def _offers(rows: pd.DataFrame, start: Any) -> pd.DataFrame:
     ranks = -supplier["rank"].transform("min").fillna(np.inf) if "rank" in offers else None
     offers = best(offers, offers["preferred"]) if "preferred" in offers else offers
     offers = offers if ranks is None else best(offers, ranks[offers.index])
-    cost = offers["cost"].replace(0, np.nan) if "cost" in offers else pd.Series(0, offers.index)
+    if "cost" in offers:  # Beside an offer with a cost, one without is none that could be chosen.
+        offers = best(offers, 1.0 * (offers["cost"] > 0))
+    cost = offers.get("cost", pd.Series(0, offers.index))
     return offers.loc[cost.sort_values(kind="stable").index].set_index("item")[columns]

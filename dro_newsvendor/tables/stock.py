@@ -2,21 +2,17 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Set
-
 import numpy as np
 import pandas as pd
 
 from dro_newsvendor.sales.table import Column
-from dro_newsvendor.sales.vocabulary import fold, known, meaning, mentions, words
-from dro_newsvendor.tables.cells import texts
-from dro_newsvendor.tables.reading import Reading, about, says
+from dro_newsvendor.sales.vocabulary import fold, known, mentions
+from dro_newsvendor.tables.cells import in_days, texts
+from dro_newsvendor.tables.reading import Reading, about
+from dro_newsvendor.tables.statuses import STOCK, ask_about_words, is_only, ruled_out, status_columns
 
 #: What tells apart the rows of one item's stock.
 STOCK_ROW = ("stock_location", "lot", "expires")
-MOST_STATUSES = 12
-_OF_PLACES = ("store", "warehouse", "bin", "stock", "preferred", "product")
 
 
 def settle_free_stock(reading: Reading) -> None:
@@ -41,7 +37,8 @@ def settle_free_stock(reading: Reading) -> None:
     elif "projected" in reading:
         known_change = reading.amounts("on_order") - reading.amounts("reserved") - reading.amounts("backlog")
         gap = reading["projected"] - reading["on_hand"] - known_change
-        reading.values = {"on_order": gap.clip(0), "reserved": (-gap).clip(0)} | reading.values
+        reading.values.setdefault("on_order", gap.clip(0))
+        reading["reserved"] = reading.amounts("reserved") + np.nan_to_num(-gap).clip(0)
         header = reading.header("projected")
         reading.remarks.append(
             f"What {header!r} has above the stock is on order, and what it lacks is reserved."
@@ -56,27 +53,61 @@ def _from_available(reading: Reading) -> None:
             reading["on_hand"], reading["reserved"] = available.clip(0), (-available).clip(0)
     elif np.isin(reading.amounts("available"), (0, 1)).all() and (on_hand > 1).any() and len(reading) > 2:
         reading.release("available", "it only says whether the item is for sale")
-    elif "reserved" not in reading:
-        reading["reserved"] = (on_hand - available - reading.amounts("backlog")).clip(0)
+    else:
+        reading["reserved"] = np.fmax(
+            reading["reserved"], (on_hand - available - reading.amounts("backlog")).clip(0)
+        )
 
 
 def settle_stock(reading: Reading, amount: str) -> None:
     """Leave in the field `amount` only stock that can be sold, once."""
+    _find_expiry(reading)
     if "removal" in reading:
         dates = pd.DataFrame({name: reading[name] for name in ("expires", "removal")})
         reading["expires"] = dates.dropna(axis=1, how="all").min(axis=1)
     if amount not in reading:
         return
     _drop_totals(reading, amount)
+    if (
+        reading.has_parts
+        and reading.varies(reading.column("active"), "supplier")
+        and not reading.is_stated("active")
+    ):
+        reading.ask(
+            [reading.column("active")], "differs between the parts of an item's stock", "sellable", "active"
+        )
     held = ((reading["on_hold"] == 1) & holds_stock(reading)) | (reading["sellable"] == 0)
-    for column in _status_columns(reading):
+    statuses = status_columns(reading, STOCK, *["supplier"] * ("lot" not in reading))
+    for column in (
+        c for c in (*statuses, *reading.columns.get("stock_location", ())) if not about(c, "supplier")
+    ):
         held |= _held_by(column, reading, amount)
         if "lot" not in reading and reading.varies(column, "supplier", "stock_location", "counted_on"):
             reading["lot"] = texts(column)  # The status is all that tells these parts of the stock apart.
-    held &= reading[amount] > 0
-    reading.remark_on(held, f"{reading[amount][held].sum():,.10g} in stock cannot be sold")
+    reading["unsellable"] = np.where(held, reading.amounts(amount).clip(0), 0)
+    reading.remark_on(
+        reading["unsellable"] > 0, f"{reading['unsellable'].sum():,.10g} in stock cannot be sold"
+    )
     for name in {amount, "reserved"} & reading.values.keys():
         reading[name] = np.where(held, 0, reading[name])
+
+
+def _find_expiry(reading: Reading) -> None:
+    """Without a date of expiry, a lot lasts for its days left, or for the shelf life from its making."""
+    days = None
+    if "expires" not in reading and "life_left" in reading:
+        begins, days = reading.request.first_day, reading["life_left"]
+    elif (
+        "expires" not in reading
+        and reading.has_parts
+        and reading["made_on"].dtype.kind == "M"
+        and "shelf_life" in reading
+    ):
+        begins, days = reading["made_on"], in_days(reading["shelf_life"], reading["shelf_life unit"]) - 1
+    if days is not None:
+        reading["expires"] = begins + pd.to_timedelta(np.floor(days.clip(-1e4, 1e4)), unit="D")
+    for name in ("life_left", "made_on") if days is None else ():
+        reading.release(name, "it gives no date of expiry")
 
 
 def holds_stock(reading: Reading) -> bool:
@@ -95,76 +126,50 @@ def _drop_totals(reading: Reading, amount: str) -> None:
     groups, stock = reading.groups("counted_on", "supplier"), reading.amounts(amount)
     rows, filled, total = (np.bincount(groups, part)[groups] for part in (None, stock > 0, stock))
     is_sum = np.isclose(2 * stock, total) & (filled > 2) & ~column.where(request.keeps)
-    is_named = column.where(lambda cell: _names_a_total(cell) and not request.keeps(cell))
-    is_nowhere = (reading["stock_location"] == "") & (reading["lot"] == "")
-    totals = ((is_named | column.where(request.drops)) & (rows > 1)) | (is_nowhere & is_sum)
+    is_named = column.where(
+        lambda cell: (mentions(cell, "total") or is_only(cell, "all")) and not request.keeps(cell)
+    )
+    is_nowhere = (reading["stock_location"] == "") & (reading["lot"] == "") & np.isclose(2 * stock, total)
+    totals = ((is_named | column.where(request.drops)) & (rows > 1)) | (
+        is_nowhere & (is_nowhere & is_sum).any() & (stock > 0)
+    )
     places = texts(column)
     for place in dict.fromkeys(places[is_sum]) if name == "stock_location" and not totals.any() else ():
         if is_sum[(places == place) & (filled > 2)].all() and 2 * (places == place).sum() > groups.max():
-            reading.ask_about_words(column, [place], "Is it further stock, and not the other rows' total,")
+            ask_about_words(reading, column, [place], "Is it further stock, and not the other rows' total,")
     reading.remark_on(totals, "Totals are not stock")
     reading.keep(~totals)
 
 
-def _names_a_total(place: str) -> bool:
-    return mentions(place, "total") or _is_only(place, known("all") | {"alle"})
-
-
-def _is_only(place: str, names: Set[str]) -> bool:
-    """Say whether a part of a place's name is one of the `names` alone, as in "Main/Scrap bin"."""
-    for part in re.split(r"[/>|:]| - ", place):
-        own = [
-            word for word in words(part) if not word.isdecimal() and not meaning(word, True).has(*_OF_PLACES)
-        ]
-        if fold(part) in names or "".join(own) in names or (own and names >= set(own)):
-            return True
-    return False
-
-
-def _status_columns(reading: Reading) -> list[Column]:
-    """Return the columns that may say that a row's stock is held: by their headers, or else their cells."""
-    columns = [column for name in ("status", "stock_location") for column in reading.columns.get(name, ())]
-    for column in reading.free() if reading.has_parts or reading.repeats() else ():
-        is_other = says(column).is_plain and about(column, "category variant name description other")
-        if is_other or column.values.dtype != object or len(column.values) > MOST_STATUSES:
-            continue
-        if any(fold(cell) in known("held") | known("usable") for cell in column.values):
-            reading.uses[column.name] = "the status of the stock"
-            columns.append(column)
-    return [column for column in columns if not about(column, "supplier")]
-
-
 def _held_by(column: Column, reading: Reading, amount: str) -> np.ndarray:
     """Mark the rows whose status or place holds their stock back. Stock in transit becomes an open order."""
-    request, is_place = reading.request, reading.uses.get(column.name) == "stock_location"
-    differs = reading.varies(column, "supplier")
-    is_of_stock = is_place or differs or reading.has_parts  # or else "blocked" is about buying the item
-
-    def is_held(cell: str) -> bool:
-        if request.keeps(cell) or (not is_of_stock and fold(cell) in known("discontinued")):
-            return False
-        is_named = fold(cell) in known("held") or (mentions(cell, "held") and not mentions(cell, "usable"))
-        return is_named or (is_of_stock and request.drops(cell))
-
-    held = column.where(is_held)
-    if is_place:  # "Lost Creek" is a place like any other.
-        cells = dict.fromkeys(texts(column)[held & (reading[amount] > 0)])
-        unclear = [cell for cell in cells if not _is_only(cell, known("held")) and not request.drops(cell)]
-        reading.ask_about_words(column, unclear, "Can stock be sold")
-    moving = column.where(lambda cell: mentions(cell, "in_transit") and not request.keeps(cell))
+    is_place, differs = reading.uses.get(column.name) == "stock_location", reading.varies(column, "supplier")
+    matters = reading[amount] > 0
+    moving = column.where(lambda cell: mentions(cell, "in_transit") and not reading.request.keeps(cell))
     if amount == "on_hand" and (is_place or differs) and moving.any():
         reading["on_order"] = np.where(
             moving, np.fmax(reading["on_order"], reading[amount]), reading["on_order"]
         )
-        reading[amount] = np.where(moving, 0, reading[amount])
+        reading[amount], matters = np.where(moving, 0, reading[amount]), matters & ~moving
         reading.remark_on(moving, "Stock in transit counts as on order")
-    if not is_place and (differs or "lot" in reading) and len(column.text.values) > 1:
-        cells = dict.fromkeys(filter(None, texts(column)[~held & (reading[amount] > 0)]))
-        reading.ask_about_words(column, [c for c in cells if not is_known(c, reading)], "Can stock be sold")
-    return held
+    if is_place or differs or reading.has_parts:
+        return ruled_out(reading, column, STOCK, matters)
+    # On an item's only row, "Blocked" is about buying the item.
+    return column.where(
+        lambda cell: fold(cell) in known("held") - known("discontinued") and not reading.request.keeps(cell)
+    )
 
 
-def is_known(status: str, reading: Reading) -> bool:
-    """Say whether the vocabulary or the caller has told what the status of an item or its stock means."""
-    is_stated = reading.request.keeps(status) or reading.request.drops(status)
-    return is_stated or any(mentions(status, kind) for kind in ("usable", "discontinued", "unstocked"))
+def count_once(readings: list[Reading]) -> None:
+    """Where one table has an item's whole stock and another its parts, leave the first only the rest."""
+    stocked = [one for one in readings if "on_hand" in one]
+    parts = [one for one in stocked if any(one.column(name).sample for name in STOCK_ROW)]
+    if parts and len(parts) < len(stocked):
+        amounts = (
+            pd.Series(one.amounts("on_hand") + one.values.get("unsellable", 0), one["item"]) for one in parts
+        )
+        listed = pd.concat(amounts).groupby(level=0).sum()
+        for one in (one for one in stocked if one not in parts):
+            rest = (one["on_hand"] - listed.reindex(one["item"]).to_numpy()).clip(0)
+            one["on_hand"] = np.where(np.isnan(rest), one["on_hand"], np.where(rest > 0, rest, np.nan))
+            one.remark_on(~np.isnan(rest), "Stock that another table lists by lot or place counts once")

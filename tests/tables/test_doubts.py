@@ -10,6 +10,7 @@ import pytest
 
 import dro_newsvendor as dn
 from dro_newsvendor.cli import main
+from dro_newsvendor.sales.calendar import Calendar
 
 STOCK, DUE, DEARER = {"stock": 80}, {"due": 40}, {"supplier": "Acme"}
 OFFERS = "SKU,Vendor,Cost,{}|A10,Acme,4,{}|A10,Best,3,{}".format
@@ -55,9 +56,64 @@ UNDERSTOOD = [
     ),
     ("open_orders", LINES("State", "Declined by vendor", "Purchase Order"), DUE),
     ("open_orders", LINES("Delivered", "Yes", "No"), DUE),
+    ("items", "No.,Type,Inventory,Assembly BOM,Base Unit of Measure|A10,Inventory,80,No,PCS", STOCK),
+    (
+        "items",
+        "SKU,Stock,Wattage,Aisle,Floor,Year,Days of cover,Supplier stock|A10,80,60,12,7,2021,8,900",
+        STOCK,
+    ),
+    ("items", "SKU,Stock,Notes,Backorders|A10,80,disc brake,Disabled", STOCK),
+    ("items", "SKU,On hand,Reserved,Available|A10,380,20,80", STOCK),
+    ("items", "SKU,On hand,To receive|A10,80,40", STOCK | DUE),
+    ("items", "sku,qty,is_in_stock|A10,80,1", STOCK),
+    ("items", "Product,Location,Qty|[A10] Mug,WH/Stock,80|[A10] Mug,Partners/Customers,900", STOCK),
+    ("items", "SKU,Lot,Qty,Hold reason|A10,1,80,|A10,2,300,Label error", STOCK),
+    ("items", "SKU,Lot,Qty,Saleable|A10,1,80,x|A10,2,300,", STOCK),
+    ("items", "SKU,Lot,Qty,Exp month,Exp year|A10,1,300,2,2026|A10,2,80,9,2026", STOCK),
+    ("items", "SKU,Lot,Qty,Expiry|A10,1,300,202602|A10,2,80,202603", STOCK),
+    ("items", "SKU,Lot,Qty,Days to expiry|A10,1,300,-5|A10,2,80,200", STOCK),
+    ("items", "SKU,Lot,Qty,Mfg date,Shelf life|A10,1,300,2025-08-01,180|A10,2,80,2026-02-20,180", STOCK),
+    ("items", "SKU,Stock 2026-02-22,Stock 2026-03-01|A10,150,80", STOCK),
+    ("items", "Item,On hand|A10 - Mug,80|Kitchen:B20,80", STOCK),
+    ("items", ["SKU,Stock|A10,380", "SKU,Batch,Status,Qty|A10,1,OK,80|A10,2,Quarantine,300"], STOCK),
+    ("items", ["SKU,Discontinued|A10,Y", "SKU,Vendor,Active|A10,Acme,Y"], {"discontinued": 1}),
+    ("items", "SKU,Stock,Discontinued on|A10,0,2026-01-31", {"discontinued": 1}),
+    (
+        "items",
+        ["SKU,Vendor|A10,Acme", "Vendor,Lead time,Balance|Best,3,0|Acme,14,99"],
+        {"lead_time": 14, "stock": 0},
+    ),
+    ("items", OFFERS("Blocked", "", "Payment"), DEARER | {"discontinued": 0}),
+    ("items", OFFERS("Priority", "1st", "2nd"), DEARER),
+    ("items", OFFERS("Validity", "2026-01-01 - 2026-12-31", "2025-01-01 - 2025-12-31"), DEARER),
+    ("items", "SKU,Vendor,Cost|A10,Acme,4|A10,Best,0", DEARER),
+    ("items", "SKU,Supplier 1,Cost 1,Supplier 2,Cost 2|A10,Best,5,Acme,4", DEARER),
+    ("items", "SKU,Vendor,Cost,Per,Discount amount|A10,Acme,60,dozen,12", {"cost": 4}),
+    ("items", "SKU,Cost ex VAT|A10,$400 per 100", {"cost": 4}),
+    ("items", "SKU,Qty,Cost|A10,1-99,4|A10,100+,3", {"cost": 3, "minimum_order": 100}),
+    ("items", "SKU,Up to qty,Cost|A10,99,4|A10,999,3", {"cost": 3, "minimum_order": 100}),
+    ("items", "SKU,Cost,Bulk qty,Bulk cost|A10,4,100,3", {"cost": 3, "minimum_order": 100}),
+    ("items", "SKU,Lead time,Unit|A10,2,weeks", {"lead_time": 2, "lead_time_unit": "week"}),
+    ("items", "SKU,Pack|A10,4x6x330ml", {"pack_size": 24}),
+    ("items", "SKU,Pack size,Pack unit|A10,750,ml", {"pack_size": None}),
+    ("lots", "SKU,Batch,Qty,Reserved,Expiry|A10,1,100,20,2026-09-01", STOCK),
+    ("open_orders", LINES("Status", "Pending Bill", "Not yet received"), DUE),
+    ("open_orders", LINES("Deletion indicator", "L", ""), DUE),
+    ("open_orders", LINES("Delay (days)", "90", "0"), DUE),
+    ("open_orders", LINES("% received", "100", "0"), DUE),
+    ("open_orders", "PO,Item,Qty,Due date|1,A10,40,2026-03-04|2,A10,300,June 2026", DUE),
+    (
+        "open_orders",
+        "PO,Item,Qty,ETA,Status|1,B20,5,2026-03-04,Open|,A10,40,,|2,B20,5,2026-03-04,RFQ|,A10,9,,",
+        DUE,
+    ),
+    ("open_orders", "Item,PO,Qty,Due date|A10,,,|,1,30,2026-03-04|,2,10,2026-03-04", DUE),
+    ("open_orders", "Item,2026-03-04,2026-06-01|A10,40,300", DUE),
+    ("open_orders", ["PO,Item,Qty|1,A10,40|2,A10,300", "PO,Due date|1,2026-03-04|2,2026-06-04"], DUE),
+    ("open_orders", ["PO,Item,Qty,Due date|1,A10,40,2026-03-04"] * 2, DUE),
 ]
 ASKED = [
-    ("items", "Part,Lot No,Qty,Disposition|A10,1,80,Released|A10,2,300,MRB", STOCK),
+    ("items", "Part,Lot No,Qty,Disposition|A10,1,80,Released|A10,2,300,NCR", STOCK),
     ("items", "SKU,Warehouse,Qty,Spärrad|A10,W1,80,no|A10,W2,300,yes", STOCK),
     ("items", "SKU,Site,On hand|A10,Company,80|A10,North,50|A10,South,30", STOCK),
     ("items", "SKU,Site,On hand|A10,Shop,80|A10,Damaged by water,300", STOCK),
@@ -75,6 +131,16 @@ ASKED = [
     ("open_orders", LINES("Pushed to", "2026-05-01", ""), DUE),
     ("open_orders", LINES("GRN no", "G-551", ""), DUE),
     ("open_orders", LINES("Status", "On hold", "Open"), DUE),
+    ("items", "SKU,On hand,Consignment|A10,50,30", STOCK),
+    ("items", "SKU,Supplier,North,South|A10,Acme,50,30", STOCK),
+    ("items", "Artikel;Lagerort;Bestand|A10;Hauptlager;80|A10;Retourenlager;300", STOCK),
+    ("items", "SKU,Lot,Qty,Comment|A10,1,80,|A10,2,300,damaged - cannot sell", STOCK),
+    ("items", "Stock as at 16 February 2026||SKU,Stock|A10,220|B20,220", {"stock": 78}),
+    ("items", "SKU,Supplier,Leveranstid|A10,Acme,2 weeks", {"lead_time": 2}),
+    ("items", OFFERS("Source type", "Primary", "Backup"), DEARER),
+    ("open_orders", LINES("Status", "Not approved", "Approved"), DUE),
+    ("open_orders", LINES("Document type", "Blanket Order", "Order"), DUE),
+    ("open_orders", LINES("Updated date", "2026-06-01", ""), DUE),
 ]
 
 
@@ -153,6 +219,52 @@ def test_a_receipt_before_its_order_is_noted_and_the_rest_is_used(facts):
     text = "SKU,Ordered on,Arrived|A10,2026-01-01,2026-01-10|A10,2026-01-11,2026-01-10|B20,2026-01-11,"
     tables = facts(receipts=text)["tables"]
     assert len(tables.receipts) == 1 and "is before the order" in tables.records.notes["bad row: {}"]["A10"]
+
+
+def test_lots_that_are_held_are_not_in_the_stock_that_the_item_table_states(facts):
+    lots = "SKU,Batch,Status,Qty,Expiry|A10,1,OK,80,2026-09-01|A10,2,Quarantine,300,2026-09-01"
+    for items in ("SKU,Stock|A10,380", "SKU,Stock|A10,80", "SKU,Stock,Blocked|A10,380,300"):
+        assert facts(items=items, lots=lots)["stock"] == 80
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Product,Component,Qty,Valid to|B20,A10,5,2025-12-31|B20,a10,3,",
+        "Product,Component,Qty,Status|B20,A10,5,Obsolete|B20,A10,3,Certified",
+        "Material,Base quantity,Component,Component quantity|B20,100,A10,300",
+    ],
+)
+def test_only_the_recipe_in_force_counts(facts, text):
+    assert facts(recipes=text)["tables"].recipes.to_numpy().tolist() == [["B20", "A10", 3]]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "SKU,Week ending,Uplift %|A10,2026-03-08,40",
+        "SKU,Dates,Uplift %,Promo price|A10,2026-03-02 to 2026-03-08,40,3.99",
+        "SKU,Start,Days,Uplift %,Status|A10,2026-03-02,7,40,Planned|A10,2026-03-02,7,90,Cancelled",
+    ],
+)
+def test_an_adjustment_holds_for_its_whole_time(text):
+    calendar = Calendar.infer(pd.date_range("2026-02-01", "2026-03-01"))
+    table = dn.read_series("adjustments", source(text), calendar=calendar)
+    assert table.astype(str).to_numpy().tolist() == [["A10", "2026-03-02", "2026-03-08", "40.0"]]
+
+
+def test_a_promotion_may_be_for_several_items_or_for_all():
+    table = dn.read_series(
+        "drivers", source("SKU,Date|A10; B20,2026-03-02|All,2026-03-03"), sold=["A10", "B20"]
+    )
+    assert table["item"].tolist() == ["A10", "B20", ""]
+
+
+def test_the_column_of_an_adjustment_can_be_named(plan, tmp_path):
+    (tmp_path / "lift.csv").write_text("SKU,Date,Uplift\nA10,2026-03-02,40")
+    assert "(--adjustment-column percent=Uplift)" in plan(f"sales.csv --adjustments {tmp_path / 'lift.csv'}")
+    table = dn.read_series("adjustments", tmp_path / "lift.csv", columns={"percent": "Uplift"})
+    assert table["percent"].tolist() == [40]
 
 
 def test_a_recipe_is_turned_into_the_unit_of_the_stock(facts):

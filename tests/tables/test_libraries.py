@@ -5,11 +5,14 @@ import decimal
 import io
 
 import numpy as np
+import odf.table
 import openpyxl
 import pandas as pd
 import polars as pl
 import pytest
 import xlsxwriter
+import xlwt
+from odf.opendocument import OpenDocumentSpreadsheet
 
 import dro_newsvendor as dn
 from dro_newsvendor.panel.routes import load_panel
@@ -35,6 +38,36 @@ def test_a_cell_that_shows_a_percentage_or_a_duration():
     assert item == {"holding_rate": 0.4, "shelf_life": 2, "shelf_life_unit": "day"}
     lifts = workbook([["date", "percent"], ["2026-03-02", 0.4]], {"C3": "0.0%"})
     assert read_series("adjustments", lifts)["percent"].tolist() == [40]
+
+
+def test_percentages_and_formulas_in_ods():
+    def sheet(**cell):
+        book, table = OpenDocumentSpreadsheet(), odf.table.Table(name="Stock")
+        for cells in ([], ["", "SKU", "Holding cost", "Name"], ["", "A", cell, "Rye"]):
+            table.addElement(row := odf.table.TableRow())
+            for one in cells or [""]:
+                own = {"valuetype": "string", "stringvalue": one} if one else {}
+                row.addElement(odf.table.TableCell(**(one if one is cell else own)))
+        book.spreadsheet.addElement(table)
+        book.write(data := io.BytesIO())
+        return io.BytesIO(data.getvalue())
+
+    assert dn.read_items(sheet(valuetype="percentage", value=0.4))["holding_rate"].item() == 0.4
+    with pytest.raises(dn.InputError, match="Open the workbook"):
+        dn.read_items(sheet(formula="of:=1+2"))
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "said"),
+    [("Holding cost", 0.4, "percentages"), ("Stock", xlwt.Formula("1+2"), "save it")],
+)
+def test_what_xls_hides_is_asked_about(header, cell, said):
+    sheet = (book := xlwt.Workbook()).add_sheet("Stock")
+    for at, one in enumerate(["SKU", header, "Price", "A", cell, 4]):
+        sheet.write(*divmod(at, 3), one)
+    book.save(data := io.BytesIO())
+    with pytest.raises(dn.InputError, match=said):
+        dn.read_items(io.BytesIO(data.getvalue()))
 
 
 def test_only_formulas_whose_values_are_needed_stop_the_run():

@@ -64,6 +64,12 @@ def is_date(text: str) -> bool:
     return found is not None and found.is_dated
 
 
+def ends_of(text: str) -> list[str]:
+    """Return the first and the last date of a range, or else the text alone."""
+    ends = _RANGE.split(text)
+    return ends if len(ends) == 2 and all(map(is_date, ends)) else [text]
+
+
 def is_period(text: str) -> bool:
     """Whether the cell names a period, and is not merely a number."""
     found = spelling(text)
@@ -76,8 +82,7 @@ def _spelling(text: str) -> Spelling | None:
         if match := re.fullmatch(r"(\d\d)\.(20\d\d)", text):
             return Spelling("month", (int(match[1]),), int(match[2]))
         return Spelling("bare", (int(re.split("[.,]", text)[0]),))
-    ends = _RANGE.split(text)
-    if len(ends) == 2 and all(map(is_date, ends)):
+    if len(ends := ends_of(text)) == 2:
         return _spelling(ends[0])
     tokens = _date_words(text)
     digits = [token for token in tokens if token.isdecimal()]

@@ -1,9 +1,11 @@
-"""What an xlsx file shows in a cell beyond its number, which the parser does not hand over."""
+"""What an xlsx or ods file shows in a cell beyond its number, which the parser does not hand over."""
 
 from __future__ import annotations
 
 import re
 import zipfile
+from itertools import product
+from typing import Any
 
 from lxml import etree
 
@@ -53,3 +55,26 @@ def special_cells(archive: zipfile.ZipFile) -> dict[str, dict[tuple[int, int], s
             at: NO_VALUE for at, value in formulas.items() if value in unknown
         }
     return sheets
+
+
+def special_ods_cells(archive: zipfile.ZipFile) -> dict[str, dict[tuple[int, int], str]]:
+    """Return by sheet, column and row the text of percentages, and formulas without values."""
+    xml = archive.read("content.xml")
+    sheets: dict[str, dict[tuple[int, int], str]] = {}
+    for sheet in (
+        etree.fromstring(xml, _PARSER).iter("{*}table") if re.search(rb'"percentage"|:formula=', xml) else ()
+    ):
+        cells, top = sheets.setdefault(_attributes(sheet)["name"], {}), 0
+        for row in sheet.iter("{*}table-row"):
+            left, rows = 0, range(top, top := top + int(_attributes(row).get("number-rows-repeated", 1)))
+            for own in map(_attributes, row.iterchildren("{*}table-cell", "{*}covered-table-cell")):
+                columns = range(left, left := left + int(own.get("number-columns-repeated", 1)))
+                if own.get("value-type") == "percentage" and "value" in own:
+                    cells |= dict.fromkeys(product(columns, rows), f"{100 * float(own['value']):.10g}%")
+                elif "formula" in own and "value-type" not in own and not own["text"]:
+                    cells |= dict.fromkeys(product(columns, rows), NO_VALUE)
+    return sheets
+
+
+def _attributes(element: etree._Element) -> dict[str, Any]:
+    return {etree.QName(name).localname: value for name, value in element.items()} | {"text": len(element)}

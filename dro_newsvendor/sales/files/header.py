@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.sales.cells.numbers import number
+from dro_newsvendor.sales.cells.numbers import boolean, number
 from dro_newsvendor.sales.cells.spellings import is_date, is_period, spelling
 from dro_newsvendor.sales.options import cure
 from dro_newsvendor.sales.table import NoRows, Table
@@ -73,6 +73,12 @@ def _header_position(top: list[list[str]]) -> int | None:
         if scores.count(-1) > 5:
             break
     best = int(np.argmax(scores))
+    # Cells such as "No" and "PCS" make a row of data look like a header, but the real one has more words.
+    for at, row in enumerate(top[:best]):
+        is_full = all(above or not cell for above, cell in zip(row, top[best], strict=True))
+        if is_full and not any(map(number, row)) and _known(row) > _known(top[best]):
+            best = at
+            break
     cells = [cell for cell in top[best] if cell]
     if scores[best] < 0 or all(number(cell) or is_missing(cell) for cell in cells):
         blank_corner = len(top) > best + 1 and not top[best][0] and top[best + 1][0]
@@ -82,6 +88,10 @@ def _header_position(top: list[list[str]]) -> int | None:
         return None  # a column of years, in data without a header
     # A lone title above rows of data is not their header.
     return None if len(cells) == 1 and width > 2 and not meaning(cells[0]).is_plain else best
+
+
+def _known(row: list[str]) -> int:
+    return len({cell for cell in row if meaning(cell, True).concepts and boolean(cell) is None})
 
 
 def _score(row: list[str], width: int) -> float:

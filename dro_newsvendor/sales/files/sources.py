@@ -49,9 +49,14 @@ def load(source: Any, options: ReadOptions) -> list[Table]:
         name = getattr(source, "name", None)
         name = Path(name).name if isinstance(name, str) else "the file"
         return _from_bytes(_read_limited(getattr(source, "buffer", source), name), name, options)
-    if isinstance(source, list | tuple) and source and all(map(_is_source, source)):
+    if are_sources(source) and source:
         return _named_apart([load(part, options) for part in source])
     return [frame_table(source, "the table")]
+
+
+def are_sources(source: Any) -> bool:
+    """Say whether this is a list of files or frames, and not itself a table."""
+    return isinstance(source, list | tuple) and all(map(_is_source, source))
 
 
 def _is_source(part: Any) -> bool:

@@ -6,6 +6,7 @@ import fnmatch
 import io
 import re
 import zipfile
+from dataclasses import replace
 from itertools import zip_longest
 from typing import Any
 
@@ -15,7 +16,7 @@ import pyarrow.compute as pc
 
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales import limits
-from dro_newsvendor.sales.files.cell_formats import special_cells
+from dro_newsvendor.sales.files.cell_formats import special_cells, special_ods_cells
 from dro_newsvendor.sales.options import ReadOptions, nearest
 from dro_newsvendor.sales.table import Column, Table
 
@@ -33,19 +34,22 @@ def read_workbook(data: bytes, name: str, options: ReadOptions) -> list[Table]:
     import fastexcel
 
     try:
-        hidden: dict[str, dict[tuple[int, int], str]] = {}
+        hidden: dict[str, dict[tuple[int, int], str]] | None = None
         if data.startswith(b"PK"):  # The parser ends the process if it cannot allocate a sheet.
             archive = zipfile.ZipFile(io.BytesIO(data))
             for part in fnmatch.filter(archive.namelist(), "xl/worksheets/*.xml"):
                 extent = _extent(archive.read(part))
                 limits.check_size(f"A sheet of {name}", extent, limits.WORKBOOK_CELLS, "cells", _STRAY)
-            hidden = special_cells(archive) if "xl/workbook.xml" in archive.namelist() else {}
+            readers = {"xl/workbook.xml": special_cells, "content.xml": special_ods_cells}
+            hidden = next(
+                (read(archive) for part, read in readers.items() if part in archive.namelist()), None
+            )
             if "xl/workbook.bin" in archive.namelist():
                 data = _with_plain_errors(archive)
         book = fastexcel.read_excel(data)
         sheets = [_sheet_name(sheet, book.sheet_names, name) for sheet in options.sheet or ()]
         sheets = sheets or [s for s in book.sheet_names if book.load_sheet(s, n_rows=0).visible == "visible"]
-        grids = [_sheet(book, sheet, f"{name} [{sheet}]", hidden.get(sheet, {})) for sheet in sheets]
+        grids = [_sheet(book, sheet, f"{name} [{sheet}]", (hidden or {}).get(sheet, {})) for sheet in sheets]
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic in the Rust parser is not an Exception
@@ -55,7 +59,7 @@ def read_workbook(data: bytes, name: str, options: ReadOptions) -> list[Table]:
         ) from error
     if not grids:
         raise InputError(f"{name} has no visible sheet. Unhide the sheet with the sales.")
-    return grids
+    return [replace(grid, hides_formats=hidden is None) for grid in grids]
 
 
 def _sheet(book: Any, sheet: str, name: str, special: dict[tuple[int, int], str]) -> Table:
