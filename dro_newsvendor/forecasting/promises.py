@@ -119,7 +119,7 @@ class AutoKeeper:
     def allowance_at(
         self, odds: np.ndarray, overall_fill_rate: np.ndarray, service_level: np.ndarray
     ) -> np.ndarray:
-        loss = LossFunction(self.surprises.added_to(self.surprises.demand))
+        loss = LossFunction(self.surprises.to_meet)
         expected = loss.shortfall(loss.quantile(np.fmin(1 / (1 + odds), self._chance(service_level))))
         radius = expected * (1 / self._share(OVERALL_FILL_RATE, overall_fill_rate) - 1)
         return np.array([expected, expected + np.minimum(radius, _LARGEST_RADIUS * self.surprises.std)])

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from dro_newsvendor.ambiguity.samples import Sample
-from dro_newsvendor.forecasting.lumpy import size_variation
+from dro_newsvendor.forecasting.lumpy import reaching_the_cover, size_variation
 from dro_newsvendor.forecasting.smoothing import quotient
 
 #: The share of the bound is the sum of a part for any item, a part that grows with the demand's lumpiness,
@@ -47,6 +47,11 @@ class Surprises:
     def lumpiness(self) -> np.ndarray:
         """The variance over the second moment. For sales of one size it is the chance of no sale."""
         return np.square(quotient(self.std, np.hypot(self.std, self.mean)))
+
+    @property
+    def to_meet(self) -> Sample:
+        """The demand and the surprises that a stock must meet which is large enough to last the wait."""
+        return self.added_to(reaching_the_cover(self.demand, self.cover_share))
 
     def added_to(self, sample: Sample) -> Sample:
         """Return the sample with the surprises, and with the same mean.

@@ -156,7 +156,7 @@ def _sums(
         surprises = Surprises(
             sample, cover / window.length, covers_seen(chunk.demand, rows, at, cover), on_history
         )
-        loss, demand = LossFunction(surprises.added_to(sample)), covered[rows, columns]
+        loss, demand = LossFunction(surprises.to_meet), covered[rows, columns]
         risks = _RISKS[:, None] * np.ones(len(rows))
         stock = np.array([loss.least_stock(risks * surprises.mean), loss.quantile(risks)])
         short = (total[rows, columns] - stock).clip(0, demand)

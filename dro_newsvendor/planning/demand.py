@@ -9,6 +9,7 @@ import numpy as np
 
 from dro_newsvendor.ambiguity.base import AmbiguitySet
 from dro_newsvendor.ambiguity.samples import Sample
+from dro_newsvendor.forecasting.lumpy import reaching_the_cover, with_pareto_tail, with_pareto_totals
 from dro_newsvendor.forecasting.predictive import ChunkForecast
 from dro_newsvendor.forecasting.smoothing import quotient
 from dro_newsvendor.inventory.policy import Policy
@@ -42,10 +43,9 @@ class CellDemand:
 
     def total(self, first: int, length: int) -> Sample:
         cells = self.rows, self.origins, Window(self.gap + first, length)
-        if self.policy.goal is None:
-            sample = self.choice.distribution(self.forecast, *cells)
-        else:
-            sample = self.forecast.distribution(*cells)
+        sample = self.forecast.distribution(*cells)
+        if self._is_promised:
+            sample = reaching_the_cover(with_pareto_tail(sample, length), self.policy.cover / length)
         if not self.policy.early:
             return sample
         mean = self.means(first + length)[first:].sum(axis=0)
@@ -53,6 +53,8 @@ class CellDemand:
 
     def paths(self, periods: int, count: int) -> np.ndarray:
         paths = self.forecast.paths(self.rows, self.origins, Window(self.gap, periods), count)
+        if self._is_promised:
+            paths = with_pareto_totals(paths)
         if not self.policy.early:
             return paths
         return _with_mean(paths.swapaxes(0, 1), np.array(1 / count), self.means(periods)).swapaxes(0, 1)
@@ -62,6 +64,10 @@ class CellDemand:
 
     def promise(self, need: Requirement, terms: Terms) -> tuple[AmbiguitySet, np.ndarray, np.ndarray]:
         return self.choice.keep(self._outlook, need, terms)
+
+    @property
+    def _is_promised(self) -> bool:
+        return self.policy.goal is None and self.choice.is_auto
 
     @cached_property
     def _outlook(self) -> Outlook:

@@ -96,17 +96,16 @@ class Promises:
         )
         return replace(promises, groups=groups, positions=least_position(excess))
 
-    def distribution(
-        self, forecast: ChunkForecast, rows: np.ndarray, origins: np.ndarray, window: Window
-    ) -> Sample:
-        """Return the distribution of a window's demand, as a policy with a target sees it."""
-        sample = forecast.distribution(rows, origins, window)
-        return with_pareto_tail(sample, window.length) if target_fitter(self.fitter).model is None else sample
+    @property
+    def is_auto(self) -> bool:
+        """Whether targets are kept by the track record, and not in the worst case of a named model."""
+        return target_fitter(self.fitter).model is None
 
     def outlook(
         self, forecast: ChunkForecast, rows: np.ndarray, origins: np.ndarray, gap: int, policy: Policy
     ) -> Outlook:
-        demand = self.distribution(forecast, rows, origins, promised_window(policy, gap))
+        demand = forecast.distribution(rows, origins, window := promised_window(policy, gap))
+        demand = with_pareto_tail(demand, window.length) if self.is_auto else demand
         return Outlook(
             policy, gap, origins, demand, covers_seen(forecast.chunk.demand, rows, origins, policy.cover)
         )
