@@ -86,7 +86,8 @@ class Ledger:
             return stock
         if self._variants:
             return replace(stock, arrivals=stock.arrivals.sum(axis=-1, keepdims=True))
-        return self._orders.seen(stock, rows, period, self.shelf.times[period * self.shelf.run.is_past])
+        now = self.shelf.times[period * self.shelf.run.is_past]
+        return self._orders.seen(stock, rows, period, now, self.shelf.terms.has_target[rows])
 
     def sendable(self, reviews: Sequence[Review]) -> np.ndarray:
         """Return by item what is there to send to these places, and would not expire on the way."""

@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
+from scipy.special import expit, ndtri
 
 from dro_newsvendor.inventory.net_demand import PATHS
 
@@ -24,6 +24,11 @@ _PRIOR = 0.6 * (_GRID >= 0) + 0.39 * expit((_GRID - 0.1) / 0.2)
 _PRIOR_WEIGHT, _ALL_WEIGHT, _SUPPLIER_WEIGHT = 2, 2, 20
 _GRACE = 0.25  # A delivery this far into a period still counts as there for the whole of it.
 _FEWEST_CHANCES, _RARELY = 5, 0.1  # A supplier keeps to the sequence if so few of so many overtakings happen.
+
+_USUAL_SPELL, _SPELL_WEIGHT = (
+    0.15,
+    50,
+)  # the correlation before any evidence, and as how many orders it counts
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -107,6 +112,31 @@ class Deliveries:
         )
         return (by_chance >= _FEWEST_CHANCES) & (seen <= _RARELY * by_chance)
 
+    def correlation(self, now: float) -> np.ndarray:
+        """Return by supplier how far an item's orders that are on their way together are slow together.
+
+        It is the intraclass correlation of their normal scores, in spans of time as long as the stated lead
+        time. Only the spans whose orders had all come by then are counted. The last entry pools.
+        """
+        if now not in self._correlations:
+            items = pd.factorize(self.supplier * (len(self.labels) + 1) + self.item)[0]
+            times = pd.factorize(self.ordered // (self.stated + 1))[0]
+            spans = pd.factorize(items * (times.max(initial=0) + 1) + times)[0]
+            is_done, lead_time = self.observed(now, np.flatnonzero(seen := self.ordered < now))
+            kept = np.bincount(spans[seen], ~is_done)[spans[seen]] == 0
+            items, spans, supplier = (part[seen][kept] for part in (items, spans, self.supplier))
+            count, size = np.bincount(items)[items], np.bincount(spans)[spans]
+            score = ndtri((pd.Series(lead_time[kept]).groupby(items).rank().to_numpy() - 0.5) / count)
+            # Ranks within an item are negatively correlated even by chance, and that is added back.
+            others = np.bincount(spans, score)[spans] - score + score * (size - 1) / (count - 1).clip(1)
+            products, squares = (
+                np.bincount(supplier, part / size, len(self.suppliers) + 1)
+                for part in (score * others, score**2 * (size - 1))
+            )
+            pooled = (products.sum() + _SPELL_WEIGHT * _USUAL_SPELL) / (squares.sum() + _SPELL_WEIGHT)
+            self._correlations[now] = (products + _SPELL_WEIGHT * pooled) / (squares + _SPELL_WEIGHT)
+        return self._correlations[now]
+
     @cached_property
     def shares(self) -> np.ndarray:
         """Equally likely shares [supplier, path] of an order that comes. Without evidence all are one."""
@@ -118,6 +148,10 @@ class Deliveries:
 
     @cached_property
     def _known(self) -> dict[float, tuple[np.ndarray, np.ndarray]]:
+        return {}
+
+    @cached_property
+    def _correlations(self) -> dict[float, np.ndarray]:
         return {}
 
     def observed(self, now: float, orders: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

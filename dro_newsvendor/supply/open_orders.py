@@ -52,8 +52,13 @@ class OpenOrders:
         self._table[:, rows, places] = np.broadcast_arrays(placed, quantity, due)
         np.add.at(self._count, rows, 1)
 
-    def seen(self, stock: Stock, rows: np.ndarray, period: int, now: float) -> AwaitedStock:
-        """Return some items' stock as it is known in a period, whose time on the record's clock is `now`."""
+    def seen(
+        self, stock: Stock, rows: np.ndarray, period: int, now: float, has_target: np.ndarray
+    ) -> AwaitedStock:
+        """Return some items' stock as it is known in a period, whose time on the record's clock is `now`.
+
+        Slow spells are drawn only for a target. They cause most of its misses, but hardly move a cost.
+        """
         placed, quantities, due = self._table[:, rows]
         quantities = quantities * (due >= period)
         first = np.argsort(quantities == 0, axis=1, kind="stable")[
@@ -64,13 +69,15 @@ class OpenOrders:
         if now != supply.record.now:  # In the past, the stock's own dates are the true ones.
             likely = _by_period(self._likely(rows, ages.astype(int), chances), quantities)
             stock = replace(stock, arrivals=np.pad(likely, ((0, 0), (0, 1))))
+        suppliers = supply.suppliers[rows]
         return AwaitedStock(
             **vars(stock),
             ages=ages.astype(int),
             quantities=quantities,
             chances=chances[rows],
-            in_sequence=deliveries.in_sequence[supply.suppliers[rows]],
-            shares=deliveries.shares[supply.suppliers[rows]],
+            in_sequence=deliveries.in_sequence[suppliers],
+            correlation=has_target * (deliveries.correlation(now)[suppliers] if has_target.any() else 0),
+            shares=deliveries.shares[suppliers],
         )
 
     def _likely(self, rows: np.ndarray, ages: np.ndarray, chances: np.ndarray) -> np.ndarray:

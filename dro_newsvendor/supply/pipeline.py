@@ -6,17 +6,28 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
+from scipy.special import ndtri
 
+from dro_newsvendor.forecasting.paths import even_levels, ranks_of
 from dro_newsvendor.inventory.net_demand import PATHS
 from dro_newsvendor.inventory.stock import Stock
 
 _SHUFFLES = 251  # Orders of different ages take different ones.
+_CORRELATIONS = np.linspace(0, 0.8, 17)
 
 
 @lru_cache(maxsize=1)
 def shuffles() -> np.ndarray:
     """Return fixed permutations [number, path], so that results repeat exactly."""
     return np.random.default_rng(0).permuted(np.tile(np.arange(PATHS), (_SHUFFLES, 1)), axis=1)
+
+
+@lru_cache(maxsize=len(_CORRELATIONS))
+def _correlated_shuffles(correlation: float) -> np.ndarray:
+    """Return permutations of which any two have this correlation (a Gaussian copula with one factor)."""
+    scores = ndtri(even_levels(PATHS))
+    common = np.random.default_rng(1).permutation(scores)
+    return ranks_of(np.sqrt(correlation) * common + np.sqrt(1 - correlation) * scores[shuffles()], axis=1)
 
 
 def arrived_by(chances: np.ndarray, ages: np.ndarray, periods: int) -> np.ndarray:
@@ -35,6 +46,7 @@ class AwaitedStock(Stock):
     quantities: np.ndarray  # [item, order]
     chances: np.ndarray  # [item, age] that a new order has come by that age
     in_sequence: np.ndarray  # whether the item's orders keep their sequence
+    correlation: np.ndarray  # of the lead times of two of its orders that are on their way together
     shares: np.ndarray  # [item, path] of an order that comes
 
     def __getitem__(self, rows: np.ndarray) -> AwaitedStock:
@@ -44,18 +56,21 @@ class AwaitedStock(Stock):
         none = {"ages": self.ages[:, :0], "quantities": self.quantities[:, :0]}
         return replace(self, **vars(Stock.empty(len(self.on_hand))), **none)
 
-    def draws(self, ages: np.ndarray, periods: int) -> np.ndarray:
+    def draws(self, ages: np.ndarray, periods: int, apart: int = 0) -> np.ndarray:
         """Return the period [item, order, path] in which orders of these ages come, or `periods` if later.
 
-        Orders are independent of each other. Where they keep their sequence, each period instead has one
-        draw for all of them, so that they are delayed together and come in batches.
+        A slow spell delays them together, except for the first few that are `apart`. Where they keep their
+        sequence, each period instead has one draw for all of them, so that they come in batches.
         """
         arrived = arrived_by(self.chances, ages, periods)
         counts = np.diff(np.rint(arrived * PATHS).astype(int), prepend=0, append=PATHS)
         ascending = np.repeat(np.resize(np.arange(periods + 1, dtype=np.int16), counts.size), counts.ravel())
-        found = np.take_along_axis(
-            ascending.reshape(*ages.shape, PATHS), shuffles()[ages % _SHUFFLES], axis=2
-        )
+        ranks = shuffles()[ages % _SHUFFLES]
+        nearest = _CORRELATIONS[np.abs(self.correlation[:, None] - _CORRELATIONS).argmin(axis=1)]
+        for correlation in np.unique(nearest[nearest > 0]):
+            own = nearest == correlation
+            ranks[own, apart:] = _correlated_shuffles(correlation)[ages[own, apart:] % _SHUFFLES]
+        found = np.take_along_axis(ascending.reshape(*ages.shape, PATHS), ranks, axis=2)
         if (rows := self.in_sequence).any():
             mass = np.diff(arrived[rows], prepend=0)
             hazards = np.rint(PATHS * mass / np.maximum(1 - arrived[rows] + mass, 1e-300)).astype(np.int16)

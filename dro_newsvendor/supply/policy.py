@@ -114,7 +114,8 @@ class RandomLeadTime(CarriedStock):
         last, count = self.end + self.delay, len(terms)
         numbers = np.arange((last - self.arrival + self.lead_time) // self.cover + 1)
         ages = np.tile(self.lead_time - self.arrival - self.cover * numbers, (count, 1))
-        due = stock.draws(ages, last).astype(int)
+        # Were this order late whenever the others are, it would never answer for the shortage that follows.
+        due = stock.draws(ages, last, apart=1).astype(int)
         # An order that never comes has no cost and no use, so only the paths on which it does are counted.
         comes = due[:, 0] < last
         ranked, kept = np.argsort(~comes, axis=1, kind="stable"), comes.sum(axis=1, keepdims=True).clip(1)
