@@ -29,6 +29,9 @@ from dro_newsvendor.planning.overall import STEPS, Groups, least_position
 from dro_newsvendor.planning.run import Run
 from dro_newsvendor.planning.shelf import Shelf
 
+#: The track record knows only of demand. Where all the risk is the supplier's, this share more is kept back.
+_FOR_THE_SUPPLIER = 0.2
+
 
 def lookback(run: Run, known: int) -> int:
     """Return how many origins before `known` the run's promises are checked on."""
@@ -118,6 +121,8 @@ class Promises:
             position = self.positions[outlook.origins + outlook.gap - self.start, self.groups.places(terms)]
             shared = self.groups.allowance(keeper, terms, outlook.policy.cover, outlook.mean, position)
             allowance = np.where(np.isnan(terms.overall_fill_rate), allowance, shared)
+        if self.is_auto:
+            allowance[0] *= 1 - _FOR_THE_SUPPLIER * need.supplier_share
         return keeper.keep(
             need.sample, allowance * need.usual_demand, terms.service_level, terms.pack_size >= 1
         )

@@ -95,6 +95,18 @@ def test_rare_single_sales_get_a_unit_or_two(long_form):
     assert dn.plan_orders(sales, fill_rate=0.95)["order"].mean() < 1.5
 
 
+def test_a_lead_time_adds_little_stock_for_rare_sales_and_the_promise_holds(long_form):
+    """One period in ten has a sale, so a second one seldom comes before the first is replaced."""
+    rng = np.random.default_rng(0)
+    demand = (rng.random((3060, 80)) < 0.1) * rng.lognormal(2, 0.6, (3060, 80))
+    planner = dn.Planner(long_form(demand[:60], range(60)), fill_rate=0.95, pack_size=0)
+    at_once, level = (planner.plan(lead_time=wait).set_index("item")["order"] for wait in (0, 2))
+    assert level.sum() < 1.25 * at_once.sum()
+    level = level[[f"i{k}" for k in range(80)]].to_numpy()
+    short = (demand[62:] + demand[61:-1] + demand[60:-2] - level).clip(0, demand[62:])
+    assert 0.3 < short.sum() / demand[62:].sum() / 0.05 < 1
+
+
 def test_a_record_of_misses_raises_the_stock_only_for_demand_of_its_kind():
     """Lumpy demand has missed three times what was forecast, and steady demand just that."""
     missed, exposed = np.zeros((2, 2, 60, len(RISKS))), np.full((2, 2, 60), 1e6)

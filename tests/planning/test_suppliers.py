@@ -8,6 +8,7 @@ import pytest
 import dro_newsvendor as dn
 
 RAW = {"forecast": "history", "underage": 19, "holding_cost": 1}
+TARGET = {"fill_rate": 0.98}
 
 
 @pytest.fixture(scope="module")
@@ -77,6 +78,18 @@ def test_open_orders_show_a_supplier_to_be_slower_than_its_receipts(steady):
     waiting = due(*((ordered, ordered + 2, 1) for ordered in range(186, 196)))
     options = {"items": stock(0), "lead_time": 2, "receipts": receipts([2, 2, 8, 12, 12], every=15)}
     assert line(steady, open_orders=waiting, **options)["lead_time"] > line(steady, **options)["lead_time"]
+
+
+def test_slow_spells_are_learnt_and_call_for_more_stock_under_a_target(steady):
+    """The same lead times come in spells of ten orders, or mixed."""
+    spells = np.resize(np.repeat([4, 12], 10), 160) + np.resize([0, 1, -1], 160)
+    on_the_way = due(*[(period, period + 8, 10) for period in range(193, 201)])
+    planner = dn.Planner(steady, items=stock(25), open_orders=on_the_way, lead_time=8, **RAW)
+    mixed, together = (
+        [planner.plan(receipts=receipts(own, every=1), **goal)["order"].item() for goal in ({}, TARGET)]
+        for own in (np.random.default_rng(0).permutation(spells), spells)
+    )
+    assert together[0] == mixed[0] and together[1] > mixed[1] + 3
 
 
 def test_short_deliveries_are_made_up_for(steady):
