@@ -20,6 +20,7 @@ from dro_newsvendor.panel.tables import for_each_item, read_for
 from dro_newsvendor.routine import outstanding
 from dro_newsvendor.sales.calendar import DAYS_IN, Calendar
 from dro_newsvendor.sales.options import listing
+from dro_newsvendor.sales.vocabulary import fold
 from dro_newsvendor.tables import READERS
 from dro_newsvendor.tables.account import idle_fields
 from dro_newsvendor.tables.request import Request
@@ -114,6 +115,10 @@ def _read(
             headers = account["headers"] if kind == "items" else headers
             ended += account.get("ended", ())
             tables[kind] = table.reset_index(drop=kind != "items")
+    suppliers: dict[str, str] = {}  # "ACME Ltd." and "Acme Ltd" are one supplier, under its first spelling.
+    for table in (table for table in tables.values() if "supplier" in table):
+        names = {name: suppliers.setdefault(fold(name), name) for name in table["supplier"].unique()}
+        table["supplier"] = table["supplier"].map(names).astype(table["supplier"].dtype)
     return tables, [*remarks, *panel.remarks], headers, ended
 
 

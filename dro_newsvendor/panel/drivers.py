@@ -170,9 +170,12 @@ def _listed(
 
     Such a list is short, so of its texts only the first is used, and only if its values repeat.
     """
+    numbers = table[names].select_dtypes("number")
+    # Where one number describes each event, a blank is an event of the usual size.
+    numbers = numbers.fillna(numbers.median() if len(names) == 1 and "end" in table else 0).fillna(0)
     columns = {
-        name.replace("=", " "): table[name].fillna(0).to_numpy(float)
-        for name in table[names].select_dtypes("number")
+        name.replace("=", " "): numbers[name].to_numpy(float)
+        for name in numbers
         if not meaning(name).has("price", "cost", "forecast", "id") or meaning(name).has("derived")
     }
     texts = [name for name in names if table[name].dtype.kind not in "biuf"]

@@ -18,6 +18,7 @@ from dro_newsvendor.panel.tables import positions, read_for
 from dro_newsvendor.sales.calendar import period_label
 from dro_newsvendor.sales.files.sources import expanded
 from dro_newsvendor.tables import read_series
+from dro_newsvendor.tables.request import Request
 
 _NOT_A_FORECAST = re.compile(r"item|date|cutoff|y|demand|actual|sales|.*_(lower|upper)", re.IGNORECASE)
 _INTERVAL = re.compile(r".*-(lo|hi)-([\d.]+)")  # as statsforecast writes them
@@ -152,7 +153,8 @@ def _mean_column(table: pd.DataFrame, levels: dict[str, float]) -> str:
     if len(names) != 1:
         raise InputError(
             f"Cannot tell which of the columns {', '.join(table.columns)} is the forecast. Name that one "
-            "'forecast', or give two or more quantiles under headers such as 0.1 and 0.9."
+            "'forecast', or give two or more quantiles under headers such as 0.1 and 0.9. "
+            f"dn.read_series takes {Request.of('forecasts').column(forecast=[*names, 'HEADER'][0])}."
         )
     return names[0]
 

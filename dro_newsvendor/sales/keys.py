@@ -10,7 +10,7 @@ import numpy as np
 
 from dro_newsvendor.sales.account import Log
 from dro_newsvendor.sales.options import cure, listing
-from dro_newsvendor.sales.table import Column, Table, first_rows, group_codes, joined
+from dro_newsvendor.sales.table import NO_VALUE, Column, Table, first_rows, group_codes, joined
 
 BETWEEN = " / "
 SINGLE_ITEM = "item"  # the label of a series that has no item column
@@ -83,6 +83,8 @@ def checked_codes(table: Table, key: Column, rows: np.ndarray, other: Column | N
     # From 2^53 on, a float stands for several whole numbers.
     inexact = key.values.dtype.kind == "f" and (np.abs(key.values) >= 2**53)[key.codes]
     key = key.text
+    if NO_VALUE in key.values and (unsaved := key.where(NO_VALUE.__eq__) & rows).any():
+        raise table.bad_cell(key, unsaved, "", "")
     if (rounded := (key.where(_ROUNDED.fullmatch) | inexact) & rows).any():
         instead = f", or tell items apart by name with {cure('keys', other.name)}" if other else ""
         raise table.bad_cell(

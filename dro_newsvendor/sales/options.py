@@ -6,7 +6,7 @@ import difflib
 import shlex
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, ClassVar
 
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales.calendar import WEEKDAYS
@@ -70,6 +70,7 @@ class ReadOptions:
     day_start: int | None = _option("the hour at which a business day begins, such as 5 for a bar", int)
     driver_columns: tuple[str, ...] | None = _option("columns that drive demand, such as weather", tuple)
     in_stock: Any = _option("a file that says which items were in stock in each period")  # noqa: RUF009
+    reads_units: ClassVar[bool] = False  # whether a unit, a currency or a month in a cell's format counts
 
     def __post_init__(self) -> None:
         for option in fields(self):

@@ -56,7 +56,12 @@ def ask_about_counts(reading: Reading) -> None:
 def _ask(reading: Reading, columns: list[Column], field: Field | None) -> None:
     name = field.name if field else _main(reading)
     taken, total = reading.columns.get(name, []), np.sum([numbers_in(reading, c) for c in columns], axis=0)
-    if taken and reading.fields[name].kind not in DATED and np.allclose(total, numbers_in(reading, taken[0])):
+    if (
+        taken
+        and reading.fields[name].kind not in DATED
+        and total.any()
+        and np.allclose(total, numbers_in(reading, taken[0]))
+    ):
         reading.uses |= {column.name: f"left out: it is part of {taken[0].name!r}" for column in columns}
     elif field is None:
         reading.ask(columns, "may count goods or days", *_guesses(reading, columns))
@@ -130,6 +135,8 @@ def _is_settled(reading: Reading) -> bool:
 
 def is_count(column: Column, reading: Reading) -> bool:
     """Say whether the cells could count goods: they are no years, codes, flags, grades or finer measures."""
+    if NO_VALUE in column.sample:
+        return True
     if not holds(column, number, 0.49) or holds(column, _NO_COUNT.fullmatch, 0.9) or is_row_number(column):
         return False
     amounts, known = (numbers_in(reading, c) for c in (column, reading.column(_main(reading))))

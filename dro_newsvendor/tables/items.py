@@ -10,9 +10,9 @@ from typing import Any
 import pandas as pd
 
 from dro_newsvendor.errors import InputError
-from dro_newsvendor.sales.cells.numbers import number
+from dro_newsvendor.sales.cells.numbers import is_numeric, number
 from dro_newsvendor.sales.options import listing
-from dro_newsvendor.sales.table import Column
+from dro_newsvendor.sales.table import NO_VALUE, Column
 from dro_newsvendor.sales.vocabulary import fold, meaning
 from dro_newsvendor.tables import conventions
 from dro_newsvendor.tables.account import frame_of, stop_over
@@ -179,7 +179,7 @@ def _complete(reading: Reading, beside_others: bool) -> None:
         and not reading.is_stated("stock_location")
     ):
         reading.ask(places, "may be the stock in each place", ("on_hand", places), ("stock_location", places))
-    is_mute = reading.columns.keys() <= {"description"} and not any(holds(c, number) for c in reading.free())
+    is_mute = reading.columns.keys() <= {"description"} and not any(is_numeric(c) for c in reading.free())
     if is_mute and reading.free() and not beside_others:
         example = reading.request.column(on_hand="HEADER")
         raise InputError(
@@ -196,7 +196,7 @@ def _in_context(column: Column, reading: Reading) -> dict[str, bool]:
 
     said, repeats = says(column).concepts - {"total", "unit"}, reading.repeats("supplier")
     if said in ({"quantity"}, {"count"}) and holds(
-        column, lambda cell: number(cell) or BOUND.fullmatch(cell)
+        column, lambda cell: number(cell) or BOUND.fullmatch(cell) or cell == NO_VALUE
     ):
         is_break = repeats and has("price cost") and not has("stock_location lot expires")
         is_stock = has("stock_location") or not (is_break or has("supplier available component due_date"))

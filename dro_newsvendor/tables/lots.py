@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dro_newsvendor.tables.account import frame_of
+from dro_newsvendor.tables.cells import texts
 from dro_newsvendor.tables.matching import require
 from dro_newsvendor.tables.reader import read
 from dro_newsvendor.tables.reading import Reading
@@ -36,7 +37,7 @@ def _complete(reading: Reading) -> None:
 
 def _settle(reading: Reading) -> None:
     column = reading.column("quantity")
-    reading.refuse(column.blank, column, "is blank", "Give the quantity.")
+    reading.refuse(texts(column) == "", column, "is blank", "Give the quantity.")
     whole, free = (
         reading["quantity"],
         reading["quantity"] - reading.amounts("held") - np.abs(reading.amounts("reserved")),

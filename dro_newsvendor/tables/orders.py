@@ -17,7 +17,7 @@ from dro_newsvendor.sales.options import NONE
 from dro_newsvendor.sales.table import Table
 from dro_newsvendor.sales.vocabulary import fold, known, mentions, words
 from dro_newsvendor.tables.account import frame_of
-from dro_newsvendor.tables.cells import in_days, is_blank, sizes_of_packs
+from dro_newsvendor.tables.cells import in_days, is_blank, sizes_of_packs, texts
 from dro_newsvendor.tables.matching import require
 from dro_newsvendor.tables.reader import Step, read
 from dro_newsvendor.tables.reading import Reading
@@ -134,7 +134,7 @@ def _settle(reading: Reading, left_out: list[tuple] | None = None) -> None:
     ended |= ~pd.isna(reading["received"]) & ~is_partial
     if not pd.isna(reading["revised"]).all():
         reading["date"] = pd.Series(reading["revised"]).fillna(pd.Series(reading["date"]).dropna())
-    is_unsaid = reading.column("quantity").blank & np.isnan(reading["quantity"]) & ~ended
+    is_unsaid = (texts(reading.column("quantity")) == "") & np.isnan(reading["quantity"]) & ~ended
     reading.refuse(is_unsaid, reading.column("quantity"), "is blank", "Give the quantity.")
     ended &= reading["listed_as"] == ""  # A list's line of zero takes the place of an earlier list's.
     if left_out is not None:

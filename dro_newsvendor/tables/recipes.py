@@ -11,7 +11,7 @@ from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales.cells.numbers import number
 from dro_newsvendor.sales.vocabulary import fold, known
 from dro_newsvendor.tables.account import frame_of
-from dro_newsvendor.tables.cells import holds
+from dro_newsvendor.tables.cells import holds, texts
 from dro_newsvendor.tables.matching import require
 from dro_newsvendor.tables.reader import read
 from dro_newsvendor.tables.reading import Reading, about, says
@@ -99,7 +99,7 @@ def _settle(reading: Reading) -> None:
     drop_ruled_out(reading, RECIPE, (ends < 0) | (begins > 0))
     for name in ("component", "quantity"):
         column = reading.column(name)
-        reading.refuse(column.blank, column, "is blank", f"Give the {name}.")
+        reading.refuse(texts(column) == "", column, "is blank", f"Give the {name}.")
     if reading["quantity measure"].any():
         reading["unit"] = np.where(
             reading["quantity measure"] != "", reading["quantity measure"], reading["unit"]

@@ -38,6 +38,10 @@ SHARED = ("date_order", "year", "decimal", "separator", "encoding", "header_row"
 _FLAGS = {"aliases": "item-alias", "rates": "item-rate"} | {name: f"item-{name}" for name in SHARED}
 
 
+class _TableOptions(ReadOptions):
+    reads_units = True
+
+
 class Doubt(InputError):
     """A table's meaning is not certain. `account` says how far it was understood."""
 
@@ -75,7 +79,7 @@ class Request:
         group: str | None = None,
         **options: Any,
     ) -> Request:
-        settings, fields = ReadOptions.from_keywords(options), FIELDS[kind]
+        settings, fields = _TableOptions.from_keywords(options), FIELDS[kind]
         units = [f"{name}_unit" for name, field in fields.items() if field.kind in TIMED]
         for name in (columns or {}).keys() - {"item", "ignore", *fields, *units, *(settings.keys or ())}:
             raise InputError(f"A table of {kind} has no field {name!r}. {nearest(name, list(fields))}")

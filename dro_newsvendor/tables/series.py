@@ -71,6 +71,11 @@ def _settle(reading: Reading) -> None:
     reading.refuse(pd.isna(reading["date"]), reading.column("date"), "is not a date", "Correct the cell.")
     if kind == "forecasts" and not reading.keys:
         reading["item"] = np.full(len(reading), SINGLE_ITEM, object)
+    if kind == "adjustments" and (amounts := [name for name in _AMOUNTS if name in reading]):
+        is_blank = np.isnan([reading[name] for name in amounts]).all(axis=0) & (reading["fault"] == "")
+        reading.refuse(
+            is_blank, reading.column(amounts[0]), "has no amount", "Each adjustment needs an amount."
+        )
     if kind != "forecasts":
         drop_ruled_out(reading, PROMOTION, pd.isna(reading["date"]) | (reading["fault"] != ""))
         _to_spans(reading)

@@ -221,6 +221,17 @@ def test_a_receipt_before_its_order_is_noted_and_the_rest_is_used(facts):
     assert len(tables.receipts) == 1 and "is before the order" in tables.records.notes["bad row: {}"]["A10"]
 
 
+def test_a_supplier_has_one_spelling_in_all_tables(facts):
+    receipts = "Vendor,Order date,Receipt date|ACME LTD.,2026-01-01,2026-01-10"
+    tables = facts(items="SKU,Vendor|A10,Acme Ltd", receipts=receipts)["tables"]
+    assert tables.receipts["supplier"].tolist() == ["Acme Ltd"]
+
+
+def test_a_quantity_that_is_not_available_gets_a_note(facts):
+    tables = facts(open_orders="SKU,ETA,Qty|A10,2026-03-04,n/a|B20,2026-03-04,5")["tables"]
+    assert "'n/a'" in tables.records.notes["bad row: {}"]["A10"]
+
+
 def test_lots_that_are_held_are_not_in_the_stock_that_the_item_table_states(facts):
     lots = "SKU,Batch,Status,Qty,Expiry|A10,1,OK,80,2026-09-01|A10,2,Quarantine,300,2026-09-01"
     for items in ("SKU,Stock|A10,380", "SKU,Stock|A10,80", "SKU,Stock,Blocked|A10,380,300"):

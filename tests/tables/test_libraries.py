@@ -40,6 +40,19 @@ def test_a_cell_that_shows_a_percentage_or_a_duration():
     assert read_series("adjustments", lifts)["percent"].tolist() == [40]
 
 
+def test_a_unit_a_currency_or_a_month_that_only_the_format_shows():
+    rows = [["SKU", "Lead time", "Cost", "Expiry", "Stock"], ["A", 2, 30, datetime.date(2026, 3, 1), 5]]
+    book = workbook(rows, {"C3": '0" weeks"', "D3": "#,##0.00 [$SEK-41D]", "E3": "mmm-yy"})
+    item = dn.read_items(book, rates={"SEK": 0.1}).iloc[0]
+    assert item[["lead_time_unit", "cost", "expires"]].tolist() == ["week", 3, pd.Timestamp("2026-03-31")]
+
+
+@pytest.mark.parametrize("row", [['=UPPER("a")', 4], ["A", "=1+3"]])
+def test_a_formula_as_the_item_or_as_a_bare_quantity(row):
+    with pytest.raises(dn.InputError, match="Open the workbook"):
+        dn.read_items(workbook([["SKU", "Qty"], row]))
+
+
 def test_percentages_and_formulas_in_ods():
     def sheet(**cell):
         book, table = OpenDocumentSpreadsheet(), odf.table.Table(name="Stock")

@@ -98,7 +98,9 @@ def looks_like_money(column: Column) -> bool:
     """Whether the cells have a currency sign, or have cents and nothing finer."""
     sizes = np.array([n.comma if n.mark == "," else n.point for n in map(number, column.sample) if n])
     sizes = sizes[np.abs(sizes) < limits.QUANTITY]
-    in_cents = np.allclose(sizes, sizes.round(2), rtol=1e-9, atol=0) and (sizes != sizes.round()).any()
+    in_cents = (
+        np.allclose(sizes, sizes.round(2), rtol=1e-9, atol=0) and (sizes.round(2) != sizes.round()).any()
+    )
     return has_currency(column) or (bool(in_cents) and (column.mostly(_CENTS.search, 0.2) or len(sizes) > 9))
 
 

@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales import limits
-from dro_newsvendor.sales.files.cell_formats import special_cells, special_ods_cells
+from dro_newsvendor.sales.files.cell_formats import Cells, special_cells, special_ods_cells
 from dro_newsvendor.sales.options import ReadOptions, nearest
 from dro_newsvendor.sales.table import Column, Table
 
@@ -34,16 +34,16 @@ def read_workbook(data: bytes, name: str, options: ReadOptions) -> list[Table]:
     import fastexcel
 
     try:
-        hidden: dict[str, dict[tuple[int, int], str]] | None = None
+        hidden: dict[str, Cells] | None = None
         if data.startswith(b"PK"):  # The parser ends the process if it cannot allocate a sheet.
             archive = zipfile.ZipFile(io.BytesIO(data))
             for part in fnmatch.filter(archive.namelist(), "xl/worksheets/*.xml"):
                 extent = _extent(archive.read(part))
                 limits.check_size(f"A sheet of {name}", extent, limits.WORKBOOK_CELLS, "cells", _STRAY)
-            readers = {"xl/workbook.xml": special_cells, "content.xml": special_ods_cells}
-            hidden = next(
-                (read(archive) for part, read in readers.items() if part in archive.namelist()), None
-            )
+            if "xl/workbook.xml" in archive.namelist():
+                hidden = special_cells(archive, options.reads_units)
+            if "content.xml" in archive.namelist():
+                hidden = special_ods_cells(archive)
             if "xl/workbook.bin" in archive.namelist():
                 data = _with_plain_errors(archive)
         book = fastexcel.read_excel(data)
@@ -62,7 +62,7 @@ def read_workbook(data: bytes, name: str, options: ReadOptions) -> list[Table]:
     return [replace(grid, hides_formats=hidden is None) for grid in grids]
 
 
-def _sheet(book: Any, sheet: str, name: str, special: dict[tuple[int, int], str]) -> Table:
+def _sheet(book: Any, sheet: str, name: str, special: Cells) -> Table:
     """Return the cells as text, with error cells spelled out so that they do not pass for blanks."""
     whole = {"header_row": None, "skip_rows": 0}
     loaded = book.load_sheet(sheet, dtypes="string", **whole)
