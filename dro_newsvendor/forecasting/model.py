@@ -28,6 +28,7 @@ from dro_newsvendor.panel.periods import Window
 #: For each band of steps, the step whose past errors stand for all of them.
 _TYPICAL_STEPS = (0, 2, 12, 56)
 _MEAN_OVER_DEVIATION = 0.8  # a normal error's mean size, in standard deviations
+_PLAIN_VARIATION = (0.3, 0.5)  # of a period's demand, between which a gamma law gives way
 _SMALL_LIFT = 0.1  # of the forecast
 _UNCONFIRMED = 0.25  # A date's doubt is noted from this share of the forecast on.
 
@@ -138,13 +139,16 @@ class ChunkModel:
         )
         variance += (self._pool.settings.date_error / _MEAN_OVER_DEVIATION) ** 2 * steps[:, 3].sum(axis=0)
         scale = shape * np.sqrt(variance)
+        # Demand that varies much, and more than counts do, may have any tail. It keeps the measured one.
+        unit = self._parts.series.sale_unit[:, self._origins]
+        beyond_counts = np.sqrt(quotient(stretches.dispersion - unit, mean / window.length).clip(0))
+        plain = weight * np.interp(beyond_counts, _PLAIN_VARIATION, (1, 0))
         quantiles = replace(
-            predictive.quantiles, steady=np.maximum(predictive.quantiles.steady, weight), unbiased=weight
+            predictive.quantiles, steady=np.maximum(predictive.quantiles.steady, plain), unbiased=weight
         )
         # Rare demand keeps the pooled quantiles, and so needs the kind of scale that they were measured in.
         scale = np.where(is_intermittent(mean, scale), np.maximum(predictive.scale, 0.9 * mean), scale)
         scale = predictive.scale + weight * (scale - predictive.scale)
-        unit = self._parts.series.sale_unit[:, self._origins]
         counts = np.array([weight * poisson_share(mean, stretches.dispersion, unit), unit, variance])
         return replace(
             predictive,

@@ -29,6 +29,7 @@ _LEAST_WEIGHT = 0.03
 _UNUSUAL = 3.2  # standard errors
 _NOTABLE = 0.1  # the effect of a date that explains an outlier
 _YEARS = 3
+_USUAL_SPIKES = 0.003  # in a period
 #: Smoothers do so badly after a large step, in standard deviations, that more misfit is borne there.
 _LARGE_STEP, _AFTER_STEPS = 4.0, 1.5
 _SLIGHT = 0.2  # An average misfit of so many standard errors does no harm, however sure it is.
@@ -285,8 +286,11 @@ def _verdict(fit: _Fit, offered: int = 0) -> _Verdict:
     periods = mean(fit.periods) * np.maximum(items, offered)
     allowed = 2.5 - 4.5 * (3 * excess).clip(0, 1) / (1 + periods / _PROVING_PERIODS)
     allowed += _AFTER_STEPS * mean(_stepped(fit))
+    # Outliers that are too rare to count against any one item are a heavy tail if many items have them.
+    spiking = (mean(fit.spikes) - 1 / items.clip(1)).clip(0) / (_USUAL_SPIKES * mean(fit.periods) + TINY)
+
     return _Verdict(
-        steady=expit(5 * (allowed - (misfit - _SLIGHT) * np.sqrt(items))) * (items > 0),
+        steady=expit(5 * (allowed - (misfit - _SLIGHT) * np.sqrt(items))) * (items > 0) / (1 + spiking**4),
         items=items,
         phases=(mean(fit.phases) * np.sqrt(items)).T,
         log_dispersion=mean(logs),

@@ -178,3 +178,11 @@ def test_a_target_sees_the_same_season_as_a_ratio(long_form):
     sales = long_form(np.random.default_rng(0).poisson(np.resize([20] * 11 + [80], 59), (5, 59)).T, range(59))
     by_target, by_ratio = dn.plan_orders(sales, fill_rate=0.9), dn.plan_orders(sales, critical_ratio=0.9)
     np.testing.assert_allclose(by_target["mean"], by_ratio["mean"])
+
+
+@pytest.mark.parametrize("periods", [26, 100])
+def test_a_promise_holds_for_steady_demand_with_a_heavy_tail(long_form, periods):
+    demand = np.random.default_rng(0).lognormal(2, 1, (periods + 1000, 100))
+    plan = dn.plan_orders(long_form(demand[:periods], range(periods)), fill_rate=0.95).set_index("item")
+    short = (demand[periods:] - plan["order"][[f"i{k}" for k in range(100)]].to_numpy()).clip(0)
+    assert 0.3 < short.sum() / demand[periods:].sum() / 0.05 < 1
