@@ -49,13 +49,12 @@ def survey(panel: DemandPanel, catalogue: Catalogue, options: Options) -> Survey
     if not counts["planned"]:
         item, fault = examples["fault"]
         cure = (
-            " Give each item a price above its cost, under the name that it has in the sales, "
-            "or give critical_ratio for all."
+            " Give each item a cost above zero and a higher price, under the name that it has in the sales. "
+            "Or give a critical_ratio or a fill_rate for all."
         )
         reason = fault.partition(": ")[2]
-        raise InputError(
-            f"No item can be planned. For {item!r}, the first: {reason}.{cure * ('cost' in reason)}"
-        )
+        cure *= "its costs" in reason or "price" in reason
+        raise InputError(f"No item can be planned. For {item!r}, the first: {reason}.{cure}")
     # In a range of goods that mostly take weeks to come, the few that come sooner get an exception instead.
     if counts["may_not_keep"] and 2 * counts["may_not_keep"] >= counts["assumes_holding"]:
         raise InputError(

@@ -30,6 +30,7 @@ _KEEPING = ("shelf_life", "holding_cost", "holding_rate")
 _DAYS = np.array([np.nan, *UNIT_DAYS.values()])
 _DEFAULTS = {"lead_time": 0, "cover": 1, "shelf_life": np.inf, "quick_lead_time": np.inf}
 MADE = "made: it is not bought, but its components are"
+_EXPIRES_ON_THE_WAY = "no order: it would expire on the way, so count the transfer in its shelf_life"
 _TOO_SHORT = "no order: its {} is shorter than a period of the history, so give the sales in shorter periods"
 
 
@@ -181,7 +182,7 @@ class Catalogue:
         values["minimum_order"] = np.where(quotes.maximum_order > 0, quotes.minimum_order, np.inf).min(axis=0)
         supply = self._learn_lead_times(values, labels, rows)
         is_guessed = self._fill_lead_times(values, quotes.supplier[0]) & (faults == "")
-        terms = self._terms(values, listed, faults)
+        terms = self._terms(values, listed, faults, links)
         # Nothing is ordered for the other items, so nothing about them is in doubt.
         is_active = (terms.maximum_stock > 0) & ~lacks_history
         may_not_keep = terms.may_not_keep & is_active & (values["is_supplied"] == 0)
@@ -250,7 +251,11 @@ class Catalogue:
         return supply
 
     def _terms(
-        self, values: dict[str, np.ndarray], listed: dict[str, np.ndarray], faults: np.ndarray
+        self,
+        values: dict[str, np.ndarray],
+        listed: dict[str, np.ndarray],
+        faults: np.ndarray,
+        links: Links | None,
     ) -> Terms:
         """Return the terms, with every time and every holding cost turned into periods."""
         days = np.nan_to_num(period_days(self.calendar), nan=UNIT_DAYS["week"])
@@ -266,6 +271,11 @@ class Catalogue:
         for name in ("shelf_life", "cover"):
             is_short = (spans[name] > 0) & (spans[name] < 1 - NEARLY_WHOLE)
             faults = np.where(is_short, _TOO_SHORT.format(name), faults)
+        if links is not None:
+            life = np.where(links.warehouse >= 0, periods["shelf_life"][links.warehouse], np.nan)
+            faults = np.where(
+                (life > 0) & (life <= periods["lead_time"]) & (faults == ""), _EXPIRES_ON_THE_WAY, faults
+            )
         is_dated = isinstance(self.calendar.periods, pd.DatetimeIndex)
         is_slow = np.fmax(spans["lead_time"], 1) * days > UNIT_DAYS["week"] - 1e-9
         periods["is_slow"] = is_slow * 1.0 if is_dated else values["in_weeks"]

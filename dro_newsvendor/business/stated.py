@@ -29,7 +29,7 @@ FIELDS = (
     *("cover", "shelf_life", "maximum_stock", "maximum_order", "lead_time_max", "group", "backorders"),
     "in_weeks",  # whether the item table counts the lead time in weeks or a longer unit
 )
-_PERCENTAGE = re.compile(r"\s*(\d+(?:\.\d+)?)\s*%\s*")
+_PERCENTAGE = re.compile(r"\s*(\d+(?:[.,]\d+)?)\s*%\s*(?:(?:a |per |/)\s*(year|month|week|day)\s*)?")
 
 
 def stated_in_call(options: Options) -> dict[str, Any]:
@@ -90,9 +90,11 @@ def _weekday_bits(days: Iterable[int]) -> int:
 
 
 def _yearly_rate(value: Any) -> float:
-    """Return "25%" as 0.25, and NaN for anything that is no percentage."""
+    """Return "25%" as 0.25 and "2% a month" as 0.24, and NaN for anything that is no percentage."""
     match = _PERCENTAGE.fullmatch(value) if isinstance(value, str) else None
-    return float(match[1]) / 100 if match else np.nan
+    if not match:
+        return np.nan
+    return float(match[1].replace(",", ".")) / 100 * UNIT_DAYS["year"] / UNIT_DAYS[match[2] or "year"]
 
 
 def _duration(name: str, value: Any) -> tuple[Any, Any, Any]:

@@ -36,7 +36,7 @@ def duration(text: str) -> int | str:
 
 def cost_or_share(text: str) -> float | str:
     """Read an amount of money, and leave a percentage such as 25% to the planner."""
-    return text if text.endswith("%") and ratio(text) >= 0 else float(text)
+    return text if "%" in text and ratio(text.partition("%")[0] + "%") >= 0 else float(text)
 
 
 _EXPECTED: dict[Any, str] = {

@@ -129,9 +129,9 @@ def _warehouses(items: pd.DataFrame, keys: tuple[str, ...]) -> pd.Series:
         found = named.where(named.isin(items.index), first.str.cat(others, sep=BETWEEN) if others else first)
     if (unknown := ~found.isin(items.index)).any():
         place = named[unknown].iloc[0]
-        cure = (
-            f"Add a row for {found[unknown].iloc[0]!r}." if place in places else nearest(place, list(places))
-        )
+        cure = f"Add a row for {found[unknown].iloc[0]!r}."
+        if place not in places:
+            cure = f"{nearest(place, list(places))} If it is a warehouse, add its rows."
         raise InputError(
             f"supplied_by names {place!r} for {listing(named.index[unknown & (named == place)])}, but the "
             f"item table has no such location for them. {cure} Leave supplied_by blank where goods are "

@@ -42,6 +42,7 @@ def put_off(decision: Decision, orders: np.ndarray, rate: np.ndarray, periods_a_
     earlier = (stock.on_hand - stock.owed)[:, None] + stock.arrivals.cumsum(axis=1) - stock.arrivals
     needed = np.floor(quotient(earlier - (decision.level - decision.demand).clip(0)[:, None], rate[:, None]))
     wait = max(decision.arrival + decision.cover, _WEEKS_IN_VAIN * periods_a_year / 52)
-    is_early = (stock.arrivals > 0) & (needed >= np.arange(needed.shape[1]) + wait) & (orders == 0)[:, None]
+    is_early = (stock.arrivals > 0) & (needed >= np.arange(needed.shape[1]) + wait)
+    is_early &= ((orders == 0) & (rate > 0))[:, None]
     at = np.arange(len(orders)), is_early.argmax(axis=1)
     return Move(stock.arrivals[at] * is_early[at] * np.isinf(decision.terms.shelf_life), at[1], needed[at])

@@ -121,14 +121,17 @@ def per_unit(recipes: pd.DataFrame, stock_units: pd.Series) -> np.ndarray:
     yields = recipes.get("yield", pd.Series(1.0, recipes.index)).to_numpy(float)
     quantities = recipes["quantity"].to_numpy(float) / np.where(yields > 0, yields, 1)
     lines = recipes.reindex(columns=["item", "component", "unit"], fill_value="").to_numpy()
-    wrong = []
+    wrong, first_units = [], dict[str, str]()
     for row, stocked in enumerate(stock_units.reindex(recipes["component"]).fillna("")):
         item, component, unit = lines[row]
         if (size := size_in(unit, stocked) if unit and stocked else 1) is None:
             wrong.append(f"{item!r} takes {component!r} in {unit}, which is stocked in {stocked}")
+        elif unit and not stocked and size_in(unit, first := first_units.setdefault(component, unit)) != 1:
+            wrong.append(f"{item!r} takes {component!r} in {unit} and others in {first}, but it has no unit")
         quantities[row] *= size or 1
     if wrong:
         raise InputError(
-            f"Some units cannot be converted: {'; '.join(wrong[:5])}. State them alike in both tables."
+            f"Some units cannot be converted: {'; '.join(wrong[:5])}. Give each component a unit in the "
+            "item table, of the same kind as in the recipes."
         )
     return quantities

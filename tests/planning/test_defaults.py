@@ -48,7 +48,13 @@ def test_keeping_is_never_free(restaurant):
 def test_priced_goods_with_stock_keep_at_a_quarter_of_their_cost(weekly):
     options = {**PRICES, "items": stock(on_hand=300), "lead_time": 3}
     assert order(weekly, **options) == pytest.approx(129, abs=8)
-    for holding_cost in ("25%", 7 * 0.25 * 7 / 365.25, pd.Series({"i0": "25 %"})):
+    for holding_cost in (
+        "25%",
+        "25 % per year",
+        "2,0833% a month",
+        7 * 0.25 * 7 / 365.25,
+        pd.Series({"i0": "25 %"}),
+    ):
         assert order(weekly, **options, holding_cost=holding_cost) == order(weekly, **options)
     assert order(weekly, **options, holding_cost="400%") < order(weekly, **options)
 
@@ -120,6 +126,11 @@ def test_there_is_one_reorder_point_whatever_the_stock(weekly, goal):
     assert table["reorder_point"].nunique() == table["order_up_to"].nunique() == 1
     assert ((table["order"] > 0) == (table["stock_counted"] <= table["reorder_point"])).all()
     assert table["order"].is_monotonic_decreasing
+
+
+def test_a_plan_does_not_ask_to_put_off_its_own_orders(weekly):
+    plan = weekly.plan(**PRICES, items=stock(on_hand=350), lead_time=3, fixed_cost=50, periods=6)
+    assert (plan["order"] == 0).any() and (plan["exception"] == "").all()
 
 
 def test_a_part_of_a_period_counts_as_that_part(steady):

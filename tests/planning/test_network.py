@@ -225,3 +225,19 @@ def test_a_circle_of_recipes_is_named(long_form):
     recipes = pd.concat([RECIPES, pd.DataFrame({"item": ["flour"], "component": "i0", "quantity": 1})])
     with pytest.raises(dn.InputError, match=r"circle: .*'flour' needs"):
         dn.plan_orders(long_form([[1, 2, 3]] * 9), recipes=recipes, critical_ratio=0.9)
+
+
+def test_goods_that_cannot_outlast_the_transfer_are_not_bought():
+    plan = dn.plan_orders(STEADY, items=two_stores(0), shelf_life=1, **RAW).set_index("store")
+    assert plan["order"]["depot"] == 0 and "would expire on the way" in plan["note"]["north"]
+
+
+def test_grams_and_kilograms_of_one_component_are_never_added_up(long_form):
+    recipes = pd.DataFrame(
+        {"item": ["i0", "i1"], "component": "flour", "quantity": [200, 0.5], "unit": ["g", "kg"]}
+    )
+    planner = dn.Planner(long_form([[10, 4]] * 30), critical_ratio=0.9, forecast="history", pack_size=0)
+    with pytest.raises(dn.InputError, match="'flour' in kg and others in g"):
+        planner.plan(recipes=recipes)
+    plan = planner.plan(recipes=recipes, items=pd.DataFrame({"item": ["flour"], "unit": "kg"}))
+    assert plan.set_index("item")["order"]["flour"] == pytest.approx(4)
