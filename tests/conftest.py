@@ -13,6 +13,7 @@ settings.load_profile("seeded")
 
 def pytest_collection_finish():
     gc.freeze()  # the garbage collector need not go through the imported libraries again and again
+    gc.set_threshold(50_000)  # nor through the many small objects of Pyomo and SymPy
 
 
 @pytest.fixture(scope="session")

@@ -125,7 +125,11 @@ def _with_terms(plan: pd.DataFrame, parts: list[Lines], problem: Problem) -> pd.
     # A budget counts money, at the price of the offer taken, or units if no item has a cost.
     usage = terms["usage"].mask(terms["usage"] == terms["unit_cost"], plan.get("unit_cost"))
     terms["usage"] = usage if (usage > 0).any() else 1.0
-    return plan.assign(**terms.drop(columns=["item", "unit_cost", "pack_size"]))
+    lines = pd.DataFrame(
+        dict(plan.items()) | dict(terms.drop(columns=["item", "unit_cost", "pack_size"]).items())
+    )
+    lines.attrs = {}  # Every operation on a table would copy them.
+    return lines
 
 
 def _levels(lines: pd.DataFrame) -> pd.Index:

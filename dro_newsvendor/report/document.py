@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import hashlib
+from functools import cache
 from typing import Any
 
 import jinja2
@@ -33,8 +34,9 @@ _PAGE_BYTES = 9_500_000  # Many mail servers refuse an attachment of more than 1
 _DATA_GOES_HERE = "<!-- data -->"
 
 
-def render(content: Content, title: str, reading: str) -> str:
-    """Return the page. Users' text is escaped in the markup, and the script only ever sets it as text."""
+@cache
+def _sources() -> tuple[jinja2.Template, str, str]:
+    """Return the page's template, its style and its script."""
     loader = jinja2.PackageLoader("dro_newsvendor.report", "page")
     environment = jinja2.Environment(
         loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
@@ -45,12 +47,18 @@ def render(content: Content, title: str, reading: str) -> str:
         "rounded": rounded,
         "with_weekdays": with_weekdays,
     }
-    sources = (loader.get_source(environment, f"{name}.js")[0] for name in _SCRIPTS)
-    script = "\n".join(['"use strict";', *sources])
+    scripts = (loader.get_source(environment, f"{name}.js")[0] for name in _SCRIPTS)
+    style = loader.get_source(environment, "report.css")[0]
+    return environment.get_template("report.html"), style, "\n".join(['"use strict";', *scripts])
+
+
+def render(content: Content, title: str, reading: str) -> str:
+    """Return the page. Users' text is escaped in the markup, and the script only ever sets it as text."""
+    template, style, script = _sources()
     to_look_at, widespread = triage(content.plan)
     named, plan = to_look_at.drop_duplicates("item"), content.plan
     positions = {item: position for position, item in enumerate(content.items)}
-    page = environment.get_template("report.html").render(
+    page = template.render(
         title=title,
         content=content,
         summary=explanation.summary(content),
@@ -69,7 +77,7 @@ def render(content: Content, title: str, reading: str) -> str:
         lateness=tables.lateness(content),
         layouts=LAYOUTS,
         assumptions=explanation.assumptions(content),
-        style=Markup(loader.get_source(environment, "report.css")[0]),
+        style=Markup(style),
         script=Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )

@@ -59,7 +59,7 @@ def packed(content: Content, look: dict[str, Any], room: int) -> str:
         "charts": {name: _described(chart, content) for name, (chart, _) in charts.items()},
         "series": {name: _spelled(chart, series) for name, (chart, series) in overall.items()},
         "plotted": [PLOTTED.start, PLOTTED.stop - 1],
-        "stockValue": np.round(plots.money_plot(content)[1]["stock"], 2).tolist(),
+        "stockValue": np.round(live["money"][1]["stock"], 2).tolist(),
         "items": [_card(item, content, by_item, ahead) for item in items],
     }
     return f"{listed} {_compressed(data)}"

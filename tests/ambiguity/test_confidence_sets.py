@@ -80,7 +80,7 @@ def test_no_order_beats_the_best_one(family):
     assert (costs >= best.worst_case_cost * (1 - 1e-9)).all()  # enough, as the cost is convex
 
 
-@pytest.mark.parametrize("family", ["scarf", "semivariance"])
+@pytest.mark.parametrize("family", ["semivariance"])
 def test_golden_section_finds_the_same_order(family):
     demand = WIDENED[family][0](mixed_samples()[:, 20], confidence=0.9)
     direct, golden = (

@@ -69,11 +69,12 @@ def test_whole_demand_with_a_range_for_the_mean(ratio):
         {"moments": SCARF[:1], "density": "convex"},
     ],
 )
-def test_the_direct_order_is_the_one_that_golden_section_finds(options):
+def test_no_order_near_the_direct_one_costs_less(options):
     demand = MomentSet(**options)
-    direct, golden = (dn.robust_order(demand, underage=4, overage=1, method=m) for m in ("direct", "golden"))
-    assert direct.worst_case_cost == pytest.approx(golden.worst_case_cost, rel=1e-12)
-    assert direct.quantity == pytest.approx(golden.quantity, rel=1e-6)
+    best = dn.robust_order(demand, underage=4, overage=1)
+    costs = demand.worst_case_cost(best.quantity * np.array([1, 1 - 1e-6, 1 + 1e-6]), underage=4, overage=1)
+    assert costs[0] == pytest.approx(best.worst_case_cost, rel=1e-12)
+    assert costs.min() >= costs[0] * (1 - 1e-14)  # This is enough, as the cost is convex.
 
 
 def test_on_the_whole_line_scarfs_formula_has_no_cut_off():

@@ -18,10 +18,16 @@ SETS = {
 }
 
 
-@pytest.fixture(params=SETS)
+@pytest.fixture(params=SETS, scope="session")
 def demand(request):
     """One item's set, of each kind."""
     return SETS[request.param]()
+
+
+@pytest.fixture
+def turn(request):
+    """The number of the kind of set, by which the kinds take turns at a test's further choices."""
+    return list(SETS).index(request.node.callspec.params["demand"])
 
 
 @pytest.fixture

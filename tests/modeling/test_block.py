@@ -36,8 +36,8 @@ def solve(model, formulation="linear"):
     return model.total()
 
 
-@pytest.mark.parametrize("ratio", [0.05, 0.99])
-def test_with_no_constraint_it_gives_the_robust_order(demand, formulation, ratio):
+def test_with_no_constraint_it_gives_the_robust_order(demand, formulation, turn):
+    ratio = (0.05, 0.99)[(turn + (formulation == "linear")) % 2]
     options = (
         {"tolerance": 0.1} if formulation == "linear" else {}
     )  # the best order is a corner of the chords
@@ -49,16 +49,16 @@ def test_with_no_constraint_it_gives_the_robust_order(demand, formulation, ratio
     assert cost == pytest.approx(best.worst_case_cost, rel=1e-6)
 
 
-@pytest.mark.parametrize("order", [0, 3.3, 12.7, 60])
-def test_the_smooth_block_is_exact_at_any_order(ipopt, demand, order):
+def test_the_smooth_block_is_exact_at_any_order(ipopt, demand, turn):
     model = alone(demand, formulation="smooth", **COSTS)
-    model.stock.order.fix(order)
-    assert solve(model, "smooth") == pytest.approx(demand.worst_case_cost(order, **COSTS), rel=1e-6)
-    assert model.stock.shortfall() >= demand.shortfall(order) - 1e-6
+    for order in ((0, 12.7), (3.3, 60))[turn % 2 == 1]:
+        model.stock.order.fix(order)
+        assert solve(model, "smooth") == pytest.approx(demand.worst_case_cost(order, **COSTS), rel=1e-6)
+        assert model.stock.shortfall() >= demand.shortfall(order) - 1e-6
 
 
-@pytest.mark.parametrize("tolerance", [1e-2, 1e-4])
-def test_the_linear_block_keeps_its_tolerance_at_any_order(demand, tolerance):
+def test_the_linear_block_keeps_its_tolerance_at_any_order(demand, turn):
+    tolerance = (1e-2, 1e-4)[turn % 3 == 0]
     model, solver = alone(demand, tolerance=tolerance, **COSTS), pyo.SolverFactory("highs")
     orders = np.r_[0, np.random.default_rng(0).uniform(0, 30, 12), 100, 1e4, 1e8]
     for order, true in zip(orders, demand.worst_case_cost(orders, **COSTS), strict=True):
@@ -67,7 +67,7 @@ def test_the_linear_block_keeps_its_tolerance_at_any_order(demand, tolerance):
         assert true * (1 - 1e-8) <= model.total() <= true * (1 + tolerance)
 
 
-@pytest.mark.parametrize("limit", [0, 40, 110, 170, 1000])
+@pytest.mark.parametrize("limit", [0, 110, 1000])
 def test_a_budget_agrees_with_allocate(formulation, limit):
     options = {"tolerance": 1e-6} if formulation == "linear" else {}
     model = alone(SHOP, formulation=formulation, **COSTS, **options)

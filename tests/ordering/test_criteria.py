@@ -11,6 +11,7 @@ from dro_newsvendor.ordering.cvar import CVaR
 from dro_newsvendor.ordering.regret import Regret
 
 LUMPY = [0, 1, 0, 2, 9, 4, 1, 0, 3, 3, 5, 2]
+PLAIN = ("scarf", "heavy", "exponential", "mad", "semivariance", "wasserstein")
 SCARF = dn.MeanVariance(100, 20)
 x = sympy.Symbol("x")
 
@@ -95,7 +96,12 @@ def test_regret_and_cvar_in_a_ball_agree_with_a_transport_problem(ratio):
     assert -peak(cvar_bound, 0, 4) == pytest.approx(best.worst_case_cvar, rel=1e-3)
 
 
-@pytest.mark.parametrize("criterion", [Regret(3, 1), CVaR(3, 1, 0.8)], ids=["regret", "cvar"])
+@pytest.mark.parametrize(
+    ("fit", "criterion"),
+    [(name, Regret(3, 1)) for name in (*PLAIN, "mad with confidence")]
+    + [(name, CVaR(3, 1, 0.8)) for name in (*PLAIN, "semivariance with confidence")],
+    indirect=["fit"],
+)
 def test_no_nearby_order_is_better(fit, samples, criterion):
     samples = samples[:, 1::3]
     demand = fit(samples)

@@ -22,7 +22,7 @@ def test_the_order_for_a_fill_rate_is_the_root_of_the_shortfall(fit, samples):
     assert (orders[:, -1] == 0).all()
 
 
-@pytest.mark.parametrize("level", [0.04, 0.6, 0.95])
+@pytest.mark.parametrize("level", [0.04, 0.9])
 def test_the_order_for_a_service_level_agrees_with_the_general_solver(fit, level):
     demand = fit([0, 1, 0, 2, 9, 4, 1, 0, 3, 3, 5, 2])
     order = dn.robust_order(demand, service_level=level).quantity

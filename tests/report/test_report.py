@@ -1,6 +1,7 @@
 """What the report says and draws, without a browser."""
 
 import base64
+import functools
 import gzip
 import html
 import inspect
@@ -18,6 +19,13 @@ from dro_newsvendor.report.arithmetic import STEPS, as_ordered, as_printed
 from dro_newsvendor.report.verdict import verdict
 
 
+@pytest.fixture(autouse=True)
+def compare_few_sets(monkeypatch):
+    """The sets side by side are half of a report's work, and the shared reports have them all."""
+    monkeypatch.setattr("dro_newsvendor.report.content._SETS", ("scarf",))
+
+
+@functools.cache
 def words(report):
     """Return the page's text, without the cards."""
     text = re.sub(r"<(script|style).*?</\1>|<[^>]*>", " ", report.to_html(), flags=re.DOTALL)
@@ -90,11 +98,14 @@ def test_an_order_for_eight_days_is_not_shown_as_one_days():
 
 
 @pytest.mark.parametrize("periods", [1, 3])
-def test_the_backtest_keeps_to_the_budget(periods):
-    report = dn.build_report(steady(10), price=5, cost=2, budget=12 * periods, periods=periods)
+def test_the_first_screen_says_what_the_budget_cut_and_the_backtest_keeps_to_it(periods):
+    report = dn.build_report(
+        steady(10), price=5, cost=2, budget=12 * periods, periods=periods, test_periods=3
+    )
     assert report.plan["order"].sum() == 6 * periods
     assert report.backtest["fill_rate"][0] == pytest.approx(0.6)
-    assert "simpler version" not in words(report)
+    said = f"of {12 * periods}.00. Without the budget it would take {20 * periods}.00, so {8 * periods}.00 was cut"
+    assert said in first_screen(report) and "1 item needs a look" in first_screen(report)
 
 
 def test_a_promise_stands_beside_what_was_achieved():
@@ -136,14 +147,6 @@ def test_any_arithmetic_adds_up_as_printed_and_stays_close_to_the_truth():
         (printed["safety_stock"] - lines["safety_stock"]).abs() <= 0.005 + 4 * 0.1 ** printed["decimals"]
     ).all()
     assert not printed["rounding"][pack == 0].any()
-
-
-def test_the_first_screen_says_what_the_budget_cut():
-    report = dn.build_report(steady(10), price=5, cost=2, budget=12)
-    assert "takes 12.00 of 12.00. Without the budget it would take 20.00, so 8.00 was cut" in first_screen(
-        report
-    )
-    assert "1 item needs a look" in first_screen(report)
 
 
 def test_the_first_screen_says_what_excess_stock_ties_up():

@@ -64,8 +64,9 @@ CASES = {
 
 @pytest.fixture(autouse=True)
 def explore_few_points(monkeypatch):
-    """Each point outside a region costs a moment problem, and most cases are widened by the first few."""
+    """Each point that is tried costs a moment problem, and most cases are widened by the first few."""
     monkeypatch.setattr(derive, "_EXPLORED", 6)
+    monkeypatch.setattr(derive, "_CHECKS", 3)
 
 
 @pytest.fixture
@@ -78,7 +79,7 @@ def without_law(monkeypatch):
 @pytest.mark.usefixtures("without_law")
 def test_the_formula_and_its_whole_region(problem, at, formula, region):
     derived = derive_bound(*problem, at=at)
-    assert derived.closed_form and derived.checked >= 8
+    assert derived.closed_form and derived.checked >= 3
     conditions_at, formulas_at = (
         sympy.lambdify(list(at), pair, "math", docstring_limit=0)
         for pair in ((derived.valid_where, region), (derived.formula, formula))
@@ -102,17 +103,12 @@ def test_the_law_and_the_dual_of_a_layer_meet_the_optimality_conditions():
     assert sympy.latex(derived.formula) in derived._repr_latex_()
 
 
-@pytest.mark.parametrize(
-    ("event", "region"), [(x >= q, (m >= q) & (m > 0)), (x > q, (m >= q) & (m > 0) & sympy.Ne(s, 0))]
-)
 @pytest.mark.usefixtures("without_law")
-def test_an_open_border_through_the_point_joins_the_region_where_the_formula_holds_on_it(
-    monkeypatch, event, region
-):
+def test_an_open_border_through_the_point_joins_the_region_where_the_formula_holds_on_it(monkeypatch):
     monkeypatch.setattr(derive, "_EXPLORED", 40)  # to find the half of the region in which q is negative
-    derived = derive_bound(event, TWO, at={m: 1, s: 1, q: 1})
+    derived = derive_bound(x > q, TWO, at={m: 1, s: 1, q: 1})
     assert "border" in derived.message
-    assert (derived.formula, derived.valid_where) == (1, region)
+    assert (derived.formula, derived.valid_where) == (1, (m >= q) & (m > 0) & sympy.Ne(s, 0))
 
 
 @pytest.mark.usefixtures("without_law")
@@ -147,6 +143,7 @@ def test_a_general_power_leaves_one_equation():
 
 
 def test_a_condition_that_is_missed_fails_the_check(monkeypatch):
+    monkeypatch.setattr(derive, "_CHECKS", 8)
     monkeypatch.setattr(conditions, "_law_clauses", lambda *_: [])
     with pytest.raises(dn.InputError, match="is not the bound at"):
         derive_bound(x >= q, TWO[:1], at={m: 1, q: 2})

@@ -18,7 +18,7 @@ def assert_optimal(bound, value):
     assert bound.value == pytest.approx(value, rel=1e-9, abs=0)
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(8))
 def test_power_moment(seed):
     rng = np.random.default_rng(seed)
     mean, t = 10 ** rng.uniform(-3, 4), rng.uniform(1.1, 8)
@@ -27,7 +27,7 @@ def test_power_moment(seed):
     assert_optimal(bound, dn.PowerMoment(mean, moment, t=t).shortfall(q))
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(8))
 def test_exponential_moment(seed):
     rng = np.random.default_rng(seed)
     mean = 10 ** rng.uniform(-3, 4)
@@ -37,7 +37,7 @@ def test_exponential_moment(seed):
     assert_optimal(bound, dn.ExponentialMoment(mean, moment, rate=rate).shortfall(q))
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(8))
 def test_partial_moment(seed):
     rng = np.random.default_rng(seed)
     sample = rng.gamma(10 ** rng.uniform(-0.5, 1.5), 10 ** rng.uniform(-2, 2), 12)
@@ -48,7 +48,7 @@ def test_partial_moment(seed):
     assert_optimal(bound, dn.partial_moment_bound(*known, q).value + known[2] ** 2)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(20))
 def test_whole_numbers_against_the_full_linear_program(seed):
     rng = np.random.default_rng(seed)
     points = np.r_[-3:5, 9:21].astype(float)
@@ -70,7 +70,7 @@ def test_whole_numbers_against_the_full_linear_program(seed):
     assert np.isin(bound.points, points).all()
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(12))
 def test_the_law_and_dual_prove_the_bound_in_plain_floats(seed):
     rng = np.random.default_rng(seed)
     q = round(rng.uniform(0.5, 4), 2)

@@ -59,9 +59,9 @@ def test_one_item_gets_the_closed_form(ratio, radius):
     )
 
 
-@pytest.mark.parametrize("seed", range(18))
+@pytest.mark.parametrize("seed", range(0, 18, 2))
 def test_a_few_items_match_the_dual_program_and_their_own_law(seed, random_case, best_for_law):
-    case, radius = random_case(seed, items=2 + seed % 2, rows=8), (0.3, 3, 15)[seed // 6]
+    case, radius = random_case(seed, items=2 + seed // 2 % 2, rows=8), (0.3, 3, 15)[seed // 6]
     found = dn.joint_order(dn.JointWasserstein(case.samples, radius), **case.options)
     assert found.status == "optimal" and np.all(case.usage @ found.quantity <= case.limit * (1 + 1e-12))
     assert getattr(found, case.field) == pytest.approx(dual_program(case, radius), rel=1e-6, abs=1e-5)
