@@ -55,7 +55,8 @@ def test_scarfs_regret_agrees_with_the_formulas_of_perakis_and_roels(ratio):
         (lambda: dn.MeanSemivariance.fit(LUMPY), 0.15),
     ],
 )
-def test_regret_and_cvar_agree_with_the_general_solver(make, ratio):
+def test_regret_and_cvar_agree_with_the_general_solver(make, ratio, monkeypatch):
+    monkeypatch.setattr("dro_newsvendor.ambiguity.general_solver._SEARCH_TOLERANCE", 1e-6)
     demand = make()
     solver = GeneralSolver.of(demand)
     best = dn.robust_order(demand, critical_ratio=ratio, criterion="regret")

@@ -25,7 +25,7 @@ NAMES = [
     "\u2069\u202eflipped",
     "never",
 ]
-CHROMIUM_FLAGS = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"  # noqa: E501
+CHROMIUM_FLAGS = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync disable-features=WebUIOmniboxPopup,WebUIOmniboxAimPopup"  # noqa: E501
 
 
 @pytest.fixture(scope="session")

@@ -171,6 +171,13 @@ def test_on_a_phone_nothing_is_cut_or_out_of_view(chromium, page, request):
         chromium.driver.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
 
 
+def test_a_wide_list_leaves_two_steps_to_the_cards(chromium, kitchen_page):
+    chromium.open(kitchen_page)
+    fits = "(({ scrollWidth, clientWidth }) => scrollWidth <= clientWidth)(document.querySelector('#orders').parentElement)"  # noqa: E501
+    chromium.run("[document.body.style.width = '1060px', dispatchEvent(new Event('resize'))]")
+    assert chromium.run(fits) and not chromium.find("#orders th.detail").is_displayed()
+
+
 def test_the_list_is_copied_for_a_spreadsheet_by_its_button_or_by_hand(browser, daily_page, daily_report):
     browser.open(daily_page)
     browser.find("#copy").click()

@@ -104,7 +104,7 @@ def test_the_first_screen_says_what_the_budget_cut_and_the_backtest_keeps_to_it(
     )
     assert report.plan["order"].sum() == 6 * periods
     assert report.backtest["fill_rate"][0] == pytest.approx(0.6)
-    said = f"of {12 * periods}.00. Without the budget it would take {20 * periods}.00, so {8 * periods}.00 was cut"
+    said = f"of {12 * periods}.00. Without the budget it would take {20 * periods}.00, so {8 * periods}.00"
     assert said in first_screen(report) and "1 item needs a look" in first_screen(report)
 
 

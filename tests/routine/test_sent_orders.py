@@ -9,11 +9,17 @@ from dro_newsvendor import InputError
 from dro_newsvendor.routine import outstanding, record_orders
 
 
-@pytest.fixture
-def sent(order_list, tmp_path):
-    """Two weeks' orders. Rum is due on 12 and 19 March, and tea on 4 and 11 March."""
-    record_orders(order_list(), path := tmp_path / "sent.csv")
+@pytest.fixture(scope="module")
+def two_weeks(order_list, tmp_path_factory):
+    record_orders(order_list(), path := tmp_path_factory.mktemp("sent") / "sent.csv")
     record_orders(order_list("2026-03-09", tea=24, rum=7), path)
+    return path.read_bytes()
+
+
+@pytest.fixture
+def sent(two_weeks, tmp_path):
+    """Two weeks' orders. Rum is due on 12 and 19 March, and tea on 4 and 11 March."""
+    (path := tmp_path / "sent.csv").write_bytes(two_weeks)
     return path
 
 

@@ -101,7 +101,7 @@ function card(item) {
   };
   const fixedPlot = (name) => make("div", { class: name }, figure(cards.charts[name], parsed(item.series[name])));
   const about = [line.description, line.is_transfer ? `from ${line.supplied_by}` : line.supplier].filter(Boolean).join(", ");
-  return make(
+  const article = make(
     "article",
     {},
     make("h3", { tabindex: -1 }, named(line.item), " ", make("bdi", { class: "quiet" }, about)),
@@ -119,6 +119,7 @@ function card(item) {
     ),
     item.tested && make("p", { class: "quiet" }, item.tested),
   );
+  return Object.assign(article, { item });
 }
 
 const shownItems = () => [...new Set(shown.map((line) => items[line.position]))];
@@ -127,12 +128,23 @@ function addCards() {
   const [list, all] = [byId("cards"), shownItems()];
   const before = list.children.length;
   list.append(...all.slice(before, before + CARDS_AT_ONCE).map(card));
-  byId("more").hidden = list.children.length === all.length;
-  byId("carded").textContent = byId("more").hidden ? "" : `Cards of ${spell(list.children.length)} of the ${spell(all.length)} items in the list.`;
+  countCards();
   return list.children[before];
 }
 
+function countCards() {
+  const [drawn, all] = [byId("cards").children.length, shownItems().length];
+  byId("more").hidden = drawn === all;
+  byId("carded").textContent = drawn === all ? "" : `Cards of ${spell(drawn)} of the ${spell(all)} items in the list.`;
+}
+
+// A card takes long to draw, so those that stay in the list are kept.
 function listCards() {
-  byId("cards").replaceChildren();
-  addCards();
+  const [list, wanted] = [byId("cards"), shownItems().slice(0, CARDS_AT_ONCE)];
+  const drawn = new Map([...list.children].map((node) => [node.item, node]));
+  for (const [item, node] of drawn) if (!wanted.includes(item)) node.remove();
+  for (const [place, item] of wanted.entries()) {
+    if (list.children[place]?.item !== item) list.insertBefore(drawn.get(item) ?? card(item), list.children[place] ?? null);
+  }
+  countCards();
 }

@@ -132,6 +132,7 @@ function valuesAt(chart, layers, series, place) {
   return [make("b", {}, [heading, chart.holidays[place]].filter(Boolean).join(", ")), ...lines];
 }
 
+const lastWidths = {}; // by title, since a chart is usually as wide as the last of its kind
 const resizing = new ResizeObserver((entries) => {
   for (const { target } of entries) target.isConnected ? target.redraw() : resizing.unobserve(target);
 });
@@ -157,14 +158,16 @@ function figure(chart, series = {}) {
     const beside = pixels[place] > area.clientWidth / 2 ? pixels[place] - tip.offsetWidth - 10 : pixels[place] + 10;
     tip.style.left = `${Math.max(0, Math.min(beside, area.clientWidth - tip.offsetWidth))}px`;
   };
+  let drawnAt;
   const draw = (width) => {
+    drawnAt = lastWidths[chart.title] = width;
     const drawn = (bars ? drawBars : drawAlongTheAxis)(chart, layers, series, width);
     canvas.replaceChildren(drawn.svg);
     pixels = drawn.pixels;
     show(null);
   };
-  draw(480);
-  area.redraw = (width = area.clientWidth) => width && draw(width);
+  draw(lastWidths[chart.title] ?? 480);
+  area.redraw = (width = area.clientWidth) => width && width !== drawnAt && draw(width);
   resizing.observe(area);
   if (!bars) {
     area.tabIndex = 0;

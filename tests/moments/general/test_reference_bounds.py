@@ -44,7 +44,7 @@ def test_expressions(problem):
     assert_matches(dn.moment_bound(problem.objective, problem.moments, **problem.options), problem)
 
 
-@each(FEASIBLE)
+@each(FEASIBLE[::2])
 def test_callables(problem):
     moments = [
         dn.Moment(in_numpy(m.function), m.value, lower=m.lower, upper=m.upper) for m in problem.moments

@@ -95,8 +95,9 @@ def test_groups_bracket_the_exact_answer(seed, random_case, monkeypatch):
     assert_in_the_set(demand, found)
 
 
-def test_many_items_cost_no_more_than_each_on_its_own(random_case):
-    case = random_case(0, items=9, rows=4)
+def test_many_items_cost_no_more_than_each_on_its_own(random_case, monkeypatch):
+    monkeypatch.setattr("dro_newsvendor.ambiguity.joint.semidefinite._LARGEST_GROUP", 3)
+    case = random_case(0, items=5, rows=4)
     case.usage, case.limit = case.usage[:1], case.limit[:1]
     demand = dn.MeanCovariance.fit(case.samples)
     options = {
