@@ -243,9 +243,9 @@ class Catalogue:
         )
         is_bought = (values["is_supplied"] == 0) | (self.record.deliveries.labels.get_indexer(labels) >= 0)
         supply = self.record.of_items(labels, self.offers.columns["supplier"][rows], low, high, is_bought)
-        is_new = supply.is_learnt & (supply.is_random | ~(np.abs(supply.median - low) < 1))
+        is_new = supply.differs_from(low)
         values["lead_time"] = np.where(
-            is_new, supply.median, np.fmax(values["lead_time"], values["lead_time_max"])
+            is_new, supply.usual, np.fmax(values["lead_time"], values["lead_time_max"])
         )
         values["lead_time_unit"] = np.where(is_new, 0, values["lead_time_unit"])
         return supply

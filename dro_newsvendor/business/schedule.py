@@ -158,7 +158,7 @@ class Schedule:
         later = periods_past_cover(cover, life) * timing.looks_ahead
         kept: dict[str, Any] = {"backorders": timing.backorders, "lasts": life > cover, "later": later}
         if timing.delay:
-            median = int(timing.lead_time.amount)
+            median = math.ceil(timing.lead_time.amount)
             return RandomLeadTime(
                 **when, **kept, lead_time=median, delay=timing.delay, is_level=timing.is_level
             )

@@ -143,9 +143,9 @@ class Shelf:
         """How much later than usual an order of each past period comes, and its share [2, item, period]."""
         supply = self.assortment.supply
         assert supply is not None
-        lead_time, share = supply.replayed(self.times)
+        delay, share = supply.replayed(self.times)
         is_random = self.assortment.is_random[:, None]
-        return np.array([is_random * (lead_time - supply.median[:, None]), np.where(is_random, share, 1)])
+        return np.array([is_random * delay, np.where(is_random, share, 1)])
 
     @cached_property
     def position(self) -> StockPosition:

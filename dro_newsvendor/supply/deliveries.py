@@ -15,14 +15,16 @@ import pandas as pd
 from scipy.special import expit, ndtri
 
 from dro_newsvendor.inventory.net_demand import PATHS
+from dro_newsvendor.supply.changes import last_changes
 
 _STEP, _MIDDLE = 0.02, 150  # The grid is of log((lead time + 1) / (stated lead time + 1)).
 _GRID = _STEP * np.arange(-_MIDDLE, _MIDDLE + 1)
 #: Before any evidence most orders are on time, the rest scatter with a heavy tail, and 1% are lost.
 _PRIOR = 0.6 * (_GRID >= 0) + 0.39 * expit((_GRID - 0.1) / 0.2)
-#: As how many deliveries the prior counts for all suppliers, they for one supplier, and it for one item.
+#: As how many suppliers the prior counts, and as how many deliveries the others for one, and it for an item.
 _PRIOR_WEIGHT, _ALL_WEIGHT, _SUPPLIER_WEIGHT = 2, 2, 20
-_GRACE = 0.25  # A delivery this far into a period still counts as there for the whole of it.
+_FADING = 3  # After so many deliveries of its own, the other suppliers count half as much for a supplier.
+_GRACE = 0.25  # A delivery this far into a tick still counts as there for the whole of it.
 _FEWEST_CHANCES, _RARELY = 5, 0.1  # A supplier keeps to the sequence if so few of so many overtakings happen.
 
 _USUAL_SPELL, _SPELL_WEIGHT = (
@@ -33,8 +35,12 @@ _USUAL_SPELL, _SPELL_WEIGHT = (
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Deliveries:
-    """Arrays with an entry for each order, past or open. Times are in periods, on one clock."""
+    """Arrays with an entry for each order, past or open. Times are in periods, on one clock.
 
+    Lead times are learnt in *ticks*. They are days if the periods are longer, and else the periods.
+    """
+
+    ticks: float  # in a period
     labels: pd.Index  # of the items
     suppliers: pd.Index
     item: np.ndarray  # the position among the labels, or -1 where only the supplier is known
@@ -44,27 +50,40 @@ class Deliveries:
     stated: np.ndarray  # the lead time that was expected of it
     share: np.ndarray  # of the quantity ordered that came
 
-    def by_supplier(self, now: float) -> tuple[np.ndarray, np.ndarray]:
-        """Return the distribution [supplier, grid] known by then, and its evidence. The last row pools."""
+    def by_supplier(self, now: float) -> tuple[np.ndarray, ...]:
+        """Return the distribution [supplier, grid] known by then, its evidence, and when that begins.
+
+        The last row is for a supplier without a record.
+        """
         if now not in self._known:
-            seen = self.ordered < now
+            seen = np.flatnonzero(self.ordered < now)
             is_done, time = self.observed(now, seen)
-            places = _on_grid(time - 0.5 * ~is_done, self.stated[seen])
-            events, exits = _counts(self.supplier[seen], places, is_done, (len(self.suppliers), len(_GRID)))
-            pooled = _posterior(_PRIOR, events.sum(axis=0), exits.sum(axis=0), _PRIOR_WEIGHT)
-            own = _posterior(pooled, events, exits, _ALL_WEIGHT)
-            self._known[now] = np.vstack([own, pooled]), np.r_[events.sum(axis=1), 0]
+            places = _on_grid(time * self.ticks - 0.5 * ~is_done, self.stated[seen] * self.ticks)
+            since = last_changes(
+                self.supplier[seen], now - self.ordered[seen], time, places, len(self.suppliers) + 1
+            )
+            kept = now - self.ordered[seen] <= since[self.supplier[seen]]
+            counts = _counts(self.supplier[seen][kept], places[kept], is_done[kept], (len(since), len(_GRID)))
+            # However often another supplier has delivered, it is only one example of what suppliers do.
+            evidence, orders = (part.sum(axis=1, keepdims=True) for part in counts)
+            examples = [part / orders.clip(1) for part in counts]
+            others = _posterior(
+                _PRIOR, *((own.sum(axis=0) - own).clip(0) for own in examples), weight=_PRIOR_WEIGHT
+            )
+            own = _posterior(others, *counts, weight=_ALL_WEIGHT * _FADING / (_FADING + evidence))
+            self._known[now] = own, evidence[:, 0], now - since
         return self._known[now]
 
     def by_item(
         self, now: float, items: np.ndarray, suppliers: np.ndarray, stated: np.ndarray, ends: np.ndarray
     ) -> np.ndarray:
-        """Return the chance [item, age] that an order has come by each age.
+        """Return the chance [item, age] that an order has come by each age in ticks.
 
         `ends` [2, item] are those of a stated range, which takes the place of the other suppliers' record.
         """
-        ages = np.arange(int(10 * np.fmax(stated, ends[1]).max(initial=0)) + 64)
-        pooled, evidence = self.by_supplier(now)
+        stated, ends = stated * self.ticks, ends * self.ticks
+        ages = np.arange(self.longest(np.fmax(stated, ends[1]).max(initial=0)) + 1)
+        pooled, evidence, since = self.by_supplier(now)
         parent = pooled[suppliers[:, None], _on_grid(ages + _GRACE, stated[:, None])]
         if (is_range := ends[1] > ends[0]).any():
             low, high = np.ceil(ends[:, is_range, None] - _GRACE)
@@ -74,12 +93,16 @@ class Deliveries:
             )
             parent[is_range] = weight * parent[is_range] + (1 - weight) * even
         rows, own = self._of_items(items, suppliers)
-        seen = own[self.ordered[own] < now]
+        seen = own[(self.ordered[own] < now) & (self.ordered[own] >= since[self.supplier[own]] - 1e-9)]
         is_done, time = self.observed(now, seen)
-        places = np.ceil(time - _GRACE).astype(int) - ~is_done
+        places = np.ceil(time * self.ticks - _GRACE).astype(int) - ~is_done
         kept = places >= 0
         counts = _counts(rows[seen][kept], np.minimum(places, ages[-1])[kept], is_done[kept], parent.shape)
-        return _posterior(parent, *counts, _SUPPLIER_WEIGHT)
+        return _posterior(parent, *counts, weight=_SUPPLIER_WEIGHT)
+
+    def longest(self, stated: np.ndarray) -> np.ndarray:
+        """Return the age after which an order is taken to be lost, in ticks as the `stated` lead time is."""
+        return (10 * stated + 63 * np.sqrt(self.ticks)).astype(int)
 
     def replayed(
         self, times: np.ndarray, items: np.ndarray, suppliers: np.ndarray, stated: np.ndarray
@@ -94,8 +117,10 @@ class Deliveries:
             rows, np.isin(np.arange(len(rows)), own) & is_done, self.ordered, np.arange(len(items)), times
         )
         found = np.where(found >= 0, found, _nearest(self.supplier, is_done, self.ordered, suppliers, times))
-        ratio = np.r_[(self.received - self.ordered + 1) / (self.stated + 1), np.nan][found]
-        return np.ceil(ratio * (stated[:, None] + 1) - 1 - _GRACE).clip(0), np.r_[self.share, 1][found]
+        tick = 1 / self.ticks
+        ratio = np.r_[(self.received - self.ordered + tick) / (self.stated + tick), np.nan][found]
+        lead_time = np.ceil(ratio * (stated[:, None] / tick + 1) - 1 - _GRACE).clip(0) * tick
+        return lead_time, np.r_[self.share, 1][found]
 
     @cached_property
     def in_sequence(self) -> np.ndarray:
@@ -147,7 +172,7 @@ class Deliveries:
         return table
 
     @cached_property
-    def _known(self) -> dict[float, tuple[np.ndarray, np.ndarray]]:
+    def _known(self) -> dict[float, tuple[np.ndarray, ...]]:
         return {}
 
     @cached_property
@@ -179,7 +204,9 @@ def _counts(
     return np.bincount(cells, is_done, size).reshape(shape), np.bincount(cells, None, size).reshape(shape)
 
 
-def _posterior(parent: np.ndarray, events: np.ndarray, exits: np.ndarray, weight: float) -> np.ndarray:
+def _posterior(
+    parent: np.ndarray, events: np.ndarray, exits: np.ndarray, weight: np.ndarray | float
+) -> np.ndarray:
     """Return a distribution function from counts on its last axis, and `weight` draws of the `parent`."""
     mass = np.diff(parent, prepend=0)
     at_risk = exits[..., ::-1].cumsum(axis=-1)[..., ::-1] + weight * (1 - parent + mass)

@@ -75,6 +75,7 @@ class OpenOrders:
             ages=ages.astype(int),
             quantities=quantities,
             chances=chances[rows],
+            offsets=supply.offsets(now)[rows],
             in_sequence=deliveries.in_sequence[suppliers],
             correlation=has_target * (deliveries.correlation(now)[suppliers] if has_target.any() else 0),
             shares=deliveries.shares[suppliers],

@@ -38,6 +38,13 @@ def arrived_by(chances: np.ndarray, ages: np.ndarray, periods: int) -> np.ndarra
     return (found[..., 1:] - found[..., :1]) / np.maximum(1 - found[..., :1], 1e-300)
 
 
+def ascending_draws(arrived: np.ndarray) -> np.ndarray:
+    """Return equally likely times [..., path] from the chances [..., time] of having come by then."""
+    counts = np.diff(np.rint(arrived * PATHS).astype(int), prepend=0, append=PATHS)
+    times = np.resize(np.arange(counts.shape[-1], dtype=np.int16), counts.size)
+    return np.repeat(times, counts.ravel()).reshape(*arrived.shape[:-1], PATHS)
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class AwaitedStock(Stock):
     """Stock whose open orders are known by their age. Its `arrivals` are only a best guess."""
@@ -45,6 +52,7 @@ class AwaitedStock(Stock):
     ages: np.ndarray  # [item, order] in periods. An order that is promised late has a negative one.
     quantities: np.ndarray  # [item, order]
     chances: np.ndarray  # [item, age] that a new order has come by that age
+    offsets: np.ndarray  # [item, rank] the part of a period by which it comes later than drawn
     in_sequence: np.ndarray  # whether the item's orders keep their sequence
     correlation: np.ndarray  # of the lead times of two of its orders that are on their way together
     shares: np.ndarray  # [item, path] of an order that comes
@@ -63,14 +71,7 @@ class AwaitedStock(Stock):
         sequence, each period instead has one draw for all of them, so that they come in batches.
         """
         arrived = arrived_by(self.chances, ages, periods)
-        counts = np.diff(np.rint(arrived * PATHS).astype(int), prepend=0, append=PATHS)
-        ascending = np.repeat(np.resize(np.arange(periods + 1, dtype=np.int16), counts.size), counts.ravel())
-        ranks = shuffles()[ages % _SHUFFLES]
-        nearest = _CORRELATIONS[np.abs(self.correlation[:, None] - _CORRELATIONS).argmin(axis=1)]
-        for correlation in np.unique(nearest[nearest > 0]):
-            own = nearest == correlation
-            ranks[own, apart:] = _correlated_shuffles(correlation)[ages[own, apart:] % _SHUFFLES]
-        found = np.take_along_axis(ascending.reshape(*ages.shape, PATHS), ranks, axis=2)
+        found = np.take_along_axis(ascending_draws(arrived), self._ranks(ages, apart), axis=2)
         if (rows := self.in_sequence).any():
             mass = np.diff(arrived[rows], prepend=0)
             hazards = np.rint(PATHS * mass / np.maximum(1 - arrived[rows] + mass, 1e-300)).astype(np.int16)
@@ -80,8 +81,22 @@ class AwaitedStock(Stock):
             found[rows] = together
         return found
 
+    def drawn_offsets(self, ages: np.ndarray, apart: int) -> np.ndarray | int:
+        """Return the offsets [item, order, path] that go with the draws of orders yet to be placed."""
+        if not self.offsets.any():
+            return 0
+        return self.offsets[np.arange(len(ages))[:, None, None], self._ranks(ages, apart)]
+
     def drawn_shares(self, ages: np.ndarray) -> np.ndarray:
         """Return the share [item, order, path] that comes of orders of these ages."""
         if (self.shares == 1).all():
             return np.ones((1, 1, 1))
         return self.shares[np.arange(len(ages))[:, None, None], shuffles()[(ages + 97) % _SHUFFLES]]
+
+    def _ranks(self, ages: np.ndarray, apart: int) -> np.ndarray:
+        ranks = shuffles()[ages % _SHUFFLES]
+        nearest = _CORRELATIONS[np.abs(self.correlation[:, None] - _CORRELATIONS).argmin(axis=1)]
+        for correlation in np.unique(nearest[nearest > 0]):
+            own = nearest == correlation
+            ranks[own, apart:] = _correlated_shuffles(correlation)[ages[own, apart:] % _SHUFFLES]
+        return ranks

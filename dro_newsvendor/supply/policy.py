@@ -76,7 +76,7 @@ class RandomLeadTime(CarriedStock):
     def _on_draws(
         self, paths: np.ndarray, means: np.ndarray, stock: AwaitedStock, terms: Terms
     ) -> dict[str, np.ndarray]:
-        own, ends, share, awaited, overtaking = self._deliveries(means, stock, terms)
+        own, ends, offset, share, awaited, overtaking = self._deliveries(means, stock, terms)
         counted = np.take_along_axis(awaited.cumsum(axis=0), ends[None] - 1, axis=0)[0]
         arrivals = (awaited + overtaking)[: ends.max() + self.later]
         needed, lost_before, wasted = self._run(paths, _on_paths(stock, arrivals, terms), own, ends, terms)
@@ -84,6 +84,8 @@ class RandomLeadTime(CarriedStock):
         steps = np.arange(1, self.cover + self.later + 1)[:, None, None]
         at = np.where(steps < self.cover, own - (own - ends) * steps // self.cover, ends + steps - self.cover)
         needed = np.take_along_axis(needed, at - 1, axis=0)
+        beyond = offset * np.take_along_axis(means, ends - 1, axis=0)
+        needed += np.minimum(steps / self.cover, 1) * beyond
         needed = np.where(needed > 0, needed / np.maximum(share, _LEAST_SHARE), needed)
         stretch = (ends - own).mean(axis=0) / self.cover
         held = replace(terms, holding_cost=terms.holding_cost * stretch)
@@ -94,7 +96,7 @@ class RandomLeadTime(CarriedStock):
         by_supply = (
             np.take_along_axis(means.cumsum(axis=0), ends - 1, axis=0) - counted - overtaking.sum(axis=0)
         )
-        by_supply = by_supply + (1 - share) * needed[self.cover - 1].clip(0)
+        by_supply = by_supply + beyond + (1 - share) * needed[self.cover - 1].clip(0)
         spread = np.hypot(by_demand.std(axis=0), by_supply.std(axis=0))
         return found | {
             "atoms": path_atoms((needed[self.cover - 1] + on_hand + open_orders).clip(0)),
@@ -109,7 +111,8 @@ class RandomLeadTime(CarriedStock):
     def _deliveries(self, means: np.ndarray, stock: AwaitedStock, terms: Terms) -> tuple[np.ndarray, ...]:
         """Return [path, item] when the order comes, when its time ends and its share, and what else comes.
 
-        The last two are the open orders and the overtaking ones, as [period, path, item].
+        The end is a period and an offset from its start. The last two are the open orders and the overtaking
+        ones, as [period, path, item].
         """
         last, count = self.end + self.delay, len(terms)
         numbers = np.arange((last - self.arrival + self.lead_time) // self.cover + 1)
@@ -120,17 +123,20 @@ class RandomLeadTime(CarriedStock):
         comes = due[:, 0] < last
         ranked, kept = np.argsort(~comes, axis=1, kind="stable"), comes.sum(axis=1, keepdims=True).clip(1)
         stand_in = np.take_along_axis(ranked, np.arange(PATHS) % kept, axis=1)
-        due = np.take_along_axis(due, np.where(comes, np.arange(PATHS), stand_in)[:, None], axis=2)
-        own, later = due[:, 0].clip(self.placed, last - 1), due[:, 1:]
-        ends = np.where(later > own[:, None], later, last).min(axis=1, initial=last)
-        ends = np.minimum(ends, own + terms.shelf_life[:, None]).astype(int)
+        paths = np.where(comes, np.arange(PATHS), stand_in)[:, None]
+        times = np.take_along_axis(due + stock.drawn_offsets(ages, apart=1), paths, axis=2)
+        due = np.take_along_axis(due, paths, axis=2)
+        own, follows = due[:, 0].clip(self.placed, last - 1), times[:, 1:] > times[:, :1].clip(self.placed)
+        exact = np.where(follows, times[:, 1:], last).min(axis=1, initial=last)
+        exact = np.minimum(exact, own + terms.shelf_life[:, None])
+        ends = np.ceil(exact - 0.5 - 1e-6).astype(int).clip(own + 1, last)
         usual = self.cover * means[np.minimum(self.arrival + self.cover * numbers[2:], len(means) - 1)].T
         overtaking = _by_period(
-            np.where(later > own[:, None], last, later)[:, 1:], usual[..., None], last, len(means)
+            np.where(follows, last, due[:, 1:])[:, 1:], usual[..., None], last, len(means)
         )
         awaited = stock.quantities[..., None] * stock.drawn_shares(stock.ages)
         awaited = _by_period(stock.draws(stock.ages, last), awaited, last, len(means))
-        return own.T, ends.T, stock.drawn_shares(ages[:, :1])[:, 0].T, awaited, overtaking
+        return own.T, ends.T, (exact - ends).T, stock.drawn_shares(ages[:, :1])[:, 0].T, awaited, overtaking
 
     def _run(
         self, paths: np.ndarray, stock: Stock, own: np.ndarray, ends: np.ndarray, terms: Terms

@@ -13,9 +13,11 @@ import pandas as pd
 from dro_newsvendor.panel.period_length import period_days
 from dro_newsvendor.sales.calendar import Calendar, day_numbers
 from dro_newsvendor.supply.deliveries import Deliveries
+from dro_newsvendor.supply.pipeline import ascending_draws
 
 _GOLDEN_RATIO = (5**0.5 - 1) / 2  # Its multiples fill an interval evenly.
 _CERTAIN = 0.97  # A lead time that is at least this likely is taken as certain.
+_SLIGHT = 0.05  # Lead times that differ by less than this share of a period are the same.
 _LATEST = 0.97  # the quantile of the lead time as far as which an order is followed
 
 #: Returns the stated lead time in periods, or NaN, and the supplier or "", of some items.
@@ -93,6 +95,7 @@ class SupplierRecord:
         ordered = np.fmax(rows["ordered"].to_numpy(), rows["due"].to_numpy() - expected.to_numpy())
         is_usable = ~np.isnan(ordered)
         deliveries = Deliveries(
+            ticks=np.fmax(period_days(calendar), 1),
             labels=labels,
             suppliers=pd.Index(supplier_names),
             item=np.where(labels[items] == "", -1, items)[is_usable],
@@ -141,7 +144,31 @@ class ItemSupply:
     _latest: dict[float, np.ndarray] = field(default_factory=dict)
 
     def chances(self, now: float) -> np.ndarray:
-        """Return the chance [item, age] that an order has come by each age, as far as was known by then."""
+        """Return the chance [item, age] that an order has come by each age, as far as was known by then.
+
+        The periods run from one usual moment of delivery to the next, and an order comes at the nearest one.
+        """
+        known, ticks = self._by_tick(now), self.record.deliveries.ticks
+        ages = (
+            np.arange(known.shape[1] // ticks + 2 * (ticks > 1)) + 0.5 - (self.median - self.usual)[:, None]
+        )
+        at = np.floor(ages * ticks + 1e-9).astype(int)
+        return np.take_along_axis(known, at.clip(0, known.shape[1] - 1), axis=1) * (at >= 0)
+
+    def offsets(self, now: float) -> np.ndarray:
+        """Return the part of a period [item, rank] by which an order misses that moment, quickest first."""
+        known, ticks = self._by_tick(now), self.record.deliveries.ticks
+        if ticks == 1:
+            return np.zeros((len(known), 1))
+        delay = ascending_draws(known) / ticks - self.usual[:, None]
+        return delay - np.ceil(delay - 0.5 - 1e-9)
+
+    def differs_from(self, lead_time: np.ndarray) -> np.ndarray:
+        """Return where the record shows another lead time than this certain one."""
+        least = max(1 / self.record.deliveries.ticks - 1e-9, _SLIGHT)
+        return self.is_learnt & (self.is_random | ~(np.abs(self.usual - lead_time) < least))
+
+    def _by_tick(self, now: float) -> np.ndarray:
         if now == self.record.now:
             return self._today
         if now not in self._latest:
@@ -152,21 +179,32 @@ class ItemSupply:
         return self._latest[now]
 
     def replayed(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the lead time and the share [item, time] of past orders. Without receipts they are drawn."""
+        """Return the delay and the share [item, time] of past orders. Without receipts they are drawn."""
         lead_time, share = self.record.deliveries.replayed(times, self.items, self.suppliers, self.stated)
         for row in np.flatnonzero(np.isnan(lead_time).any(axis=1)):
             levels = (0.5 + _GOLDEN_RATIO * np.rint(times)) % 1
-            lead_time[row] = np.searchsorted(self._today[row], levels * _LATEST)
-        return lead_time, share
+            lead_time[row] = (
+                np.searchsorted(self._today[row], levels * _LATEST) / self.record.deliveries.ticks
+            )
+        return np.ceil(lead_time - self.usual[:, None] - 0.5 - 1e-9), share
+
+    @cached_property
+    def usual(self) -> np.ndarray:
+        """The median lead time."""
+        found = self._quantile(0.5)
+        return np.where((np.abs(found - found.round()) < _SLIGHT) & (found > 0.5), found.round(), found)
 
     @cached_property
     def median(self) -> np.ndarray:
-        return self._quantile(0.5)
+        """The same in whole periods."""
+        return np.ceil(self.usual).astype(int)
 
     @cached_property
     def is_random(self) -> np.ndarray:
         is_short = self.record.deliveries.shares[self.suppliers].min(axis=1) < 1
-        return self.is_learnt & (is_short | (np.diff(self._today, prepend=0).max(axis=1) < _CERTAIN))
+        near = int(2 * _SLIGHT * self.record.deliveries.ticks) + 1
+        known = np.pad(self._today, ((0, 0), (near, 0)))
+        return self.is_learnt & (is_short | ((known[:, near:] - known[:, :-near]).max(axis=1) < _CERTAIN))
 
     @cached_property
     def delay(self) -> np.ndarray:
@@ -182,8 +220,9 @@ class ItemSupply:
 
     def _quantile(self, level: float) -> np.ndarray:
         """Return a quantile of the lead time of the orders that come at all."""
-        latest = self._today[np.arange(len(self.stated)), (10 * self.stated).astype(int) + 63]
-        return (self._today < level * latest[:, None]).sum(axis=1)
+        deliveries = self.record.deliveries
+        latest = self._today[np.arange(len(self.stated)), deliveries.longest(self.stated * deliveries.ticks)]
+        return (self._today < level * latest[:, None]).sum(axis=1) / deliveries.ticks
 
 
 def _shares(rows: pd.DataFrame) -> np.ndarray:

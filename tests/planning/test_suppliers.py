@@ -92,6 +92,42 @@ def test_slow_spells_are_learnt_and_call_for_more_stock_under_a_target(steady):
     assert together[0] == mixed[0] and together[1] >= mixed[1] + 2
 
 
+@pytest.mark.parametrize(
+    ("freq", "stated", "taken", "days"),
+    [
+        ("7D", 21, [21], 28),
+        ("7D", 21, [20, 21, 21, 23], 30),
+        ("7D", 2, [6], 13),
+        ("7D", 2, [1, 2, 3, 5], 12),
+        ("14D", 10, [9, 10, 12], 26),
+    ],
+)
+def test_delays_of_a_few_days_count_as_days_beside_longer_periods(long_form, freq, stated, taken, days):
+    """Ten sell each day. The stock must last until the next order has come, at its latest."""
+    periods = pd.date_range(end="2025-12-22", periods=60, freq=freq)
+    sales, ordered = long_form([10 * (periods[1] - periods[0]).days] * 60, periods), periods[:48]
+    past = pd.DataFrame(
+        {"item": "i0", "ordered": ordered, "received": ordered + pd.to_timedelta(np.resize(taken, 48), "D")}
+    )
+    items = stock(held := 10 * days - 60, lead_time=f"{stated} days")
+    assert held + line(sales, items=items, receipts=past)["order"] == pytest.approx(10 * days, abs=1)
+
+
+@pytest.mark.parametrize(("before", "after"), [(8, 3), (3, 6)])
+def test_a_supplier_that_has_changed_is_judged_by_its_later_deliveries(steady, before, after):
+    found = line(
+        steady, items=stock(0), lead_time=3, receipts=receipts([after] * 25 + [before] * 60, every=2)
+    )
+    assert (found["lead_time"], found["supplier_safety_stock"]) == (after, 0)
+
+
+def test_one_delivery_or_one_other_supplier_does_not_overturn_the_stated_lead_time(steady):
+    options = {"items": stock(40, supplier="New"), "lead_time": 3}
+    for past in (receipts([12], supplier="New"), receipts([12] * 15, supplier="Old")):
+        found = line(steady, receipts=past, **options)
+        assert found["lead_time"] < 5 and found["supplier_safety_stock"] > 0
+
+
 def test_short_deliveries_are_made_up_for(steady):
     past = receipts([1] * 15, quantity=8, quantity_ordered=10)
     assert line(steady, items=stock(10), lead_time=1, cover=8, receipts=past)["order"] == 100
