@@ -25,6 +25,7 @@ from dro_newsvendor.supply.policy import RandomLeadTime
 #: The days in each unit of time. Five working days make a week.
 UNIT_DAYS = DAYS_IN | {"working day": 7 / 5}
 NEARLY_WHOLE = 0.05  # of a month, so that 30 and 31 days are both one, and 90 days are three
+_ENOUGH_TO_SELL = 0.4  # of a period
 _YEARS_AHEAD = 150  # Dates much further ahead overflow.
 
 
@@ -124,7 +125,9 @@ class Schedule:
                 next_arrival = arrival + max(math.ceil(self._periods(timing.cover, arrival)), 1)
             life = timing.shelf_life.amount
             if life < math.inf:
-                life = max(math.floor(self._periods(timing.shelf_life, arrival)), 1)
+                # The oldest units sell first, so what outlasts the cover needs only a part of a last period.
+                life = self._periods(timing.shelf_life, arrival)
+                life = max(math.floor(life + (1 - _ENOUGH_TO_SELL) * (life > next_arrival - arrival)), 1)
             cover = int(min(next_arrival - arrival, life))
             life = life if timing.carries_over or timing.is_level else cover
             now, first_now = 0 if first_now else placed, False

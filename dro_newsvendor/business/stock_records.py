@@ -14,13 +14,16 @@ from dro_newsvendor.errors import InputError
 from dro_newsvendor.forecasting.notes import Finding
 from dro_newsvendor.inventory.stock import Stock
 from dro_newsvendor.panel.panel import Chunk, DemandPanel
+from dro_newsvendor.panel.period_length import elapsed_share, period_days
 from dro_newsvendor.panel.tables import steps_of
 from dro_newsvendor.sales.calendar import Calendar
 from dro_newsvendor.tables.rows import DUE_PREFIX, StockExport
 
 _AMOUNTS = ["on_hand", "reserved", "backlog", "on_order", "sold_since", "held"]
-_DATED = ["step", "quantity", "date", "ordered", "supplier"]
+_DATED = ["step", "share", "quantity", "date", "ordered", "supplier"]
 _NONE_DATED = pd.DataFrame(np.zeros((0, len(_DATED))), columns=_DATED)
+_IN_TIME = 0.35  # An order that comes within this share of a period counts for the whole of it.
+_UNSOLD = "expired: about {:.0f} more reach their date within days, before they can be sold"
 _SOLD_SINCE = "counted earlier: {:g} have sold since the count of the stock, and are taken off it"
 
 
@@ -43,13 +46,14 @@ def _on_calendar(
             parts.append(own if table is None else own[~own.index.isin(table["item"])])
         except InputError as error:
             warnings.warn(f"{error} They are not used.", stacklevel=2)
+    parts = [own.assign(share=elapsed_share(own["date"], calendar)) for own in parts]
     return pd.concat(parts).reindex(columns=_DATED) if parts else _NONE_DATED
 
 
-def _rows_of(amounts: pd.DataFrame, labels: pd.Index) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the position among `labels`, the step and the quantity of each dated amount that has one."""
+def _rows_of(amounts: pd.DataFrame, labels: pd.Index) -> tuple[np.ndarray, ...]:
+    """Return the position among `labels`, the step, its elapsed share and the quantity of dated amounts."""
     rows = labels.get_indexer(amounts.index) if len(amounts) else np.zeros(0, int)
-    return rows[rows >= 0], amounts["step"].to_numpy()[rows >= 0], amounts["quantity"].to_numpy()[rows >= 0]
+    return rows[rows >= 0], *amounts[["step", "share", "quantity"]].to_numpy(float)[rows >= 0].T
 
 
 def _sold_since(chunk: Chunk, counted: pd.Series, calendar: Calendar) -> pd.Series:
@@ -86,7 +90,7 @@ class StockRecords:
 
     calendar: Calendar
     amounts: pd.DataFrame  # by label, with any of the columns in _AMOUNTS
-    open_orders: pd.DataFrame  # by label: step (NaN without a date), quantity, date, ordered and supplier
+    open_orders: pd.DataFrame  # by label: the columns in _DATED. The step is NaN without a date.
     lots: pd.DataFrame  # in the same way
     notes: dict[str, pd.Series]  # for each wording, the value by label
 
@@ -134,8 +138,13 @@ class StockRecords:
             notes=self.notes | {"replaced: its demand and its stock pass to {!r}": successors},
         )
 
-    def position(self, labels: pd.Index, dates: pd.Index) -> StockPosition:
-        """Return the stock of the items with these labels at the first of `dates`."""
+    def position(
+        self, labels: pd.Index, dates: pd.Index, early: np.ndarray, rate: np.ndarray
+    ) -> StockPosition:
+        """Return the stock of the items with these labels at the first of `dates`.
+
+        An item sells its `rate` in a period, and its deliveries come so `early`, as in `Policy`.
+        """
         if self.amounts.empty and self.open_orders.empty and self.lots.empty and not self.notes:
             return StockPosition.unknown(len(labels))
         amounts = self.amounts.reindex(index=labels, columns=_AMOUNTS)
@@ -150,25 +159,34 @@ class StockRecords:
             np.add.at(table, (rows, periods), quantities)
             return table
 
-        rows, due, quantities = _rows_of(self.open_orders, labels)
+        begun = np.nan_to_num(elapsed_share(dates[:1], self.calendar))
+        rows, due, share, quantities = _rows_of(self.open_orders, labels)
         overdue = totals(rows, quantities * (due <= self.calendar.steps(self.calendar.periods[-1:])[0]))
         dated_orders = totals(rows, quantities)
         periods = np.searchsorted(steps, np.where(np.isnan(due), -np.inf, due))
+        # Where deliveries come within a period, the policy's periods run from one such moment to the next.
+        moved = np.ceil(share - begun + early[rows] - _IN_TIME)
+        periods += np.where((early[rows] > 0) & (due >= steps[0]) & (moved > 0), moved, 0).astype(int)
         # What the item table has on order beyond the dated orders counts from the start.
         undated = (np.nan_to_num(on_order) - dated_orders).clip(0)
         arrivals = by_period(
             np.r_[rows, :count], np.r_[periods, np.zeros(count, int)], np.r_[quantities, undated]
         )
 
-        rows, last, quantities = _rows_of(self.lots, labels)
-        in_lots, gone, dated = totals(rows, quantities), last < steps[0], last >= steps[0]
-        expired = totals(rows, quantities * gone)
+        rows, last, share, quantities = _rows_of(self.lots, labels)
+        in_lots, expired = totals(rows, quantities), totals(rows, quantities * (last < steps[0]))
+        # In its last week or month a lot sells only until its date. The rest must have sold before.
+        share = (share + 1 / period_days(self.calendar) - begun * (last == steps[0])).clip(0)
+        rest = np.where(share < 0.99, quantities - share * rate[rows], 0).clip(0).round()
+        unsold = totals(rows, rest * (last == steps[0]))
+        rows, last, quantities = np.r_[rows, rows], np.r_[last, last - 1], np.r_[quantities - rest, rest]
+        dated = last >= steps[0]
         periods = np.searchsorted(steps, last[dated], side="right") - 1 + (last[dated] > steps[-1])
         expiring = by_period(rows[dated], periods, quantities[dated])
         # Negative stock on hand is a booking error more often than a debt to a customer.
         unheld = np.nan_to_num(on_hand) - (np.nan_to_num(held) - np.nan_to_num(reserved)).clip(0)
         usable = (
-            np.maximum(unheld, in_lots) - expired
+            np.maximum(unheld, in_lots) - expired - unsold
         )  # The item table's total includes the lots that are held.
         promised = np.nan_to_num(reserved) * ("on_hand" in self.amounts or in_lots > 0) + np.nan_to_num(
             backlog
@@ -186,7 +204,8 @@ class StockRecords:
             overdue=overdue,
             negative=np.nan_to_num(on_hand).clip(None, 0),
             unmatched_orders=np.where((dated_orders > 0) & (on_order > 0), on_order - dated_orders, 0),
-            notes={wording: values.reindex(labels).to_numpy() for wording, values in self.notes.items()},
+            notes={wording: values.reindex(labels).to_numpy() for wording, values in self.notes.items()}
+            | {_UNSOLD: np.where(unsold > 0, unsold, np.nan)},
         )
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from dro_newsvendor.business.new_items import NewItems
@@ -97,8 +98,10 @@ class UserTables:
         """Return the labels under which the tables list the items with these keys."""
         return pd.Index([str(item) for item in keys["item"].tolist()], dtype=object)
 
-    def position(self, keys: pd.DataFrame, dates: pd.Index) -> StockPosition:
-        return self.records.position(self.labels(keys), dates)
+    def position(
+        self, keys: pd.DataFrame, dates: pd.Index, early: np.ndarray, rate: np.ndarray
+    ) -> StockPosition:
+        return self.records.position(self.labels(keys), dates, early, rate)
 
 
 def _read(

@@ -63,7 +63,7 @@ class Findings:
     ) -> None:
         self.lines, self.offer, self.orders, self.is_first = lines, offer, orders, lines.period == 0
         self.decision, self.terms = decision, terms = lines.decision, lines.decision.terms
-        year = catalogue.periods_a_year
+        year, self._calendar = catalogue.periods_a_year, catalogue.calendar
         self.is_discontinued = offer["discontinued"] == 1
         self.lacks_history, self.is_made = lines.lacks_history, terms.fault == MADE
         #: These lines need no order, whatever is wrong with their terms.
@@ -123,9 +123,10 @@ class Findings:
         yield from self._about_targets()
         if self.will_run_out.any():
             days = [period_label(day) for day in lines.dates[: decision.arrival + 1]]
+            until = self._day(decision.arrival)
             for row in np.flatnonzero(self.will_run_out):
                 day = days[int(min(projection.runs_out[row], decision.arrival))]
-                words[0, row] = f"on {day}, about {_about(projection.short[row])} short until {days[-1]}"
+                words[0, row] = f"on {day}, about {_about(projection.short[row])} short until {until}"
         words[1, self.will_expire] = list(map(_about, projection.expiring[self.will_expire]))
         words[2, self.excess > 0] = list(map(_about, self.excess[self.excess > 0]))
         yield self.will_run_out, "runs out before delivery: {}", words[0]
@@ -160,10 +161,19 @@ class Findings:
 
     def _moved(self, wording: str, move: Move) -> Finding:
         dates, words = self.lines.dates, np.full(len(self.orders), "", object)
+        wording = wording.replace("due on", "due around") if self.lines.policy.early else wording
         for row in np.flatnonzero(move.quantity):
-            due, needed = (period_label(dates[int(min(at[row], len(dates) - 1))]) for at in move[1:])
-            words[row] = wording.format(f"{move.quantity[row]:,.10g}", due, needed)
+            due, needed = (int(min(at[row], len(dates) - 1)) for at in move[1:])
+            words[row] = wording.format(
+                f"{move.quantity[row]:,.10g}", self._day(due), period_label(dates[needed])
+            )
         return move.quantity > 0, "{}", words
+
+    def _day(self, period: int) -> str:
+        lines = self.lines
+        return period_label(
+            lines.first_day(period, self._calendar) if lines.policy.early else lines.dates[period]
+        )
 
     def _about_targets(self) -> Iterator[Finding]:
         """Yield where the stock cannot keep a target until the order arrives, or the order has no room."""

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from calendar import FRIDAY
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +14,9 @@ from dro_newsvendor.inventory.offers import Quotes
 from dro_newsvendor.inventory.policy import Policy
 from dro_newsvendor.inventory.purchasing import Bought
 from dro_newsvendor.panel.chunks import Chunks
+from dro_newsvendor.panel.period_length import period_days
 from dro_newsvendor.planning.notes import Note
+from dro_newsvendor.sales.calendar import Calendar
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -38,6 +42,19 @@ class Lines:
     @property
     def orders(self) -> np.ndarray:
         return self.decision.order() if self.bought is None else self.bought.quantity
+
+    def first_day(self, period: int, calendar: Calendar) -> Any:
+        """Return the day on which one of the policy's periods begins. It may lie within a week or month."""
+        dates, early = self.dates, self.policy.early * (period > 0)
+        placed, before = calendar.first_days(dates[[self.policy.placed, period - bool(early)]])
+        # A week that is dated near its end may be dated by its last day, so no day within it can be named.
+        is_unsure = calendar.unit == "week" and not calendar.dated_by and before.day_of_week >= FRIDAY
+        if is_unsure or not period_days(calendar) > 1:
+            return before
+        # An order that is placed within a week or month comes that much later.
+        steps = calendar.steps(dates[[self.policy.placed, period - bool(early), period]])
+        begins, before, after = calendar.first_days(calendar.at(steps))
+        return before + (placed - begins) + ((after - before) * (1 - early)).round("D")
 
     @property
     def offer_rows(self) -> np.ndarray:

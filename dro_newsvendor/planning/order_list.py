@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from calendar import FRIDAY
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -16,7 +15,6 @@ from dro_newsvendor.business.offer_book import TEXTS
 from dro_newsvendor.business.schedule import UNIT_DAYS
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.inventory.decision import Decision
-from dro_newsvendor.inventory.policy import Policy
 from dro_newsvendor.inventory.purchase_mip import PROMISED_GAP
 from dro_newsvendor.inventory.terms import HOLDING_RATE, Terms
 from dro_newsvendor.panel.chunks import Chunks, LocalChunks
@@ -29,7 +27,6 @@ from dro_newsvendor.planning.lines import Lines, gathered
 from dro_newsvendor.planning.problem import Problem
 from dro_newsvendor.planning.projection import with_order
 from dro_newsvendor.routine import with_previous
-from dro_newsvendor.sales.calendar import Calendar
 from dro_newsvendor.supply.scorecard import scorecard
 
 _SCORED_PERIODS = 120  # An earlier list is scored against so many of the latest periods.
@@ -222,7 +219,7 @@ class _Layout:
             "short_before": decision.short_before.round(2) * ~(terms.is_level | terms.backorders),
             "closing_stock": (closing.balance - closing.wasted).clip(0).round(2),
             "lead_time": float(policy.arrival - policy.placed - policy.early),
-            "delivery": _delivery(self.catalogue.calendar, dates, policy),
+            "delivery": lines.first_day(policy.arrival, self.catalogue.calendar),
             "supplier_safety_stock": (decision.supplier_share * arithmetic["safety_stock"].clip(0)).round(2),
             "supplied_by": offer["supplied_by"].tolist(),
             "pooling_saves": np.round(decision.pooling_saves, 2),
@@ -234,16 +231,6 @@ class _Layout:
         # A key column of the history, such as its supplier, keeps its name.
         shown = {name: values for name, values in columns.items() if name not in (*self.hidden, *lines.keys)}
         return pd.DataFrame(dict(lines.keys) | shown)
-
-
-def _delivery(calendar: Calendar, dates: pd.Index, policy: Policy) -> Any:
-    """Return the day on which an order comes, which may be before its first whole period on the shelf."""
-    before, after = calendar.first_days(dates[[policy.arrival - bool(policy.early), policy.arrival]])
-    # A week that is dated near its end may be dated by its last day, so no day within it can be named.
-    is_unsure = calendar.unit == "week" and not calendar.dated_by and before.day_of_week >= FRIDAY
-    if is_unsure or not period_days(calendar) > 1:
-        return before
-    return before + ((after - before) * (1 - policy.early)).round("D")
 
 
 def _dates_at(dates: pd.Index, offsets: np.ndarray) -> pd.Index:

@@ -27,6 +27,7 @@ from dro_newsvendor.planning.run import Run
 from dro_newsvendor.supply.open_orders import OpenOrders
 from dro_newsvendor.supply.record import on_clock
 
+_RECENT = 4  # periods, whose sales show how much of a lot can sell before its date
 _LONG_OVERDUE = 14  # days, or the lead time if that is longer
 
 
@@ -64,6 +65,10 @@ class Shelf:
         self.forecast, self.run, self.chunk = forecast, run, forecast.chunk
         self.assortment = run.catalogue.assortment(self.chunk)
         self.terms, self.labels = self.assortment.terms, self.chunk.keys["item"].to_numpy(str)
+        self.early = np.zeros(len(self.terms))
+        for timing, rows in self.assortment.timings.items():
+            for cycle in run.cycles[timing][-1:]:
+                self.early[rows] = cycle.policy.early
         if (links := self.assortment.links) is not None:
             self.chunk = replace(self.chunk, demand=links.passed_on(self.chunk.demand, links.flows))
             if links.uses.nnz:
@@ -76,12 +81,10 @@ class Shelf:
                 self.forecast = DependentForecast(
                     own=forecast, links=links, matrix=links.uses, made=made, gap=run.gap
                 ).as_forecast()
-        self.early = np.zeros(len(self.terms))
         self._reviews: dict[int, list[tuple[Policy, np.ndarray, np.ndarray]]] = defaultdict(list)
         shared = defaultdict(list)
         for timing, rows in self.assortment.timings.items():
             for cycle in run.cycles[timing]:
-                self.early[rows] = cycle.policy.early
                 own = rows[self.is_planned[rows, cycle.decided]] if run.is_past else rows
                 shared[cycle.decided, cycle.policy].append((own, np.full(len(own), cycle.shelf_life, float)))
                 if cycle.bridge is not None:
@@ -150,7 +153,8 @@ class Shelf:
     @cached_property
     def position(self) -> StockPosition:
         """What the user's tables say of the stock at the start of a plan."""
-        return self.run.catalogue.tables.position(self.chunk.keys, self.run.schedule.dates)
+        rate = np.nan_to_num(self.chunk.demand[:, -_RECENT:]).mean(axis=1)
+        return self.run.catalogue.tables.position(self.chunk.keys, self.run.schedule.dates, self.early, rate)
 
     def stated_stock(self) -> tuple[OpenOrders | None, Stock]:
         """Return the user's stock, with each open order due when it is likely to come, and their ages."""

@@ -66,10 +66,9 @@ class Deliveries:
             counts = _counts(self.supplier[seen][kept], places[kept], is_done[kept], (len(since), len(_GRID)))
             # However often another supplier has delivered, it is only one example of what suppliers do.
             evidence, orders = (part.sum(axis=1, keepdims=True) for part in counts)
-            examples = [part / orders.clip(1) for part in counts]
-            others = _posterior(
-                _PRIOR, *((own.sum(axis=0) - own).clip(0) for own in examples), weight=_PRIOR_WEIGHT
-            )
+            examples = (part / orders.clip(1) for part in counts)
+            events, exits = ((own.sum(axis=0) - own).clip(0) for own in examples)
+            others = _posterior(_PRIOR, events, exits, _PRIOR_WEIGHT)
             own = _posterior(others, *counts, weight=_ALL_WEIGHT * _FADING / (_FADING + evidence))
             self._known[now] = own, evidence[:, 0], now - since
         return self._known[now]

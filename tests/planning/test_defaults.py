@@ -144,6 +144,32 @@ def test_a_part_of_a_period_counts_as_that_part(steady):
             steady(months, 300, **{name: "4 days"})
 
 
+@pytest.mark.parametrize(("due", "wanted"), [("2026-01-01", 10), ("2026-01-08", 10), ("2026-01-17", 40)])
+def test_an_open_order_counts_by_its_day_beside_a_lead_time_in_days(steady, due, wanted):
+    """Ten sell each day from 29 December, and the next order comes on 15 January."""
+    coming = pd.DataFrame({"item": ["i0"], "date": due, "quantity": 30})
+    line = steady(WEEKS, 70, lead_time="10 days", items=stock(on_hand=130), open_orders=coming).iloc[0]
+    assert line["order"] == wanted
+
+
+@pytest.mark.parametrize(("expires", "wanted"), [("2025-12-30", 50), ("2026-01-04", 0), ("2025-12-29", 0)])
+def test_a_lot_sells_only_until_its_day_unless_it_is_dated_as_the_week_is(steady, expires, wanted):
+    lots = pd.DataFrame({"item": ["i0"], "expires": expires, "quantity": 70})
+    line = steady(WEEKS, 70, shelf_life=8, lots=lots).iloc[0]
+    assert line["order"] == wanted and ("about 50 more reach their date" in line["note"]) == bool(wanted)
+
+
+def test_the_days_of_a_shelf_life_beyond_the_cover_are_used(weekly):
+    one, part, two = (order(weekly, **PRICES, shelf_life=f"{days} days") for days in (7, 11, 14))
+    assert one + 15 < part == two
+
+
+def test_an_order_that_is_placed_within_a_month_comes_after_its_lead_time(steady):
+    months = pd.date_range("2023-01-01", periods=36, freq="MS")
+    line = steady(months, 300, lead_time="5 days", items=stock(on_hand=200), start="2026-01-20").iloc[0]
+    assert line["delivery"] == pd.Timestamp("2026-01-25")
+
+
 def test_a_backtest_counts_the_part_of_a_period(long_form):
     options = {"critical_ratio": 0.9, "items": stock(on_hand=0), "forecast": "history", "test_periods": 12}
     result = dn.backtest(long_form([70] * 104, WEEKS), lead_time="10 days", by="period", **options)

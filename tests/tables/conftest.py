@@ -4,6 +4,7 @@ import shlex
 import warnings
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -37,7 +38,9 @@ def facts():
         options = Options.of({"start": START} | {name: source(one) for name, one in sources.items()})
         with warnings.catch_warnings(action="ignore"):
             tables = UserTables.of(panel, options, {})
-        stock = tables.position(pd.DataFrame({"item": ["A10"]}), panel.calendar.following(14)).stock
+        stock = tables.position(
+            pd.DataFrame({"item": ["A10"]}), panel.calendar.following(14), np.zeros(1), np.full(1, 1e9)
+        ).stock
         own = tables.items.loc["A10"].dropna().to_dict() if "A10" in tables.items.index else {}
         return own | {"stock": stock.on_hand[0], "due": stock.arrivals[0, :14].sum(), "tables": tables}
 
