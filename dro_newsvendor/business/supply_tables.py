@@ -27,6 +27,17 @@ def usable_orders(orders: pd.DataFrame, items: pd.DataFrame, calendar: Calendar)
     return orders
 
 
+def with_keys(orders: pd.DataFrame, keys: tuple[str, ...]) -> pd.DataFrame:
+    """Fill in the key columns from the labels, since the file of sent orders has only those."""
+    if not keys or orders.empty:
+        return orders
+    parts = orders["item"].astype(str).str.split(BETWEEN, n=len(keys) - 1, expand=True, regex=False)
+    parts = parts.reindex(columns=range(len(keys))).astype(object).fillna("").set_axis(keys, axis="columns")
+    return orders.assign(
+        **{key: orders[key].fillna(parts[key]) if key in orders else parts[key] for key in keys}
+    )
+
+
 def _units_in_pack(orders: pd.DataFrame, items: pd.DataFrame) -> np.ndarray:
     """Return the units of stock in the unit of each line, by the item table."""
     own = items.reindex(

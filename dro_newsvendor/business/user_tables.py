@@ -13,7 +13,13 @@ import pandas as pd
 from dro_newsvendor.business.new_items import NewItems
 from dro_newsvendor.business.options import Options
 from dro_newsvendor.business.stock_records import StockPosition, StockRecords, among
-from dro_newsvendor.business.supply_tables import all_recipes, items_in, usable_orders, usable_receipts
+from dro_newsvendor.business.supply_tables import (
+    all_recipes,
+    items_in,
+    usable_orders,
+    usable_receipts,
+    with_keys,
+)
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.panel.loading import joined_keys
 from dro_newsvendor.panel.panel import DemandPanel
@@ -68,6 +74,7 @@ class UserTables:
                 {*panel.labels["item"], *items.index},
             )
             orders, said = outstanding(options.sent, start, orders, closing, known, ended)
+            orders = with_keys(orders, panel.keys)
             remarks += said
         receipts = None if came is None or came["ordered"].isna().all() else came.dropna(subset="ordered")
         recipes = all_recipes(tables.get("recipes"), rows, items, panel)

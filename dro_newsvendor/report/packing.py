@@ -52,14 +52,14 @@ def packed(content: Content, look: dict[str, Any], room: int) -> str:
     live = {
         "stock": plots.stock_plot(content, ahead),
         "cost": plots.cost_plot(),
-        "money": plots.money_plot(content),
+        "money": (money := plots.money_plot(content)),
     }
     charts = by_item | overall | live
     data = {
         "charts": {name: _described(chart, content) for name, (chart, _) in charts.items()},
         "series": {name: _spelled(chart, series) for name, (chart, series) in overall.items()},
         "plotted": [PLOTTED.start, PLOTTED.stop - 1],
-        "stockValue": np.round(live["money"][1]["stock"], 2).tolist(),
+        "stockValue": np.round(money[1]["stock"], 2).tolist(),
         "items": [_card(item, content, by_item, ahead) for item in items],
     }
     return f"{listed} {_compressed(data)}"

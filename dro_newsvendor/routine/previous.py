@@ -21,6 +21,7 @@ _PARTS = {
     "stock_counted": (-1, "in stock"),
     "open_orders_counted": (-1, "on order"),
 }
+_ROUNDING = 0.00501  # The page gives an order to two decimals, which is no move.
 _NAMED_SHARE = 0.2  # A cause is named if it is at least this share of the largest.
 
 
@@ -95,7 +96,7 @@ def _reason(order: float, earlier: float, moves: np.ndarray, by_hand: float) -> 
     """Say what moved the order. `moves` has the change in each of `_PARTS`, and then in `adjustment`."""
     if np.isnan(earlier):
         return "" if np.isnan(order) else "not in the previous list"
-    if not abs(step := order - earlier) > 1e-9:
+    if not abs(step := order - earlier) > _ROUNDING * min(earlier, 1):
         return ""
     causes = [
         (sign * move, f"{about(move)} {'more' if move > 0 else 'less'} {what}")

@@ -12,6 +12,8 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
+from dro_newsvendor.sales.table import cell_text
+
 _NOT_ASCII = re.compile(r"[^\0-\x7f]+")
 _CODE_AND_NAME = re.compile(r"^\[(.+?)\] .*")
 _CODE_IN_LABEL = re.compile(r"(\S*\d\S*?)(?: [-\u2013]|:| \(.*\)$) ?.*|.+(?:: ?(\S*\d\S*)| \((\S*\d\S*)\))")
@@ -38,7 +40,7 @@ def respelled(labels: Collection[str], sold: Collection[str]) -> dict[str, str]:
         return {}
     names: dict[str, list[str]] = {}
     for name in sold:
-        names.setdefault(spelling(name), []).append(name)
+        names.setdefault(spelling(cell_text(name)), []).append(name)
     # Beside plain codes, or where two labels hold one code, "A10 - Red" is a variant and not the item A10.
     codes = Counter(
         code for label in set(unsold) for code in spellings(label)[1:] if len(unsold) == len(labels)

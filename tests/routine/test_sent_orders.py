@@ -196,6 +196,20 @@ def test_a_code_that_a_spreadsheet_stripped_of_its_zeros_is_the_same_item(sent, 
     assert table.query("item == '00417'")["quantity"].tolist() == [48]
 
 
+def test_a_code_that_the_sales_pad_with_spaces_is_the_same_item(sent):
+    table = outstanding(sent, pd.Timestamp("2026-03-10"), items=["00417", "rum  "])[0]
+    assert table.query("item == 'rum  '")["quantity"].tolist() == [10, 7]
+
+
+def test_sent_orders_of_products_that_the_stores_no_longer_list_get_lines(order_list, tmp_path):
+    record_orders(order_list(item=["Mall / gin", "Pier / gin"]), path := tmp_path / "sent.csv")
+    sales = pd.DataFrame(
+        {"store": "Mall", "product": "tea", "date": pd.date_range(end="2026-03-02", periods=9)}
+    )
+    plan = dn.plan_orders(sales.assign(demand=5), keys=["store", "product"], critical_ratio=0.9, sent=path)
+    assert sorted(plan["store"] + plan["product"]) == ["Mallgin", "Malltea", "Piergin"]
+
+
 def test_weeks_dated_by_their_end_are_ordered_on_their_first_day_and_counted_once(tmp_path):
     sales = pd.DataFrame(
         {"item": "tea", "Week ending": pd.date_range(end="2026-03-01", periods=30, freq="W")}

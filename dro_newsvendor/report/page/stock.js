@@ -73,6 +73,7 @@ function spellCover(days) {
   if (!Number.isFinite(days)) return "";
   if (!plan.dated) return counted(Math.round(days), "period");
   if (plan.periodDays < 1 && days < 2) return counted(Math.round(24 * days), "hour");
+  if (days > 0 && days < 0.5) return "under 1 day";
   if (days < 21) return counted(Math.round(days), "day");
   return days < 730 ? counted(Math.round(days / 7), "week") : counted(Math.round(days / 365.25), "year");
 }
