@@ -17,7 +17,7 @@ from dro_newsvendor.forecasting.ridge import track_record, trust
 from dro_newsvendor.forecasting.smoothing import lagged, quotient, window_sums
 from dro_newsvendor.forecasting.spread import Errors
 
-_TREES, _LEAVES, _LEARNING_RATE = 20, 8, 0.25
+_TREES, _LEAVES, _LEARNING_RATE = 10, 10, 0.35
 _FIRST_FIT = 16  # periods
 _RECENT = 8  # periods
 _JUDGED_CELLS = 15_000  # The track record of each fit is measured on about so many forecasts.

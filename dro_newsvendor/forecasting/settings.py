@@ -72,7 +72,7 @@ class Settings:
     correction_periods: float = 20.0
 
     #: The fewest and the most rows that the boosted trees are fitted to.
-    boosting_rows: tuple[int, int] = (5_000, 15_000)
+    boosting_rows: tuple[int, int] = (5_000, 12_000)
     #: The trees count half for an item that sells once in so many periods, and less for a rarer one.
     rarest_for_trees: float = 4.0
 

@@ -20,7 +20,7 @@ from dro_newsvendor.forecasting.segmentation import segments
 from dro_newsvendor.forecasting.smoothing import TINY, quotient
 
 _LONGEST = 1300  # periods
-_PILOT = 24  # So many items of the sample show whether demand is steady, before all are fitted.
+_PILOT = 16  # So many items of the sample show whether demand is steady, before all are fitted.
 _CELLS_AT_ONCE = 2**15
 _FEWEST_PERIODS, _FEWEST_IN_ALL = 12, 45  # of an item, and of all items times the root of their number
 _SHORTEST = 3  # periods of a stretch
@@ -104,15 +104,19 @@ class Stretches:
 
         def is_worth_fitting() -> np.ndarray:
             fits.append(self._fit(slice(_PILOT)))
-            return _verdict(fits[0], len(self.weight)).steady > _LEAST_WEIGHT
+            return _verdict(fits[0], len(self.weight)).steady > 0.1
 
         if not (worth := pool.learn("pilot", is_worth_fitting)[-len(ends) :]).any():
             return
+        self._ends, self._tried = ends[worth], worth[self._in_force]
+        self._in_force = (worth.cumsum() - 1).clip(0)[self._in_force]
+        fits = [_Fit(*(part[:, worth] for part in fit)) for fit in fits]
         if not fits or len(self.weight) > _PILOT:
             fits.append(self._fit(slice(_PILOT * len(fits), None)))
         fit = _Fit(*(np.concatenate(part) for part in zip(*fits, strict=True)))
-        verdict = _Verdict(*(part[-len(ends) :] for part in pool.learn("steady", lambda: _verdict(fit))))
-        self._settle(fit, verdict._replace(steady=verdict.steady * worth))
+        verdict = _Verdict(*(part[-worth.sum() :] for part in pool.learn("steady", lambda: _verdict(fit))))
+        if verdict.steady.max() > _LEAST_WEIGHT:
+            self._settle(fit, verdict)
 
     def estimate(self, ahead: int) -> Estimate:
         """Return the forecast of the period `ahead` of each origin."""
@@ -190,7 +194,7 @@ class Stretches:
         sales, exposure, unseen = (
             fit.sales[now],
             fit.exposure[now],
-            self._origins - self._ends[self._in_force],
+            (self._origins - self._ends[self._in_force]) * self._tried,
         )
         total, count, scores = np.zeros(level.shape), np.zeros(level.shape), []
         for back in range(1, _RECENT + 1):
@@ -211,7 +215,7 @@ class Stretches:
         shared = self._parts.pool.learn("still steady", lambda: np.abs(pilot.sum(axis=1)).max(axis=0))
         shared = shared[-len(unseen) :] / np.sqrt(verdict.items[self._in_force].clip(1))
         self.weight = weight[now] * expit(6 * (3.5 - np.maximum(np.abs(own).max(axis=0), shared - 0.7)))
-        self.weight *= (count >= _SHORTEST) & ~series.stopped[:, self._origins] & (level > 0)
+        self.weight *= self._tried & (count >= _SHORTEST) & ~series.stopped[:, self._origins] & (level > 0)
         self.weight = ((self.weight - _LEAST_WEIGHT) / (1 - 2 * _LEAST_WEIGHT)).clip(0, 1)
         self._level, self.level_error = quotient(sales, exposure), quotient(self.dispersion, sales)
 
