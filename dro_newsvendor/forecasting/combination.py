@@ -9,10 +9,11 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from dro_newsvendor.forecasting.decomposition import ALL, Decomposition
+from dro_newsvendor.forecasting.last_year import last_years_features
 from dro_newsvendor.forecasting.pooling import calm_periods
 from dro_newsvendor.forecasting.recurring import reach_of
 from dro_newsvendor.forecasting.ridge import predicted, trusted_coefficients
-from dro_newsvendor.forecasting.smoothers import YEARLY, Smoothers
+from dro_newsvendor.forecasting.smoothers import SEASONAL, YEARLY, Smoothers
 from dro_newsvendor.forecasting.smoothing import (
     TINY,
     columns,
@@ -106,7 +107,9 @@ class Combination:
         weights *= 1 - smoothers.steady
         weights[smoothers.slowest] += smoothers.steady
         blend = np.einsum("kit,kit->it", weights, forecasts)
-        mean = blend + (1 - smoothers.steady) * self._correction(forecasts, blend, outcome, scored, number)
+        mean = blend + (1 - smoothers.steady) * self._correction(
+            forecasts, blend, outcome, scored, number, profiles[SEASONAL]
+        )
         mean = mean.clip(0.2 * blend, np.maximum(2 * blend, forecasts.max(axis=0)))
         deviation = np.sqrt(np.einsum("kit,kit->it", weights, np.square(forecasts - mean)))
         weights *= forecasts * quotient(mean, blend)
@@ -185,7 +188,13 @@ class Combination:
         return merit
 
     def _correction(
-        self, forecasts: np.ndarray, blend: np.ndarray, outcome: np.ndarray, scored: np.ndarray, number: int
+        self,
+        forecasts: np.ndarray,
+        blend: np.ndarray,
+        outcome: np.ndarray,
+        scored: np.ndarray,
+        number: int,
+        index: np.ndarray,
     ) -> np.ndarray:
         """Return what a regression that all items share adds to the blend. It can follow a trend."""
         settings, window, series = self._settings, BANDS[number], self.parts.series
@@ -200,6 +209,7 @@ class Combination:
             size / (size + 1),
             lagged(past, window.end + 1),
             series.sale_unit / (unit + 0.5 * series.sale_unit),
+            *last_years_features(self.parts, window, index, blend, unit),
         ]
         for season in self._pool.timeline.seasons[: int(number == 0)]:
             features.append(0.3 * columns(season.discounted(past, 0.7), season.latest()))
