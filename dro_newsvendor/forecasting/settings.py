@@ -38,9 +38,9 @@ class Settings:
     course_deviation: float = 0.15
 
     #: An item's response to a driver is expected to differ from the shared one by this share of it,
-    driver_deviation: float = 0.45
+    driver_deviation: float = 0.55
     #: and besides by this much of demand for each standard deviation of the driver.
-    driver_own_effect: float = 0.04
+    driver_own_effect: float = 0.07
     #: The decay of the level that a driver's effect is measured against.
     driver_level_decay: float = 0.95
 
@@ -64,10 +64,10 @@ class Settings:
     common_shock: float = 1.0
 
     #: The shared regressions' penalty, in observations and as a share of all observations.
-    ridge: float = 15.0
-    relative_ridge: float = 0.03
+    ridge: float = 40.0
+    relative_ridge: float = 0.015
     #: The decay of the regressions' and the error quantiles' evidence, from one refit to the next.
-    epoch_decay: float = 0.99
+    epoch_decay: float = 0.985
     #: A correction starts at half its size, and this many periods of evidence count as much as that start.
     correction_periods: float = 20.0
 

@@ -17,7 +17,7 @@ from dro_newsvendor.forecasting.decomposition import Decomposition
 from dro_newsvendor.forecasting.recurring import reach_of
 from dro_newsvendor.forecasting.ridge import epochs
 from dro_newsvendor.forecasting.segmentation import segments
-from dro_newsvendor.forecasting.smoothing import TINY, quotient
+from dro_newsvendor.forecasting.smoothing import TINY, lagged, quotient
 
 _LONGEST = 1300  # periods
 _PILOT = 16  # So many items of the sample show whether demand is steady, before all are fitted.
@@ -91,8 +91,9 @@ class Stretches:
         # A season of months is too poorly known to divide by, so its phases are tested instead.
         self._phases = timeline.cycle if timeline.has_yearly_cycle else 0
         self._year = self._phases or timeline.year
-        # A history begins with a sale, which would make a rare item's mean too high.
-        self._exposure = (series.known & (series.age > 0)) * self._factor(0, slice(None))
+        # The zeros before the first sale are left out, so that sale would make a rare item's mean too high.
+        counted = series.known & ((series.age > 0) | ~lagged(series.recorded))
+        self._exposure = counted * self._factor(0, slice(None))
         self._dates = np.broadcast_to(parts.yearly("effect", 0), self._exposure.shape)
         epoch = epochs(timeline.origins)
         ends, self._in_force = np.unique(np.searchsorted(epoch, epoch[first:]), return_inverse=True)
@@ -178,7 +179,7 @@ class Stretches:
         )
         weight /= 1 + ((fit.spikes - 1).clip(0) / (0.7 + 0.003 * fit.periods)) ** 4
         weight /= 1 + (_FEWEST_IN_ALL / (fit.periods * np.sqrt(verdict.items) + 1)) ** 6
-        weight *= (fit.periods >= _FEWEST_PERIODS) & (fit.dispersion > 1e-6 * fit.levels[..., 0])
+        weight *= (fit.periods >= _FEWEST_PERIODS) & (fit.dispersion > 1e-8 * fit.levels[..., 0])
         self._unusual = np.maximum(np.abs(fit.phases), np.abs(verdict.phases)) > _UNUSUAL
 
         # Items that are alike in their dispersion show it better together. This is empirical Bayes.
@@ -273,7 +274,7 @@ def _verdict(fit: _Fit, offered: int = 0) -> _Verdict:
 
     The items may be the first of so many that are `offered`.
     """
-    counted = (fit.periods >= _FEWEST_PERIODS) & (fit.dispersion > 1e-6 * fit.levels[..., 0])
+    counted = (fit.periods >= _FEWEST_PERIODS) & (fit.dispersion > 1e-8 * fit.levels[..., 0])
     items = counted.sum(axis=0)
 
     def mean(values: np.ndarray) -> np.ndarray:

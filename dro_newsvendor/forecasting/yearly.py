@@ -15,6 +15,8 @@ from dro_newsvendor.forecasting.timeline import Timeline
 
 _EASTER_MOVES = 36  # days
 _MOSTLY = 0.7  # of the periods, which leaves room for a weekend without sales
+#: A year is longer than 52 weeks, so a date slips into the week after more often than into the week before.
+_DATED_SLIP = np.array([0.75, 0.25])[:, None, None]
 _WEEKLY_SURPRISE = 0.8  # the power of the unproven surprises that joins a weekly course
 
 
@@ -59,9 +61,10 @@ def yearly(series: Series, most: np.ndarray, exposure: np.ndarray, pool: Pool) -
             _over_the_years(dates.believed_surprise, pool) + 1e-9, _over_the_years(None, pool) + 1e-9
         )
         rest = (np.maximum(surprise, 0.1) / np.maximum(dates.shared_effect, 0.1)) ** _WEEKLY_SURPRISE
-        # Dated weeks follow the holidays that move, so a peak that kept to its week for years seldom slips.
-        years = np.maximum((timeline.years_before >= 0).sum(axis=0), 1)
-        chance = pool.settings.week_slip / years ** (3 * isinstance(timeline.periods, pd.DatetimeIndex))
+        chance = np.full((2, 1, 1), pool.settings.week_slip)
+        if isinstance(timeline.periods, pd.DatetimeIndex):
+            # Dated weeks follow the holidays that move, so a peak that kept its week for years seldom slips.
+            chance = chance * _DATED_SLIP / np.maximum((timeline.years_before >= 0).sum(axis=0), 1) ** 3
         (effect, slip), (rest, more) = (_blurred(values, chance) for values in (effect, rest))
         course, doubt = course * rest, np.hypot(doubt, slip + more)
     sales = window_sums(dates.trimmed, -half // 2, half + 1) / (half + 1)
@@ -96,10 +99,10 @@ def _over_the_years(values: np.ndarray | None, pool: Pool) -> np.ndarray:
 
 
 def _blurred(values: np.ndarray, slip: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the mean and the standard deviation of weekly values that may slip by a week."""
+    """Return the mean and the standard deviation of weekly values that may slip a week either way."""
     padded = np.pad(values, ((0, 0), (1, 1)), mode="edge")
     sides = np.array([padded[:, :-2], padded[:, 2:]]) - values
-    return values + slip * sides.sum(axis=0), np.sqrt(slip * np.square(sides).sum(axis=0))
+    return values + (slip * sides).sum(axis=0), np.sqrt((slip * np.square(sides)).sum(axis=0))
 
 
 def _course(dates: Dates, exposure: np.ndarray, half: int, pool: Pool) -> tuple[np.ndarray, np.ndarray]:
