@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-_REFIT_PERIODS = 64
+_LONGEST_UNFITTED = 182  # periods
 _ROWS_PER_LAG = 3  # With fewer periods to learn from, the built-in forecast is used.
 _LARGEST = 2.0  # times the highest sale; a recursion on its own forecasts may otherwise run away
 
@@ -27,10 +27,11 @@ class Autoregression:
 
         asked = np.asarray(origins)
         found = np.full((len(asked), horizon, history.shape[1]), np.nan)
-        # The last origin has a fit of its own, and the earlier ones share a few.
-        fitted_at = np.where(
-            asked == len(history), asked, np.maximum(asked - asked % _REFIT_PERIODS, asked[0])
-        )
+        # The fits come at fixed dates, so that a backtest has those that a plan on each day would.
+        ends = [0, (_ROWS_PER_LAG + 1) * self.lags]
+        while ends[-1] < len(history):
+            ends.append(ends[-1] + min(ends[-1] // 2, _LONGEST_UNFITTED))
+        fitted_at = np.array(ends)[np.searchsorted(ends, asked, side="right") - 1]
         for item, sales in enumerate(history.ffill().to_numpy().T):
             runs = sliding_window_view(np.r_[np.full(self.lags, np.nan), sales, np.nan], self.lags + 1)
             for end in np.unique(fitted_at):
@@ -41,7 +42,8 @@ class Autoregression:
                     clone(self.regressor).fit(known[:, :-1], known[:, -1]),
                     runs[asked[fitted_at == end], :-1],
                 )
+                most = _LARGEST * np.maximum(known.max(), recent.max(axis=1))
                 for step in range(horizon):
-                    means = np.clip(np.ravel(model.predict(recent)), 0, _LARGEST * known.max())
+                    means = np.clip(np.ravel(model.predict(recent)), 0, most)
                     found[fitted_at == end, step, item], recent = means, np.c_[recent[:, 1:], means]
         return found

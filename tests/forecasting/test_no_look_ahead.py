@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.linear_model import LinearRegression
 
 import dro_newsvendor as dn
 
@@ -25,16 +26,22 @@ def inputs(long_form):
         long_form(level[:-step], DAYS[step:], "forecast").assign(cutoff=np.tile(DAYS[:-step], 16))
         for step in (1, 2, 3)
     )
+    few = long_form(demand[-160:, -2:], DAYS[-160:])
     return {
         "built in": (sales, {}),
         "sold out": (sales.assign(stockout=rng.random(len(sales)) < 0.1), {}),
         "drivers": (sales, {"drivers": long_form(promotion, DAYS, "promotion"), "holidays": "US"}),
         "history": (sales, {"forecast": "history"}),
         "table": (sales, {"forecast": table}),
+        "own": (few, {"forecast": RecentMean()}),
+        "regressor": (few, {"forecast": LinearRegression()}),
+        "steps": (long_form(rng.poisson(np.where(DAYS < DAYS[-45], 20, 50), (8, len(DAYS))).T, DAYS), {}),
     }
 
 
-@pytest.mark.parametrize("name", ["built in", "sold out", "drivers", "history", "table"])
+@pytest.mark.parametrize(
+    "name", ["built in", "sold out", "drivers", "history", "table", "own", "regressor", "steps"]
+)
 @pytest.mark.parametrize("cover", [1, 3])
 def test_a_backtest_orders_what_the_plan_of_that_day_does(inputs, name, cover):
     sales, options = inputs[name]
