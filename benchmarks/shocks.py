@@ -34,6 +34,7 @@ class Case:
     judged: int | None = None
     end: Any = END
     region: str | None = None
+    driver: np.ndarray | None = None  # [item, period]
 
 
 def flat(means: Any, periods: int) -> np.ndarray:
@@ -129,6 +130,14 @@ def weekdays(rng: Rng, days: int, cover: int) -> Case:
     return Case(np.outer(mixed(rng, 10), np.roll(pattern, rng.integers(7))), cover=cover)
 
 
+def promoted(rng: Rng, freq: str, periods: int, now: bool, cover: int = 1, cut: float | None = None) -> Case:
+    """Promotions double the sales. They are flagged, or given by a price with this `cut`."""
+    on = 1.0 * (rng.random((6, periods)) < 0.12)
+    on[:, -cover:] = now
+    means = mixed(rng, 6, 4)[:, None] * (1 + on)
+    return Case(means, freq, cover, driver=on if cut is None else 5 * (1 - cut * on))
+
+
 SCENARIOS: dict[str, Callable[[Rng], Case]] = {
     "steady_days": lambda rng: Case(flat([40] * 5, 500)),
     "steady_weeks": lambda rng: Case(flat([100] * 5, 110), "7D"),
@@ -192,6 +201,11 @@ SCENARIOS: dict[str, Callable[[Rng], Case]] = {
     "weekdays_long_cover": lambda rng: weekdays(rng, 450, 21),
     "slow_items_days": lambda rng: Case(flat(mixed(rng, 30, -2), 400), cover=14),
     "slow_items_months": lambda rng: Case(flat(mixed(rng, 30, -0.5), 40), "MS", 3),
+    "promotion_days": lambda rng: promoted(rng, "D", 250, True),
+    "promotion_weeks": lambda rng: promoted(rng, "7D", 105, True),
+    "promotion_over_days": lambda rng: promoted(rng, "D", 400, False, 14),
+    "promotion_over_weeks": lambda rng: promoted(rng, "7D", 105, False, 4, 0.2),
+    "promotion_over_months": lambda rng: promoted(rng, "MS", 40, False),
     "launch_days": lambda rng: launch(rng, "D", 10, 200),
     "launch_weeks": lambda rng: launch(rng, "7D", 5, 80),
     "thin_weekday": lambda rng: thin_weekday(rng, 0.4),
@@ -239,6 +253,7 @@ def cost_over_best(case: Case, rng: Rng) -> float:
         start=start,
         cover=case.cover,
         holidays=case.region,
+        drivers=None if case.driver is None else sales[["item", "date"]].assign(driver=case.driver.ravel()),
     )
     mean = case.means[: case.judged, -case.cover :].sum(axis=1)
 

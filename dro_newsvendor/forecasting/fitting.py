@@ -215,6 +215,7 @@ class _Predictor:
             adjustments=None if self.adjustments is None else self.adjustments.of_items(chunk),
             booked=None if self.booked is None else self.booked.of_items(chunk),
             stale_periods=self.stale_periods,
+            is_supplied=self.supplied is not None,
         )
 
     def _level_error(self, chunk: Chunk, shape: tuple[int, ...]) -> np.ndarray | None:

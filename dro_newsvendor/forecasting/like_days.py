@@ -74,6 +74,9 @@ def like_days(days: np.ndarray, span: int, public: dict[int, str]) -> LikeDays:
             others.append(_apart_from(weekday, fixed + moving, 1))
         for holidays in (list(_holidays(_from_easter(years, (-32, 0, 32)))), lunar):
             others.append(_apart_from(_same_distance(days, holidays, _SEASON), fixed, 0))
+        # A regional holiday can fall on or beside one of Easter's feasts, and only one of them is likeliest.
+        if weekly := [one for one in regional if one.moves and abs(one.first - one.earlier[0] - 365) <= 7]:
+            others.append(_apart_from(_same_distance(days, weekly, _NEAR), fixed, 0))
     notable = np.array([one.first for one in customary])
     return LikeDays(
         likeliest - span // 2,

@@ -23,6 +23,7 @@ def far_from_the_past(
     mean: np.ndarray,
     stock: np.ndarray | None,
     effects: dict[str, np.ndarray],
+    is_supplied: bool,
 ) -> Finding:
     """Compare the window's expected total, and the `stock` for it, with like totals of past `demand`."""
     recent, last_year = _recent_totals(demand, timeline, window.length), _last_year(demand, timeline, window)
@@ -44,6 +45,8 @@ def far_from_the_past(
             )
         elif high[row] and mean[row] <= limit[row]:
             reason = "most of it is safety stock, against uncertain demand"
+        elif is_supplied:
+            reason = f"your forecast is that {'high' if high[row] else 'low'}"
         else:
             reason = f"the forecast follows a season or trend {'upwards' if high[row] else 'downwards'}"
         # A high mean may set off the note while the stock for it is low, as after a cut by a limit.

@@ -70,6 +70,7 @@ class ChunkForecast:
     adjustments: Adjustments | None = None  # of this chunk's items
     booked: Booked | None = None
     stale_periods: int = 0
+    is_supplied: bool = False  # whether the user gave the forecasts
 
     @property
     def atoms(self) -> int:
@@ -145,7 +146,11 @@ class ChunkForecast:
         ):
             yield everyone, "closed", mean
         else:
-            yield far_from_the_past(self.chunk.demand, self.timeline, window, mean, stock, effects)
+            far, wording, texts = far_from_the_past(
+                self.chunk.demand, self.timeline, window, mean, stock, effects, self.is_supplied
+            )
+            # A new item's history is a guess, and no sales to compare with.
+            yield far & (self.chunk.level_error is None or self.chunk.level_error == 0), wording, texts
             yield single_event(self.chunk.demand, self.timeline, window, means)
 
     def _adjusted_means(self, rows: np.ndarray, origins: np.ndarray, window: Window) -> np.ndarray:

@@ -196,6 +196,7 @@ def _recurring(
         np.broadcast_to(threshold, shape),
     )
     highest = maximum_filter1d(surprise * (weight > 0), 3) if timeline.weekly else surprise  # Weeks slip.
+    new_peaks = None
     for kind, like in enumerate(timeline.recurrences):
         if not len(at := np.flatnonzero((like >= 0).any(axis=0))):
             continue
@@ -208,6 +209,11 @@ def _recurring(
             for part in (surprise, highest, belief, noise)
         )
         changes = _confirmed(changes - 1 - expected, peaks - 1 - expected, shares > 0, beliefs)
+        if kind == 0 and len(like) > 1:
+            denied = (shares[1:] > 0).any(axis=0) & (
+                4 * (changes[1:] * (shares[1:] > 0)).max(axis=0) < changes[0]
+            )
+            new_peaks = at, like[0], np.where(denied & (changes[0] > 0), changes[0], np.inf)
         total = shares.sum(axis=0)
         mean, square, variance, believed = (
             quotient((shares * part).sum(axis=0), total) for part in (changes, changes**2, variances, beliefs)
@@ -234,6 +240,12 @@ def _recurring(
         stronger &= (np.abs(expected) <= _NOTABLE) | (prior.kind[:, at] == kind)
         for held, found in zip(best, (change, doubt, kind), strict=True):
             held[:, at] = np.where(stronger, found, held[:, at])
+    if new_peaks is not None:
+        # A peak that the like days had only last year belongs to another feast, if it was foreseen then.
+        at, earlier, size = new_peaks
+        ours = (best.kind[:, at] > 0) | (2 * columns(best.change + prior.change, earlier) < size)
+        best.change[:, at] *= ours
+        best.doubt[:, at] *= ours
     return best
 
 

@@ -137,7 +137,9 @@ def _as_forecaster(model: Any, cycle: int) -> Forecaster:
         or "origins" in inspect.signature(model.predict).parameters
     ):
         return model
-    if list(inspect.signature(model.fit).parameters)[:2] != ["X", "y"] or hasattr(model, "predict_proba"):
+    tags = getattr(model, "__sklearn_tags__", None)
+    is_other = hasattr(model, "predict_proba") or (tags and tags().estimator_type not in ("regressor", None))
+    if list(inspect.signature(model.fit).parameters)[:2] != ["X", "y"] or is_other:
         raise _not_a_forecaster(model)
     return Autoregression(model, int(np.clip(cycle, 4, 13)) if cycle != 24 else cycle)
 
