@@ -32,6 +32,7 @@ _YEARS = 3
 _USUAL_SPIKES = 0.003  # in a period
 #: Smoothers do so badly after a large step, in standard deviations, that more misfit is borne there.
 _LARGE_STEP, _AFTER_STEPS = 4.0, 1.5
+_FEW_SALES = 12.0
 _SLIGHT = 0.2  # An average misfit of so many standard errors does no harm, however sure it is.
 _PROVING_PERIODS = 2000  # of all items together
 
@@ -289,7 +290,9 @@ def _verdict(fit: _Fit, offered: int = 0) -> _Verdict:
         (np.log(np.maximum(fit.dispersion / fit.unit, 0.5)) - np.sqrt(fit.dispersion_error)).clip(-1, 1)
     )
     periods = mean(fit.periods) * np.maximum(items, offered)
-    allowed = 2.5 - 4.5 * (3 * excess).clip(0, 1) / (1 + periods / _PROVING_PERIODS)
+    # So do a few sales, which can hardly show a drift.
+    few = mean(np.exp(-fit.sales / fit.dispersion / _FEW_SALES))
+    allowed = 2.5 - 4.5 * (np.maximum(3 * excess, 0) + 1.5 * few).clip(0, 1) / (1 + periods / _PROVING_PERIODS)
     allowed += _AFTER_STEPS * mean(_stepped(fit))
     # Outliers that are too rare to count against any one item are a heavy tail if many items have them.
     spiking = (mean(fit.spikes) - 1 / items.clip(1)).clip(0) / (_USUAL_SPIKES * mean(fit.periods) + TINY)
