@@ -118,7 +118,9 @@ def upset(
     return Case(changed(flat(mixed(rng, 10, 4), periods), np.s_[:hit, where], factor), freq, cover, hit)
 
 
-def busy_months(rng: Rng, freq: str, years: int, months: list[int], end: str, cover: int, items: int) -> Case:
+def busy_months(
+    rng: Rng, freq: str, years: float, months: list[int], end: str, cover: int, items: int
+) -> Case:
     """Two and a half times the sales in some months of each year."""
     dates = pd.date_range(end=end, periods=int(years * YEAR[freq]) + 2 * cover, freq=freq)
     means = changed(flat(mixed(rng, items, 4), len(dates)), np.s_[:, dates.month.isin(months)], 2.5)
@@ -136,6 +138,30 @@ def promoted(rng: Rng, freq: str, periods: int, now: bool, cover: int = 1, cut: 
     on[:, -cover:] = now
     means = mixed(rng, 6, 4)[:, None] * (1 + on)
     return Case(means, freq, cover, driver=on if cut is None else 5 * (1 - cut * on))
+
+
+def times(case: Case, where: Any, factor: Any) -> Case:
+    """The case with a further change, which also lets kinds of demand be mixed."""
+    changed(case.means, where, factor)
+    return case
+
+
+def only_in(case: Case) -> Case:
+    """The case with no sales at all outside its busy periods."""
+    return times(case, case.means == case.means.min(axis=1, keepdims=True), 0)
+
+
+def build_up(rng: Rng, freq: str, years: float, end: str, cover: int) -> Case:
+    """Sales rise to three times the usual in the six weeks before Christmas, and drop back at once."""
+    dates = pd.date_range(end=end, periods=int(years * YEAR[freq]), freq=freq)
+    left = (358 - dates.day_of_year).to_numpy()
+    return Case(np.outer(mixed(rng, 8), 1 + 2 * (1 - left / 42).clip(0) * (left >= 0)), freq, cover, end=end)
+
+
+def life_cycle(rng: Rng, freq: str, periods: int, course: np.ndarray, cover: int) -> Case:
+    """Two of ten items follow the `course` in the last periods."""
+    case = times(Case(flat(mixed(rng, 10, 4), periods), freq, cover, 2), np.s_[:2, -len(course) :], course)
+    return times(case, np.s_[:2, : -len(course)], course[0])
 
 
 SCENARIOS: dict[str, Callable[[Rng], Case]] = {
@@ -206,6 +232,40 @@ SCENARIOS: dict[str, Callable[[Rng], Case]] = {
     "promotion_over_days": lambda rng: promoted(rng, "D", 400, False, 14),
     "promotion_over_weeks": lambda rng: promoted(rng, "7D", 105, False, 4, 0.2),
     "promotion_over_months": lambda rng: promoted(rng, "MS", 40, False),
+    "season_and_event_weeks": lambda rng: times(season(rng, "7D", 2.5, 4, 3), np.s_[0, -55], 30),
+    "season_and_event_months": lambda rng: times(season(rng, "MS", 3, 1, 3), np.s_[0, -13], 30),
+    "season_and_closure_days": lambda rng: times(season(rng, "D", 2.2, 14, 5), np.s_[:, -385:-365], 0),
+    "season_and_shift_weeks": lambda rng: times(season(rng, "7D", 3, 4, 5), np.s_[:, -25:], 1.5),
+    "season_and_shift_months": lambda rng: times(season(rng, "MS", 4, 1, 5), np.s_[:, -8:], 1.5),
+    "season_months_second_year": lambda rng: season(rng, "MS", 1.6, 3, 10),
+    "season_months_turning_down": lambda rng: season(rng, "MS", 2.5, 6, 10, 0),
+    "season_days_second_year": lambda rng: season(rng, "D", 1.3, 28, 10),
+    "season_days_first_year": lambda rng: season(rng, "D", 0.7, 14, 10),
+    "season_among_steady_weeks": lambda rng: Case(
+        np.r_[season(rng, "7D", 3, 8, 2).means, flat(mixed(rng, 30), 164)], "7D", 8, 2
+    ),
+    "growth_months": lambda rng: trend(rng, "MS", 3, 3, 1.3),
+    "growth_in_the_first_year": lambda rng: trend(rng, "7D", 0.8, 4, 2),
+    "build_up_days": lambda rng: build_up(rng, "D", 3.2, "2024-12-22", 14),
+    "build_up_over_days": lambda rng: build_up(rng, "D", 3.2, "2025-01-05", 7),
+    "build_up_weeks": lambda rng: build_up(rng, "7D", 3.2, "2024-12-16", 4),
+    "build_up_over_weeks": lambda rng: build_up(rng, "7D", 3.2, "2025-01-20", 4),
+    "ramp_up_ended_weeks": lambda rng: life_cycle(rng, "7D", 80, np.linspace(0, 4, 30).clip(0, 1), 4),
+    "fading_out_days": lambda rng: life_cycle(rng, "D", 300, 0.97 ** np.arange(60), 7),
+    "summer_months": lambda rng: busy_months(rng, "MS", 3, [6, 7, 8], "2025-07-01", 3, 5),
+    "summer_second_year_weeks": lambda rng: busy_months(rng, "7D", 1.4, [6, 7, 8], "2025-07-28", 4, 5),
+    "december_days": lambda rng: busy_months(rng, "D", 2.3, [12], "2025-12-10", 7, 1),
+    "january_days": lambda rng: busy_months(rng, "D", 2.3, [12], "2026-01-09", 7, 1),
+    "only_in_summer_weeks": lambda rng: only_in(busy_months(rng, "7D", 3, [6, 7, 8], "2025-06-23", 4, 3)),
+    "rose_days_ago": lambda rng: upset(rng, "D", 500, np.s_[-12:], 2, 7, 2),
+    "rose_last_months": lambda rng: upset(rng, "MS", 30, np.s_[-4:], 2, 1, 2),
+    "rush_last_week": lambda rng: upset(rng, "D", 300, np.s_[-9:-4], 4),
+    "rush_a_year_ago_days": lambda rng: upset(rng, "D", 900, np.s_[-372:-358], 3, 7, 2),
+    "event_yesterday": lambda rng: upset(rng, "D", 300, np.s_[-8:-7], 30, 7, 2),
+    "events_of_two_years": lambda rng: times(
+        upset(rng, "7D", 130, np.s_[-53:-52], 20, 1, 1), np.s_[0, -90], 20
+    ),
+    "launch_months": lambda rng: launch(rng, "MS", 4, 30),
     "launch_days": lambda rng: launch(rng, "D", 10, 200),
     "launch_weeks": lambda rng: launch(rng, "7D", 5, 80),
     "thin_weekday": lambda rng: thin_weekday(rng, 0.4),

@@ -292,7 +292,9 @@ def _verdict(fit: _Fit, offered: int = 0) -> _Verdict:
     periods = mean(fit.periods) * np.maximum(items, offered)
     # So do a few sales, which can hardly show a drift.
     few = mean(np.exp(-fit.sales / fit.dispersion / _FEW_SALES))
-    allowed = 2.5 - 4.5 * (np.maximum(3 * excess, 0) + 1.5 * few).clip(0, 1) / (1 + periods / _PROVING_PERIODS)
+    allowed = 2.5 - 4.5 * (np.maximum(3 * excess, 0) + 1.5 * few).clip(0, 1) / (
+        1 + periods / _PROVING_PERIODS
+    )
     allowed += _AFTER_STEPS * mean(_stepped(fit))
     # Outliers that are too rare to count against any one item are a heavy tail if many items have them.
     spiking = (mean(fit.spikes) - 1 / items.clip(1)).clip(0) / (_USUAL_SPIKES * mean(fit.periods) + TINY)
