@@ -16,7 +16,7 @@ MOST_STRETCHES = 10
 
 _THRESHOLD = 18.0  # the fall in chi-square that a cut must bring
 _ROUNDS = 7
-_SAME_LEVEL = 6.0  # Stretches that are closer than this, in chi-square, share their level.
+_SAME_LEVEL = 9.0  # Stretches that are closer than this, in chi-square, share their level.
 _OUTLIER, _LARGEST_RESIDUAL = 5.0, 3.9  # standard deviations
 _RUNS = (3, 12, 48)  # the lengths of the runs of residuals in which a drift is looked for
 _CHANCE_CUT = (2.3, 0.5)  # the mean and the deviation of the best cut's standard score in pure noise

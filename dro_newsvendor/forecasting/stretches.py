@@ -24,7 +24,8 @@ _PILOT = 16  # So many items of the sample show whether demand is steady, before
 _CELLS_AT_ONCE = 2**15
 _FEWEST_PERIODS, _FEWEST_IN_ALL = 12, 45  # of an item, and of all items times the root of their number
 _SHORTEST = 3  # periods of a stretch
-_RECENT = 28  # periods
+_BACKS = (1, 2, 4, 7, 14, 28)  # the runs of latest periods that must agree with a fit
+_SURPRISING = 3.5  # standard errors of such a run
 _LEAST_WEIGHT = 0.03
 _UNUSUAL = 3.2  # standard errors
 _NOTABLE = 0.1  # the effect of a date that explains an outlier
@@ -50,6 +51,7 @@ class _Fit(NamedTuple):
     unit: np.ndarray
     mean_error: np.ndarray
     misfit: np.ndarray
+    age: np.ndarray  # of the stretch in force
     phases: np.ndarray  # [item, fit, phase]: the standard score of each month or quarter
     spikes: np.ndarray  # the outliers that no date explains
 
@@ -62,6 +64,16 @@ class _Verdict(NamedTuple):
     phases: np.ndarray
     log_dispersion: np.ndarray  # its mean
     log_variance: np.ndarray  # and its variance among items
+
+
+class _Anniversaries(NamedTuple):
+    """What the steps of earlier years say about a period. Arrays are by cell."""
+
+    factor: np.ndarray  # on the level
+    doubt: np.ndarray  # its standard deviation
+    recurring: np.ndarray  # whether the last step repeats one of an earlier year
+    unsure: np.ndarray  # whether a step may or may not come again until then
+    near: np.ndarray  # whether there was one near the like period of an earlier year
 
 
 class Estimate(NamedTuple):
@@ -96,29 +108,32 @@ class Stretches:
         counted = series.known & ((series.age > 0) | ~lagged(series.recorded))
         self._exposure = counted * self._factor(0, slice(None))
         self._dates = np.broadcast_to(parts.yearly("effect", 0), self._exposure.shape)
-        epoch = epochs(timeline.origins)
-        ends, self._in_force = np.unique(np.searchsorted(epoch, epoch[first:]), return_inverse=True)
-        self._ends, self.weight = ends, np.zeros((len(series.known), len(self._origins)))
+        self._first_times = timeline.times[series.known.argmax(axis=1)]
+        self.weight = np.zeros((len(series.known), len(self._origins)))
+        # Each origin uses the fit from the start of its epoch.
+        epoch, rows = epochs(timeline.origins), np.arange(len(self.weight))[:, None]
+        ends, in_force = np.unique(np.searchsorted(epoch, epoch[first:]), return_inverse=True)
         if ends[-1] < _FEWEST_PERIODS:
             return
 
         fits: list[_Fit] = []
 
         def is_worth_fitting() -> np.ndarray:
-            fits.append(self._fit(slice(_PILOT)))
-            return _verdict(fits[0], len(self.weight)).steady > 0.1
+            fits.append(self._fit(rows[:_PILOT], ends))
+            return _verdict(fits[0], len(rows)).steady > 0.1
 
         if not (worth := pool.learn("pilot", is_worth_fitting)[-len(ends) :]).any():
             return
-        self._ends, self._tried = ends[worth], worth[self._in_force]
-        self._in_force = (worth.cumsum() - 1).clip(0)[self._in_force]
         fits = [_Fit(*(part[:, worth] for part in fit)) for fit in fits]
-        if not fits or len(self.weight) > _PILOT:
-            fits.append(self._fit(slice(_PILOT * len(fits), None)))
+        if not fits or len(rows) > _PILOT:
+            fits.append(self._fit(rows[_PILOT * len(fits) :], ends[worth]))
         fit = _Fit(*(np.concatenate(part) for part in zip(*fits, strict=True)))
         verdict = _Verdict(*(part[-worth.sum() :] for part in pool.learn("steady", lambda: _verdict(fit))))
         if verdict.steady.max() > _LEAST_WEIGHT:
-            self._settle(fit, verdict)
+            at = (worth.cumsum() - 1).clip(0)[in_force]
+            verdict = _Verdict(*(part[at] for part in verdict))
+            verdict.steady[~worth[in_force]] = 0
+            self._settle(_Fit(*(part[:, at] for part in fit)), verdict, self._origins - ends[in_force])
 
     def estimate(self, ahead: int) -> Estimate:
         """Return the forecast of the period `ahead` of each origin."""
@@ -130,9 +145,9 @@ class Stretches:
             self._parts.yearly("doubt", ahead, origins, 0.0) + 0 * dates,
         )
         if self._phases:
-            weight *= ~self._unusual[:, self._in_force, step % self._phases]
+            weight *= ~self._unusual[:, np.arange(len(step)), step % self._phases]
         if self._year and len((at := np.nonzero((self._begins[..., 1] > -np.inf) & (weight > 0)))[0]):
-            factor, doubt, unsure, near = self._anniversaries(at, step[at[1]])
+            factor, doubt, _, unsure, near = self._anniversaries(at, step[at[1]])
             error[at], level[at], weight[at] = level[at] * doubt, level[at] * factor, weight[at] * ~unsure
             # Beside a step, a period differs from its neighbourhood without being a special date.
             dates[at], date_error[at] = np.where(near, 1, dates[at]), date_error[at] * ~near
@@ -144,94 +159,113 @@ class Stretches:
         index = np.ones((1, 1)) if self._phases else self._parts.season.at(ahead, origins)
         return index if self._parts.drivers is None else index * self._parts.drivers.at(ahead, origins)
 
-    def _fit(self, rows: slice) -> _Fit:
-        """Fit the items' histories up to each of the ends."""
-        ends, series, width = self._ends, self._parts.series, min(self._ends[-1], _LONGEST)
+    def _fit(self, rows: np.ndarray, ends: np.ndarray) -> _Fit:
+        """Fit the histories of the `rows` up to the `ends`. The result has the shape that those share."""
+        series, steps = self._parts.series, self._parts.pool.timeline.steps
+        width, shape = min(ends.max(), _LONGEST), np.broadcast(rows, ends).shape
+        items, rows = np.unique(np.broadcast_to(rows, shape).ravel(), return_inverse=True)
+        ends, exposure = np.broadcast_to(ends, shape).ravel(), self._exposure[items]
         histories = [
-            sliding_window_view(np.pad(part[rows], ((0, 0), (width, 0))), width, axis=1)
+            sliding_window_view(np.pad(part, ((0, 0), (width, 0))), width, axis=1)
             for part in (
-                series.drawn * (self._exposure > 0),
-                self._exposure,
-                np.abs(self._dates - 1) < _NOTABLE,
+                series.drawn[items] * (exposure > 0),
+                exposure,
+                np.abs(self._dates[items] - 1) < _NOTABLE,
             )
         ]
-        steps = self._parts.pool.timeline.steps[(ends[:, None] + np.arange(-width, 0)).clip(0)]
-        in_phase = 1.0 * (steps[..., None] % max(self._phases, 1) == np.arange(self._phases))
-        batches, size = [], max(_CELLS_AT_ONCE // (width * len(ends)), 1)
-        for first in range(0, len(histories[0]), size):
-            sales, exposure, ordinary = (part[first : first + size, ends] for part in histories)
-            found = segments(sales.reshape(-1, width), exposure.reshape(-1, width), self._year)
-            starts, *rest, residuals, outliers = (p.reshape(sales.shape[:2] + p.shape[1:]) for p in found)
-            sums, years = (np.einsum("ifp,fpk->ifk", part, in_phase) for part in (residuals, exposure > 0))
-            phases = sums / np.sqrt(years.clip(1))
-            outliers &= ordinary & (np.einsum("ifk,fpk->ifp", np.abs(phases) > _UNUSUAL, in_phase) == 0)
-            spikes = np.count_nonzero(
-                (outliers[..., 1:] > outliers[..., :-1]) & (residuals[..., 1:] > 0), axis=2
-            )
-            batches.append((np.where(starts, (ends[:, None] - starts).clip(0), -1), *rest, phases, spikes))
-        return _Fit(*map(np.concatenate, zip(*batches, strict=True)))
+        batches, size = [], max(_CELLS_AT_ONCE // width, 1)
+        for first in range(0, len(rows), size):
+            row, end = rows[first : first + size], ends[first : first + size, None]
+            sales, exposure, ordinary = (part[row, end[:, 0]] for part in histories)
+            starts, *rest, residuals, outliers = segments(sales, exposure, self._year)
+            phases = np.zeros((len(row), self._phases))
+            if self._phases:
+                places = steps[(end + np.arange(-width, 0)).clip(0)] % self._phases
+                places += self._phases * np.arange(len(row))[:, None]
+                sums, years = (
+                    np.bincount(places.ravel(), part.ravel(), phases.size)
+                    for part in (residuals, exposure > 0)
+                )
+                phases.flat = sums / np.sqrt(years.clip(1))
+                ordinary = np.abs(phases.take(places)) <= _UNUSUAL
+            spikes = outliers & ordinary & (residuals > 0)
+            count = np.count_nonzero(spikes > lagged(spikes), axis=1)
+            batches.append((np.where(starts, (end - starts).clip(0), -1), *rest, starts[:, 0], phases, count))
+        parts = map(np.concatenate, zip(*batches, strict=True))
+        return _Fit(*(part.reshape(shape + part.shape[1:]) for part in parts))
 
-    def _settle(self, fit: _Fit, verdict: _Verdict) -> None:
-        """Set the weights, the levels and the noise at each origin."""
-        series, timeline, now = self._parts.series, self._parts.pool.timeline, np.s_[:, self._in_force]
-        pooled = verdict.items / (verdict.items + 3)
-        weight = verdict.steady * expit(
-            4 * (2.2 + 1.8 * pooled + _AFTER_STEPS / 2 * _stepped(fit) - fit.misfit.max(axis=2))
+    def _settle(self, fit: _Fit, verdict: _Verdict, unseen: np.ndarray) -> None:
+        """Set the weights, the levels and the noise, from fits that have not seen so many periods."""
+        series, shape = self._parts.series, self.weight.shape
+        weight, unseen = _trust(fit, verdict), np.tile(unseen, (shape[0], 1))
+        self._hold(fit, verdict)
+        latest = np.zeros((len(_BACKS) + 3, *shape))
+        at = np.nonzero(_is_telling(fit) & (verdict.steady > _LEAST_WEIGHT))
+        latest[:, *at] = self._latest(fit, at, unseen[at])
+        # Where the periods since a fit do not agree with it, they may hold a step, and it is made again.
+        at = np.nonzero((np.abs(latest[3:]).max(axis=0) > _SURPRISING - 0.5) & (unseen > 0))
+        if len(at[0]):
+            for held, new in zip(fit, self._fit(at[0], self._origins[at[1]]), strict=True):
+                held[at] = new
+            weight = _trust(fit, verdict)
+            self._hold(fit, verdict)
+            latest[:, *at] = self._latest(fit, at, 0 * unseen[at])
+
+        (sales, exposure, is_long), scores = latest[:3], latest[3:]
+        shared = self._parts.pool.learn("still steady", lambda: np.abs(scores.sum(axis=1)).max(axis=0))
+        shared = shared[-shape[1] :] / np.sqrt(verdict.items.clip(1))
+        weight *= expit(6 * (_SURPRISING - np.maximum(np.abs(scores).max(axis=0), shared - 0.7)))
+        weight *= is_long * ~series.stopped[:, self._origins] * (sales > 0)
+        self.weight = ((weight - _LEAST_WEIGHT) / (1 - 2 * _LEAST_WEIGHT)).clip(0, 1)
+        self._level, self.level_error = quotient(sales, exposure), self.dispersion / (sales + (sales == 0))
+
+    def _hold(self, fit: _Fit, verdict: _Verdict) -> None:
+        """Keep the fits' steps and noise."""
+        stretches = np.s_[..., : max(np.count_nonzero(fit.starts >= 0, axis=2).max(), 2)]
+        starts, times = fit.starts[stretches], self._parts.pool.timeline.times
+        self._begins, self._logs = (
+            np.where(starts >= 0, times[starts], -np.inf),
+            np.log(fit.levels[stretches] + TINY),
         )
-        weight /= 1 + ((fit.spikes - 1).clip(0) / (0.7 + 0.003 * fit.periods)) ** 4
-        weight /= 1 + (_FEWEST_IN_ALL / (fit.periods * np.sqrt(verdict.items) + 1)) ** 6
-        weight *= (fit.periods >= _FEWEST_PERIODS) & (fit.dispersion > 1e-8 * fit.levels[..., 0])
         self._unusual = np.maximum(np.abs(fit.phases), np.abs(verdict.phases)) > _UNUSUAL
-
         # Items that are alike in their dispersion show it better together. This is empirical Bayes.
         logs = np.log(fit.dispersion) - verdict.log_dispersion
         variance = np.maximum(verdict.log_variance, logs**2 - 6 * fit.dispersion_error)
-        self.dispersion = np.exp(
-            verdict.log_dispersion + logs * variance / (variance + fit.dispersion_error)
-        )[now]
-        self.mean_error = fit.mean_error[now]
+        self.dispersion = np.exp(verdict.log_dispersion + logs * variance / (variance + fit.dispersion_error))
+        self.mean_error = fit.mean_error
 
-        # The periods since the fit add to the level, and they and the latest before them must agree with it.
-        begin, level = fit.starts[..., 0][now], fit.levels[..., 0][now]
-        sales, exposure, unseen = (
-            fit.sales[now],
-            fit.exposure[now],
-            (self._origins - self._ends[self._in_force]) * self._tried,
-        )
-        total, count, scores = np.zeros(level.shape), np.zeros(level.shape), []
-        for back in range(1, _RECENT + 1):
-            at = (self._origins - back).clip(0)
-            seen = self._exposure[:, at] * self._dates[:, at] * (self._origins - back >= begin)
-            deviation = np.sqrt(self.dispersion * level * seen)
-            error = (series.drawn[:, at] - level * seen).clip(-4 * deviation, 4 * deviation)
-            total, count = total + quotient(error, deviation), count + (seen > 0)
-            if back <= unseen.max():
-                sales, exposure = (
-                    sales + (level * seen + error) * (back <= unseen),
-                    exposure + seen * (back <= unseen),
-                )
-            if back in (1, 2, 4, 7, 14, _RECENT):
-                scores.append(total / np.sqrt(count.clip(1)))
-        own = np.array(scores)
-        pilot = own * (weight > 0)[now]
-        shared = self._parts.pool.learn("still steady", lambda: np.abs(pilot.sum(axis=1)).max(axis=0))
-        shared = shared[-len(unseen) :] / np.sqrt(verdict.items[self._in_force].clip(1))
-        self.weight = weight[now] * expit(6 * (3.5 - np.maximum(np.abs(own).max(axis=0), shared - 0.7)))
-        self.weight *= self._tried & (count >= _SHORTEST) & ~series.stopped[:, self._origins] & (level > 0)
-        self.weight = ((self.weight - _LEAST_WEIGHT) / (1 - 2 * _LEAST_WEIGHT)).clip(0, 1)
-        self._level, self.level_error = quotient(sales, exposure), quotient(self.dispersion, sales)
+    def _latest(self, fit: _Fit, at: tuple[np.ndarray, ...], unseen: np.ndarray) -> np.ndarray:
+        """Return [..., cell] what the latest periods of the stretch in force say, for the cells `at`.
 
-        stretches = np.s_[..., : max(np.count_nonzero(fit.starts >= 0, axis=2).max(), 2)]
-        self._begins = np.where(fit.starts >= 0, timeline.times[fit.starts], -np.inf)[stretches][now]
-        self._logs = np.log(fit.levels[stretches] + TINY)[now]
-        self._first_steps = timeline.times[series.known.argmax(axis=1)]
-
-    def _anniversaries(self, at: tuple[np.ndarray, ...], step: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Return what the steps of earlier years say about the period at `step`, for the cells `at`.
-
-        That is a factor on the level, its standard deviation, whether a step may or may not come again
-        until then, and whether there was one near the like period of an earlier year.
+        First come the sales and the exposure that the level rests on with them, and whether the stretch is
+        long enough to go by. The standard scores of the last few periods against the fit follow.
         """
+        origins, backs, level = (
+            self._origins[at[1]],
+            np.arange(1, _BACKS[-1] + 1)[:, None],
+            fit.levels[*at, 0],
+        )
+        periods = at[0], (origins - backs).clip(0)
+        seen = (self._exposure * self._dates)[periods] * (origins - backs >= fit.starts[*at, 0])
+        is_long = np.count_nonzero(seen, axis=0) >= _SHORTEST
+        if self._year and (stepped := self._begins[*at, 1] > -np.inf).any():
+            # A step that comes every year is believed at once, and its first period is no surprise.
+            times = self._parts.pool.timeline.times[origins[stepped] - 1]
+            found = self._anniversaries(tuple(part[stepped] for part in at), times)
+            seen[0, stepped] *= found.factor == 1
+            is_long[stepped] |= found.recurring
+        deviation = np.sqrt(self.dispersion[at] * level * seen)
+        error = (self._parts.series.drawn[periods] - level * seen).clip(-4 * deviation, 4 * deviation)
+        totals, counts = (
+            part.cumsum(axis=0)[np.array(_BACKS) - 1] for part in (quotient(error, deviation), seen > 0)
+        )
+        sales, exposure = ((part * (backs <= unseen)).sum(axis=0) for part in (level * seen + error, seen))
+        return np.vstack(
+            [fit.sales[at] + sales, fit.exposure[at] + exposure, is_long, totals / np.sqrt(counts.clip(1))]
+        )
+
+    def _anniversaries(self, at: tuple[np.ndarray, ...], step: np.ndarray) -> _Anniversaries:
+        """Return what the steps of earlier years say about the period at `step`, for the cells `at`."""
         timeline, year, begins, logs = self._parts.pool.timeline, self._year, self._begins[at], self._logs[at]
         now, slack, cells = timeline.times[self._origins[at[1]], None], year / 26 + 0.5, np.arange(len(step))
         times = np.where(begins[:, 1:] > -np.inf, begins[:, :-1], np.nan)
@@ -254,14 +288,30 @@ class Stretches:
         # A step that was undone again may be a season, unless the year before it had no such step.
         undone = ((rises[..., None] * rises[:, None] < 0) & (np.abs(apart) < year)).any(axis=2)
         repeated = (alike & (np.abs(apart - year) < 3 * slack)).any(axis=2)
-        untested = times - year - slack < self._first_steps[at[0], None]
+        untested = times - year - slack < self._first_times[at[0], None]
         due = (times + year > now - slack) & (times + year < step[:, None] + slack)
         unsure = (due & (repeated | (undone & untested))).any(axis=1) & (count == 0)
         reach = 0 if self._phases else reach_of(timeline)
         near = (np.abs((step[:, None] - times + reach) % year - reach) < reach) & (
             step[:, None] - times > reach
         )
-        return factor, doubt, unsure, near.any(axis=1)
+        return _Anniversaries(factor, doubt, count > 0, unsure, near.any(axis=1))
+
+
+def _trust(fit: _Fit, verdict: _Verdict) -> np.ndarray:
+    """Return from 0 to 1 how well the stretches describe each history."""
+    allowed = 2.2 + 1.8 * verdict.items / (verdict.items + 3) + _AFTER_STEPS / 2 * _stepped(fit)
+    trust = verdict.steady * expit(4 * (allowed - fit.misfit.max(axis=2))) * _is_telling(fit)
+    # Two recent steps the same way are more likely a slope, which the smoothers follow.
+    rises, lengths = -np.diff(fit.levels[..., :3]), -np.diff(fit.starts[..., :3])
+    trust *= (fit.starts[..., 2] < 0) | (rises.prod(axis=2) < 0) | (fit.age > 3 * lengths[..., 0])
+    trust /= 1 + ((fit.spikes - 1).clip(0) / (0.7 + 0.003 * fit.periods)) ** 4
+    return trust / (1 + (_FEWEST_IN_ALL / (fit.periods * np.sqrt(verdict.items) + 1)) ** 6)
+
+
+def _is_telling(fit: _Fit) -> np.ndarray:
+    """Return whether a history is long enough to judge, and has any noise."""
+    return (fit.periods >= _FEWEST_PERIODS) & (fit.dispersion > 1e-8 * fit.levels[..., 0])
 
 
 def _stepped(fit: _Fit) -> np.ndarray:
@@ -275,7 +325,7 @@ def _verdict(fit: _Fit, offered: int = 0) -> _Verdict:
 
     The items may be the first of so many that are `offered`.
     """
-    counted = (fit.periods >= _FEWEST_PERIODS) & (fit.dispersion > 1e-8 * fit.levels[..., 0])
+    counted = _is_telling(fit)
     items = counted.sum(axis=0)
 
     def mean(values: np.ndarray) -> np.ndarray:
