@@ -1,8 +1,8 @@
 """A harmonic regression, which takes over where an item's whole history is a smooth season and a trend.
 
 Smoothers learn a season only from their errors, and so need years to follow it closely. The regression sees
-it in the history itself. It is fitted to the square roots of weekly sales, whose noise is nearly constant,
-and is trusted only as far as its residuals look like pure noise.
+it in the history itself. It is fitted to the square roots of weekly or monthly sales, whose noise is nearly
+constant, and is trusted only as far as its residuals look like pure noise.
 """
 
 from __future__ import annotations
@@ -17,16 +17,25 @@ from dro_newsvendor.forecasting.decomposition import Decomposition
 from dro_newsvendor.forecasting.smoothing import TINY, quotient
 from dro_newsvendor.panel.periods import Window
 
-_HARMONICS = 4
-_WEEKS_IN_YEAR = 365.25 / 7
-_FEWEST_WEEKS, _MOST_WEEKS = 56, 209
-_REFIT_WEEKS = 4
 _THRESHOLD = 9.0  # the fall in chi-square that a term must bring
 _PROVEN = 20.0  # and that all terms must bring, besides half the noise, for the fit to count half
-_RUNS = (3, 9)  # the weeks in the runs of residuals in which a drift is looked for
 _LARGEST_DRIFT = 3.2  # standard errors
 _LEAST_WEIGHT = 0.02
 _LARGEST_ERROR = 0.1  # The fit counts half if it is this uncertain, as a share of demand.
+
+
+class _Grid(NamedTuple):
+    """The spans that sales are added up over, which are weeks or months. All but `harmonics` count spans."""
+
+    year: float
+    harmonics: int
+    fewest: int
+    refit: int
+    runs: tuple[int, ...]  # of residuals, in which a drift is looked for
+
+
+_WEEKS, _MONTHS = _Grid(365.25 / 7, 4, 56, 4, (3, 9)), _Grid(12, 2, 16, 2, (2, 4))
+_YEARS = 4
 
 
 class _Fit(NamedTuple):
@@ -44,8 +53,8 @@ class HarmonicRegression:
 
     Attributes
     ----------
-    week
-        The periods in a week.
+    span
+        The periods in a week, or 1 if they are months.
     weight
         How far the regression replaces the smoothers, from 0 to 1.
     """
@@ -53,23 +62,23 @@ class HarmonicRegression:
     def __init__(self, parts: Decomposition, first: int) -> None:
         timeline = parts.pool.timeline
         self._parts, self._origins = parts, np.arange(first, timeline.origins)
-        self.week = 1 if timeline.weekly else 7
-        self._weeks = timeline.steps / self.week
-        index = np.broadcast_to(parts.season.at(), parts.weight.shape)
-        sales, exposure = parts.adjusted * parts.weight, parts.weight * index
-        numbers = self._weeks[: timeline.origins].astype(int)
+        self._grid = grid = _WEEKS if timeline.year else _MONTHS
+        self.span = 7 if timeline.year and not timeline.weekly else 1
+        self._spans = timeline.steps / self.span
+        sales, exposure = parts.adjusted * parts.weight, parts.weight * self._index(0, slice(None))
+        numbers = self._spans[: timeline.origins].astype(int)
         starts = np.flatnonzero(np.diff(numbers, prepend=-1))
         sums, weights = (np.add.reduceat(part, starts, axis=1).T.copy() for part in (sales, exposure))
         roots = np.sqrt(quotient(sums, weights))
-        times = np.add.reduceat(self._weeks[: len(numbers)], starts) / np.diff(starts, append=len(numbers))
+        times = np.add.reduceat(self._spans[: len(numbers)], starts) / np.diff(starts, append=len(numbers))
         # Each origin uses the last fit to whole weeks before it.
         whole = np.searchsorted(starts, self._origins, side="right") - 1
-        ends, self._in_force = np.unique(whole - whole % _REFIT_WEEKS, return_inverse=True)
+        ends, self._in_force = np.unique(whole - whole % grid.refit, return_inverse=True)
         self._now = numbers[starts[ends]][self._in_force]
         fits = [
-            _fit(roots[known], weights[known], times[known] - numbers[starts[end]])
+            _fit(roots[known], weights[known], times[known] - numbers[starts[end]], grid)
             for end in ends
-            for known in [slice(max(end - _MOST_WEEKS, 0), end)]
+            for known in [slice(max(end - round(_YEARS * grid.year), 0), end)]
         ]
         self._fits = _Fit(*(np.stack(part, axis=1) for part in zip(*fits, strict=True)))
         self._noise = self._fits.noise[:, self._in_force]
@@ -91,26 +100,32 @@ class HarmonicRegression:
     def mean(self, ahead: int) -> np.ndarray:
         """Return the mean of the period `ahead`, before the effects of dates and drivers."""
         origins = slice(self._origins[0], None)
-        return self._level(self._origins + ahead) * self._parts.season.at(ahead, origins)
+        return self._level(self._origins + ahead) * self._index(ahead, origins)
 
     def deviation(self, window: Window, mean: np.ndarray) -> np.ndarray:
         """Return the standard deviation of the window's total, which has this `mean`."""
         periods = self._origins + np.arange(window.offset, window.end)[:, None]
-        features = _features(self._weeks[periods] - self._now).mean(axis=0)
+        features = _features(self._spans[periods] - self._now, self._grid).mean(axis=0)
         doubt = np.empty(mean.shape)
         for number in range(self._in_force[-1] + 1):
             at = self._in_force == number
             doubt[:, at] = np.square(self._fits.factor[:, number] @ features[at].T).sum(axis=1)
         return 2 * np.sqrt(mean * self._noise * (1 + window.length * doubt))
 
+    def _index(self, ahead: int, origins: slice) -> np.ndarray:
+        """Return the index of the short seasons. The waves take the place of a yearly one."""
+        return self._parts.season.at(ahead, origins) if self._grid is _WEEKS else np.ones((1, 1))
+
     def _level(self, periods: np.ndarray) -> np.ndarray:
-        root = np.einsum("itk,tk->it", self._coefficients, _features(self._weeks[periods] - self._now))
-        return np.maximum(root, 0) ** 2 + self._noise / self.week
+        root = np.einsum(
+            "itk,tk->it", self._coefficients, _features(self._spans[periods] - self._now, self._grid)
+        )
+        return np.maximum(root, 0) ** 2 + self._noise / self.span
 
     def _unchanged(self, sales: np.ndarray, exposure: np.ndarray) -> np.ndarray:
         """Return how sure it is that the latest periods still follow the fit."""
         found, expected, worst = np.zeros((3, *self._noise.shape))
-        for back in range(1, 4 * self.week + 1):
+        for back in range(1, 4 * self.span + 1):
             periods = np.maximum(self._origins - back, 0)
             found += sales[:, periods]
             expected += exposure[:, periods] * self._level(periods)
@@ -119,19 +134,19 @@ class HarmonicRegression:
         return expit(4 * (3.2 - np.sqrt(worst)))
 
 
-def _features(weeks: np.ndarray) -> np.ndarray:
-    """Return [..., coefficient] the constant, the trend and the waves at times in weeks from now."""
-    years = weeks / _WEEKS_IN_YEAR
-    waves = (wave(2 * np.pi * k * years) for k in range(1, _HARMONICS + 1) for wave in (np.cos, np.sin))
+def _features(times: np.ndarray, grid: _Grid) -> np.ndarray:
+    """Return [..., coefficient] the constant, the trend and the waves at `times` in spans from now."""
+    years = times / grid.year
+    waves = (wave(2 * np.pi * k * years) for k in range(1, grid.harmonics + 1) for wave in (np.cos, np.sin))
     return np.stack([np.ones(years.shape), years, *waves], axis=-1)
 
 
-def _fit(roots: np.ndarray, weights: np.ndarray, weeks: np.ndarray) -> _Fit:
-    """Fit `roots` [week, item] by weighted least squares, with the terms that prove themselves."""
-    size, items, count = 2 + 2 * _HARMONICS, roots.shape[1], np.count_nonzero(weights, axis=0)
-    if not (count >= _FEWEST_WEEKS).any():
+def _fit(roots: np.ndarray, weights: np.ndarray, times: np.ndarray, grid: _Grid) -> _Fit:
+    """Fit `roots` [span, item] by weighted least squares, with the terms that prove themselves."""
+    size, items, count = 2 + 2 * grid.harmonics, roots.shape[1], np.count_nonzero(weights, axis=0)
+    if not (count >= grid.fewest).any():
         return _Fit(np.zeros((items, size)), np.zeros((items, size, size)), *np.zeros((3, items)))
-    features, weighted = _features(weeks).T, weights * roots
+    features, weighted = _features(times, grid).T, weights * roots
     gram = ((features[:, None] * features).reshape(size * size, -1) @ weights).reshape(size, size, items)
     products, total = features @ weighted, (weighted * roots).sum(axis=0)
     gram[range(size), range(size)] += 1e-9 * (gram[0, 0] + 1)
@@ -153,10 +168,10 @@ def _fit(roots: np.ndarray, weights: np.ndarray, weeks: np.ndarray) -> _Fit:
     terms = used.sum(axis=0)
     noise = squares / np.maximum(count - terms, 1) + TINY
 
-    running = np.zeros((len(roots) + max(_RUNS), items))
-    np.cumsum((roots - features.T @ coefficients) * np.sqrt(weights), axis=0, out=running[max(_RUNS) :])
+    running = np.zeros((len(roots) + max(grid.runs), items))
+    np.cumsum((roots - features.T @ coefficients) * np.sqrt(weights), axis=0, out=running[max(grid.runs) :])
     drift = np.zeros(items)
-    for length in _RUNS:
+    for length in grid.runs:
         # This is the variance ratio test (Lo and MacKinlay, 1988). The fit itself takes up part of a drift.
         runs = running[length:] - running[:-length]
         ratio = quotient(np.einsum("ti,ti->i", runs, runs), length * squares)
@@ -166,11 +181,11 @@ def _fit(roots: np.ndarray, weights: np.ndarray, weeks: np.ndarray) -> _Fit:
     level = quotient(products[0], gram[0, 0])
     error = 2 * quotient(np.sqrt(quotient(noise * terms, gram[0, 0])), level)
     # Only the weeks past the first year show that a season repeats, and many terms can fit anything.
-    repeated = np.maximum(count - 52, 0) / (1 + (terms - 1) ** 2)
+    repeated = np.maximum(count / grid.year - 1, 0) * _WEEKS.year / (1 + (terms - 1) ** 2)
     proven = np.minimum(gain / (_PROVEN + count / 2), 99) ** 6
     trust = proven / (proven + 1) * repeated**4 / (repeated**4 + 1)
-    trust *= (count >= _FEWEST_WEEKS) / (1 + np.minimum(error / _LARGEST_ERROR, 99) ** 4)
-    drift = (drift + used[1]) * (count >= _FEWEST_WEEKS)
+    trust *= (count >= grid.fewest) / (1 + np.minimum(error / _LARGEST_ERROR, 99) ** 4)
+    drift = (drift + used[1]) * (count >= grid.fewest)
     return _Fit(coefficients.T, factor.transpose(2, 0, 1), noise, trust, drift)
 
 

@@ -161,7 +161,8 @@ class ChunkModel:
     @cached_property
     def _regression(self) -> HarmonicRegression | None:
         """The harmonic regression, if it counts for any item."""
-        if self._supplied is not None or self._parts.year is None:
+        timeline = self._pool.timeline
+        if self._supplied is not None or (self._parts.year is None and timeline.per_year != 12):
             return None
         regression = HarmonicRegression(self._parts, self._first)
         return regression if regression.weight.any() else None
@@ -174,7 +175,7 @@ class ChunkModel:
         if window.length == 1:  # A total's centre is the sum of its periods'.
             effect = self._parts.effect(window.offset, self._origins)
             centre = centre + weight * (regression.mean(window.offset) * effect - centre)
-        if window.length >= regression.week:
+        if window.length >= regression.span:
             # The regression knows the noise of whole weeks, and nothing of the doubt about dates and drivers.
             plain = weight / (
                 1 + quotient(terms.lift + np.sqrt(terms.date_variance), _SMALL_LIFT * centre) ** 2
