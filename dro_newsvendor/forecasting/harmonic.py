@@ -7,7 +7,8 @@ constant, and is trusted only as far as its residuals look like pure noise.
 
 from __future__ import annotations
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -46,6 +47,7 @@ class _Fit(NamedTuple):
     noise: np.ndarray  # the variance of one period
     trust: np.ndarray  # how well the history proves the terms
     drift: np.ndarray  # of the residuals, in standard errors
+    least_squares: np.ndarray  # what all the terms together leave unexplained
 
 
 class HarmonicRegression:
@@ -69,6 +71,9 @@ class HarmonicRegression:
         numbers = self._spans[: timeline.origins].astype(int)
         starts = np.flatnonzero(np.diff(numbers, prepend=-1))
         sums, weights = (np.add.reduceat(part, starts, axis=1).T.copy() for part in (sales, exposure))
+        # All items together are fitted as one more.
+        together = parts.pool.learn("all sales", lambda: (sums.sum(axis=1), weights.sum(axis=1)))
+        sums, weights = np.c_[sums, together[0]], np.c_[weights, together[1]]
         roots = np.sqrt(quotient(sums, weights))
         times = np.add.reduceat(self._spans[: len(numbers)], starts) / np.diff(starts, append=len(numbers))
         # Each origin uses the last fit to whole weeks before it.
@@ -76,7 +81,13 @@ class HarmonicRegression:
         ends, self._in_force = np.unique(whole - whole % grid.refit, return_inverse=True)
         self._now = numbers[starts[ends]][self._in_force]
         fits = [
-            _fit(roots[known], weights[known], times[known] - numbers[starts[end]], grid)
+            _fit_all(
+                roots[known],
+                weights[known],
+                _features(times[known] - numbers[starts[end]], grid).T,
+                grid,
+                partial(parts.pool.learn, ("shared season", end)),
+            )
             for end in ends
             for known in [slice(max(end - round(_YEARS * grid.year), 0), end)]
         ]
@@ -141,12 +152,40 @@ def _features(times: np.ndarray, grid: _Grid) -> np.ndarray:
     return np.stack([np.ones(years.shape), years, *waves], axis=-1)
 
 
-def _fit(roots: np.ndarray, weights: np.ndarray, times: np.ndarray, grid: _Grid) -> _Fit:
+def _fit_all(
+    roots: np.ndarray, weights: np.ndarray, features: np.ndarray, grid: _Grid, learn: Callable[..., float]
+) -> _Fit:
+    """Fit each item, and give it the far better known curve of the last column where it follows that."""
+    fit = _fit(roots, weights, features, grid)
+    own, shared = _Fit(*(part[:-1] for part in fit)), _Fit(*(part[-1] for part in fit))
+    if shared.trust < _LEAST_WEIGHT or shared.drift > _LARGEST_DRIFT:
+        return own
+    roots, weights, curve = roots[:, :-1], weights[:, :-1], shared.coefficients @ features
+    squares, count, free = curve**2 @ weights, np.count_nonzero(weights, axis=0), len(features) - 1
+    size = quotient(curve @ (weights * roots), squares)
+    residuals = (roots - curve[:, None] * size) * np.sqrt(weights)
+    left, judged = np.maximum(np.square(residuals).sum(axis=0), own.least_squares), count >= grid.fewest
+    # This is how much better a curve of its own would fit each item, in standard errors.
+    gain = (quotient(left, own.least_squares) - 1) * np.maximum(count - free - 1, 0) / free
+    excess = (np.cbrt(gain) - 1) * np.sqrt(4.5 * free / (1 + free / np.maximum(count - free, 1)))
+    usual = learn(lambda: (excess.clip(-3, 3) * judged).sum() / np.sqrt(judged.sum() + 1))
+    follows = judged & (excess < 2.5) & (usual < 2.5)
+    noise = left / np.maximum(count - 1, 1) + TINY
+    factor = shared.factor * (size * np.sqrt(shared.noise / noise))[:, None, None]
+    factor[:, 0] = shared.coefficients / np.sqrt(squares + TINY)[:, None]  # The level is the item's own.
+    drift = np.maximum(_drift(residuals, left, count, 1, grid), 1e-9)
+    found = _Fit(
+        size[:, None] * shared.coefficients, factor, noise, np.maximum(shared.trust, own.trust), drift, left
+    )
+    return _Fit(*(np.where(follows, new.T, old.T).T for new, old in zip(found, own, strict=True)))
+
+
+def _fit(roots: np.ndarray, weights: np.ndarray, features: np.ndarray, grid: _Grid) -> _Fit:
     """Fit `roots` [span, item] by weighted least squares, with the terms that prove themselves."""
     size, items, count = 2 + 2 * grid.harmonics, roots.shape[1], np.count_nonzero(weights, axis=0)
     if not (count >= grid.fewest).any():
-        return _Fit(np.zeros((items, size)), np.zeros((items, size, size)), *np.zeros((3, items)))
-    features, weighted = _features(times, grid).T, weights * roots
+        return _Fit(np.zeros((items, size)), np.zeros((items, size, size)), *np.zeros((4, items)))
+    weighted = weights * roots
     gram = ((features[:, None] * features).reshape(size * size, -1) @ weights).reshape(size, size, items)
     products, total = features @ weighted, (weighted * roots).sum(axis=0)
     gram[range(size), range(size)] += 1e-9 * (gram[0, 0] + 1)
@@ -154,7 +193,8 @@ def _fit(roots: np.ndarray, weights: np.ndarray, times: np.ndarray, grid: _Grid)
     # With the Cholesky factor, each coefficient's fall in the squares comes given all those before it.
     factor = _inverse_cholesky(gram)
     scores, least = np.einsum("kli,li->ki", factor, products), 1e-7 * total
-    noise = np.maximum(total - np.square(scores).sum(axis=0), least) / np.maximum(count - size, 1)
+    least_squares = np.maximum(total - np.square(scores).sum(axis=0), least)
+    noise = least_squares / np.maximum(count - size, 1)
     proven = scores[::2] ** 2 + scores[1::2] ** 2 > _THRESHOLD * noise
     proven[0] = True
     # A harmonic that is kept keeps the lower ones. The trend is judged last, beside them.
@@ -168,25 +208,31 @@ def _fit(roots: np.ndarray, weights: np.ndarray, times: np.ndarray, grid: _Grid)
     terms = used.sum(axis=0)
     noise = squares / np.maximum(count - terms, 1) + TINY
 
-    running = np.zeros((len(roots) + max(grid.runs), items))
-    np.cumsum((roots - features.T @ coefficients) * np.sqrt(weights), axis=0, out=running[max(grid.runs) :])
-    drift = np.zeros(items)
-    for length in grid.runs:
-        # This is the variance ratio test (Lo and MacKinlay, 1988). The fit itself takes up part of a drift.
-        runs = running[length:] - running[:-length]
-        ratio = quotient(np.einsum("ti,ti->i", runs, runs), length * squares)
-        usual = np.maximum(1 - terms * (length - 1) / np.maximum(count, 1), 0.1)
-        drift = np.maximum(drift, (ratio / usual - 1) * np.sqrt(0.75 * count / (length - 1)))
+    drift = _drift((roots - features.T @ coefficients) * np.sqrt(weights), squares, count, terms, grid)
     gain = (total - scores[0] ** 2 - squares) / noise
     level = quotient(products[0], gram[0, 0])
     error = 2 * quotient(np.sqrt(quotient(noise * terms, gram[0, 0])), level)
     # Only the weeks past the first year show that a season repeats, and many terms can fit anything.
-    repeated = np.maximum(count / grid.year - 1, 0) * _WEEKS.year / (1 + (terms - 1) ** 2)
+    repeated = np.maximum(count / grid.year - 1, 0) * _WEEKS.year / (1 + (terms - 1) ** 1.5)
     proven = np.minimum(gain / (_PROVEN + count / 2), 99) ** 6
     trust = proven / (proven + 1) * repeated**4 / (repeated**4 + 1)
     trust *= (count >= grid.fewest) / (1 + np.minimum(error / _LARGEST_ERROR, 99) ** 4)
     drift = (drift + used[1]) * (count >= grid.fewest)
-    return _Fit(coefficients.T, factor.transpose(2, 0, 1), noise, trust, drift)
+    return _Fit(coefficients.T, factor.transpose(2, 0, 1), noise, trust, drift, least_squares)
+
+
+def _drift(
+    residuals: np.ndarray, squares: np.ndarray, count: np.ndarray, terms: np.ndarray | int, grid: _Grid
+) -> np.ndarray:
+    """Return the variance ratio test (Lo and MacKinlay, 1988). The fit's terms take up part of a drift."""
+    running, drift = np.zeros((len(residuals) + max(grid.runs), len(count))), np.zeros(len(count))
+    np.cumsum(residuals, axis=0, out=running[max(grid.runs) :])
+    for length in grid.runs:
+        runs = running[length:] - running[:-length]
+        ratio = quotient(np.einsum("ti,ti->i", runs, runs), length * squares)
+        usual = np.maximum(1 - terms * (length - 1) / np.maximum(count, 1), 0.1)
+        drift = np.maximum(drift, (ratio / usual - 1) * np.sqrt(0.75 * count / (length - 1)))
+    return drift
 
 
 def _inverse_cholesky(gram: np.ndarray) -> np.ndarray:
