@@ -15,6 +15,7 @@ import numpy as np
 from scipy.special import expit
 
 from dro_newsvendor.forecasting.decomposition import Decomposition
+from dro_newsvendor.forecasting.ridge import inverse_cholesky
 from dro_newsvendor.forecasting.smoothing import TINY, quotient
 from dro_newsvendor.panel.periods import Window
 
@@ -191,7 +192,7 @@ def _fit(roots: np.ndarray, weights: np.ndarray, features: np.ndarray, grid: _Gr
     gram[range(size), range(size)] += 1e-9 * (gram[0, 0] + 1)
 
     # With the Cholesky factor, each coefficient's fall in the squares comes given all those before it.
-    factor = _inverse_cholesky(gram)
+    factor = inverse_cholesky(gram)
     scores, least = np.einsum("kli,li->ki", factor, products), 1e-7 * total
     least_squares = np.maximum(total - np.square(scores).sum(axis=0), least)
     noise = least_squares / np.maximum(count - size, 1)
@@ -233,18 +234,3 @@ def _drift(
         usual = np.maximum(1 - terms * (length - 1) / np.maximum(count, 1), 0.1)
         drift = np.maximum(drift, (ratio / usual - 1) * np.sqrt(0.75 * count / (length - 1)))
     return drift
-
-
-def _inverse_cholesky(gram: np.ndarray) -> np.ndarray:
-    """Return the inverse of the lower Cholesky factor of each matrix [row, column, item].
-
-    LAPACK takes one small matrix at a time, which is many times slower.
-    """
-    inverse = np.zeros(gram.shape)
-    for row in range(len(gram)):
-        before = inverse[:row, :row]
-        lower = np.einsum("kli,li->ki", before, gram[row, :row])
-        pivot = np.maximum(gram[row, row] - np.square(lower).sum(axis=0), 1e-12 * gram[row, row])
-        inverse[row, row] = pivot**-0.5
-        inverse[row, :row] = -np.einsum("ki,kli->li", lower, before) * inverse[row, row]
-    return inverse

@@ -64,8 +64,24 @@ def coefficients(
     products = _cross_products(features, outcome, weight / leverage)
     gram, diagonal = before_each_epoch(products, settings.epoch_decay).copy(), np.arange(len(features))
     gram[:, diagonal, diagonal] = gram[:, diagonal, diagonal] * (1 + settings.relative_ridge) + settings.ridge
-    solved = np.linalg.solve(gram[:, :-1, :-1], gram[:, :-1, -1:])[..., 0]
-    return np.ascontiguousarray(solved[epoch_in_force(outcome.shape[1], delay)].T)
+    factor = inverse_cholesky(gram[:, :-1, :-1].transpose(1, 2, 0))
+    solved = np.einsum("kle,ke->le", factor, np.einsum("kle,el->ke", factor, gram[:, :-1, -1]))
+    return solved.take(epoch_in_force(outcome.shape[1], delay), axis=1)
+
+
+def inverse_cholesky(gram: np.ndarray) -> np.ndarray:
+    """Return the inverse of the lower Cholesky factor of each matrix [row, column, matrix].
+
+    LAPACK takes one small matrix at a time, which is many times slower.
+    """
+    inverse = np.zeros(gram.shape)
+    for row in range(len(gram)):
+        before = inverse[:row, :row]
+        lower = np.einsum("kli,li->ki", before, gram[row, :row])
+        pivot = np.maximum(gram[row, row] - np.square(lower).sum(axis=0), 1e-12 * gram[row, row])
+        inverse[row, row] = pivot**-0.5
+        inverse[row, :row] = -np.einsum("ki,kli->li", lower, before) * inverse[row, row]
+    return inverse
 
 
 def trusted_coefficients(

@@ -30,6 +30,7 @@ class Segments(NamedTuple):
     levels: np.ndarray  # [history, stretch]
     sales: np.ndarray  # those that the level in force rests on
     exposure: np.ndarray  # likewise
+    proof: np.ndarray  # the chi-square of the last step
     periods: np.ndarray  # that are known
     dispersion: np.ndarray
     dispersion_error: np.ndarray  # its relative variance
@@ -60,7 +61,8 @@ def segments(sales: np.ndarray, exposure: np.ndarray, year: int) -> Segments:
     table[:2, row[at], number[at]] = (sums[:, last] - sums[:, first])[:, at]
     table[2, row[at], number[at]] = (periods - first % (periods + 1))[at]
     own, seen = table[:2, :, : number.max() + 1]
-    same = _gain(own[:, None], seen[:, None], own[..., None], seen[..., None]) < _SAME_LEVEL
+    gains = _gain(own[:, None], seen[:, None], own[..., None], seen[..., None])
+    same = gains < _SAME_LEVEL
     joint, joint_seen = ((same * part[:, None]).sum(axis=2) for part in (own, seen))
     levels = np.zeros((rows, MOST_STRETCHES))
     levels[:, : own.shape[1]] = quotient(joint, joint_seen) * rough * (seen > 0)
@@ -92,6 +94,7 @@ def segments(sales: np.ndarray, exposure: np.ndarray, year: int) -> Segments:
         levels=levels,
         sales=joint[:, 0] * rough[:, 0],
         exposure=joint_seen[:, 0],
+        proof=np.where(stretches > 1, gains[:, 0, min(1, number.max())], np.inf),
         periods=count,
         dispersion=dispersion,
         dispersion_error=np.maximum(error, 0) + 1 / np.maximum(count, 1) ** 1.5,

@@ -15,11 +15,11 @@ from scipy.special import expit
 
 from dro_newsvendor.forecasting.decomposition import Decomposition
 from dro_newsvendor.forecasting.recurring import reach_of
-from dro_newsvendor.forecasting.ridge import epochs
 from dro_newsvendor.forecasting.segmentation import segments
 from dro_newsvendor.forecasting.smoothing import TINY, lagged, quotient
 
 _LONGEST = 1300  # periods
+_SLOWER = (16, 32, 64, 112)  # From each of these origins on, the fits are twice as far apart.
 _PILOT = 16  # So many items of the sample show whether demand is steady, before all are fitted.
 _CELLS_AT_ONCE = 2**15
 _FEWEST_PERIODS, _FEWEST_IN_ALL = 12, 45  # of an item, and of all items times the root of their number
@@ -34,6 +34,7 @@ _USUAL_SPIKES = 0.003  # in a period
 #: Smoothers do so badly after a large step, in standard deviations, that more misfit is borne there.
 _LARGE_STEP, _AFTER_STEPS = 4.0, 1.5
 _FEW_SALES = 12.0
+_PROVEN_STEP = 25.0  # a chi-square. The smoothers hedge a step that may still be chance.
 _SLIGHT = 0.2  # An average misfit of so many standard errors does no harm, however sure it is.
 _PROVING_PERIODS = 2000  # of all items together
 
@@ -45,6 +46,7 @@ class _Fit(NamedTuple):
     levels: np.ndarray
     sales: np.ndarray
     exposure: np.ndarray
+    proof: np.ndarray
     periods: np.ndarray  # that are known
     dispersion: np.ndarray
     dispersion_error: np.ndarray
@@ -110,9 +112,12 @@ class Stretches:
         self._dates = np.broadcast_to(parts.yearly("effect", 0), self._exposure.shape)
         self._first_times = timeline.times[series.known.argmax(axis=1)]
         self.weight = np.zeros((len(series.known), len(self._origins)))
-        # Each origin uses the fit from the start of its epoch.
-        epoch, rows = epochs(timeline.origins), np.arange(len(self.weight))[:, None]
-        ends, in_force = np.unique(np.searchsorted(epoch, epoch[first:]), return_inverse=True)
+        # Each origin uses the last fit before it, and those come less often as the history grows.
+        apart, rows = (
+            2 ** np.searchsorted(_SLOWER, self._origins, "right"),
+            np.arange(len(self.weight))[:, None],
+        )
+        ends, in_force = np.unique(self._origins - self._origins % apart, return_inverse=True)
         if ends[-1] < _FEWEST_PERIODS:
             return
 
@@ -302,6 +307,7 @@ def _trust(fit: _Fit, verdict: _Verdict) -> np.ndarray:
     """Return from 0 to 1 how well the stretches describe each history."""
     allowed = 2.2 + 1.8 * verdict.items / (verdict.items + 3) + _AFTER_STEPS / 2 * _stepped(fit)
     trust = verdict.steady * expit(4 * (allowed - fit.misfit.max(axis=2))) * _is_telling(fit)
+    trust *= expit((fit.proof - _PROVEN_STEP) / 2)
     # Two recent steps the same way are more likely a slope, which the smoothers follow.
     rises, lengths = -np.diff(fit.levels[..., :3]), -np.diff(fit.starts[..., :3])
     trust *= (fit.starts[..., 2] < 0) | (rises.prod(axis=2) < 0) | (fit.age > 3 * lengths[..., 0])

@@ -140,14 +140,14 @@ class Calendar:
         return _day_in_month(months, day).astype("datetime64[D]")
 
     def _conform(self, dates: Any) -> pd.Index:
-        periods = as_periods(pd.Index(dates))
+        periods = as_periods(dates if isinstance(dates, pd.DatetimeIndex) else pd.Index(dates))
         if len(periods) and isinstance(periods, pd.DatetimeIndex) == (self.unit == "period"):
             kind = "period numbers" if self.unit == "period" else "dates"
             raise InputError(
                 f"The history has {kind}, so {period_label(periods[0])} is not one of its periods. "
                 f"Give one such as {period_label(self.periods[-1])}."
             )
-        return periods.astype(self.periods.dtype)
+        return periods if periods.dtype == self.periods.dtype else periods.astype(self.periods.dtype)
 
 
 def period_label(period: Any) -> str:
@@ -182,8 +182,8 @@ def as_periods(values: pd.Index) -> pd.Index:
     if isinstance(values, pd.PeriodIndex):
         values = values.to_timestamp()
     if isinstance(values, pd.DatetimeIndex) and not values.hasnans:
-        local = values.tz_localize(None).to_numpy()
-        return pd.Index(local.astype("datetime64[D]").astype(local.dtype))
+        local = (values if values.tz is None else values.tz_localize(None)).to_numpy()
+        return pd.DatetimeIndex(local.astype("datetime64[D]").astype(local.dtype))
     try:
         if values.hasnans:
             raise ValueError("a value is missing")
