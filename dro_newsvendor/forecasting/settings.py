@@ -67,7 +67,7 @@ class Settings:
     ridge: float = 40.0
     relative_ridge: float = 0.015
     #: The decay of the regressions' and the error quantiles' evidence, from one refit to the next.
-    epoch_decay: float = 0.985
+    epoch_decay: float = 0.98
     #: A correction starts at half its size, and this many periods of evidence count as much as that start.
     correction_periods: float = 20.0
 

@@ -1,5 +1,6 @@
 """Holidays are followed as they move, a single event is not, and a smooth season is."""
 
+import holidays
 import numpy as np
 import pandas as pd
 import pytest
@@ -77,3 +78,30 @@ def test_the_first_sales_of_rare_items_are_not_expected_again_a_year_later(long_
     sales = long_form(demand, pd.date_range("2024-03-04", periods=50, freq="7D"))
     means = dn.forecast_demand(sales, horizon=5).to_frame([]).groupby("date")["mean"].mean()
     assert means.tolist() == pytest.approx([rate] * 5, rel=0.2)
+
+
+def test_a_huge_order_over_two_days_is_not_expected_again(long_form):
+    demand = np.random.default_rng(0).poisson(50, (900, 4))
+    demand[-363:-361, 0] = 1000
+    assert dn.plan_orders(long_form(demand), critical_ratio=0.9, cover=7)["order"][0] < 400
+
+
+@pytest.mark.parametrize(("region", "name"), [("GB", "Spring Bank"), ("TR", "Adha"), ("TW", "Tomb")])
+def test_a_holiday_near_one_of_easters_feasts_keeps_its_own_peak(long_form, region, name):
+    years = (holidays.country_holidays(region, years=year, language="en_US") for year in range(2022, 2027))
+    peaks = pd.DatetimeIndex([min(year.get_named(name)) for year in years])
+    days = pd.date_range("2022-01-01", peaks[-1] + pd.Timedelta(days=3))
+    means = np.where(days.isin(peaks), 500, 100)
+    sales = long_form(np.random.default_rng(0).poisson(means[:-10]), days[:-10])
+    found = dn.forecast_demand(sales, horizon=10, holidays=region).to_frame([])["mean"]
+    assert found.to_numpy() == pytest.approx(means[-10:], rel=0.1)
+
+
+@pytest.mark.parametrize(("freq", "year", "periods", "cover"), [("MS", 12, 20, 3), ("7D", 365.25 / 7, 75, 8)])
+def test_items_that_share_a_season_know_it_in_their_second_year(long_form, freq, year, periods, cover):
+    means = np.outer(1 + 0.4 * np.cos(2 * np.pi * np.arange(periods + cover) / year), np.geomspace(5, 80, 12))
+    dates = pd.date_range("2023-01-01", periods=periods, freq=freq)
+    sales = long_form(np.random.default_rng(0).poisson(means[:periods]), dates)
+    sets, truth = dn.forecast_demand(sales, horizon=cover).sets("scarf", cover=cover), means[periods:].sum(0)
+    assert np.mean((sets.mean - truth) ** 2 / truth) < 0.5
+    assert np.mean(sets.std / np.sqrt(truth)) < 1.35

@@ -21,6 +21,10 @@ def changed(means, periods, mean):
     return means
 
 
+def scaled(means, periods, factor):
+    return changed(means, periods, factor * means[periods])
+
+
 def walk(rng, mean, step, days):
     return mean * np.exp(rng.normal(0, step, (days, 40)).cumsum(axis=0).clip(-2, 2))
 
@@ -33,7 +37,7 @@ def weekdays(rng, days, items, shape):
 PARTS = {
     "closures": ({"closure_chance": 0}, lambda rng: changed(flat(40), np.s_[-13:-3, :4], 0)),
     "outliers": ({"outlier_deviations": 99}, lambda rng: changed(flat(40), -3, 4000)),
-    "jumps": ({"jump_deviations": NEVER}, lambda rng: changed(flat(40), np.s_[-6:], 90)),
+    "jumps": ({"jump_deviations": NEVER}, lambda rng: scaled(walk(rng, 40, 0.02, 200), np.s_[-6:], 2.5)),
     "shifts": ({"shift_errors": NEVER}, lambda rng: changed(flat(40), np.s_[-4:], 10)),
     "own seasons": ({"season_deviation": 1e-4}, lambda rng: 40 * weekdays(rng, 30, 30, 8)),
     "steady levels": ({"steady_precision": 1e-6}, lambda rng: np.c_[flat(900, 300), walk(rng, 3, 0.1, 300)]),
@@ -46,7 +50,7 @@ PARTS = {
     ),
     "flat smoothers": (
         {"flat_decays": (0.995,)},
-        lambda rng: changed(walk(rng, 20, 0.03, 213), np.s_[-13:], 100),
+        lambda rng: scaled(walk(rng, 20, 0.02, 213), np.s_[-9:], 5),
     ),
     "chance dates": ({"own_threshold": 0, "skew_threshold": 0}, lambda rng: flat(3, 800, 40)),
 }

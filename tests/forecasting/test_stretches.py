@@ -64,3 +64,15 @@ def test_no_season_is_found_in_noise(shape):
     for seed in range(10):
         demand = np.random.default_rng(seed).poisson(5, shape)
         assert likeliest_cycle(cycle_evidence(demand, np.arange(shape[1]))) == 1
+
+
+@pytest.mark.parametrize("days", [0, 1, 2, 5])
+def test_a_yearly_step_is_believed_from_its_first_day(long_form, days):
+    dates = pd.date_range("2023-08-01", pd.Timestamp("2025-11-30") + pd.Timedelta(days=days))
+    sales = long_form(np.random.default_rng(0).poisson(np.where(dates.month == 12, 150, 60)), dates)
+    assert total(sales, 7)[0] == pytest.approx(7 * 150, rel=0.04)
+
+
+def test_rare_steady_sales_get_the_quantile_of_their_law(long_form):
+    sales = long_form(np.random.default_rng(0).poisson(0.3, (200, 40)))
+    assert (dn.plan_orders(sales, critical_ratio=0.98)["order"] == 2).mean() > 0.85

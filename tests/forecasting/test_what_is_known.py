@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.cluster import KMeans
+from sklearn.isotonic import IsotonicRegression
 from scipy import stats
 
 import dro_newsvendor as dn
@@ -107,3 +109,17 @@ def test_an_item_that_stays_active_keeps_its_stock(sales):
     )
     lines = plan(sales, items=table, cover=7)
     assert lines.loc["i0", "order"] > 0 and lines.loc[["i0", "b"], "stock_counted"].tolist() == [30, 0]
+
+
+def test_a_guessed_history_is_not_cited_as_sales(sales):
+    items = pd.DataFrame({"item": ["new"], "demand_rate": [10]})
+    plan = dn.plan_orders(sales, items=items, critical_ratio=0.99, cover=90).set_index("item")
+    assert "lately" not in plan.loc["new", "note"]
+
+
+@pytest.mark.parametrize(
+    ("model", "words"), [(IsotonicRegression(), "cannot learn the sales of 'i0'"), (KMeans(2), "wrap it")]
+)
+def test_a_model_that_cannot_forecast_gets_a_message(sales, model, words):
+    with pytest.raises(dn.InputError, match=words):
+        dn.plan_orders(sales, critical_ratio=0.9, forecast=model)
