@@ -106,9 +106,7 @@ class Stretches:
         # A season of months is too poorly known to divide by, so its phases are tested instead.
         self._phases = timeline.cycle if timeline.has_yearly_cycle else 0
         self._year = self._phases or timeline.year
-        # The zeros before the first sale are left out, so that sale would make a rare item's mean too high.
-        counted = series.known & ((series.age > 0) | ~lagged(series.recorded))
-        self._exposure = counted * self._factor(0, slice(None))
+        self._exposure = series.known * self._factor(0, slice(None))
         self._dates = np.broadcast_to(parts.yearly("effect", 0), self._exposure.shape)
         self._first_times = timeline.times[series.known.argmax(axis=1)]
         self.weight = np.zeros((len(series.known), len(self._origins)))
@@ -176,12 +174,16 @@ class Stretches:
                 series.drawn[items] * (exposure > 0),
                 exposure,
                 np.abs(self._dates[items] - 1) < _NOTABLE,
+                (series.age[items] == 0) & lagged(series.recorded[items]),
             )
         ]
         batches, size = [], max(_CELLS_AT_ONCE // width, 1)
         for first in range(0, len(rows), size):
             row, end = rows[first : first + size], ends[first : first + size, None]
-            sales, exposure, ordinary = (part[row, end[:, 0]] for part in histories)
+            sales, exposure, ordinary, opening = (part[row, end[:, 0]] for part in histories)
+            # The zeros before a first sale are left out, so that sale would make a rare item's mean too high.
+            opening &= np.count_nonzero(sales, axis=1, keepdims=True) > 1
+            sales[opening] = exposure[opening] = 0
             starts, *rest, residuals, outliers = segments(sales, exposure, self._year)
             phases = np.zeros((len(row), self._phases))
             if self._phases:
@@ -191,7 +193,7 @@ class Stretches:
                     np.bincount(places.ravel(), part.ravel(), phases.size)
                     for part in (residuals, exposure > 0)
                 )
-                phases.flat = sums / np.sqrt(years.clip(1))
+                phases = (sums / np.sqrt(years.clip(1))).reshape(phases.shape)
                 ordinary = np.abs(phases.take(places)) <= _UNUSUAL
             spikes = outliers & ordinary & (residuals > 0)
             count = np.count_nonzero(spikes > lagged(spikes), axis=1)
@@ -206,7 +208,7 @@ class Stretches:
         self._hold(fit, verdict)
         latest = np.zeros((len(_BACKS) + 3, *shape))
         at = np.nonzero(_is_telling(fit) & (verdict.steady > _LEAST_WEIGHT))
-        latest[:, *at] = self._latest(fit, at, unseen[at])
+        latest[:, at[0], at[1]] = self._latest(fit, at, unseen[at])
         # Where the periods since a fit do not agree with it, they may hold a step, and it is made again.
         at = np.nonzero((np.abs(latest[3:]).max(axis=0) > _SURPRISING - 0.5) & (unseen > 0))
         if len(at[0]):
@@ -214,7 +216,7 @@ class Stretches:
                 held[at] = new
             weight = _trust(fit, verdict)
             self._hold(fit, verdict)
-            latest[:, *at] = self._latest(fit, at, 0 * unseen[at])
+            latest[:, at[0], at[1]] = self._latest(fit, at, 0 * unseen[at])
 
         (sales, exposure, is_long), scores = latest[:3], latest[3:]
         shared = self._parts.pool.learn("still steady", lambda: np.abs(scores.sum(axis=1)).max(axis=0))

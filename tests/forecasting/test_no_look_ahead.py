@@ -35,7 +35,7 @@ def inputs(long_form):
         "table": (sales, {"forecast": table}),
         "own": (few, {"forecast": RecentMean()}),
         "regressor": (few, {"forecast": LinearRegression()}),
-        "steps": (long_form(rng.poisson(np.where(DAYS < DAYS[-45], 20, 50), (8, len(DAYS))).T, DAYS), {}),
+        "steps": (long_form(rng.poisson(np.where(DAYS[-45] > DAYS, 20, 50), (8, len(DAYS))).T, DAYS), {}),
     }
 
 

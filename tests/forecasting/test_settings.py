@@ -38,7 +38,7 @@ PARTS = {
     "closures": ({"closure_chance": 0}, lambda rng: changed(flat(40), np.s_[-13:-3, :4], 0)),
     "outliers": ({"outlier_deviations": 99}, lambda rng: changed(flat(40), -3, 4000)),
     "jumps": ({"jump_deviations": NEVER}, lambda rng: scaled(walk(rng, 40, 0.02, 200), np.s_[-6:], 2.5)),
-    "shifts": ({"shift_errors": NEVER}, lambda rng: changed(flat(40), np.s_[-4:], 10)),
+    "shifts": ({"shift_errors": NEVER}, lambda rng: scaled(walk(rng, 40, 0.02, 200), np.s_[-4:], 0.25)),
     "own seasons": ({"season_deviation": 1e-4}, lambda rng: 40 * weekdays(rng, 30, 30, 8)),
     "steady levels": ({"steady_precision": 1e-6}, lambda rng: np.c_[flat(900, 300), walk(rng, 3, 0.1, 300)]),
     "weights by loss": ({"sharpness": 0}, lambda rng: np.c_[flat(40, 40, 30), walk(rng, 400, 0.05, 40)]),
