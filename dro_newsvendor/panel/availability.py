@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.panel.panel import Chunk
+from dro_newsvendor.panel.tables import positions
 from dro_newsvendor.sales.account import Log
 from dro_newsvendor.sales.calendar import Calendar, to_periods
 from dro_newsvendor.sales.cells.numbers import boolean, is_numeric
@@ -26,8 +26,7 @@ def with_stockouts(chunk: Chunk, calendar: Calendar, options: ReadOptions, log: 
     )
     lines = read_lines([_as_quantities(table) for table in load(options.in_stock, settings)], settings, Log())
     rows = chunk.items.get_indexer(lines.item.values)[lines.item.codes]
-    steps = calendar.steps(to_periods(lines.periods, dated=lines.dated))
-    columns = pd.Index(calendar.steps(calendar.periods)).get_indexer(steps)
+    columns = positions(to_periods(lines.periods, dated=lines.dated), calendar, calendar.periods)
     if not (matched := (rows >= 0) & (columns >= 0)).any():
         raise InputError(
             f"{lines.source} has no item and period that the sales have: its items are named like "

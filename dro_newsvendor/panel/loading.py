@@ -17,6 +17,7 @@ from dro_newsvendor.panel.clock import Clock
 from dro_newsvendor.panel.grid import ROWS_AT_ONCE, VALUES, Batch, RawChunk, add_up, calendar_of, fill_gaps
 from dro_newsvendor.panel.panel import DemandPanel
 from dro_newsvendor.panel.reading import SOURCE, inspect_sales, is_settled
+from dro_newsvendor.panel.tables import positions
 from dro_newsvendor.sales import SalesReading
 from dro_newsvendor.sales.calendar import Calendar, day_numbers, period_label, to_periods
 from dro_newsvendor.sales.cells.dates import read_periods
@@ -198,19 +199,11 @@ def raw_chunk(frame: pd.DataFrame, calendar: Calendar, keys: tuple[str, ...] = (
 def _batches(frame: pd.DataFrame, items: np.ndarray, calendar: Calendar) -> Iterator[Batch]:
     for first in range(0, len(frame), ROWS_AT_ONCE):
         part = slice(first, first + ROWS_AT_ONCE)
-        codes, dates = pd.factorize(frame["date"].iloc[part])
-        columns = _columns_of(dates, calendar)[codes]
+        columns = positions(frame["date"].iloc[part], calendar, calendar.periods)
         kept = columns >= 0
         values = {name: frame[name].iloc[part] for name in VALUES if name in frame}
         numbers = {name: cells.to_numpy(float, na_value=np.nan)[kept] for name, cells in values.items()}
         yield items[part][kept], columns[kept], numbers
-
-
-def _columns_of(dates: pd.Index, calendar: Calendar) -> np.ndarray:
-    """Return the position of each date among the calendar's periods, or -1."""
-    if dates.equals(calendar.periods):
-        return np.arange(len(dates))
-    return pd.Index(calendar.steps(calendar.periods)).get_indexer(calendar.steps(dates))
 
 
 def _number_items(items: pd.Series) -> tuple[np.ndarray, np.ndarray]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import json
 import shlex
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
@@ -10,6 +11,7 @@ from typing import Any, ClassVar
 
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales.calendar import WEEKDAYS
+from dro_newsvendor.sales.vocabulary import fold
 
 NONE = "none"  # in place of a column's name: use no column for this
 
@@ -78,6 +80,13 @@ class ReadOptions:
             if value is not None and option.name != "in_stock":  # which may be a frame
                 object.__setattr__(self, option.name, _checked(option.name, value, option.metadata))
 
+    def keeps(self, label: str) -> bool:
+        """Say whether the user has stated that this status, place, column or item counts."""
+        return any(fold(label) == fold(kept) for kept in self.keep or ())
+
+    def drops(self, label: str) -> bool:
+        return any(fold(label) == fold(dropped) for dropped in self.drop or ())
+
     @classmethod
     def from_keywords(cls, options: Mapping[str, Any]) -> ReadOptions:
         """Build the options, naming the nearest right one for any that is unknown."""
@@ -90,8 +99,6 @@ class ReadOptions:
 def _checked(name: str, value: Any, metadata: Mapping[str, Any]) -> Any:
     kind, choices = metadata["kind"], metadata["choices"]
     if kind is tuple:
-        if isinstance(value, Mapping):
-            return tuple(f"{column}={cell}" for column, cells in value.items() for cell in _several(cells))
         return _several(value)
     if kind is str:
         value = str(value).lower() if choices else str(value)
@@ -104,23 +111,23 @@ def _checked(name: str, value: Any, metadata: Mapping[str, Any]) -> Any:
 
 
 def _several(value: Any) -> tuple[str, ...]:
+    if isinstance(value, Mapping):
+        return tuple(f"{name}={cell}" for name, cells in value.items() for cell in _several(cells))
     single = isinstance(value, str) or not isinstance(value, Iterable)
     return (str(value),) if single else tuple(map(str, value))
 
 
-def cure(name: str, value: Any) -> str:
-    """Spell an option for Python and for the command line.
+def cure(name: str, value: Any, flag: str = "") -> str:
+    """Spell an option for Python and for the command line, where it may have another `flag`.
 
     >>> print(cure("date_order", "dmy"))
     date_order="dmy" (--date-order dmy)
     """
-    flag = "--" + name.replace("_", "-")
+    flag = "--" + (flag or name).replace("_", "-")
     if value is True:
         return f"{name}=True ({flag})"
-    if isinstance(value, list):
-        return f"{name}={value} ({' '.join(f'{flag} {shlex.quote(part)}' for part in value)})"
-    spelled = f'"{value}"' if isinstance(value, str) else value
-    return f"{name}={spelled} ({flag} {shlex.quote(str(value))})"
+    typed = " ".join(f"{flag} {shlex.quote(word)}" for word in _several(value))
+    return f"{name}={json.dumps(value, ensure_ascii=False)} ({typed})"
 
 
 def encoding_note(guess: str) -> str:

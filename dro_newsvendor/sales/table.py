@@ -6,9 +6,11 @@ import contextlib
 import datetime
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from operator import not_
 from typing import Any
 
 import numpy as np
@@ -175,10 +177,12 @@ class Column:
         picked = self.values[codes[np.linspace(0, len(codes) - 1, min(len(codes), _SAMPLE)).astype(int)]]
         return list(picked) if picked.dtype == object else [cell_text(value) for value in pd.Index(picked)]
 
-    def mostly(self, test: Callable[[str], Any], share: float = 0.5) -> bool:
-        """Whether more than `share` of the cells that are not blank pass the test."""
-        passes = {cell: bool(test(cell)) for cell in set(self.sample)}
-        return sum(passes[cell] for cell in self.sample) > share * len(self.sample)
+    def mostly(
+        self, test: Callable[[str], Any], share: float = 0.5, but: Callable[[str], Any] = not_
+    ) -> bool:
+        """Whether more than `share` of the cells pass the test, of those that are neither blank nor `but`."""
+        counts = {cell: count for cell, count in Counter(self.sample).items() if not but(cell)}
+        return sum(count for cell, count in counts.items() if test(cell)) > share * sum(counts.values())
 
     def where(self, test: Callable[[str], Any]) -> np.ndarray:
         """Return which rows pass a test on their text."""

@@ -19,6 +19,7 @@ _LINKS = ("", "s", "n", "en", "e")  # what German and Dutch put between the part
 _SHORT_PARTS = ("nr", "no", "id", "vk", "ek")
 _LONGEST_PHRASE = 5
 _LONGEST_HEADER = 120
+Rules = list[tuple[frozenset[str], bool]]  # the concepts that a header needs, and whether only those
 
 
 def words(text: str) -> list[str]:
@@ -112,11 +113,15 @@ class Meaning:
     def rank(self, role: str) -> tuple[int, int] | None:
         """Return how well the header fits the role, lower being better, or None if it does not."""
         rules, never = _role(role)
-        if self.concepts & never:
-            return None
+        return None if self.concepts & never else self.best_of(rules)
+
+    def best_of(self, rules: Rules, also: frozenset[str] | None = None) -> tuple[int, int] | None:
+        """Return the first rule that the header meets, and its further words, which `also` may limit."""
         for position, (needed, exact) in enumerate(rules):
-            if needed <= self.concepts and not (exact and (self.unknown or needed != self.concepts)):
-                return position, self.unknown + len(self.concepts - needed)
+            rest = self.concepts - needed
+            is_allowed = not (exact and (self.unknown or rest)) and (also is None or rest <= also)
+            if needed <= self.concepts and is_allowed:
+                return position, self.unknown + len(rest)
         return None
 
     def fits(self, *roles: str) -> bool:
@@ -124,10 +129,14 @@ class Meaning:
 
 
 @cache
-def _role(role: str) -> tuple[list[tuple[frozenset[str], bool]], frozenset[str]]:
+def _role(role: str) -> tuple[Rules, frozenset[str]]:
     spec = _data()["roles"][role]
-    rules = [(frozenset(rule.lstrip("= ").split()), rule.startswith("=")) for rule in spec["rules"]]
-    return rules, frozenset(spec["never"].split())
+    return rules_in(", ".join(spec["rules"])), frozenset(spec["never"].split())
+
+
+@cache
+def rules_in(text: str) -> Rules:
+    return [(frozenset(rule.lstrip("= ").split()), rule[0] == "=") for rule in text.split(", ") if rule]
 
 
 @lru_cache(maxsize=2**16)

@@ -93,7 +93,7 @@ def _account_of(readings: list[Reading], frame: pd.DataFrame) -> dict[str, Any]:
             "headers": {name: reading.header(name) for name in reading.columns},
         }
         headers |= own["headers"]
-        now = {"remarks": reading.remarks, "problems": reading.problems, "keep": reading.request.options.keep}
+        now = {"remarks": reading.remarks, "problems": reading.problems, "keep": reading.options.keep}
         attrs = {name: [*texts, *own.get(name, ()), *(now.get(name) or ())] for name, texts in attrs.items()}
     attrs = {name: list(dict.fromkeys(texts)) for name, texts in attrs.items()}
     return attrs | {"headers": headers, "fields": signature(frame)}

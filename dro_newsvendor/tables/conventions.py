@@ -109,7 +109,7 @@ def settle_status(reading: Reading) -> None:
     for column in reading.free():
         if about(column, "type") and says(column).concepts <= {"type", "product", "stock"}:
             unstocked = column.where(
-                lambda cell: fold(cell) in known("unstocked") and not reading.request.keeps(cell)
+                lambda cell: fold(cell) in known("unstocked") and not reading.options.keeps(cell)
             )
             reading.uses |= {column.name: "whether the item is stocked"} if unstocked.any() else {}
             signs += [1.0 * unstocked] * bool(unstocked.any())
@@ -117,7 +117,7 @@ def settle_status(reading: Reading) -> None:
     for column in dict.fromkeys((*offers, *status_columns(reading, ITEM))):
         sense = OFFER if not of_stock and reading.varies(column) else ITEM
         is_of_stock = (
-            column.where(lambda cell: fold(cell) in known("held") or reading.request.drops(cell)) & of_stock
+            column.where(lambda cell: fold(cell) in known("held") or reading.options.drops(cell)) & of_stock
         )
         signs.append(1.0 * (ruled_out(reading, column, sense, ~is_of_stock) & ~is_of_stock))
     if signs:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import re
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -19,18 +20,9 @@ from dro_newsvendor.tables.reading import Reading, about, says
 from dro_newsvendor.tables.values import numbers_in
 
 _YEAR = re.compile(r"\b20[1-4]\d\b")
-_NO_COUNT = re.compile(r"(19|20)\d\d|0\d+|\d{5,}|.*[%$€£].*")  # a year, a code, a share or money
+_NO_COUNT = re.compile(r"(19|20)\d\d|0\d+|\d{6,}|.*[%$€£].*")  # a year, a code, a share or money
 _LABELS = "variant name description type status date time rank lot po version currency created updated"
-_ADDING = (
-    "on_hand",
-    "reserved",
-    "held",
-    "on_order",
-    "lead_time",
-    "received_quantity",
-    "cancelled_quantity",
-    "discount",
-)
+Meanings = Iterator[tuple[str, list[Column]]]
 _GRADES = 5
 _ENOUGH_ROWS = 12  # from which the values can show that a column is no stock
 
@@ -54,49 +46,39 @@ def ask_about_counts(reading: Reading) -> None:
 
 
 def _ask(reading: Reading, columns: list[Column], field: Field | None) -> None:
-    name = field.name if field else _main(reading)
-    taken, total = reading.columns.get(name, []), np.sum([numbers_in(reading, c) for c in columns], axis=0)
-    if (
-        taken
-        and reading.fields[name].kind not in DATED
-        and total.any()
-        and np.allclose(total, numbers_in(reading, taken[0]))
-    ):
-        reading.uses |= {column.name: f"left out: it is part of {taken[0].name!r}" for column in columns}
+    main = field or reading.fields[_main(reading)]
+    taken, total = reading.column(main.name), np.sum([numbers_in(reading, c) for c in columns], axis=0)
+    if main.kind not in DATED and total.any() and np.allclose(total, numbers_in(reading, taken)):
+        reading.uses |= {column.name: f"left out: it is part of {taken.name!r}" for column in columns}
     elif field is None:
         reading.ask(columns, "may count goods or days", *_guesses(reading, columns))
     else:
-        beside = f", beside {taken[0].name!r}" if taken else ""
-        others = _guesses(reading, columns) if name in ("on_hand", "quantity") else []
-        reading.ask(columns, f"may be the {name}{beside}", *_meanings(reading, name, columns), *others)
+        evidence = f"may be the {field.name}" + f", beside {taken.name!r}" * bool(taken.name)
+        others = _guesses(reading, columns) if field.name == _main(reading) else ()
+        reading.ask(columns, evidence, *_meanings(reading, field, columns), *others)
 
 
-def _meanings(reading: Reading, name: str, columns: list[Column]) -> list[tuple[str, list[Column]]]:
-    """Return the ways in which columns may be a field: added to its own, or one in their place."""
-    adds = name in _ADDING or (name, reading.request.kind) == ("quantity", "lots")
-    added = [(name, [*reading.columns.get(name, ()), *columns])] * (
-        adds and not any(about(c, "total") for c in columns)
-    )
-    return [*added, *[(name, columns[:1])] * (not added or name not in _ADDING[1:] or name not in reading)]
+def _meanings(reading: Reading, field: Field, columns: list[Column]) -> Meanings:
+    """Yield the ways in which columns may be a field: added to its own, or one in their place."""
+    if adds := field.adds and not any(about(column, "total") for column in columns):
+        yield field.name, [*reading.columns.get(field.name, ()), *columns]
+    if not adds or field.name == _main(reading) or field.name not in reading:
+        yield field.name, columns[:1]
 
 
-def _guesses(reading: Reading, columns: list[Column]) -> list[tuple[str, list[Column]]]:
-    """Return the fields that a column of counts may be in this table. Of several, only stock is their sum."""
+def _guesses(reading: Reading, columns: list[Column]) -> Meanings:
+    """Yield the fields that a column of counts may be in this table. Of several, only stock is their sum."""
     has_stock = "on_hand" in reading or "available" in reading or reading.request.kind != "items"
-    is_time = any(holds(column, _is_time) for column in columns)
-    kinds = ["stock", "offers"][: 1 if has_stock and "supplier" not in reading else 2]
-    names = [name for kind in kinds for name, field in reading.fields.items() if field.guess == kind]
-    names.sort(key=lambda name: name != "received_quantity")
-    return [
-        meant
-        for name in (["lead_time"] if is_time and "lead_time" in names else names)
-        if name in (*_ADDING, "quantity")
-        or reading.lacks(name)
-        or reading.fields[name].resembles(says(columns[0]))
-        for meant in _meanings(
-            reading, name, columns if name in ("on_hand", "received_quantity") else columns[:1]
+    is_time = reading.request.kind == "items" and any(holds(column, _is_time) for column in columns)
+    kinds = ["stock"] * (not is_time) + ["offers"] * (is_time or not has_stock or "supplier" in reading)
+    fields = [field for kind in kinds for field in reading.fields.values() if field.guess == kind]
+    for field in sorted(fields, key=lambda field: field.name != "received_quantity"):
+        is_open = (
+            field.several or field.adds or reading.lacks(field.name) or field.resembles(says(columns[0]))
         )
-    ]
+        if is_open and (field.kind in TIMED or not is_time):
+            is_sum = field.name in ("on_hand", "received_quantity")
+            yield from _meanings(reading, field, columns if is_sum else columns[:1])
 
 
 def _is_time(cell: str) -> bool:

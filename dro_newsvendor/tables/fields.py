@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import tomllib
 from dataclasses import dataclass
-from functools import cache
+from functools import cached_property
 from importlib.resources import files
 from typing import Any
 
-from dro_newsvendor.sales.vocabulary import Meaning, fold
+from dro_newsvendor.sales.vocabulary import Meaning, fold, rules_in
 
 _DECLARED = tomllib.loads(files(__package__).joinpath("fields.toml").read_text("utf-8"))
 #: The kinds of field that have a unit of time, which stands beside them in ``<field>_unit``.
@@ -32,6 +32,7 @@ class Field:
     guess: str = ""
     several: str = ""
     flag: str = ""
+    adds: bool = False
     inner: bool = False
 
     def rank(self, header: str, says: Meaning) -> tuple[int, int] | None:
@@ -39,29 +40,23 @@ class Field:
         is_named = header == self.name or (self.headers and fold(header) == fold(self.name))
         if is_named and f"= {self.name}" not in self.headers:  # A bare "Date" yields to a "Due date".
             return -1, header != self.name
-        for position, (needed, allowed) in enumerate(_rules(self) if says.is_plain else ()):
-            if needed <= says.concepts <= allowed:
-                return position, len(says.concepts - needed)
-        return None
+        return says.best_of(rules_in(self.headers), self._also) if says.is_plain else None
 
     def resembles(self, says: Meaning) -> bool:
         """Say whether a header has the field's words among others that do not explain it."""
-        others = says.concepts.intersection(_ASIDE).difference(*(allowed for _, allowed in _rules(self)))
-        return any(others <= set(rule.split()) <= says.concepts for rule in self.doubt.split(", ") if rule)
+        others = (says.concepts & _ASIDE).difference(
+            self._also, *(needed for needed, _ in rules_in(self.headers))
+        )
+        return any(others <= needed <= says.concepts for needed, _ in rules_in(self.doubt))
+
+    @cached_property
+    def _also(self) -> frozenset[str]:
+        return frozenset(self.also.split()).union(_TIME_UNITS if self.kind in TIMED else ())
 
 
 def is_aside(says: Meaning) -> bool:
     """Say whether a header names something that is no count of goods, such as money or a code."""
     return not says.concepts.isdisjoint(_ASIDE)
-
-
-@cache
-def _rules(field: Field) -> list[tuple[frozenset[str], frozenset[str]]]:
-    also = frozenset(field.also.split()) | (_TIME_UNITS if field.kind in TIMED else frozenset())
-    rules = [
-        (frozenset(rule.lstrip("= ").split()), rule[0] == "=") for rule in field.headers.split(", ") if rule
-    ]
-    return [(needed, needed if exact else needed | also) for needed, exact in rules]
 
 
 def _declared(tables: dict[str, Any]) -> dict[str, dict[str, Field]]:

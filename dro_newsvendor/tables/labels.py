@@ -46,7 +46,7 @@ def take_keys(reading: Reading) -> None:
 
     The headers give a first guess. A column that has more of the items sold takes its place.
     """
-    names, table, everywhere = reading.request.options.keys or (), reading.table, np.ones(len(reading), bool)
+    names, table, everywhere = reading.options.keys or (), reading.table, np.ones(len(reading), bool)
     keys = reading.keys or (_several_keys(reading, names) if len(names) > 1 else _one_key(reading, *names))
     reading.keys = {name: checked_codes(table, column, everywhere) for name, column in keys.items()}
     for name, column in keys.items():

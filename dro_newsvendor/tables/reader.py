@@ -8,13 +8,14 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from dro_newsvendor.errors import InputError
+from dro_newsvendor.sales.cleaning.statuses import wanted_rows
 from dro_newsvendor.sales.files.sources import are_sources, load
 from dro_newsvendor.sales.options import encoding_note, listing
 from dro_newsvendor.sales.table import NoRows, Table
-from dro_newsvendor.sales.vocabulary import fold
 from dro_newsvendor.tables import matching
 from dro_newsvendor.tables.account import is_read, stop_over
 from dro_newsvendor.tables.fields import DATED, FIELDS, WORDED
@@ -62,7 +63,8 @@ def read(
 
 def _read_table(reading: Reading, prepare: Step, complete: Step, settle: Step) -> None:
     request, table = reading.request, reading.table
-    _keep_only(reading)
+    wanted = wanted_rows(table, request.options, np.zeros(len(table), bool), strict=False)
+    reading.keep(np.all([np.ones(len(table), bool), *wanted.values()], axis=0))
     matching.take_stated(reading)
     split_and_join_dates(reading)
     prepare(reading)
@@ -121,14 +123,3 @@ def _with_distinct_headers(table: Table) -> Table:
         )
         columns.append(column if seen[column.name] == 1 else numbered)
     return replace(table, columns=columns)
-
-
-def _keep_only(reading: Reading) -> None:
-    """Apply the option `only`, as far as the table has its columns."""
-    conditions = [condition.partition("=")[::2] for condition in reading.request.options.only or ()]
-    for header, example in dict(conditions).items():
-        if column := reading.table.find(header):
-            wanted = {fold(value) for name, value in conditions if name == header}
-            if not (rows := column.map(fold).where(wanted.__contains__)).any():
-                raise InputError(f"No row of {reading.table.name} has {example!r} as {header!r}. Correct it.")
-            reading.keep(rows)

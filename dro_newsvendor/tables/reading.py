@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dro_newsvendor.sales.options import NONE, counted, listing
+from dro_newsvendor.sales.options import NONE, ReadOptions, counted, listing
 from dro_newsvendor.sales.table import Column, Table, group_codes
 from dro_newsvendor.sales.vocabulary import Meaning, meaning
 from dro_newsvendor.tables.fields import FIELDS, WORDED, Field
@@ -52,6 +52,10 @@ class Reading:
     @property
     def fields(self) -> dict[str, Field]:
         return FIELDS[self.request.kind]
+
+    @property
+    def options(self) -> ReadOptions:
+        return self.request.options
 
     def __len__(self) -> int:
         return len(self.table)

@@ -82,7 +82,7 @@ def _find_parent(reading: Reading) -> None:
         parent = max(
             parents, key=lambda c: len({*c.text.values} & set().union(*reading.request.sold.values()))
         )
-        names = reading.request.options.keys or ()
+        names = reading.options.keys or ()
         reading.keys = {names[-1] if len(names) > 1 else "item": parent}
         reading.uses[parent.name] = "item"
         others = [c for role in ("code", "name") for c in reading.table.ranked(role) if c not in parents]

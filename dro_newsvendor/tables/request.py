@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import datetime
-import json
 import math
-import shlex
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -15,8 +13,7 @@ import pandas as pd
 from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales.calendar import DAYS_IN, Calendar
 from dro_newsvendor.sales.keys import BETWEEN
-from dro_newsvendor.sales.options import ReadOptions, nearest
-from dro_newsvendor.sales.vocabulary import fold
+from dro_newsvendor.sales.options import ReadOptions, cure, nearest
 from dro_newsvendor.tables.fields import FIELDS, TIMED
 
 #: The kinds of table, with the word that begins their flags, as in --lot-column.
@@ -110,23 +107,9 @@ class Request:
         start = self.start if isinstance(self.start, pd.Timestamp) else pd.Timestamp.today()
         return start.tz_localize(None).normalize()
 
-    def keeps(self, cell: str) -> bool:
-        """Say whether the caller has stated that rows with this status or place count."""
-        return fold(cell) in map(fold, self.options.keep or ())
-
-    def drops(self, cell: str) -> bool:
-        return fold(cell) in map(fold, self.options.drop or ())
-
     def answer(self, option: str, values: Mapping[str, Any] | list[str] | int) -> str:
         """Spell an option for Python and for the command line."""
-        flag = f"--{_FLAGS.get(option) or PREFIXES[self.kind] + '-' + option.removesuffix('s')}"
-        pairs = values.items() if isinstance(values, Mapping) else ()
-        words = [f"{name}={one}" for name, own in pairs for one in (own if isinstance(own, list) else [own])]
-        typed = " ".join(
-            f"{flag} {shlex.quote(word)}"
-            for word in words or (values if isinstance(values, list) else [str(values)])
-        )
-        return f"{option}={json.dumps(values, ensure_ascii=False)} ({typed})"
+        return cure(option, values, _FLAGS.get(option, f"{PREFIXES[self.kind]}-{option.removesuffix('s')}"))
 
     def column(self, **headers: str) -> str:
         """Spell the option that gives columns to fields."""

@@ -19,14 +19,14 @@ from dro_newsvendor.sales.layout.roles import is_row_number
 from dro_newsvendor.sales.options import listing
 from dro_newsvendor.sales.table import Column
 from dro_newsvendor.tables.account import frame_of
-from dro_newsvendor.tables.cells import has_dates, holds, in_days, is_flag
+from dro_newsvendor.tables.cells import holds, in_days, is_flag
 from dro_newsvendor.tables.fields import FIELDS, Field
 from dro_newsvendor.tables.matching import require
 from dro_newsvendor.tables.reader import read
 from dro_newsvendor.tables.reading import Reading, about, says
 from dro_newsvendor.tables.request import Request
 from dro_newsvendor.tables.statuses import PROMOTION, drop_ruled_out
-from dro_newsvendor.tables.values import dates_in, read_field
+from dro_newsvendor.tables.values import days_after, read_field
 
 _LENGTH = FIELDS["adjustments"]["length"]
 _AMOUNTS = ("percent", "factor", "units")
@@ -60,7 +60,7 @@ def _find_date(reading: Reading) -> None:
     # The date may be in parts, such as a year and a week, or have no known header.
     rest = replace(reading.table, columns=[*stated, *reading.free()])
     is_clear = stated and says(stated[0]).has("date", "from", "until")
-    if not is_clear and (date := find_date(rest, reading.request.options)):
+    if not is_clear and (date := find_date(rest, reading.options)):
         reading.take("date", date)
         reading.uses |= dict.fromkeys(date.name.split(" + "), "date")
     require(reading, "date")
@@ -84,7 +84,9 @@ def _settle(reading: Reading) -> None:
             column.meaning.fits("code", "name", "store") or says(column).concepts == {"promotion", "id"}
         )
         numeric = column.values.dtype.kind == "f" or is_numeric(column)
-        if kind != "forecasts" and reading.lacks("end") and _may_be_the_end(column, reading):
+        after = days_after(reading, column, "date")
+        is_later = (after > 0).any() and not (after < 0).any() and not about(column, "created updated")
+        if is_later and kind != "forecasts" and reading.lacks("end"):
             reading.ask([column], f"is a later date beside {reading.header('date')!r}", "end")
         elif kind == "adjustments":
             _place_in_adjustments(column, reading, numeric)
@@ -109,17 +111,6 @@ def _settle(reading: Reading) -> None:
 
 def _is_percentage(cell: str) -> bool:
     return cell.endswith("%")
-
-
-def _may_be_the_end(column: Column, reading: Reading) -> bool:
-    if reading["date"].dtype.kind != "M" or not has_dates(column) or about(column, "created updated"):
-        return False
-    dates = dates_in(reading, column)
-    return (
-        dates.dtype.kind == "M"
-        and bool((dates > reading["date"]).any())
-        and not (dates < reading["date"]).any()
-    )
 
 
 def _to_spans(reading: Reading) -> None:

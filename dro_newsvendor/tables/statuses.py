@@ -17,6 +17,7 @@ from dro_newsvendor.tables.reading import Reading, about
 
 _MOST_STATUSES = 12
 _MOST_QUESTIONS = 8
+_MOST_NOTES = 5000  # different cells; a column with more holds codes or names
 _LONGEST_NOTE = 8  # words; a longer text is a description
 _OF_PLACES = ("store", "warehouse", "bin", "stock", "preferred", "product")
 _NO_STATUS = "variant name description sku code party late invoice other measure promotion"
@@ -82,13 +83,14 @@ def status_columns(reading: Reading, sense: Sense, *apart: str) -> Iterator[Colu
     yield from reading.columns.get("status", ())
     for column in reading.free():
         is_other = about(column, _NO_STATUS) and not about(column, "note")
-        if column.values.dtype != object or is_other or (apart and not reading.varies(column, *apart)):
+        is_text = column.values.dtype == object and len(column.values) <= _MOST_NOTES
+        if not is_text or is_other or (apart and not reading.varies(column, *apart)):
             continue
         if sense is ITEM and not about(column, "note category") and meaning(column.name, True).concepts:
             continue
         short = [cell for cell in column.values if cell.count(" ") < _LONGEST_NOTE and not cell[:1].isdigit()]
         has_doubt = any(_says_no(cell, sense, False) is not False for cell in short)
-        is_stated = any(map(reading.request.drops, short)) if reading.request.options.drop else False
+        is_stated = any(map(reading.options.drops, short)) if reading.options.drop else False
         if has_doubt or is_stated or (sense in (STOCK, LINE) and _is_list(column, sense)):
             reading.uses[column.name] = "status"
             yield column
@@ -113,8 +115,8 @@ def ruled_out(
         is_telling &= "lot" in reading or reading.varies(column, "supplier")
 
     def verdict(cell: str) -> bool | None:
-        if is_blank(cell) or request.keeps(cell) or request.drops(cell):
-            return request.drops(cell)
+        if is_blank(cell) or reading.options.keeps(cell) or reading.options.drops(cell):
+            return reading.options.drops(cell)
         if is_place:  # "Lost Creek" is a place like any other, and "Retourenlager" may not be.
             begins = tuple(word for word in known("held") if len(word) > 4 or word == "qc")
             named = _phrases(words(cell)) | _phrases([word.removesuffix("s") for word in words(cell)])

@@ -122,15 +122,15 @@ def _drop_totals(reading: Reading, amount: str) -> None:
     name = "stock_location" if "stock_location" in reading else "lot"
     if name not in reading or not reading.repeats():
         return
-    column, request = reading.column(name), reading.request
+    column = reading.column(name)
     groups, stock = reading.groups("counted_on", "supplier"), reading.amounts(amount)
     rows, filled, total = (np.bincount(groups, part)[groups] for part in (None, stock > 0, stock))
-    is_sum = np.isclose(2 * stock, total) & (filled > 2) & ~column.where(request.keeps)
+    is_sum = np.isclose(2 * stock, total) & (filled > 2) & ~column.where(reading.options.keeps)
     is_named = column.where(
-        lambda cell: (mentions(cell, "total") or is_only(cell, "all")) and not request.keeps(cell)
+        lambda cell: (mentions(cell, "total") or is_only(cell, "all")) and not reading.options.keeps(cell)
     )
     is_nowhere = (reading["stock_location"] == "") & (reading["lot"] == "") & np.isclose(2 * stock, total)
-    totals = ((is_named | column.where(request.drops)) & (rows > 1)) | (
+    totals = ((is_named | column.where(reading.options.drops)) & (rows > 1)) | (
         is_nowhere & (is_nowhere & is_sum).any() & (stock > 0)
     )
     places = texts(column)
@@ -145,7 +145,7 @@ def _held_by(column: Column, reading: Reading, amount: str) -> np.ndarray:
     """Mark the rows whose status or place holds their stock back. Stock in transit becomes an open order."""
     is_place, differs = reading.uses.get(column.name) == "stock_location", reading.varies(column, "supplier")
     matters = reading[amount] > 0
-    moving = column.where(lambda cell: mentions(cell, "in_transit") and not reading.request.keeps(cell))
+    moving = column.where(lambda cell: mentions(cell, "in_transit") and not reading.options.keeps(cell))
     if amount == "on_hand" and (is_place or differs) and moving.any():
         reading["on_order"] = np.where(
             moving, np.fmax(reading["on_order"], reading[amount]), reading["on_order"]
@@ -156,7 +156,7 @@ def _held_by(column: Column, reading: Reading, amount: str) -> np.ndarray:
         return ruled_out(reading, column, STOCK, matters)
     # On an item's only row, "Blocked" is about buying the item.
     return column.where(
-        lambda cell: fold(cell) in known("held") - known("discontinued") and not reading.request.keeps(cell)
+        lambda cell: fold(cell) in known("held") - known("discontinued") and not reading.options.keeps(cell)
     )
 
 

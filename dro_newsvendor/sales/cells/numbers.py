@@ -25,6 +25,7 @@ _FORMS = {
     for mark, other in (".,", ",.")
 }
 _LOOKALIKES = str.maketrans("\u2212\u2013\u2014\u2019\u00d7", "---'x")
+FIGURE = re.compile(r"\d")
 _CENTS = re.compile(r"[.,]\d\d\D*$")
 _SIGNS = re.compile(r"[-+() ]")
 

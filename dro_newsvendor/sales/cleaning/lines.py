@@ -12,7 +12,7 @@ from dro_newsvendor.errors import InputError
 from dro_newsvendor.sales.account import TEXT_DROPPED, Log
 from dro_newsvendor.sales.calendar import to_periods
 from dro_newsvendor.sales.cells.dates import read_periods
-from dro_newsvendor.sales.cells.numbers import check_numbers, is_numeric, read_numbers
+from dro_newsvendor.sales.cells.numbers import FIGURE, check_numbers, is_numeric, read_numbers
 from dro_newsvendor.sales.cells.spellings import NO_PERIOD, spelling
 from dro_newsvendor.sales.cleaning import fill_down, returns, statuses, totals
 from dro_newsvendor.sales.cleaning.blanks import resolve_blanks
@@ -27,7 +27,6 @@ from dro_newsvendor.sales.options import NONE, ReadOptions, cure, listing
 from dro_newsvendor.sales.table import Column
 from dro_newsvendor.sales.vocabulary import fold, known, meaning
 
-_FIGURE = re.compile(r"\d")
 WEEK_ENDING = re.compile(r"(?i)\b(w/e|w\.e\.|we(?=[ _]date)|(weeks?|wk)[ _]?end(ing|ed))")
 _WEEK_STARTING = re.compile(r"(?i)\b(w/[cb]|week[ _](of|commencing|starting|beginning))\b|\d (-|to) \d")
 
@@ -133,7 +132,7 @@ def _sells_nothing(rows: Rows) -> np.ndarray:
         alone = sum(~column.blank for column in rows.table.columns) < 2
         return rows.no_item | alone | date.where(date.name.__eq__)
     # A row whose cells have slipped sideways has figures in both columns, though neither is valid.
-    slipped = date.where(_FIGURE.search) & quantity.where(_FIGURE.search)
+    slipped = date.where(FIGURE.search) & quantity.where(FIGURE.search)
     return (rows.quantity == 0) | (np.isnan(rows.quantity) & ~slipped)
 
 

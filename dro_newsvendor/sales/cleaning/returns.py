@@ -22,12 +22,14 @@ def net_returns(rows: Rows) -> None:
     _check_not_movements(rows)
     returned = _refunded_in_money(rows)
     for flag in return_flags(rows):
-        if not mentions(flag.name, "refunded") and not rows.is_kept(flag.name):
+        if not mentions(flag.name, "refunded") and not rows.options.keeps(flag.name):
             returned |= flag.where(boolean)
     if columns := status_columns(rows.table, rows.keys):
         later = later_lines(rows)
         for column in columns:
-            labels = {s for s in column.values if status_kind(s, column) == "return" and not rows.is_kept(s)}
+            labels = {
+                s for s in column.values if status_kind(s, column) == "return" and not rows.options.keeps(s)
+            }
             marked = for_whole_order(column, later).where(labels.__contains__)
             # Where returns are already negative, a positive line beside them is the item taken in exchange.
             if not (marked & rows.active & (rows.quantity < 0)).any():

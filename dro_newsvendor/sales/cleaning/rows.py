@@ -12,7 +12,6 @@ from dro_newsvendor.sales.keys import item_label
 from dro_newsvendor.sales.layout.roles import Layout
 from dro_newsvendor.sales.options import ReadOptions
 from dro_newsvendor.sales.table import Column, Table
-from dro_newsvendor.sales.vocabulary import fold
 
 
 @dataclass(kw_only=True)
@@ -44,10 +43,6 @@ class Rows:
     def items(self) -> np.ndarray:
         """A code for the item of each row."""
         return item_label(self.keys, len(self.active)).codes
-
-    def is_kept(self, label: str) -> bool:
-        """Whether the user asked to keep this status, column or item."""
-        return any(fold(label) == fold(kept) for kept in self.options.keep or ())
 
     def label(self, period: int) -> str:
         return period_label(to_periods(np.array([period]), dated=self.dated)[0])

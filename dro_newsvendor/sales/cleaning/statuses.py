@@ -14,7 +14,7 @@ from dro_newsvendor.sales.cells.spellings import is_date
 from dro_newsvendor.sales.cleaning.fill_down import for_whole_order, later_lines
 from dro_newsvendor.sales.cleaning.rows import Rows
 from dro_newsvendor.sales.layout.quantity_column import is_return_flag, other_measures
-from dro_newsvendor.sales.options import cure, listing
+from dro_newsvendor.sales.options import ReadOptions, cure, listing
 from dro_newsvendor.sales.table import Column, Table, group_codes
 from dro_newsvendor.sales.vocabulary import fold, known, mentions
 
@@ -87,17 +87,18 @@ def drop_unwanted(rows: Rows) -> None:
         later = later_lines(rows)
         columns, flags = ([for_whole_order(c, later) for c in group] for group in (columns, flags))
         rows.store = rows.store and for_whole_order(rows.store, later)
-        _keep_only(rows, later)
+        for name, wanted in wanted_rows(rows.table, rows.options, later, strict=True).items():
+            rows.drop(~wanted, f"lines with another {name!r} dropped")
     if columns or flags:
         rows.log.columns["status"] = listing(column.name for column in columns + flags)
     _drop_other_measures(rows)
     _drop_stated(rows, columns)
     for column in columns:
         for code, status in enumerate(column.values):
-            if (kind := status_kind(status, column)) not in ("", "return") and not rows.is_kept(status):
+            if (kind := status_kind(status, column)) not in ("", "return") and not rows.options.keeps(status):
                 rows.drop(_to_drop(rows, column.codes == code, kind), f"{status!r} lines dropped")
     for column in flags:
-        if not rows.is_kept(column.name):
+        if not rows.options.keeps(column.name):
             kind = "refunded" if column.meaning.has("returned") else "cancelled"
             rows.drop(_to_drop(rows, column.where(_is_raised), kind), f"{column.name!r} lines dropped")
     _drop_charges(rows, columns)
@@ -122,26 +123,31 @@ def _is_raised(flag: str) -> bool:
     return bool(flag.strip("0-:/. ")) and not mentions(flag, "partly") if answer is None else answer
 
 
-def _keep_only(rows: Rows, later: np.ndarray) -> None:
-    wanted = defaultdict(set)
-    for condition in rows.options.only or ():
+def wanted_rows(
+    table: Table, options: ReadOptions, later: np.ndarray, *, strict: bool
+) -> dict[str, np.ndarray]:
+    """Return the rows that `only` allows by each of its columns, which unless `strict` may be absent."""
+    wanted, allowed = defaultdict(set), {}
+    for condition in options.only or ():
         name, equals, value = condition.partition("=")
         if not equals:
             raise InputError(f"{condition!r} names no value. Write it as in {cure('only', 'Store=North')}.")
         wanted[name.strip()].add(value.strip().casefold())
-    for name, values in wanted.items():
-        column = for_whole_order(rows.table.named(name), later).map(str.casefold)
-        if missing := values - set(column.values):
-            found = listing(rows.table.named(name).text.values)
+    for name in filter(lambda name: strict or table.find(name), wanted):
+        column = for_whole_order(table.named(name), later).map(str.casefold)
+        missing = wanted[name] - set(column.values)
+        if missing and (strict or missing == wanted[name]):
+            found = listing(table.named(name).text.values)
             raise InputError(f"No line has {listing(missing)} in column {name!r}. Choose from {found}.")
-        rows.drop(~column.where(values.__contains__), f"lines with another {name!r} dropped")
+        allowed[name] = column.where(wanted[name].__contains__)
+    return allowed
 
 
 def _drop_other_measures(rows: Rows) -> None:
     """Some reports stack units, takings and stock in one column, and say beside it which is which."""
     for column in rows.table.columns:
         for label in [] if column in rows.layout.labels.keys else other_measures(column):
-            if not rows.is_kept(label):
+            if not rows.options.keeps(label):
                 rows.drop(column.where(label.__eq__), f"{label!r} lines dropped")
 
 
@@ -178,13 +184,13 @@ def _drop_charges(rows: Rows, columns: list[Column]) -> None:
     if rows.layout.labels.name is None or not (uncoded := rows.layout.labels.keys[-1].blank).any():
         return
     name = rows.layout.labels.name
-    charges = name.where(lambda cell: fold(cell) in known("charge") and not rows.is_kept(cell))
+    charges = name.where(lambda cell: fold(cell) in known("charge") and not rows.options.keeps(cell))
     rows.drop(uncoded & charges, "lines of charges dropped")
     for column in columns:
         if column.meaning.concepts == {"type"}:
             for code in np.setdiff1d(column.codes, column.codes[~uncoded]):
                 label = column.values[code]
-                if not _said(label) and not rows.is_kept(label):
+                if not _said(label) and not rows.options.keeps(label):
                     rows.drop(column.codes == code, f"{label!r} lines without an item code dropped")
     if (by_name := uncoded & rows.active & ~name.blank).any():
         rows.log.notes.append(f"{by_name.sum():,} lines have no item code and were matched by {name.name!r}")

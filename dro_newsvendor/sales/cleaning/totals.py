@@ -54,7 +54,7 @@ def _labelled(rows: Rows, undated: np.ndarray, no_item: np.ndarray) -> np.ndarra
 def _among_items(rows: Rows, column: Column, usable: np.ndarray) -> np.ndarray:
     """Dated rows labelled "Total", or "Bread total" if the figures agree: "Total Yoghurt" is an item."""
     suspect = np.array(
-        [_mentions_total(cell) and not rows.is_kept(cell) for cell in column.values], dtype=bool
+        [_mentions_total(cell) and not rows.options.keeps(cell) for cell in column.values], dtype=bool
     )
     if not suspect.any() or not (usable & ~suspect[column.codes]).any():
         return np.zeros(len(usable), dtype=bool)
