@@ -23,6 +23,7 @@ _YEAR = re.compile(r"\b20[1-4]\d\b")
 _NO_COUNT = re.compile(r"(19|20)\d\d|0\d+|\d{6,}|.*[%$€£].*")  # a year, a code, a share or money
 _LABELS = "variant name description type status date time rank lot po version currency created updated"
 Meanings = Iterator[tuple[str, list[Column]]]
+_VAGUE = ({"money"}, {"total"}, {"level"}, {"count"}, {"stock"})
 _GRADES = 5
 _ENOUGH_ROWS = 12  # from which the values can show that a column is no stock
 
@@ -54,7 +55,7 @@ def _ask(reading: Reading, columns: list[Column], field: Field | None) -> None:
         reading.ask(columns, "may count goods or days", *_guesses(reading, columns))
     else:
         evidence = f"may be the {field.name}" + f", beside {taken.name!r}" * bool(taken.name)
-        others = _guesses(reading, columns) if field.name == _main(reading) else ()
+        others = _guesses(reading, columns) if field.guess == "stock" else ()
         reading.ask(columns, evidence, *_meanings(reading, field, columns), *others)
 
 
@@ -69,8 +70,9 @@ def _meanings(reading: Reading, field: Field, columns: list[Column]) -> Meanings
 def _guesses(reading: Reading, columns: list[Column]) -> Meanings:
     """Yield the fields that a column of counts may be in this table. Of several, only stock is their sum."""
     has_stock = "on_hand" in reading or "available" in reading or reading.request.kind != "items"
-    is_time = reading.request.kind == "items" and any(holds(column, _is_time) for column in columns)
+    is_time = reading.request.kind == "items" and any(_is_time(column, reading) for column in columns)
     kinds = ["stock"] * (not is_time) + ["offers"] * (is_time or not has_stock or "supplier" in reading)
+    kinds += ["times"] * is_time + ["prices"] * ("price" in reading or not has_stock)
     fields = [field for kind in kinds for field in reading.fields.values() if field.guess == kind]
     for field in sorted(fields, key=lambda field: field.name != "received_quantity"):
         is_open = (
@@ -81,8 +83,19 @@ def _guesses(reading: Reading, columns: list[Column]) -> Meanings:
             yield from _meanings(reading, field, columns if is_sum else columns[:1])
 
 
-def _is_time(cell: str) -> bool:
-    return bool((parts := duration_parts(cell)) and parts[2] and re.search(r"[^\W\d]{2}", cell))
+def _is_time(column: Column, reading: Reading) -> bool:
+    """Say whether a column has times such as "2 weeks", or counts under a header such as "Waiting time"."""
+    said = says(column).concepts
+    if (
+        said
+        and said <= {"day", "week", "time", "until", "order"}
+        and re.search(r"(?i)days|weeks|time", column.name)
+    ):
+        return is_count(column, reading)
+    has_unit = holds(
+        column, lambda cell: re.search(r"[^\W\d]{2}", cell) and (parts := duration_parts(cell)) and parts[2]
+    )
+    return has_unit and not is_aside(says(column))
 
 
 def _is_alike(column: Column, field: Field, reading: Reading) -> bool:
@@ -94,7 +107,7 @@ def _is_alike(column: Column, field: Field, reading: Reading) -> bool:
     is_named = field.rank(column.name, words) and not column.blank.all()
     if is_named and not is_second and field.kind in (*TIMED, *DATED):
         return not is_flag(column)  # It has the field's header, and cells that could not be read as such.
-    if not (field.resembles(words) or (is_second and is_named)):
+    if not (field.resembles(words, not is_second and is_count(column, reading)) or (is_second and is_named)):
         return False
     if field.kind in DATED:
         return has_dates(column)
@@ -137,12 +150,20 @@ def _could_count(column: Column, reading: Reading) -> bool:
     kind, said = reading.request.kind, says(column)
     if kind not in _TESTS or not (said.unknown or said.concepts - {"product"}) or len(column.name) < 2:
         return False
+    if kind == "items" and reading.lacks("lead_time") and _is_time(column, reading):
+        return True
+    if kind == "items" and "on_hand" not in reading and said.concepts - {"last", "opening"} in _VAGUE:
+        return is_count(column, reading)
+    if (
+        kind == "items"
+        and reading.columns.keys() <= {"description"}
+        and not about(column, "id code barcode other")
+    ):
+        return is_count(column, reading)  # Otherwise the table says nothing.
     if about(column, _LABELS) and not said.concepts >= {"quantity", "until", "date"}:
         return False
     if about(column, "bin") and not re.search(r"\d", column.name):  # It numbers a shelf, unlike "WH 2".
         return False
-    if kind == "items" and reading.lacks("lead_time") and holds(column, _is_time):
-        return not is_aside(said)
     # Beside what was sold, "Waste" is another figure of the past. Alone it may be part of the stock.
     has_flows = any(about(other, "sold opening movement") for other in reading.table.columns)
     is_loss = said.concepts - {"quantity", "stock"} in ({"loss"}, {"waste"}, {"returned"}) and not has_flows

@@ -39,7 +39,7 @@ class Duration(NamedTuple):
 
 def time_unit(text: str) -> str:
     """Return the unit of time that a header or a word names, or else an empty text."""
-    says = meaning(text, True)
+    says = meaning(text.replace("p.a.", "yearly"), True)
     named = ["working day"] * says.has("working") + [unit for unit in DAYS if says.has(unit)]
     return named[0] if named else _SHORT_UNITS.get(fold(text), "")
 

@@ -16,6 +16,7 @@ TIMED = ("duration", "rate")
 DATED = ("date", "last_date", "time", "last_time")
 WORDED = ("text", "word", "weekdays")
 _TIME_UNITS = frozenset({"day", "week", "month", "year", "hour", "minute", "second", "period", "working"})
+_WEAK = set(_DECLARED.pop("weak").split())
 _ASIDE = _TIME_UNITS | set(_DECLARED.pop("aside").split())
 
 
@@ -42,12 +43,15 @@ class Field:
             return -1, header != self.name
         return says.best_of(rules_in(self.headers), self._also) if says.is_plain else None
 
-    def resembles(self, says: Meaning) -> bool:
+    def resembles(self, says: Meaning, is_count: bool = False) -> bool:
         """Say whether a header has the field's words among others that do not explain it."""
         others = (says.concepts & _ASIDE).difference(
             self._also, *(needed for needed, _ in rules_in(self.headers))
         )
-        return any(others <= needed <= says.concepts for needed, _ in rules_in(self.doubt))
+        rules = [needed for needed, _ in rules_in(self.doubt) if needed <= says.concepts]
+        is_of_goods = is_count and (self.guess == "stock" or self.name in ("held", "available"))
+        weak = _WEAK if is_of_goods and any(not needed & {"quantity", "packs"} for needed in rules) else set()
+        return any(others - weak <= needed for needed in rules)
 
     @cached_property
     def _also(self) -> frozenset[str]:

@@ -64,7 +64,8 @@ def _is_yes_or_no(column: Column) -> bool:
 
 def _of_parts(column: Column, reading: Reading) -> Questions:
     is_unclear, is_text = not is_aside(says(column)), not holds(column, number)
-    if reading.has_parts and reading.varies(column, "supplier"):
+    is_only = "on_hand" in reading and reading.varies(column, *_TELLING)
+    if is_only or (reading.has_parts and reading.varies(column, "supplier")):
         if _is_yes_or_no(column) and is_unclear and not about(column, "preferred"):
             yield "is a yes or no that differs between the parts of an item's stock", "on_hold", "sellable"
         if about(column, "owner sellable") and column.blank.any() and is_text:

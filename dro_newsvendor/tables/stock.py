@@ -84,6 +84,9 @@ def settle_stock(reading: Reading, amount: str) -> None:
         held |= _held_by(column, reading, amount)
         if "lot" not in reading and reading.varies(column, "supplier", "stock_location", "counted_on"):
             reading["lot"] = texts(column)  # The status is all that tells these parts of the stock apart.
+    for name in (name for name in ("on_hold", "sellable") if "lot" not in reading):
+        if reading.varies(reading.column(name), "supplier", "stock_location", "counted_on"):
+            reading["lot"] = np.where(held, "held", "free").astype(object)
     reading["unsellable"] = np.where(held, reading.amounts(amount).clip(0), 0)
     reading.remark_on(
         reading["unsellable"] > 0, f"{reading['unsellable'].sum():,.10g} in stock cannot be sold"
@@ -113,7 +116,8 @@ def _find_expiry(reading: Reading) -> None:
 def holds_stock(reading: Reading) -> bool:
     """Say whether the flag `on_hold` is about stock. "Blocked" on an item's row is about buying it."""
     header = fold(reading.header("on_hold"))
-    is_placed = reading.has_parts or ("stock_location" in reading and "hold" in header)
+    is_placed = reading.has_parts or reading.varies(reading.column("on_hold"), "supplier", "minimum_order")
+    is_placed = is_placed or ("stock_location" in reading and "hold" in header)
     return is_placed or reading.is_stated("on_hold") or header not in known("discontinued")
 
 
