@@ -102,6 +102,8 @@ def _is_alike(column: Column, field: Field, reading: Reading) -> bool:
     words, is_second = says(column), field.name in reading.columns
     if is_second and (_is_of_the_past(column) or words.concepts == {"order"}):
         return False
+    if is_second and "date" in reading.fields and words.concepts == {"packs"}:  # The same goods, in packs.
+        return False
     if field.name in ("on_hand", "available") and (words.has("supplier") or _is_settled(reading)):
         return False
     is_named = field.rank(column.name, words) and not column.blank.all()
@@ -189,6 +191,8 @@ def _could_be_of_a_line(column: Column, reading: Reading) -> bool:
     is_larger = about(column, "quantity") and (excess >= 0).all()
     if about(column, "stock available reserved store warehouse"):  # It may be the quantity in units of stock.
         return is_larger and excess.any() and "purchase_unit" in reading.values
+    if says(column).concepts == {"packs"}:
+        return False
     is_vague = says(reading.column("quantity")).concepts == {"order"}  # It may be the number of the order.
     is_part = "outstanding" not in reading and (excess <= 0).all()
     return excess.any() and (is_larger or is_part or is_vague or about(column, "revised"))

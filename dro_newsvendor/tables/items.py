@@ -163,6 +163,19 @@ def _complete(reading: Reading, beside_others: bool) -> None:
     has_bare = any(says(column).concepts == {"quantity"} for column in reading.free())
     if has_bare and is_stock_flag(reading.column("on_hand")) and not reading.is_stated("on_hand"):
         reading.release("on_hand", "it only says whether there is any")
+    if (
+        "component" in reading
+        and "component_quantity" not in reading
+        and reading.header("component") != "component"
+    ):
+        items = {
+            *reading.request.sold.get("item", ()),
+            *(cell for key in reading.keys.values() for cell in key.values),
+        }
+        if items.isdisjoint(reading.column("component").sample) and not reading.is_stated("component"):
+            reading.release("component", "it has no quantities, and names no item")
+    if "supplier" not in reading and reading.varies(reading.column("preferred")):
+        reading.release("preferred", "there is no supplier")
     for column in sorted(reading.free(), key=has_dates):
         meanings = _in_context(column, reading) if says(column).is_plain else {}
         if name := next((name for name, fits in meanings.items() if fits and reading.lacks(name)), None):

@@ -8,7 +8,7 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from dro_newsvendor.sales.cells.numbers import unit_of
+from dro_newsvendor.sales.cells.numbers import number, unit_of
 from dro_newsvendor.sales.options import listing
 from dro_newsvendor.sales.vocabulary import fold, known
 from dro_newsvendor.tables.cells import holds, sizes_of_packs, texts
@@ -58,7 +58,11 @@ def settle_offers(reading: Reading) -> None:
     else:
         reading.release("discount", "there is no cost")
         reading.release("rebate", "there is no cost")
-        reading.uses |= {c.name: "left out: there is no cost" for c in reading.free() if about(c, "discount")}
+        reading.uses |= {
+            c.name: "left out: there is no cost"
+            for c in reading.free()
+            if about(c, "discount") and holds(c, number)
+        }
     if "price_break" in reading:
         reading["minimum_order"] = np.fmax(reading["minimum_order"], reading["price_break"])
 

@@ -17,10 +17,10 @@ from dro_newsvendor.sales.options import NONE
 from dro_newsvendor.sales.table import Table
 from dro_newsvendor.sales.vocabulary import fold, known, mentions, words
 from dro_newsvendor.tables.account import frame_of
-from dro_newsvendor.tables.cells import in_days, is_blank, sizes_of_packs, texts
+from dro_newsvendor.tables.cells import holds, in_days, is_blank, sizes_of_packs, texts
 from dro_newsvendor.tables.matching import require
 from dro_newsvendor.tables.reader import Step, read
-from dro_newsvendor.tables.reading import Reading
+from dro_newsvendor.tables.reading import Reading, about
 from dro_newsvendor.tables.request import Request
 from dro_newsvendor.tables.shapes import unfold_dates
 from dro_newsvendor.tables.statuses import LINE, ruled_out, status_columns
@@ -114,6 +114,11 @@ def _complete(reading: Reading) -> None:
     for column in reading.free() if reading.lacks("ordered") else ():
         if fold(column.name) == "date":  # Beside a due date, it is that of the order.
             reading.take("ordered", column)
+    for column in reading.free() if reading.lacks("purchase_unit") else ():
+        if not about(column, "pack type description name") and holds(
+            column, lambda cell: fold(cell) in known("packed")
+        ):
+            reading.take("purchase_unit", column)
     if "ordered" not in reading or reading.request.kind == "booked":
         require(reading, "date")
     if "outstanding" not in reading:

@@ -110,7 +110,10 @@ def _of_offers(column: Column, reading: Reading) -> Questions:
         yield f"{evidence}, and may add to {reading.header('cost')!r}", "cost"
     if about(column, "quota stock available") and holds(column, number) and (amounts == 0).any():
         yield f"{evidence}, and is zero for some", "active", "maximum_order"
-    if is_aside(says(column)) and says(column).concepts != {"order"}:
+    is_share = holds(column, lambda cell: cell.endswith("%")) and not about(column, "tax measure")
+    if is_share and "cost" in reading and (amounts == 0).any():
+        yield f"{evidence}, and is zero for some", "discount"
+    if is_aside(says(column)) and not says(column).concepts <= {"order", "number"}:
         return
     if _is_yes_or_no(column):
         yield evidence, "active", "discontinued", "preferred"
