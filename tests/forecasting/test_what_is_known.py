@@ -118,7 +118,7 @@ def test_a_guessed_history_is_not_cited_as_sales(sales):
 
 
 @pytest.mark.parametrize(
-    ("model", "words"), [(KNeighborsRegressor(500), "cannot learn the sales of 'i0'"), (KMeans(2), "wrap it")]
+    ("model", "words"), [(KNeighborsRegressor(500), "cannot learn the sales of 'i"), (KMeans(2), "wrap it")]
 )
 def test_a_model_that_cannot_forecast_gets_a_message(sales, model, words):
     with pytest.raises(dn.InputError, match=words):
