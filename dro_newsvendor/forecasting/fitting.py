@@ -21,7 +21,7 @@ from dro_newsvendor.forecasting.pooling import Pool, name_hashes, sample_of_item
 from dro_newsvendor.forecasting.predictive import ChunkForecast, Distributions
 from dro_newsvendor.forecasting.settings import Settings
 from dro_newsvendor.forecasting.special_days import holiday_drivers, holidays_around
-from dro_newsvendor.forecasting.supplied import SuppliedSource, supplied_source
+from dro_newsvendor.forecasting.supplied import SuppliedSource, first_origin_asked, supplied_source
 from dro_newsvendor.forecasting.timeline import Timeline
 from dro_newsvendor.panel.adjustments import AdjustmentTable
 from dro_newsvendor.panel.chunks import Chunks, LocalChunks
@@ -72,7 +72,7 @@ class FittedForecast:
             )
         settings = options.forecast if isinstance(options.forecast, Settings) else Settings()
         self._sample, items = sample_of_items(panel, settings.pooled_items)
-        self.cycle = self._cycle_before(origin)
+        self.cycle, self._asked_from = self._set_by(origin, first)
         # The weights of a band are learnt in its own window, which may reach past the horizon.
         beyond = self.future.append(calendar.following(BANDS[-1].end + 1, self.future[-1])[1:])
         periods = calendar.periods.append(beyond)
@@ -85,7 +85,9 @@ class FittedForecast:
         )
         usual = max(2 * min(self.cycle, 7), _STALE_PERIODS, self.cycle * (timeline.per_year > 366) * 4)
         self.stale_periods = skipped if skipped > usual else 0
-        supplied = supplied_source(options.forecast, panel, periods, Window(self.gap, horizon), self.cycle)
+        supplied = supplied_source(
+            options.forecast, panel, periods, self._asked_from, Window(self.gap, horizon), self.cycle
+        )
         # The user's own forecasts were taken only as far as the horizon.
         self._reach = horizon + (BANDS[-1].end - 1 if supplied is None else 0)
         is_small = isinstance(panel.chunks, LocalChunks) and items * len(calendar.periods) <= _KEPT_CELLS
@@ -118,11 +120,11 @@ class FittedForecast:
         The result may reach further ahead and back than was asked for.
         """
         first, held = origin - lookback, len(self.future) - self.gap
-        if self._cycle_before(origin) != self.cycle:
+        if self._set_by(origin, first) != (self.cycle, self._asked_from):
             return FittedForecast(self.panel, self.options, horizon, origin, lookback=lookback)
         lacks_origin = origin < self._predictor.origin and not self._whole
         if first < self.first or horizon > self._reach or lacks_origin:
-            back = origin - min(first, self.first)
+            back = lookback if self._asked_from else origin - min(first, self.first)
             return FittedForecast(self.panel, self.options, max(horizon, held), origin, lookback=back)
         if horizon <= held:
             return self
@@ -157,11 +159,13 @@ class FittedForecast:
         for table in self._predictor.drivers:
             table.require(wanted)
 
-    def _cycle_before(self, origin: int) -> int:
+    def _set_by(self, origin: int, first: int) -> tuple[int, int]:
+        """Return all that depends on the first origin: the cycle, and where a user's forecaster begins."""
         calendar = self.panel.calendar
-        return calendar_cycle(calendar) or likeliest_cycle(
+        cycle = calendar_cycle(calendar) or likeliest_cycle(
             cycle_evidence(self._sample.demand[:, :origin], calendar.steps(calendar.periods[:origin]))
         )
+        return cycle, first_origin_asked(self.options.forecast, origin, first)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

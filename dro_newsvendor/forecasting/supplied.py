@@ -22,6 +22,7 @@ from dro_newsvendor.panel.forecasts import ForecastTable, at_levels
 from dro_newsvendor.panel.panel import Chunk, DemandPanel
 from dro_newsvendor.panel.periods import Window
 
+_PAST_ORIGINS = 120  # A forecaster is asked for so many past origins, to learn its errors from.
 _WIDTH_DECAY = 0.98
 
 
@@ -45,8 +46,7 @@ class Forecaster(Protocol):
         `history` has a row per open period and a column per item, with NaN where demand is unknown. It may
         hold only some of the items. The forecasts from an origin must use ``history.iloc[:origin]`` alone,
         and the last origin is ``len(history)``. All origins come at once, so that a costly model can be
-        fitted rarely. Where the result is NaN, the built-in forecast is used, so a slow model may leave out
-        all but the last hundred or so.
+        fitted rarely. Where the result is NaN, the built-in forecast is used.
         """
 
 
@@ -113,29 +113,39 @@ class Supplied:
 SuppliedSource = Callable[[Chunk], Supplied]
 
 
+def first_origin_asked(forecast: Any, origin: int, first: int) -> int:
+    """Return the earliest origin that a `Forecaster` is asked for, or zero if `forecast` is none."""
+    if not isinstance(forecast, Forecaster) or isinstance(forecast, pd.DataFrame):
+        return 0
+    # A regressor is fitted only now and then. A user's own model may be slow, or fail on a few periods.
+    return 1 if _is_estimator(forecast) else max(min(origin - _PAST_ORIGINS, first), 1)
+
+
+def _is_estimator(model: Any) -> bool:
+    """Return whether the model has scikit-learn's methods, and not those of a `Forecaster`."""
+    has_methods = hasattr(model, "get_params") and hasattr(model, "fit")
+    return has_methods and "origins" not in inspect.signature(model.predict).parameters
+
+
 def supplied_source(
-    forecast: Any, panel: DemandPanel, periods: pd.Index, planned: Window, cycle: int
+    forecast: Any, panel: DemandPanel, periods: pd.Index, asked_from: int, planned: Window, cycle: int
 ) -> SuppliedSource | None:
     """Return what gives a chunk's part of the user's forecasts, or None if `forecast` is a built-in one."""
     if isinstance(forecast, Settings) or (isinstance(forecast, str) and forecast in ("auto", "history")):
         return None
-    if isinstance(forecast, Forecaster) and not isinstance(forecast, pd.DataFrame):
-        forecaster = _as_forecaster(forecast, cycle)
-        # It is asked for all origins, so that a backtest learns from the errors that a plan then would have.
-        origins = range(1, len(panel.calendar.periods) + 1)
-        return partial(_from_forecaster, forecaster, panel.calendar.periods, origins, planned.end)
-    if callable(forecast) or hasattr(forecast, "fit"):
+    if not asked_from and (callable(forecast) or hasattr(forecast, "fit")):
         raise _not_a_forecaster(forecast)
+    if asked_from:
+        forecaster = _as_forecaster(forecast, cycle)
+        origins = range(asked_from, len(panel.calendar.periods) + 1)
+        return partial(_from_forecaster, forecaster, panel.calendar.periods, origins, planned.end)
     return partial(_from_table, ForecastTable.of(forecast, panel, periods, planned))
 
 
 def _as_forecaster(model: Any, cycle: int) -> Forecaster:
     if isinstance(model, type):
         raise InputError(f"forecast is the class {model.__name__}. Give an object of it: {model.__name__}().")
-    if (
-        not (hasattr(model, "get_params") and hasattr(model, "fit"))
-        or "origins" in inspect.signature(model.predict).parameters
-    ):
+    if not _is_estimator(model):
         return model
     tags = getattr(model, "__sklearn_tags__", None)
     is_other = hasattr(model, "predict_proba") or (tags and tags().estimator_type not in ("regressor", None))

@@ -33,7 +33,7 @@ def inputs(long_form):
         "drivers": (sales, {"drivers": long_form(promotion, DAYS, "promotion"), "holidays": "US"}),
         "history": (sales, {"forecast": "history"}),
         "table": (sales, {"forecast": table}),
-        "own": (few, {"forecast": RecentMean()}),
+        "own": (few[few["date"] >= DAYS[-120]], {"forecast": RecentMean()}),
         "regressor": (few, {"forecast": LinearRegression()}),
         "steps": (long_form(rng.poisson(np.where(DAYS[-45] > DAYS, 20, 50), (8, len(DAYS))).T, DAYS), {}),
     }
@@ -51,6 +51,15 @@ def test_a_backtest_orders_what_the_plan_of_that_day_does(inputs, name, cover):
     for day in played["date"].unique()[[0, -4]]:
         plan = dn.plan_orders(sales[sales["date"] < day], **options)
         np.testing.assert_allclose(played.loc[played["date"] == day, "order"], plan["order"], rtol=1e-6)
+
+
+def test_a_forecaster_is_asked_only_for_recent_origins(inputs):
+    class NeedsAYear(RecentMean):
+        def predict(self, history, origins, horizon):
+            assert min(origins) >= 300
+            return super().predict(history, origins, horizon)
+
+    assert len(dn.plan_orders(inputs["built in"][0], critical_ratio=0.9, forecast=NeedsAYear())) == 16
 
 
 @pytest.mark.parametrize("forecast", ["auto", "history", RecentMean()], ids=["built in", "history", "own"])
