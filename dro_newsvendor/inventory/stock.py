@@ -104,23 +104,12 @@ class Stock:
         return np.diff(dated.clip(0, held[..., None]), prepend=0)
 
     def advance(
-        self,
-        demand: np.ndarray,
-        backorders: np.ndarray | bool,
-        *,
-        early: np.ndarray | None = None,
-        periods: int = 1,
+        self, demand: np.ndarray, backorders: np.ndarray | bool, *, periods: int = 1
     ) -> tuple[Stock, Movement]:
-        """Play one period, or several in which nothing arrives after the first or expires before the last.
-
-        The next period's delivery is already there for the last share `early` of the demand.
-        """
+        """Play one period, or several in which nothing arrives after the first or expires before the last."""
         delivered, expired = (table[..., :periods].sum(axis=-1) for table in (self.arrivals, self.expiring))
         balance = self.on_hand - self.owed + delivered - demand
         short = np.maximum(np.minimum(-balance, demand), 0)
-        if early is not None:
-            spare = self.arrivals[..., 1:2].sum(axis=-1) + np.minimum(balance + short, 0)
-            short = short - np.minimum(np.minimum(short, early * demand), np.maximum(spare, 0))
         balance = balance + (short * ~np.asarray(backorders) if np.any(backorders) else short)
         unexpired = self._unexpired + delivered - expired
         left, wasted = np.maximum(balance, 0), np.zeros(balance.shape)
@@ -136,6 +125,16 @@ class Stock:
             unexpired=unexpired,
         )
         return later, Movement(short, balance, wasted)
+
+    def serve_early(self, demand: np.ndarray, backorders: np.ndarray) -> tuple[Stock, np.ndarray]:
+        """Meet demand that comes just before this period, but after its delivery. Return what is short too.
+
+        What it takes from that delivery is owed until the period is played.
+        """
+        net = self.on_hand - self.owed
+        short = np.clip(demand - net - self.arrivals[..., :1].sum(axis=-1), 0, demand)
+        net = net - demand + short * ~backorders
+        return replace(self, on_hand=net.clip(0), owed=(-net).clip(0)), short
 
     def run(self, demand: np.ndarray, backorders: np.ndarray | bool) -> Iterator[Movement]:
         """Yield each period's movement under `demand` [period, ..., item]."""

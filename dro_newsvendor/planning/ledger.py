@@ -29,11 +29,11 @@ class Ledger:
         shape = (*variants, *shelf.demand.shape)
         #: By the period of the order: the units, the inventory position after them, and their surcharge.
         self.bought, self.level, self.surcharge = np.full((3, *shape), np.nan)
-        #: Short is the demand that was not met at once. Owed and held are counted at the period's end.
+        #: Short is the demand that was not met at once. Owed and held are counted at the period's end, or
+        #: just before the delivery if that comes within the period.
         self.short, self.owed, self.wasted, self.held = np.zeros((4, *shape))
         # A level stands for a stock that is not stated, so on the forecast none of its demand is lost.
         self._waits = shelf.terms.backorders | (shelf.terms.is_level & (not shelf.run.is_past))
-        self._early = shelf.early if shelf.early.any() else None
         self._orders: OpenOrders | None = None
 
     @classmethod
@@ -122,9 +122,13 @@ class Ledger:
         self._await(rows, period + policy.arrival, order.quantity, period + arrival)
 
     def advance(self, period: int, demand: np.ndarray) -> None:
-        self.stock, moved = self.stock.advance(np.nan_to_num(demand), self._waits, early=self._early)
+        demand, early = np.nan_to_num(demand), self.shelf.early
+        self.stock, moved = self.stock.advance(demand * (1 - early), self._waits)
         self.short[..., period], self.wasted[..., period] = moved.short, moved.wasted
         self.owed[..., period], self.held[..., period] = self.stock.owed, self.stock.on_hand
+        if early.any():
+            self.stock, short = self.stock.serve_early(demand * early, self._waits)
+            self.short[..., period] += short
 
     def _await(self, rows: np.ndarray, expected: int, quantity: np.ndarray, due: np.ndarray | int) -> None:
         if self._orders and not self._variants:

@@ -100,3 +100,16 @@ def test_the_interval_covers_the_true_saving_of_correlated_periods():
 def test_bad_options_are_refused(shop, options, message):
     with pytest.raises(dn.InputError, match=message):
         dn.backtest(shop, critical_ratio=0.9, **options)
+
+
+@pytest.mark.parametrize("lead_time", ["7 days", "10 days", "13 days"])
+@pytest.mark.parametrize("backorders", [False, True])
+def test_stock_is_counted_just_before_a_delivery_that_comes_within_a_week(lead_time, backorders):
+    sales = pd.DataFrame(
+        {"item": "a", "date": pd.date_range("2024-01-01", periods=80, freq="7D"), "demand": 70}
+    )
+    terms = {"underage": 9, "holding_cost": 1, "lead_time": lead_time, "backorders": backorders}
+    played = dn.backtest(sales, models="auto", weeks_of_cover=1.5, test_periods=30, by="period", **terms)
+    costs = played[played["date"] == played["date"].unique()[20]].set_index("model")["cost"]
+    # Half a week of sales is left when the next delivery comes. The plan leaves nothing, and owes nothing.
+    assert costs[["weeks_of_cover", "auto"]].tolist() == pytest.approx([35, 0], abs=1e-3)
