@@ -205,7 +205,7 @@ class Schedule:
             # What comes to a warehouse can be sent on in the next period at the earliest.
             on_shelf = placed + max(self._periods(timing.lead_time, placed), min(timing.tier, 1))
             arrival = self._next(delivery_days, math.ceil(on_shelf))
-            yield placed, arrival, round(arrival - on_shelf, 6) * (arrival == math.ceil(on_shelf))
+            yield placed, arrival, round(arrival - on_shelf, 9) * (arrival == math.ceil(on_shelf))
             due = following
 
     def _on(self, weekdays: int) -> np.ndarray:

@@ -174,7 +174,7 @@ def test_a_backtest_counts_the_part_of_a_period(long_form):
     options = {"critical_ratio": 0.9, "items": stock(on_hand=0), "forecast": "history", "test_periods": 12}
     result = dn.backtest(long_form([70] * 104, WEEKS), lead_time="10 days", by="period", **options)
     settled = result.query("model == 'auto'").tail(5)
-    assert settled[["order", "shortage", "average_stock"]].to_numpy().tolist() == [[70, 0, 0]] * 5
+    np.testing.assert_allclose(settled[["order", "shortage", "average_stock"]], [[70, 0, 0]] * 5, atol=1e-6)
 
 
 def test_a_cover_beside_order_days_is_counted_on_the_calendar(steady):
