@@ -49,6 +49,11 @@ class Policy(ABC):
         return self.arrival
 
     @property
+    def head_start(self) -> float:
+        """The share of a period's demand that an early delivery meets. Transfers leave as a period begins."""
+        return 0 if self.tier else self.early
+
+    @property
     def end(self) -> int:
         return self.arrival + self.cover
 

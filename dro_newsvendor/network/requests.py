@@ -27,8 +27,8 @@ from dro_newsvendor.supply.pipeline import shuffles
 class Requests:
     """What is known, in arrays by item, of how each supplied place orders. It lasts through a run."""
 
-    def __init__(self, links: Links) -> None:
-        self.links, count = links, len(links.tier)
+    def __init__(self, links: Links, early: np.ndarray) -> None:
+        self.links, self.early, count = links, early, len(links.tier)
         #: The periods from a review to its delivery and to the next one, and the period of the next one.
         self.lead_time, self.cover, self.review = (
             np.zeros(count, int),
@@ -76,6 +76,9 @@ class Requests:
         )
         if (sells := means[:length].any(axis=0)).any():
             paths[..., sells] = forecast.paths(rows[sells], origins[sells], window, PATHS, joint=True)
+        if self.early[rows].any():  # A place's own sales are counted from one delivery to the next.
+            sooner = self.early[rows] * np.diff(means, axis=0, prepend=0)
+            means, paths = means - sooner, paths - sooner[:length, None]
         places, adding = self.adding(rows)
         if not len(places):
             return means, paths, paths

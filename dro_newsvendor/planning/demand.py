@@ -39,14 +39,15 @@ class CellDemand:
 
     def means(self, periods: int) -> np.ndarray:
         means = self.forecast.means(self.rows, self.origins, Window(self.gap, periods))
-        return means - self.policy.early * np.diff(means, axis=0, prepend=0) if self.policy.early else means
+        early = self.policy.head_start
+        return means - early * np.diff(means, axis=0, prepend=0) if early else means
 
     def total(self, first: int, length: int) -> Sample:
         cells = self.rows, self.origins, Window(self.gap + first, length)
         sample = self.forecast.distribution(*cells)
         if self._is_promised:
             sample = reaching_the_cover(with_pareto_tail(sample, length), self.policy.cover / length)
-        if not self.policy.early:
+        if not self.policy.head_start:
             return sample
         mean = self.means(first + length)[first:].sum(axis=0)
         return replace(sample, values=_with_mean(sample.values, sample.weights, mean))
@@ -55,7 +56,7 @@ class CellDemand:
         paths = self.forecast.paths(self.rows, self.origins, Window(self.gap, periods), count)
         if self._is_promised:
             paths = with_pareto_totals(paths)
-        if not self.policy.early:
+        if not self.policy.head_start:
             return paths
         return _with_mean(paths.swapaxes(0, 1), np.array(1 / count), self.means(periods)).swapaxes(0, 1)
 

@@ -75,7 +75,7 @@ class Findings:
             & (terms.maximum_order > 0)
         )
         is_known = lines.is_stated & ~self.lacks_history & ~self.is_made
-        self.projection = Projection.of(decision, lines.policy.early, is_known)
+        self.projection = Projection.of(decision, lines.policy.head_start, is_known)
         self.will_run_out = (
             self._is_material(self.projection.short) & ~self.is_discontinued & ~lines.is_bridged
         )

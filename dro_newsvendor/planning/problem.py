@@ -111,7 +111,12 @@ class Problem:
     def past(self, test_periods: int | None) -> Run:
         """Return the run of the backtest, with the orders that are used up within the history."""
         periods, coming = len(self.panel.calendar.periods), self.coming.cycles.values()
-        reach = max(cycles[0].next_arrival for cycles in coming)
+        ends = {timing: cycles[0].next_arrival for timing, cycles in self.coming.cycles.items()}
+        # A store is scored only once its warehouse has had a delivery, so the tiers' times add up.
+        by_tier = {
+            one.tier: ends[one] for one in sorted(ends, key=ends.__getitem__) if one.tier or one.is_supplied
+        }
+        reach = max(*ends.values(), sum(by_tier.values()))
         tested = max(min(periods // 3, _MOST_TEST_PERIODS), reach)
         tested = tested if test_periods is None else count_of("test_periods", test_periods, reach)
         if tested >= periods:

@@ -65,7 +65,7 @@ class RuleLevels:
         for policy, rows, periods, terms in shelf.batches(len(past)):
             origins, now = seen[run.origin(periods) + 0 * rows], run.known + periods
             first, arrival, end = (seen[now + at] for at in (policy.counts_from, policy.arrival, policy.end))
-            early = policy.early * (policy.counts_from == 0)
+            early = policy.head_start * (policy.counts_from == 0)
             length, rate = (end - first - early).clip(0), recent[0, rows, origins]
             ratio, missed = (
                 textbook_ratio(terms, policy.cover),

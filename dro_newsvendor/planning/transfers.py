@@ -33,7 +33,7 @@ class Transfers:
     def __init__(self, ledger: Ledger) -> None:
         self._ledger, self._shelf = ledger, ledger.shelf
         self._links, self._period = ledger.shelf.links, -1
-        self._requests = requests = Requests(self._links)
+        self._requests = requests = Requests(self._links, ledger.shelf.early)
         self._asking: list[tuple[Review, Decision]] = []
         for timing, rows in self._shelf.assortment.timings.items():
             for cycle in self._shelf.run.cycles[timing][: timing.is_supplied]:

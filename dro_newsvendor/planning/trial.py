@@ -30,13 +30,20 @@ class Trial:
         self.played: list[Outcome] = []
         charged, self._closes = np.full(shape, -1), np.zeros(shape, bool)
         self._dated, self._is_placed = np.zeros(shape, int), np.zeros(shape, bool)
-        for timing, rows in shelf.assortment.timings.items():
+        # The stock at the start is a guess, so a place is scored once its warehouse has had a delivery.
+        stocked = np.zeros(shape[0], int)
+        for timing, rows in sorted(shelf.assortment.timings.items(), key=lambda one: -one[0].tier):
+            since = stocked[shelf.links.warehouse[rows]] if timing.is_supplied else 0 * rows
+            stocked[rows] = shape[1]
             for cycle in shelf.run.cycles[timing]:
+                stocked[rows[(since <= cycle.decided) & (stocked[rows] > cycle.arrival)]] = cycle.arrival
                 if cycle.next_arrival <= shape[1]:
                     charged[rows, cycle.arrival : cycle.next_arrival] = cycle.decided
                     self._closes[rows, cycle.next_arrival - 1] = True
                     self._dated[rows, cycle.decided] = cycle.decided + cycle.policy.first
-                    self._is_placed[rows, cycle.decided] = shelf.is_planned[rows, cycle.decided]
+                    self._is_placed[rows, cycle.decided] = shelf.is_planned[rows, cycle.decided] & (
+                        since <= cycle.decided
+                    )
         self._cells = np.where(
             charged >= 0, charged + shape[1] * np.arange(shape[0])[:, None], charged.size
         ).ravel()

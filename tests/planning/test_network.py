@@ -241,3 +241,31 @@ def test_grams_and_kilograms_of_one_component_are_never_added_up(long_form):
         planner.plan(recipes=recipes)
     plan = planner.plan(recipes=recipes, items=pd.DataFrame({"item": ["flour"], "unit": "kg"}))
     assert plan.set_index("item")["order"]["flour"] == pytest.approx(4)
+
+
+def weekly(**stores):
+    sales = sales_of(**stores)
+    return sales.assign(date=pd.Timestamp("2024-01-01") + pd.to_timedelta(7 * sales["date"], "D"))
+
+
+@pytest.mark.parametrize(
+    ("transfer", "purchase", "expected"),
+    [
+        # What comes after 17 days leaves with the fourth transfer, so four of them must be met.
+        ("7 days", "17 days", {"north": 70, "depot": 4 * 70 - 250}),
+        # The store has 70 and needs nine days of sales now, and then a week's each time.
+        ("2 days", "21 days", {"north": 20, "depot": 20 + 3 * 70 - 200}),
+    ],
+)
+def test_lead_times_in_days_beside_weekly_sales(transfer, purchase, expected):
+    items = network(
+        north=("depot", transfer, 70), depot=(None, purchase, 250 if transfer == "7 days" else 200)
+    )
+    assert orders(weekly(north=[70] * 40), items) == expected
+
+
+def test_stores_are_scored_once_their_warehouse_has_had_a_delivery():
+    days = pd.Timestamp("2024-01-01") + pd.to_timedelta(STEADY["date"] + 1, "D")
+    items = two_stores(150).assign(order_days=[None, None, "Mon"])
+    played = dn.backtest(STEADY.assign(date=days), items=items, models="auto", test_periods=25, **RAW)
+    assert played.set_index("model").loc["auto", ["shortage", "fill_rate"]].tolist() == [0, 1]
