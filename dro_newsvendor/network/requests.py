@@ -23,6 +23,11 @@ from dro_newsvendor.panel.panel import Chunk
 from dro_newsvendor.panel.periods import Window
 from dro_newsvendor.supply.pipeline import shuffles
 
+#: A place that loses sales does not make up for a high demand if it sells out before the delivery anyway. So
+#: it passes on only a share of a surprise: its critical ratio, to this power for each cover of its wait. On
+#: the cases of Alvo, Russo, Kanoria and Lee, any power from 2 to 3 does about as well.
+_DAMPING = 2.5
+
 
 class Requests:
     """What is known, in arrays by item, of how each supplied place orders. It lasts through a run."""
@@ -37,6 +42,7 @@ class Requests:
         )
         self.is_active = np.zeros(count, bool)
         self.safety, self.position, self.asked, self.underage = np.zeros((4, count))
+        self.passed_on = np.ones(count)
         self.spared = np.zeros((len(PRICES), count))
 
     def note(self, rows: np.ndarray, period: int, decision: Decision, asked: np.ndarray) -> None:
@@ -46,6 +52,11 @@ class Requests:
         self.review[rows], self.asked[rows] = period + decision.placed + decision.cover, asked
         self.safety[rows] = decision.level + lost - decision.means[:, :end].sum(axis=1)
         self.position[rows], self.underage[rows] = decision.position + lost, decision.underage
+        ratio = decision.underage / (decision.underage + decision.overage)
+        is_damped = ~(decision.terms.backorders | decision.terms.has_target)
+        self.passed_on[rows] = np.where(is_damped, ratio, 1) ** (
+            _DAMPING * self.lead_time[rows] / decision.cover
+        )
         self.is_active[rows] = (decision.terms.fault == "") & (decision.terms.maximum_stock > 0)
 
     def highest(self) -> np.ndarray:
@@ -93,7 +104,7 @@ class Requests:
         # A warehouse reviews after its own places have, so it also knows what they ask in that period.
         known = np.minimum(latest[:length] + (self.links.tier[places] > 0), length)
         surprise = np.pad((varied - theirs[:length, None]).cumsum(axis=0), ((1, 0), (0, 0), (0, 0)))
-        surprise = np.take_along_axis(surprise, known[:, None], axis=0)
+        surprise = np.take_along_axis(surprise, known[:, None], axis=0) * self.passed_on[places]
         steady, asked = (
             np.maximum.accumulate(np.maximum(total, self.asked[places]), axis=0)
             for total in (expected, expected[:length, None] + surprise)

@@ -20,10 +20,6 @@ from dro_newsvendor.planning.demand import CellDemand
 from dro_newsvendor.planning.ledger import Ledger
 from dro_newsvendor.planning.shelf import Review
 
-#: Places that lose sales ask for less after a high demand than the requests assume, and a unit that is held
-#: back mostly reaches them in time later. So a warehouse counts only this share of their underage. It was
-#: chosen on the cases of Alvo, Russo, Kanoria and Lee, where any share from 0.25 to 0.5 does about as well.
-_SHARE_OF_UNDERAGE = 0.3
 _OWN_SAFETY = 0.98  # A warehouse that sells keeps at most this quantile of its own demand back.
 
 
@@ -111,16 +107,13 @@ class Transfers:
         ratio = np.fmax(terms.fill_rate, terms.service_level)
         totals = [np.sort(one[: policy.end].sum(axis=0), axis=0) for one in (in_step, paths)]
         if not policy.counts_from:
-            self._price_slack(rows, requests.highest())
+            self._price_slack(rows, highest := requests.highest())
             safety, spared = requests.slack(rows)
             # The places' safety stock bridges a gap, and is then filled up again. Only the rest is lost.
             paths[0] -= safety
             paths[policy.arrival] += safety - spared * ~terms.has_target
-            is_marginal = (
-                terms.has_costs & (terms.leftover_cost == 0) & ((highest := requests.highest()[rows]) > 0)
-            )
-            highest = highest * np.where(terms.backorders, 1, _SHARE_OF_UNDERAGE)
-            terms = replace(terms, underage=np.where(is_marginal, highest, terms.underage))
+            is_marginal = terms.has_costs & (terms.leftover_cost == 0) & (highest[rows] > 0)
+            terms = replace(terms, underage=np.where(is_marginal, highest[rows], terms.underage))
         forecast = RequestForecast(
             chunk=self._shelf.chunk, rows=rows, gap=demand.gap, expected=means, varied=paths
         )

@@ -269,3 +269,9 @@ def test_stores_are_scored_once_their_warehouse_has_had_a_delivery():
     items = two_stores(150).assign(order_days=[None, None, "Mon"])
     played = dn.backtest(STEADY.assign(date=days), items=items, models="auto", test_periods=25, **RAW)
     assert played.set_index("model").loc["auto", ["shortage", "fill_rate"]].tolist() == [0, 1]
+
+
+def test_a_warehouse_buys_for_its_whole_cover_while_keeping_costs_less_than_a_lost_sale():
+    """The last day's units are kept for six days at 1 each, and a lost sale costs 9."""
+    items = two_stores(120).assign(cover=[1, 1, 7])
+    assert orders(STEADY, items)["depot"] == 7 * 40
