@@ -15,6 +15,7 @@ from scipy import sparse
 
 from dro_newsvendor.ambiguity.samples import Sample
 from dro_newsvendor.forecasting.predictive import ChunkForecast
+from dro_newsvendor.forecasting.smoothing import quotient
 from dro_newsvendor.inventory.decision import Decision
 from dro_newsvendor.inventory.net_demand import PATHS, path_atoms, path_sample
 from dro_newsvendor.network.links import Links
@@ -43,6 +44,8 @@ class Requests:
         self.is_active = np.zeros(count, bool)
         self.safety, self.position, self.asked, self.underage = np.zeros((4, count))
         self.passed_on = np.ones(count)
+        #: The reserve is what a place asks for again if it is cut: its safety stock, and the rest of a batch.
+        self.batch, self.leeway, self.reserve = np.zeros((3, count))
         self.spared = np.zeros((len(PRICES), count))
 
     def note(self, rows: np.ndarray, period: int, decision: Decision, asked: np.ndarray) -> None:
@@ -57,6 +60,9 @@ class Requests:
         self.passed_on[rows] = np.where(is_damped, ratio, 1) ** (
             _DAMPING * self.lead_time[rows] / decision.cover
         )
+        self.batch[rows], self.leeway[rows] = _batches(decision, ratio)
+        later = self.batch[rows] - decision.rate * decision.cover
+        self.reserve[rows] = self.safety[rows].clip(0) + later.clip(0)
         self.is_active[rows] = (decision.terms.fault == "") & (decision.terms.maximum_stock > 0)
 
     def highest(self) -> np.ndarray:
@@ -109,6 +115,11 @@ class Requests:
             np.maximum.accumulate(np.maximum(total, self.asked[places]), axis=0)
             for total in (expected, expected[:length, None] + surprise)
         )
+        if (lumpy := self.batch[places] > 1).any():
+            now, batch, leeway = (own[places[lumpy]] for own in (self.asked, self.batch, self.leeway))
+            asked[..., lumpy] = now + batch * np.ceil((asked[..., lumpy] - now - leeway) / batch - 1e-9).clip(
+                0
+            )
         joint, in_step = (
             np.diff((one.reshape(-1, len(places)) @ adding).reshape(paths.shape), axis=0, prepend=0)
             for one in (asked, np.sort(asked, axis=1))
@@ -117,13 +128,28 @@ class Requests:
         return means + np.diff(steady @ adding, axis=0, prepend=0), paths + joint, own + in_step
 
     def slack(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the places' safety stock, and draws [path, warehouse] of what they can do without."""
+        """Return the places' reserve, and draws [path, warehouse] of what they can do without."""
         places, adding = self.adding(rows)
         at = (shuffles()[0] + 0.5) / PATHS * (len(PRICES) - 1)
         spared, below = self.spared[:, places] @ adding, at.astype(int)
-        return self.safety[places].clip(0) @ adding, spared[below] + (at - below)[:, None] * np.diff(
-            spared, axis=0
-        )[below]
+        return self.reserve[places] @ adding, spared[below] + (at - below)[:, None] * np.diff(spared, axis=0)[
+            below
+        ]
+
+
+def _batches(decision: Decision, ratio: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the amount in which each place orders, and how far below its level it goes before it does."""
+    terms, usual = decision.terms, decision.rate * decision.cover
+    batch = np.maximum(terms.pack_size, terms.minimum_order * (terms.minimum_order > usual))
+    # A pack that is small beside the doubt about demand goes to the nearest, and a large one mostly up.
+    largeness = quotient(batch, batch + decision.sample.std)
+    leeway = batch * (0.5 + largeness * (0.5 - ratio)) * ~terms.has_target
+    has_point = ~np.isnan(decision.reorder_point)
+    economic = decision.order_up_to - decision.reorder_point + usual / 2
+    return (
+        np.where(has_point & (economic > usual), np.maximum(batch, economic), batch),
+        np.where(has_point, decision.level - decision.reorder_point, leeway),
+    )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

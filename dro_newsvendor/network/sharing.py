@@ -6,7 +6,8 @@ import numpy as np
 
 from dro_newsvendor.forecasting.smoothing import quotient
 from dro_newsvendor.inventory.decision import Decision
-from dro_newsvendor.inventory.rounding import packs_down
+from dro_newsvendor.inventory.rounding import packs_down, packs_up
+from dro_newsvendor.inventory.terms import Terms
 
 #: Prices of a unit at the warehouse, as shares of the most that a unit is worth to any place.
 PRICES = np.linspace(0, 1, 65)
@@ -35,6 +36,12 @@ def slack(decision: Decision, highest: np.ndarray) -> np.ndarray:
     return np.where(left > 0, spared.clip(0), np.maximum(level, 0)) * (PRICES > 0)[:, None]
 
 
+def least_lots(asked: np.ndarray, terms: Terms) -> np.ndarray:
+    """Return the steps in which a request is cut. Less than half of it is not worth a fixed cost."""
+    least = np.maximum(terms.minimum_order, asked / 2 * (terms.fixed_cost > 0))
+    return np.maximum(packs_up(least, terms.pack_size), terms.pack_size)
+
+
 def share_by_value(
     asked: np.ndarray, spared: np.ndarray, packs: np.ndarray, sources: np.ndarray, stock: np.ndarray
 ) -> np.ndarray:
@@ -49,11 +56,9 @@ def share_by_value(
     )
 
 
-def share_pro_rata(
-    asked: np.ndarray, packs: np.ndarray, sources: np.ndarray, stock: np.ndarray
-) -> np.ndarray:
+def share_pro_rata(asked: np.ndarray, terms: Terms, sources: np.ndarray, stock: np.ndarray) -> np.ndarray:
     """Return what each line gets if all of a source's lines are cut alike."""
-    total = np.bincount(sources, asked, len(stock))
+    total, packs = np.bincount(sources, asked, len(stock)), least_lots(asked, terms)
     return _in_packs(
         asked * np.where(total > stock, quotient(stock, total), 1)[sources], asked, packs, sources, stock
     )

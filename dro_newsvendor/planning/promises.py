@@ -31,6 +31,8 @@ from dro_newsvendor.planning.shelf import Shelf
 
 #: The track record knows only of demand. Where all the risk is the supplier's, this share more is kept back.
 _FOR_THE_SUPPLIER = 0.2
+#: A warehouse keeps back more. Its stores use most of the allowance, and cannot bridge a missing delivery.
+_FOR_THE_STORES = 0.7
 
 
 def lookback(run: Run, known: int) -> int:
@@ -122,7 +124,8 @@ class Promises:
             shared = self.groups.allowance(keeper, terms, outlook.policy.cover, outlook.mean, position)
             allowance = np.where(np.isnan(terms.overall_fill_rate), allowance, shared)
         if self.is_auto:
-            allowance[0] *= 1 - _FOR_THE_SUPPLIER * need.supplier_share
+            kept_back = _FOR_THE_STORES if outlook.policy.tier else _FOR_THE_SUPPLIER
+            allowance[0] *= 1 - kept_back * need.supplier_share
         return keeper.keep(
             need.sample, allowance * need.usual_demand, terms.service_level, terms.pack_size >= 1
         )

@@ -146,9 +146,9 @@ class SimpleRule:
 def _sent(reviews: list[Review], wanted: np.ndarray, ledger: Ledger) -> np.ndarray:
     """Return the transfers [1, variant, line] when each warehouse cuts all of its places alike."""
     sources = ledger.shelf.links.warehouse[np.concatenate([review.rows for review in reviews])]
-    packs = np.concatenate([review.terms.pack_size for review in reviews])
+    terms = joined([review.terms for review in reviews], np.arange(len(sources)))
     variants = zip(wanted, ledger.sendable(reviews), strict=True)
-    return np.array([[share_pro_rata(asked, packs, sources, stock) for asked, stock in variants]])
+    return np.array([[share_pro_rata(asked, terms, sources, stock) for asked, stock in variants]])
 
 
 def _bought(reviews: list[Review], wanted: np.ndarray, is_urgent: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ from dro_newsvendor.inventory.purchasing import Bought
 from dro_newsvendor.inventory.stock import Stock
 from dro_newsvendor.inventory.terms import Terms
 from dro_newsvendor.network.requests import RequestForecast, Requests
-from dro_newsvendor.network.sharing import PRICES, share_by_value, slack
+from dro_newsvendor.network.sharing import PRICES, least_lots, share_by_value, slack
 from dro_newsvendor.panel.periods import Window
 from dro_newsvendor.planning.demand import CellDemand
 from dro_newsvendor.planning.ledger import Ledger
@@ -59,10 +59,8 @@ class Transfers:
         if not self._asking:
             return {}
         reviews, requests = [review for review, _ in self._asking], self._requests
-        rows, packs = (
-            np.concatenate(parts)
-            for parts in zip(*((one.rows, one.terms.pack_size) for one in reviews), strict=True)
-        )
+        rows = np.concatenate([one.rows for one in reviews])
+        packs = np.concatenate([least_lots(requests.asked[one.rows], one.terms) for one in reviews])
         stock, sources = self._ledger.sendable(reviews), self._links.warehouse[rows]
         highest = requests.highest()
         sellers, kept = self._own_needs(np.unique(sources), highest)

@@ -275,3 +275,29 @@ def test_a_warehouse_buys_for_its_whole_cover_while_keeping_costs_less_than_a_lo
     """The last day's units are kept for six days at 1 each, and a lost sale costs 9."""
     items = two_stores(120).assign(cover=[1, 1, 7])
     assert orders(STEADY, items)["depot"] == 7 * 40
+
+
+@pytest.mark.parametrize("term", ["pack_size", "minimum_order"])
+def test_a_warehouse_buys_for_the_batch_that_a_store_is_about_to_ask_for(term):
+    """The store has four days of sales and a day's wait, so it asks on the day that this order comes."""
+    items = network(north=("depot", 1, 40), depot=(None, 3, 0)).assign(**{term: [50, None]})
+    assert orders(sales_of(north=[10] * 40), items, underage=90) == {"north": 0, "depot": 50}
+
+
+@pytest.mark.parametrize(
+    ("terms", "least"), [({"minimum_order": [25, 25, None]}, 25), ({"fixed_cost": [120, 120, 0]}, 20)]
+)
+def test_a_shortage_goes_to_one_store_where_two_transfers_would_be_too_small(terms, least):
+    """With the fixed cost, each store asks for 40."""
+    items = network(north=("depot", 1, 10), south=("depot", 1, 10), depot=(None, 3, 30)).assign(**terms)
+    found = orders(sales_of(north=[10] * 40, south=[10] * 40), items)
+    assert sorted([found["north"], found["south"]]) == [0, least]
+
+
+@pytest.mark.parametrize("terms", [{"pack_size": 30}, {"fixed_cost": 100}])
+def test_a_network_whose_stores_order_in_batches_costs_no_more_than_the_simple_rules(chain, terms):
+    items = chain[1].assign(
+        **{name: chain[1]["supplied_by"].map({"depot": own}) for name, own in terms.items()}
+    )
+    costs = dn.backtest(chain[0], items=items, models="auto", **RAW)["cost"]
+    assert costs[0] < 1.05 * costs[1:].min()
