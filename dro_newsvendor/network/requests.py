@@ -18,6 +18,7 @@ from dro_newsvendor.forecasting.predictive import ChunkForecast
 from dro_newsvendor.forecasting.smoothing import quotient
 from dro_newsvendor.inventory.decision import Decision
 from dro_newsvendor.inventory.net_demand import PATHS, path_atoms, path_sample
+from dro_newsvendor.inventory.rounding import packs_down
 from dro_newsvendor.network.links import Links
 from dro_newsvendor.network.sharing import PRICES
 from dro_newsvendor.panel.panel import Chunk
@@ -131,7 +132,9 @@ class Requests:
         """Return the places' reserve, and draws [path, warehouse] of what they can do without."""
         places, adding = self.adding(rows)
         at = (shuffles()[0] + 0.5) / PATHS * (len(PRICES) - 1)
-        spared, below = self.spared[:, places] @ adding, at.astype(int)
+        spared, batch = self.spared[:, places], self.batch[places]
+        # A unit that is missing from a batch holds back all of it.
+        spared, below = packs_down(spared, batch * (batch > 1)) @ adding, at.astype(int)
         return self.reserve[places] @ adding, spared[below] + (at - below)[:, None] * np.diff(spared, axis=0)[
             below
         ]

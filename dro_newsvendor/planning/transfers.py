@@ -93,7 +93,9 @@ class Transfers:
         return replace(
             terms,
             shelf_life=np.minimum(terms.shelf_life, life),
-            maximum_order=np.minimum(terms.maximum_order, saleable),
+            maximum_order=np.minimum(
+                terms.maximum_order, np.maximum(saleable, least_lots(np.zeros(len(life)), terms))
+            ),
         )
 
     def _for_places(self, review: Review, demand: CellDemand, stock: Stock, terms: Terms) -> Decision:

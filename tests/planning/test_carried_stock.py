@@ -235,3 +235,14 @@ def test_bad_options_are_refused(steady, options, message):
 
 def test_a_cover_longer_than_the_shelf_life_gets_a_note(steady):
     assert "expires 3 period(s) before the next" in line(steady, shelf_life=2, cover=5)["note"]
+
+
+@pytest.mark.parametrize("costs", [{"critical_ratio": 0.9}, {"underage": 9, "holding_cost": 1}])
+@pytest.mark.parametrize(("pack", "order"), [(12, 12), (16, 16), (24, 0)])
+def test_an_empty_shelf_gets_a_large_pack_if_its_average_stock_costs_less_than_the_lost_sales(
+    costs, pack, order
+):
+    """A unit sells a day. Without stock a day costs 9, and with it (pack - 1) / 2 on average."""
+    sales = pd.DataFrame({"item": "a", "date": pd.date_range("2025-01-01", periods=60), "demand": 1})
+    items = pd.DataFrame({"item": ["a"], "on_hand": 0, "lead_time": 2, "pack_size": pack})
+    assert dn.plan_orders(sales, items=items, **costs)["order"].item() == order
