@@ -9,9 +9,9 @@ import numpy as np
 
 from dro_newsvendor.ambiguity.base import AmbiguitySet
 from dro_newsvendor.ambiguity.oracle import Oracle
-from dro_newsvendor.forecasting.smoothing import quotient
+from dro_newsvendor.inventory.packs import LargePack
 from dro_newsvendor.inventory.requirement import Exposure
-from dro_newsvendor.inventory.rounding import neighbours, round_order
+from dro_newsvendor.inventory.rounding import round_order
 from dro_newsvendor.inventory.stock import Stock
 from dro_newsvendor.inventory.terms import Terms
 from dro_newsvendor.ordering.criteria import Cost, Criterion
@@ -79,9 +79,11 @@ class Decision(Exposure):
         slope = np.where(self.wanted >= self.largest, self.terms.holding_cost, slope)
         counted = np.where(batched, np.minimum(useful, (self.level - self.position).clip(0)), order)
         cost = value_at(self.criterion, self.sets, self.underage, self._raised_by(counted))
-        if (relief := self._relief) is not None:
-            cost = cost - relief[0] * (cost - relief[1]) * (order > self.wanted)
-        return cost + batched * slope * np.abs(order - self.wanted) + self._surplus_cost(order)
+        surplus = self._surplus_cost(order)
+        if (pack := self._large_pack) is not None:
+            cost = cost - (1 - pack.kept) * (cost - self._least_cost) * (order > self.wanted)
+            surplus = np.where(np.isnan(pack.wasted), surplus, pack.waste(order))
+        return cost + batched * slope * np.abs(order - self.wanted) + surplus
 
     def shortfall(self, order: np.ndarray) -> np.ndarray:
         """Return the most units that are expected to be short before the next delivery, over the set."""
@@ -112,24 +114,13 @@ class Decision(Exposure):
         return (terms.maximum_stock - delivered.balance).clip(0, terms.maximum_order)
 
     @cached_property
-    def _relief(self) -> tuple[np.ndarray, np.ndarray] | None:
-        """Return the share of the cost of rounding up that does not count, and the cost at `wanted`.
+    def _large_pack(self) -> LargePack | None:
+        return LargePack.of(self, self.terms, self.cover, self.wanted, self.shortfall)
 
-        A shelf that loses its sales stays empty until it is filled. So the alternative to a large pack is
-        to lose them in every cover, and that is weighed against the pack's average stock, which is half.
-        """
-        terms = self.terms
-        below, above = neighbours(self.wanted, terms)
-        applies = (
-            terms.carries_over & ~terms.backorders & (terms.fixed_cost == 0) & (terms.shelf_life > self.cover)
-        )
-        applies &= (above - below > np.maximum(self.mean, 1)) & (2 * above <= self.saleable)
-        if self.criterion is None or not applies.any():
-            return None
-        lost = quotient(self.shortfall(below), self.mean).clip(0, 1)
-        kept = np.minimum(quotient(terms.keeping_cost(self.cover), self.overage), 1) / 2
-        least = value_at(self.criterion, self.sets, self.underage, self._raised_by(self.wanted))
-        return applies * lost * (1 - kept), least
+    @cached_property
+    def _least_cost(self) -> np.ndarray:
+        assert self.criterion is not None
+        return value_at(self.criterion, self.sets, self.underage, self._raised_by(self.wanted))
 
     def _raised_by(self, order: np.ndarray) -> np.ndarray:
         return self.start + order

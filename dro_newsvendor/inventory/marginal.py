@@ -26,6 +26,7 @@ _FALLING = 0.6  # of the rate of demand in the cover
 #: worse. This adds a share of the holding cost, per unit of log(1 + lead time / cover).
 _LOST_SALES_SURCHARGE = 0.4
 _TIE_BREAK = 1e-11
+_LEAST_RATIO = 0.1
 
 
 def falls_after(means: np.ndarray, cover: int) -> np.ndarray:
@@ -71,6 +72,9 @@ class LastUnit:
         highest = np.where(is_open, high + 1, high + 0.5) / paths
         ratio = underage / (underage + overage)
         held = ratio.clip(high / paths, highest)
+        # Holding within the cover can bring the ratio near zero. A set would take that for a huge risk of
+        # leftovers and order nothing, whereas `largest` is what limits such an order.
+        held = np.maximum(held, _LEAST_RATIO * (self._holding_share > 0.5))
         return underage, np.where(held == ratio, overage, underage * (1 - held) / held)
 
     def largest(self) -> np.ndarray:
@@ -79,9 +83,8 @@ class LastUnit:
         It is finite only with lost sales, and a cover so long that its last periods are not worth stocking.
         """
         terms, paths = self.terms, self.needed.shape[1]
-        dear = terms.holding_cost * (self.cover - 1) > terms.underage
         limit = np.full(len(terms), np.inf)
-        if (dear := dear & ~terms.has_target & (not self.backorders)).any():
+        if (dear := self._holding_share > 1).any():
             # The q-th unit is held once for each period and path on which less than q is needed.
             ranked = np.sort(self.needed[: self.cover, :, dear].reshape(self.cover * paths, -1), axis=0)
             ranks = np.ceil(paths * terms.underage[dear] / terms.holding_cost[dear]).astype(int) - 1
@@ -94,6 +97,12 @@ class LastUnit:
         sold = self.needed.mean(axis=1)[simulated - 1, np.arange(len(simulated))]
         later = np.where(np.isinf(self.life), 0, self.life - simulated) * self.means.mean(axis=0)
         return np.where(np.isinf(self.life), np.inf, np.maximum(sold + later, 0))
+
+    @property
+    def _holding_share(self) -> np.ndarray:
+        """What a unit for the cover's last period costs to hold, as a share of its lost sale."""
+        share = self.terms.holding_cost * (self.cover - 1) / self.terms.underage
+        return np.where(self.terms.has_target | self.backorders, 0, share)
 
     @property
     def _surcharge(self) -> float:

@@ -87,7 +87,11 @@ class Policy(ABC):
         if not (batched := terms.fixed_cost > 0).any():
             return decision
         point, up_to, batch = self._reorder_levels(decision, need, demand)
-        is_due = (decision.position <= point) & (decision.terms.fault == "")
+        # Stock that is likely to expire is in the position, so an order is also due if it pays at once.
+        pays = decision.wanted > 0
+        if not decision.is_target and need.expiring.any():
+            pays = decision.worst_case_cost(decision.wanted) < decision.worst_case_cost(0 * batch)
+        is_due = ((decision.position <= point) | (pays & (need.expiring > 0))) & (decision.terms.fault == "")
         wanted = is_due * (decision.level + batch - decision.position).clip(0)
         return replace(
             decision,

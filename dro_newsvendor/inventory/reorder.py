@@ -13,6 +13,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import gammaincc
 
+from dro_newsvendor.inventory.packs import added_waste
 from dro_newsvendor.inventory.requirement import Requirement
 from dro_newsvendor.inventory.terms import Terms
 
@@ -43,8 +44,10 @@ def reorder_levels(
     costs = cost(grid)
     visits = _renewal_density(need.later_mean / step, need.variance / step**2)
     # A cover that holds more than it sells has been charged `overage` on the rest. Any expiry comes on top.
-    surplus = grid - np.maximum(level, need.start + need.saleable)
-    ordering = np.where(grid >= level, terms.fixed_cost + terms.overage * surplus.clip(0), np.inf)
+    expires = np.isfinite(need.saleable)
+    saleable, life = (np.where(expires, own, 0) for own in (need.start + need.saleable, terms.shelf_life))
+    surplus = expires * added_waste(grid, level, saleable, np.sqrt(need.variance * life / cover))
+    ordering = np.where(grid >= level, terms.fixed_cost + terms.overage * surplus, np.inf)
     average, columns = terms.fixed_cost + cost(level), np.arange(len(level))
     for _ in range(_ITERATIONS):
         waits = (costs <= average) | (grid >= level)

@@ -46,6 +46,7 @@ class Exposure:
     consumed: np.ndarray  # the part of those two that is sure to be gone before the order's demand begins
     mean: np.ndarray  # the expected demand in the periods from the line's date to the next delivery
     usual_demand: np.ndarray  # a cover's share of the demand from `Policy.counts_from`, for a fill rate
+    variance: np.ndarray  # of the demand in this cover
     base_cost: np.ndarray  # the expected cost of holding and waste that no order can avoid
     short_before: np.ndarray  # the expected units short before the order arrives
     expiring: np.ndarray  # the expected units of the present stock and open orders that expire
@@ -73,6 +74,5 @@ class Requirement(Exposure):
     """
 
     later_mean: np.ndarray  # of the demand in a cover, on average over this one and those soon after
-    variance: np.ndarray  # of the demand in this cover
     #: Other samples, each with the least and the most by which the level may exceed what it calls for.
     bounds: tuple[tuple[Sample, np.ndarray | float, np.ndarray], ...] = ()

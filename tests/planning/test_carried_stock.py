@@ -246,3 +246,38 @@ def test_an_empty_shelf_gets_a_large_pack_if_its_average_stock_costs_less_than_t
     sales = pd.DataFrame({"item": "a", "date": pd.date_range("2025-01-01", periods=60), "demand": 1})
     items = pd.DataFrame({"item": ["a"], "on_hand": 0, "lead_time": 2, "pack_size": pack})
     assert dn.plan_orders(sales, items=items, **costs)["order"].item() == order
+
+
+@pytest.mark.parametrize(("on_hand", "order"), [(35, 0), (20, 75)])
+def test_a_perishable_pack_waits_a_day_if_that_saves_more_waste_than_it_loses_sales(on_hand, order):
+    """20 sell a day. If 15 are left at the delivery, 10 expire at 9 each, and waiting loses 5 at 8."""
+    sales = pd.DataFrame({"item": "a", "date": pd.date_range("2025-01-01", periods=60), "demand": 20})
+    items = pd.DataFrame(
+        {"item": ["a"], "on_hand": on_hand, "lead_time": 1, "pack_size": 75, "shelf_life": 4}
+    )
+    assert dn.plan_orders(sales, items=items, underage=8, overage=9)["order"].item() == order
+
+
+def test_a_cover_is_stocked_for_the_periods_that_pay_for_their_holding(long_form):
+    """The third week's units are held twice at 1, and the fourth's three times, against a loss of 2.5."""
+    weeks = pd.date_range("2023-01-02", periods=160, freq="7D")
+    sales = long_form(np.random.default_rng(0).poisson(20, (160, 3)), weeks)
+    items = pd.DataFrame({"item": sales["item"].unique(), "on_hand": 0, "lead_time": "7 days"})
+    plan = dn.plan_orders(sales, items=items, underage=2.5, holding_cost=1, cover=4)
+    assert plan["order"].between(50, 66).all()
+
+
+@pytest.mark.parametrize(
+    ("rate", "terms"),
+    [
+        (3, {"shelf_life": 2, "underage": 100, "overage": 3, "fixed_cost": 60, "holding_cost": 1}),
+        (20, {"shelf_life": 4, "underage": 1, "overage": 9, "fixed_cost": 28}),
+    ],
+)
+def test_batches_of_goods_that_expire_cost_no_more_than_the_textbooks(long_form, rate, terms):
+    sales = long_form(
+        np.random.default_rng(0).poisson(rate, (200, 6)), pd.date_range("2025-01-01", periods=200)
+    )
+    items = pd.DataFrame({"item": sales["item"].unique(), "on_hand": 0, "lead_time": 1})
+    costs = dn.backtest(sales, items=items, models="auto", **terms).set_index("model")["cost"]
+    assert costs["auto"] < 1.05 * costs["normal"]
