@@ -44,13 +44,14 @@ class Caution(NamedTuple):
     aim: float  # the share that the same stock should have used in the past
     half_life: float  # of the evidence, in origins
     prior_origins: float  # how much evidence counts as much as `first_share`
+    few_items: float = 1  # The share is scaled by n / (n + 1) for n items, but by no less than this.
 
 
 #: An item's own target follows the record slowly and within limits, so that other items bear little on it.
 FILL_RATE = Caution(False, 0.65, 0.25, 0.69, 1.0, 26, 26)
 SERVICE_LEVEL = FILL_RATE._replace(counts_sellouts=True)
 #: The misses of many items even out, so their promise needs less margin, and it follows them closely.
-OVERALL_FILL_RATE = Caution(False, 0.65, 0.12, 0.95, 0.92, 13, 5)
+OVERALL_FILL_RATE = Caution(False, 0.65, 0.12, 0.95, 0.92, 13, 5, few_items=0.85)
 
 _KEPT: WeakKeyDictionary[FittedForecast, dict[tuple[Window, int], TrackRecord]] = WeakKeyDictionary()
 
@@ -108,13 +109,15 @@ class TrackRecord:
         if caution not in self._outcomes:
             self._outcomes[caution] = self._expected_outcomes(caution)
         known = self._outcomes[caution]
-        outcomes = known[(cover.lumpiness > _LUMPY) * 1, (origins - self.first).clip(0, known.shape[1] - 1)]
+        at = (origins - self.first).clip(0, known.shape[1] - 1)
+        outcomes, items = known[(cover.lumpiness > _LUMPY) * 1, at], self.exposed[1].sum(axis=0)[at]
         # Beyond the risks that were tried, the share stays as it is at the last one.
         risk = np.log(risk).clip(outcomes[:, 0], outcomes[:, -1])
         above = np.count_nonzero(outcomes < risk[:, None], axis=1).clip(1)
-        low, high = (outcomes[np.arange(len(risk)), at] for at in (above - 1, above))
+        low, high = (outcomes[np.arange(len(risk)), step] for step in (above - 1, above))
         stated = np.log(_RISKS[above - 1]) + np.log(_RISKS[1] / _RISKS[0]) * (risk - low) / (high - low)
         share = np.exp(stated - risk).clip(caution.least_share, caution.most_share)
+        share = share * np.maximum(items / (items + 1), caution.few_items)
         # The record has no forecasts from the shortest histories, whose errors are the least known.
         return share * cover.covers_seen**2 / (cover.covers_seen**2 + _SHORT_HISTORY**2)
 

@@ -128,3 +128,14 @@ def test_dask_gives_the_same_orders(long_form):
         for table in (sales, dd.from_pandas(sales, 3))
     )
     assert spread.compute().set_index("item")["order"].to_dict() == here.set_index("item")["order"].to_dict()
+
+
+def test_a_few_items_keep_back_more_than_many_whose_misses_even_out(long_form):
+    demand = np.random.default_rng(0).gamma(4, 25, (200, 3))
+    few, many = (
+        dn.plan_orders(
+            long_form(np.tile(demand, copies)), overall_fill_rate=0.95, shelf_life=1, forecast="history"
+        )
+        for copies in (1, 4)
+    )
+    assert few["order"].mean() > 1.01 * many["order"].mean()
