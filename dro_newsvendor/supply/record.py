@@ -200,6 +200,11 @@ class ItemSupply:
         return np.ceil(self.usual).astype(int)
 
     @cached_property
+    def lateness(self) -> np.ndarray:
+        """By how much the slowest orders are later than the median."""
+        return self.is_random * (self._quantile(_LATEST) - self.usual)
+
+    @cached_property
     def is_random(self) -> np.ndarray:
         is_short = self.record.deliveries.shares[self.suppliers].min(axis=1) < 1
         near = int(2 * _SLIGHT * self.record.deliveries.ticks) + 1

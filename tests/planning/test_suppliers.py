@@ -171,7 +171,8 @@ def test_the_backtest_replays_the_real_lead_times_and_is_the_plan(long_form):
     tested = dn.backtest(sales, items=stock(0), test_periods=12, by="period", **options).query(
         "model == 'auto'"
     )
-    usual = np.diff((np.arange(4) * demand[first - 14 : first - 1].mean()).round())
+    # The opening orders hold half of the three periods by which the slowest are late.
+    usual = np.diff((np.array([0, 2.5, 3.5, 4.5]) * demand[first - 14 : first - 1].mean()).round())
     waiting, on_hand, orders, short = [(first - 3 + k, first + k, usual[k]) for k in range(3)], 0, [], []
     for now in range(first, 101):
         listed = due(*((ordered, ordered + 3, quantity) for ordered, _, quantity in waiting))
@@ -237,3 +238,14 @@ def test_dask_gives_the_same_orders(shop):
         dn.plan_orders(sales, items=items, receipts=past, **RAW) for sales in (shop, dd.from_pandas(shop, 3))
     )
     assert spread.compute().set_index("item")["order"].to_dict() == here.set_index("item")["order"].to_dict()
+
+
+def test_a_backtest_does_not_start_with_too_little_stock_for_a_late_supplier(long_form):
+    rng, periods = np.random.default_rng(0), np.arange(1, 91)
+    sales = long_form(np.full((90, 20), 50), periods)
+    items = pd.DataFrame({"item": sales["item"].unique(), "supplier": "Acme", "on_hand": 0, "lead_time": 4})
+    receipts = items[["item"]].merge(pd.DataFrame({"ordered": periods[:75]}), how="cross")
+    receipts["received"] = receipts["ordered"] + rng.integers(1, 9, len(receipts))
+    options = {"fill_rate": 0.95, "models": "auto", "by": "period", "forecast": "history"}
+    played = dn.backtest(sales, items=items, receipts=receipts, **options).query("model == 'auto'")
+    assert played.groupby("date")["shortage"].mean().iloc[0] < 10
