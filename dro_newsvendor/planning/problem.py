@@ -82,10 +82,18 @@ class Problem:
                 raise InputError(
                     f"until is {options.until!r}, which is before the plan starts. Give a later period."
                 )
+        found = {timing: cycles(timing) for timing in self.timings}
+        if options.until is None and (linked := [one for one in found if one.tier or one.is_supplied]):
+            # A place whose orders ended sooner would starve its stores, or leave its warehouse full.
+            latest = max(found[one][-1].decided for one in linked)
+            for one in linked:
+                found[one] = list(
+                    takewhile(lambda cycle: cycle.decided <= latest, schedule.cycles(one, first_now=True))
+                )
         return Run(
             catalogue=self.catalogue,
             schedule=schedule,
-            cycles={timing: cycles(timing) for timing in self.timings},
+            cycles=found,
             known=len(calendar.periods),
             gap=self.fit.gap,
             budget=None,

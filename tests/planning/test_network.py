@@ -301,3 +301,11 @@ def test_a_network_whose_stores_order_in_batches_costs_no_more_than_the_simple_r
     )
     costs = dn.backtest(chain[0], items=items, models="auto", **RAW)["cost"]
     assert costs[0] < 1.05 * costs[1:].min()
+
+
+@pytest.mark.parametrize("covers", [[3, 3, 1], [1, 1, 3]])
+def test_a_longer_plan_supplies_every_place_to_its_end(covers):
+    plan = dn.plan_orders(STEADY, items=two_stores(500).assign(cover=covers), periods=8, **RAW)
+    last = plan.groupby("store")["order"].last()[["north", "south", "depot"]]
+    assert last.tolist() == [10 * covers[0], 30 * covers[1], 120]
+    assert "cut at the warehouse" not in set(plan["exception"])
