@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from typing import TypeVar
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from dro_newsvendor.inventory.budget import budget_usage
 from dro_newsvendor.inventory.decision import Decision
 from dro_newsvendor.inventory.offers import Offers, Purchase, Quotes
+from dro_newsvendor.inventory.packs import added_waste
 from dro_newsvendor.inventory.rounding import packs_up
 from dro_newsvendor.inventory.suppliers import best_purchase
 from dro_newsvendor.inventory.terms import Terms
@@ -70,6 +72,13 @@ class _Basket:
         self.room = self.values(lambda decision: decision.room)
         self.rate = self.values(lambda decision: decision.rate)
         self.promised = self.terms.has_target * np.minimum(self.wanted, self.room)
+        self.cover = self.values(lambda decision: np.full(len(decision), decision.cover))
+        self.lasts = self.terms.carries_over & (self.terms.shelf_life > self.cover)
+        self._later_surcharge = np.zeros(len(order))
+        self._expires = self.lasts & self.terms.in_money & np.isfinite(self.terms.shelf_life)
+        saleable, variance = (self.values(attrgetter(name)) for name in ("saleable", "variance"))
+        covers = np.where(self._expires, self.terms.shelf_life / self.cover, 0)
+        self._saleable = np.where(self._expires, saleable, 0), np.sqrt(variance * covers)
 
     def values(self, read: Callable[[Decision], np.ndarray]) -> np.ndarray:
         return np.concatenate([read(decision) for decision in self._decisions])[self._order]
@@ -79,14 +88,41 @@ class _Basket:
         return np.split(values[self._ranks], self._ends)
 
     def cost(self, order: np.ndarray) -> np.ndarray:
-        """Return each line's cost, with that of holding a surplus until it has been sold. It is convex."""
+        """Return each line's cost, with that of a surplus until it has sold or expired. It is convex."""
         surplus = (order - np.maximum(self.rounded, self.wanted)).clip(0)
         # Rounding up is part of keeping a promise, so it is not charged.
         charged = np.where(self.terms.has_target, np.minimum(order, self.wanted) + surplus, order)
         parts = zip(self._decisions, self.split(charged), strict=True)
         costs = np.concatenate([decision.cost(own) for decision, own in parts])[self._order]
         holding = self.terms.holding_cost * self.terms.carries_over * surplus**2 / 2
-        return costs + np.divide(holding, self.rate, 0 * holding, where=self.rate > 0)
+        if self._expires.any():
+            costs = costs + self._expires * self.terms.overage * added_waste(
+                order, order - surplus, *self._saleable
+            )
+        saved = self._later_surcharge * (order - self.wanted)
+        return costs + np.divide(holding, self.rate, 0 * holding, where=self.rate > 0) - saved
+
+    def foresee(self, offers: Offers) -> None:
+        """Work out what a unit that is not bought now will cost later, beyond the lowest price.
+
+        That price may need a large order, whose holding is then part of each unit's cost.
+        """
+        repeats = self.lasts & offers.is_open.any(axis=0)
+        if not (repeats & (offers.surcharge > 0).any(axis=0)).any():
+            return
+        usual, least = np.maximum(self.wanted, self.rate * self.cover), self.cost(self.wanted)
+        held = [
+            (self.cost(self.wanted + (smallest - usual).clip(0)) - least)
+            / np.where(smallest > 0, smallest, 1)
+            for smallest in offers.smallest
+        ]
+        added = np.where(offers.is_open, offers.surcharge + np.maximum(held, 0), np.inf)
+        # It is at most the highest surcharge, so that no credit arises where every offer needs a large order.
+        self._later_surcharge = np.where(
+            repeats,
+            np.minimum(added.min(axis=0), np.where(offers.is_open, offers.surcharge, 0).max(axis=0)),
+            0,
+        )
 
 
 def purchase(
@@ -99,6 +135,7 @@ def purchase(
     """Return what to buy for each decision. `order` sorts all lines, which are `placed` in these periods."""
     basket = _Basket(decisions, order)
     offers = _offers(basket, joined(quotes, order), placed[order], budgeted=budget is not None)
+    basket.foresee(offers)
     # A target must be kept, so only a budget that is too small may cut an order below it.
     least = np.maximum(offers.minimum_order, packs_up(basket.promised, offers.pack_size))
     is_reachable = replace(offers, minimum_order=least).is_open.any(axis=0)

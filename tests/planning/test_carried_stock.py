@@ -281,3 +281,27 @@ def test_batches_of_goods_that_expire_cost_no_more_than_the_textbooks(long_form,
     items = pd.DataFrame({"item": sales["item"].unique(), "on_hand": 0, "lead_time": 1})
     costs = dn.backtest(sales, items=items, models="auto", **terms).set_index("model")["cost"]
     assert costs["auto"] < 1.05 * costs["normal"]
+
+
+@pytest.mark.parametrize(
+    ("discount", "terms", "taken"),
+    [
+        (0.03, {}, False),
+        (0.07, {}, True),
+        (0.03, {"fixed_cost": 20}, False),
+        (0.15, {"shelf_life": 8}, False),
+    ],
+)
+def test_a_price_break_is_taken_if_its_discount_exceeds_the_holding_and_the_waste(discount, terms, taken):
+    """100 sell a week, so 2,000 are held for ten weeks on average. At 25% a year that costs 4.8%."""
+    sales = pd.DataFrame(
+        {"item": "a", "date": pd.date_range("2024-01-01", periods=60, freq="7D"), "demand": 100}
+    )
+    offers = pd.DataFrame(
+        {"item": "a", "supplier": "Acme", "minimum_order": [0, 2000], "cost": [7, 7 - 7 * discount]}
+    )
+    plain, tiered = (
+        dn.plan_orders(sales, items=table.assign(on_hand=200), price=10, lead_time=2, **terms)["order"].item()
+        for table in (offers[:1], offers)
+    )
+    assert tiered == pytest.approx(2000 if taken else plain, rel=0.03)
