@@ -11,7 +11,7 @@ import numpy as np
 
 from dro_newsvendor.inventory.budget import budget_usage
 from dro_newsvendor.inventory.decision import Decision
-from dro_newsvendor.inventory.offers import Offers, Purchase, Quotes
+from dro_newsvendor.inventory.offers import NO_MINIMUM, Offers, Purchase, Quotes
 from dro_newsvendor.inventory.packs import added_waste
 from dro_newsvendor.inventory.rounding import packs_up
 from dro_newsvendor.inventory.suppliers import best_purchase
@@ -74,7 +74,7 @@ class _Basket:
         self.promised = self.terms.has_target * np.minimum(self.wanted, self.room)
         self.cover = self.values(lambda decision: np.full(len(decision), decision.cover))
         self.lasts = self.terms.carries_over & (self.terms.shelf_life > self.cover)
-        self._later_surcharge = np.zeros(len(order))
+        self._later_surcharge, self._cycle = np.zeros(len(order)), self.cover
         self._expires = self.lasts & self.terms.in_money & np.isfinite(self.terms.shelf_life)
         saleable, variance = (self.values(attrgetter(name)) for name in ("saleable", "variance"))
         covers = np.where(self._expires, self.terms.shelf_life / self.cover, 0)
@@ -94,7 +94,10 @@ class _Basket:
         charged = np.where(self.terms.has_target, np.minimum(order, self.wanted) + surplus, order)
         parts = zip(self._decisions, self.split(charged), strict=True)
         costs = np.concatenate([decision.cost(own) for decision, own in parts])[self._order]
-        holding = self.terms.holding_cost * self.terms.carries_over * surplus**2 / 2
+        # A supplier's minimum must be filled sooner or later, so only one cover's share of that counts now.
+        beyond, share = (surplus - self.rate * self._cycle).clip(0), self.cover / self._cycle
+        keeping = self.terms.keeping_cost(self.cover) / self.cover * self.terms.carries_over
+        holding = keeping * (share * surplus**2 + (1 - share) * beyond**2) / 2
         if self._expires.any():
             costs = costs + self._expires * self.terms.overage * added_waste(
                 order, order - surplus, *self._saleable
@@ -102,7 +105,14 @@ class _Basket:
         saved = self._later_surcharge * (order - self.wanted)
         return costs + np.divide(holding, self.rate, 0 * holding, where=self.rate > 0) - saved
 
-    def foresee(self, offers: Offers) -> None:
+    def foresee_minimums(self, offers: Offers) -> None:
+        """Work out for how many periods an order of each line's supplier's minimum lasts."""
+        supplier = offers.supplier[0] - NO_MINIMUM
+        sales = np.bincount(supplier, self.rate * offers.price[0])[supplier]
+        cycle = np.divide(offers.supplier_minimum[0], sales, 0 * sales, where=sales > 0)
+        self._cycle = np.maximum(cycle * self.lasts * (supplier > 0), self.cover)
+
+    def foresee_prices(self, offers: Offers) -> None:
         """Work out what a unit that is not bought now will cost later, beyond the lowest price.
 
         That price may need a large order, whose holding is then part of each unit's cost.
@@ -135,7 +145,7 @@ def purchase(
     """Return what to buy for each decision. `order` sorts all lines, which are `placed` in these periods."""
     basket = _Basket(decisions, order)
     offers = _offers(basket, joined(quotes, order), placed[order], budgeted=budget is not None)
-    basket.foresee(offers)
+    basket.foresee_prices(offers)
     # A target must be kept, so only a budget that is too small may cut an order below it.
     least = np.maximum(offers.minimum_order, packs_up(basket.promised, offers.pack_size))
     is_reachable = replace(offers, minimum_order=least).is_open.any(axis=0)
@@ -151,6 +161,7 @@ def purchase(
         best = best_purchase(keeping_cost, basket.wanted, keeping_targets.without_minimums())
         alone = alone.replacing(has_choice, best.purchase)
     final, price = alone, 0.0
+    basket.foresee_minimums(offers)
     if len(short := offers.below_minimum(alone)):
         # Only a choice of suppliers can carry a change over to the lines of other suppliers.
         involved = np.isin(offers.supplier[0], short) | has_choice.any()

@@ -68,7 +68,7 @@ class Terms:
     def has_target(self) -> np.ndarray:
         return ~(np.isnan(self.fill_rate) & np.isnan(self.service_level) & np.isnan(self.overall_fill_rate))
 
-    def keeping_cost(self, cover: int) -> np.ndarray:
+    def keeping_cost(self, cover: np.ndarray | int) -> np.ndarray:
         """Return what it costs to keep a unit for a whole cover."""
         return self.holding_cost * cover + self.leftover_cost
 

@@ -305,3 +305,14 @@ def test_a_price_break_is_taken_if_its_discount_exceeds_the_holding_and_the_wast
         for table in (offers[:1], offers)
     )
     assert tiered == pytest.approx(2000 if taken else plain, rel=0.03)
+
+
+@pytest.mark.parametrize(("goal", "minimum"), [({"price": 10}, 20_000), ({"critical_ratio": 0.95}, 3500)])
+def test_a_large_suppliers_minimum_is_filled_in_proportion_to_sales(goal, minimum):
+    """Keeping costs less than losing every sale, and it is least if both items run out together."""
+    sales = pd.DataFrame({"slow": 10, "fast": 90}, pd.date_range("2024-01-01", periods=60, freq="7D"))
+    items = pd.DataFrame(
+        {"item": ["slow", "fast"], "supplier": "Acme", "supplier_minimum": minimum, "on_hand": 0}
+    )
+    orders = dn.plan_orders(sales, items=items, cost=7, lead_time=2, **goal).set_index("item")["order"]
+    assert orders[["slow", "fast"]].tolist() == pytest.approx([minimum / 70, minimum / 70 * 9], rel=0.3)

@@ -131,7 +131,7 @@ def test_a_changed_transfer_moves_the_warehouses_stock_and_is_no_purchase(chromi
     items = items.assign(
         supplier="Leaf", price=5, cost=2, holding_cost=0.01, lead_time=[3, 1, 1], on_hand=[70, 10, 20]
     )
-    report = dn.build_report(sales, keys=["store", "product"], items=items, test_periods=5)
+    report = dn.build_report(sales, keys=["store", "product"], items=items, test_periods=6)
     mall, pier, _ = report.plan["order"]
     chromium.open(report.to_html())
     depot = chromium.rows("#places")[0]
