@@ -38,7 +38,8 @@ def _aligned(heading: str, values: pd.Series, *, share: bool = False) -> Column:
 
 def plain_list(content: Content) -> list[Column]:
     """Return the orders to place now, for a reader without JavaScript."""
-    lines = order_lines(content.plan).query("now").replace("", np.nan).dropna(axis="columns", how="all")
+    lines = order_lines(content.plan).query("now")
+    lines = lines.loc[:, (lines.notna() & (lines != "")).any()]
     shown: dict[str, tuple[str, str, Callable[[Any], str]]] = {
         "item": ("Item", "t", str),
         "supplier": ("Supplier", "t", str),

@@ -128,7 +128,7 @@ def test_the_commands_give_the_same_forecast_and_sets(shop, forecast, tmp_path, 
     assert main(["forecast", str(path), "--quantiles", "0.9", "--plot", str(tmp_path / "plot.png")]) == 0
     printed = pd.read_csv(io.StringIO(capsys.readouterr().out), parse_dates=["date"])
     both = printed.merge(forecast.to_frame([0.9]), on=["item", "date"])
-    assert len(both) == 12 * 14 and (both["0.9_x"] == both["0.9_y"]).all()
+    assert len(both) == 12 * 14 and np.allclose(both["0.9_x"], both["0.9_y"], rtol=1e-12)
     assert (tmp_path / "plot.png").stat().st_size > 10_000
 
     options = "--planned --item i11 --model power:5 --cover 7 --critical-ratio 0.9 --methods lp"

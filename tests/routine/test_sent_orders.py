@@ -148,7 +148,7 @@ def test_an_order_counts_once_whichever_tables_have_it(order_list, sent, tmp_pat
 
 
 def test_the_file_survives_a_spreadsheet_and_keeps_its_owners_columns(sent, order_list):
-    book = pd.read_csv(sent, dtype=str, parse_dates=["ordered", "due"]).assign(remark="rang them")
+    book = pd.read_csv(sent, dtype={"item": str}, parse_dates=["ordered", "due"]).assign(remark="rang them")
     book.assign(received=[10, 0, 0, 0]).to_csv(
         sent, sep=";", index=False, date_format="%d.%m.%Y", encoding="cp1252"
     )

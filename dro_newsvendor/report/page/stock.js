@@ -88,7 +88,7 @@ function costAt(line, order) {
   return cost[k - 1] + ((cost[k] - cost[k - 1]) * (order - x[k - 1])) / (x[k] - x[k - 1]);
 }
 
-const costOfChange = (line) => costAt(line, line.order || 0) - costAt(line, line.suggested || 0);
+const costOfChange = (line) => tidy(costAt(line, line.order || 0) - costAt(line, line.suggested || 0));
 
 function spellCost(cost, measure) {
   if (!Number.isFinite(cost)) return "";
