@@ -49,12 +49,9 @@ class Run:
             if network.has_recipes:  # Stock of what is made is used up from the start.
                 windows |= {Window(self.gap, window.end - self.gap) for window in windows}
             # A warehouse looks past its own periods, to the end of the cover that its places then order for.
-            tiers = {one.tier for one in self.policies}
-            reach = {
-                tier: max(one.horizon if one.tier else one.end for one in self.policies if one.tier == tier)
-                for tier in tiers
-            }
-            last += sum(reach.values()) * network.has_transfers
+            # Its places may be of any lower tier, so each step down may be the longest of all.
+            longest = max((one.end for one in self.policies if one.source == "warehouse"), default=0)
+            last += max((one.horizon + one.tier * longest for one in self.policies if one.tier), default=0)
         singles = range(last - (self.periods - 1) * self.is_past)
         return windows | {Window(self.gap + period, 1) for period in singles}
 

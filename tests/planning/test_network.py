@@ -309,3 +309,13 @@ def test_a_longer_plan_supplies_every_place_to_its_end(covers):
     last = plan.groupby("store")["order"].last()[["north", "south", "depot"]]
     assert last.tolist() == [10 * covers[0], 30 * covers[1], 120]
     assert "cut at the warehouse" not in set(plan["exception"])
+
+
+def test_a_store_beside_a_hub_may_wait_longer_than_the_hub():
+    items = network(north=("hub", 3, 30), south=("depot", 5, 150), hub=("depot", 1, 10), depot=(None, 1, 40))
+    assert orders(STEADY, items, forecast="auto", fill_rate=0.999) == {
+        "north": 10,
+        "south": 30,
+        "hub": 10,
+        "depot": 40,
+    }
