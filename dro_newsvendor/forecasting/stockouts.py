@@ -21,6 +21,7 @@ _STARTS = np.array([[0.15, 0.05, 0.05], [0.22, 0.12, 0.01], [1.0, 0.5, 0.1]])
 _FIRST_LEVEL_ERROR = 0.22
 _LEVEL_DRIFT, _SEASON_DRIFT = 0.01, 0.005  # variances per period and per cycle, as shares of the noise's
 _EVIDENCE_DECAY = 0.99
+_MOSTLY = 0.5  # For an item that sells out more often than this, a run of sell-outs is nothing new.
 _JUMP_DRIFT = 0.08
 _SLOWEST_NOISE_GAIN = 0.02
 _GOLDEN = (5**0.5 - 1) / 2
@@ -77,6 +78,11 @@ def _likeliest(roots: np.ndarray, side: np.ndarray, timeline: Timeline) -> tuple
     evidence = np.zeros(roots.shape)
     evidence[seen] = logs
     weights = softmax(lagged(discounted(evidence.T, _EVIDENCE_DECAY)).T.reshape(shape), axis=1)
+    # A run of sell-outs may be a peak, and only the widest filter climbs after one.
+    sold_out = lagged(((side > 0) & (roots > 0))[:, : shape[2]].T * 1.0)
+    usual = sold_out.cumsum(axis=1) / np.arange(1, shape[0] + 1)
+    is_peak = (sold_out * lagged(sold_out) > 0) & (usual < _MOSTLY)
+    weights = np.where(is_peak.T[:, None], np.eye(shape[1])[0, :, None], weights)
     centre, spread = ((weights * part.reshape(shape)).sum(axis=1) for part in (centres, spreads))
     return centre, spread
 

@@ -184,3 +184,10 @@ class TestOwnForecasts:
     def test_unusable_ones_are_refused(self, means, sales, long_form, change, message):
         with pytest.raises(dn.InputError, match=message):
             order(sales, forecast=change(long_form(means, name="model")))
+
+
+def test_a_run_of_sell_outs_in_a_steady_item_is_followed_upwards(long_form):
+    """Demand rises from 100 to 400 for twelve periods. The shelf holds 110, and must grow by 40%."""
+    demand = np.random.default_rng(0).gamma(50, 2, (20, 50)) * np.where(np.arange(50) < 38, 1, 4)
+    sales = long_form(demand.round().clip(0, 110).T).assign(stockout=lambda table: table["demand"] == 110)
+    assert dn.plan_orders(sales, critical_ratio=0.9)["order"].median() > 1.4 * 110
