@@ -54,15 +54,6 @@ class SetFitter:
         sets = MixedSet(parts, sample.labels.items) if len(parts) > 1 else parts[0][1]
         return FittedSets(sets, np.full(len(extreme), str(ball), object))
 
-    def fit_each(self, choices: list[tuple[np.ndarray, Model]], sample: Sample) -> FittedSets:
-        """Fit each model to the columns that its mask marks. The masks must cover each column once."""
-        parts, names = [], np.empty(len(sample.mean), object)
-        for marked, model in choices:
-            if marked.any():
-                sets, names[marked] = self._fit(model, select(sample, marked))
-                parts.append((np.flatnonzero(marked), sets))
-        return FittedSets(MixedSet(parts, sample.labels.items) if len(parts) > 1 else parts[0][1], names)
-
     def _fit(self, model: Model, sample: Sample) -> FittedSets:
         options: dict[str, Any] = {} if self.confidence is None else {"confidence": self.confidence}
         if model == Model("power"):

@@ -84,10 +84,6 @@ class Network:
         return cls(items, recipes, keys) if is_linked else None
 
     @property
-    def has_transfers(self) -> bool:
-        return self._transfers > 0
-
-    @property
     def has_recipes(self) -> bool:
         return self._transfers < len(self._source)
 

@@ -76,9 +76,6 @@ class Space:
         (x, y), (across, up) = point, self.support
         return any(a <= x <= b for a, b in across) and any(a <= y <= b for a, b in up)
 
-    def is_at_edge(self, site: Site) -> bool:
-        return any(curve >= len(self.problem.pieces.curves) for curve in site.on)
-
     def signs(self, point: Point) -> Signs:
         return tuple([curve.sign(point) for curve in self.curves])
 
