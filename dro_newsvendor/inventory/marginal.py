@@ -26,7 +26,6 @@ _FALLING = 0.6  # of the rate of demand in the cover
 #: worse. This adds a share of the holding cost, per unit of log(1 + lead time / cover).
 _LOST_SALES_SURCHARGE = 0.4
 _TIE_BREAK = 1e-11
-_LEAST_RATIO = 0.1
 
 
 def falls_after(means: np.ndarray, cover: int) -> np.ndarray:
@@ -55,17 +54,11 @@ class LastUnit:
 
     def unit_costs(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the underage and overage of the newsvendor whose order is the best one."""
-        periods, paths, items = self.needed.shape
+        periods, paths, _ = self.needed.shape
         if periods == 1 and np.isinf(self.life).all():  # Then every unit left over costs the same.
             return self.terms.underage, self.terms.holding_cost * (1 + self._surcharge)
-        ranked, columns = np.sort(self._untied[self.cover - 1], axis=0), np.arange(items)
-        low, high = np.zeros(items, int), np.full(items, paths - 1)
-        for _ in range((paths - 1).bit_length()):
-            middle = (low + high) // 2
-            underage, overage = self._costs_at(ranked[middle, columns])
-            pays = underage * (paths - 1 - middle) > overage * (middle + 1)
-            low, high = np.where(pays, middle + 1, low), np.where(pays, high, middle)
-        underage, overage = self._costs_at(ranked[high, columns])
+        order, high = self._last_that_pays
+        underage, overage = self._costs_at(order)
         # The costs jump from one path to the next, so the ratio is held between those two paths' levels.
         # Past the last path they are not known, and for goods that expire soon they may rise steeply.
         is_open = (overage > 0) & ((high < paths - 1) | (self.life > periods))
@@ -73,12 +66,12 @@ class LastUnit:
         ratio = underage / (underage + overage)
         held = ratio.clip(high / paths, highest)
         # Holding within the cover can bring the ratio near zero. A set would take that for a huge risk of
-        # leftovers and order nothing, whereas `largest` is what limits such an order.
-        held = np.maximum(held, _LEAST_RATIO * (self._holding_share > 0.5))
+        # leftovers and order nothing, so `largest` limits such an order instead.
+        held = np.where(self._is_limited, 0.5, held)
         return underage, np.where(held == ratio, overage, underage * (1 - held) / held)
 
     def largest(self) -> np.ndarray:
-        """Return the order past which even a unit that is sure to sell costs more to hold than it saves.
+        """Return the order past which even a unit that is likely to sell costs more to hold than it saves.
 
         It is finite only with lost sales, and a cover so long that its last periods are not worth stocking.
         """
@@ -89,6 +82,8 @@ class LastUnit:
             ranked = np.sort(self.needed[: self.cover, :, dear].reshape(self.cover * paths, -1), axis=0)
             ranks = np.ceil(paths * terms.underage[dear] / terms.holding_cost[dear]).astype(int) - 1
             limit[dear] = ranked[ranks, np.arange(len(ranks))].clip(0)
+        if self._is_limited.any():
+            limit = np.where(self._is_limited, np.minimum(limit, self._last_that_pays[0].clip(0)), limit)
         return limit
 
     def saleable(self) -> np.ndarray:
@@ -97,6 +92,25 @@ class LastUnit:
         sold = self.needed.mean(axis=1)[simulated - 1, np.arange(len(simulated))]
         later = np.where(np.isinf(self.life), 0, self.life - simulated) * self.means.mean(axis=0)
         return np.where(np.isinf(self.life), np.inf, np.maximum(sold + later, 0))
+
+    @cached_property
+    def _last_that_pays(self) -> tuple[np.ndarray, np.ndarray]:
+        """The least of the paths' needs past which a unit does not pay, and its rank."""
+        _, paths, items = self.needed.shape
+        ranked, columns = np.sort(self._untied[self.cover - 1], axis=0), np.arange(items)
+        low, high = np.zeros(items, int), np.full(items, paths - 1)
+        for _ in range((paths - 1).bit_length()):
+            middle = (low + high) // 2
+            underage, overage = self._costs_at(ranked[middle, columns])
+            pays = underage * (paths - 1 - middle) > overage * (middle + 1)
+            low, high = np.where(pays, middle + 1, low), np.where(pays, high, middle)
+        return ranked[high, columns], high
+
+    @cached_property
+    def _is_limited(self) -> np.ndarray:
+        """Whether holding within the cover keeps the best order below the median of its demand."""
+        is_dear = self._holding_share > 0.5
+        return is_dear & (self._last_that_pays[1] < self.needed.shape[1] / 2) if is_dear.any() else is_dear
 
     @property
     def _holding_share(self) -> np.ndarray:

@@ -316,3 +316,12 @@ def test_a_large_suppliers_minimum_is_filled_in_proportion_to_sales(goal, minimu
     )
     orders = dn.plan_orders(sales, items=items, cost=7, lead_time=2, **goal).set_index("item")["order"]
     assert orders[["slow", "fast"]].tolist() == pytest.approx([minimum / 70, minimum / 70 * 9], rel=0.3)
+
+
+def test_more_stock_does_not_raise_an_order_that_its_holding_limits(long_form):
+    rng = np.random.default_rng(2)
+    sales = long_form(rng.poisson(rng.gamma(4, 0.75, (400, 3))), pd.date_range("2019-01-07", periods=400))
+    items = pd.DataFrame({"item": sales["item"].unique(), "on_hand": 0, "lead_time": 1})
+    planner = dn.Planner(sales, items=items, underage=4, holding_cost=1, order_days="Mon")
+    orders = np.array([planner.plan(items=items.assign(on_hand=units))["order"] for units in (0, 9, 24, 45)])
+    assert (np.diff(orders, axis=0) <= 1).all() and (orders[0] >= 8).all()
