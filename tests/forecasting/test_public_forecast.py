@@ -126,9 +126,11 @@ def test_a_long_table_is_fitted_by_item(shop):
 def test_the_commands_give_the_same_forecast_and_sets(shop, forecast, tmp_path, capsys):
     shop.to_csv(path := tmp_path / "sales.csv", index=False)
     assert main(["forecast", str(path), "--quantiles", "0.9", "--plot", str(tmp_path / "plot.png")]) == 0
-    printed = pd.read_csv(io.StringIO(capsys.readouterr().out), parse_dates=["date"])
+    printed = pd.read_csv(
+        io.StringIO(capsys.readouterr().out), parse_dates=["date"], converters={"0.9": float}
+    )
     both = printed.merge(forecast.to_frame([0.9]), on=["item", "date"])
-    assert len(both) == 12 * 14 and np.allclose(both["0.9_x"], both["0.9_y"], rtol=1e-12)
+    assert len(both) == 12 * 14 and (both["0.9_x"] == both["0.9_y"]).all()
     assert (tmp_path / "plot.png").stat().st_size > 10_000
 
     options = "--planned --item i11 --model power:5 --cover 7 --critical-ratio 0.9 --methods lp"

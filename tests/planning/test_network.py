@@ -319,3 +319,9 @@ def test_a_store_beside_a_hub_may_wait_longer_than_the_hub():
         "hub": 10,
         "depot": 40,
     }
+
+
+def test_a_backtest_forecasts_far_enough_for_a_store_beside_a_hub():
+    items = network(north=("hub", 3, 30), south=("depot", 5, 150), hub=("depot", 1, 10), depot=(None, 1, 40))
+    options = {"keys": KEYS, "fill_rate": 0.999, "models": "auto", "test_periods": 20}
+    assert dn.backtest(STEADY, items=items, **options)["fill_rate"][0] == 1
