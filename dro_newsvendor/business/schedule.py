@@ -56,6 +56,11 @@ class Timing(NamedTuple):
     has_target: bool
     looks_ahead: bool  # whether the demand after the cover bears on the order
 
+    @property
+    def is_in_network(self) -> bool:
+        """Whether it is a warehouse, or a place that one supplies."""
+        return self.tier > 0 or self.is_supplied
+
 
 class OrderCycle(NamedTuple):
     """One order, from its placing to the next delivery. Periods are positions in the schedule's dates."""

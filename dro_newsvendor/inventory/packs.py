@@ -15,6 +15,7 @@ from scipy.special import ndtr
 from dro_newsvendor.inventory.requirement import Exposure
 from dro_newsvendor.inventory.rounding import neighbours
 from dro_newsvendor.inventory.terms import Terms
+from dro_newsvendor.inventory.textbook import normal_loss
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -38,7 +39,7 @@ class LargePack:
     ) -> LargePack | None:
         mean = need.mean
         below, above = neighbours(wanted, terms)
-        is_large = (above - below > 1) & terms.carries_over & (terms.shelf_life > cover)
+        is_large = (above - below > 1) & terms.outlasts(cover)
         if not is_large.any():
             return None
         expires = is_large & np.isfinite(terms.shelf_life) & (terms.leftover_cost == 0)
@@ -70,19 +71,16 @@ class LargePack:
 
 def added_waste(order: np.ndarray, best: np.ndarray, saleable: np.ndarray, doubt: np.ndarray) -> np.ndarray:
     """Return what expires of an order beyond the `best`, and beyond what the overage there allows for."""
+    expires = np.isfinite(saleable)
+    saleable = np.where(expires, saleable, 0)
     chance = ndtr(_share(best - saleable, doubt)) * (doubt > 0)
     more, least = (_excess(own, saleable, doubt) for own in (order, best))
-    return (more - least - chance * (order - best)) * (order > best)
+    return (more - least - chance * (order - best)) * (order > best) * expires
 
 
 def _excess(order: np.ndarray, mean: np.ndarray, std: np.ndarray) -> np.ndarray:
     """Return by how much an order is expected to exceed a normal demand."""
-    z = _share(order - mean, std).clip(-30, 30)
-    return np.where(
-        std > 0,
-        (order - mean) * ndtr(z) + std * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi),
-        (order - mean).clip(0),
-    )
+    return np.where(std > 0, std * normal_loss(_share(mean - order, std)), (order - mean).clip(0))
 
 
 def _share(part: np.ndarray, whole: np.ndarray) -> np.ndarray:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from operator import attrgetter
 from typing import TypeVar
 
 import numpy as np
@@ -73,12 +72,12 @@ class _Basket:
         self.rate = self.values(lambda decision: decision.rate)
         self.promised = self.terms.has_target * np.minimum(self.wanted, self.room)
         self.cover = self.values(lambda decision: np.full(len(decision), decision.cover))
-        self.lasts = self.terms.carries_over & (self.terms.shelf_life > self.cover)
+        self.lasts = self.terms.outlasts(self.cover)
         self._later_surcharge, self._cycle = np.zeros(len(order)), self.cover
         self._expires = self.lasts & self.terms.in_money & np.isfinite(self.terms.shelf_life)
-        saleable, variance = (self.values(attrgetter(name)) for name in ("saleable", "variance"))
-        covers = np.where(self._expires, self.terms.shelf_life / self.cover, 0)
-        self._saleable = np.where(self._expires, saleable, 0), np.sqrt(variance * covers)
+        self._saleable = self.values(lambda decision: decision.saleable)
+        variance = self.values(lambda decision: decision.variance)
+        self._doubt = np.sqrt(variance * self.terms.covers_in_life(self.cover))
 
     def values(self, read: Callable[[Decision], np.ndarray]) -> np.ndarray:
         return np.concatenate([read(decision) for decision in self._decisions])[self._order]
@@ -99,9 +98,8 @@ class _Basket:
         keeping = self.terms.keeping_cost(self.cover) / self.cover * self.terms.carries_over
         holding = keeping * (share * surplus**2 + (1 - share) * beyond**2) / 2
         if self._expires.any():
-            costs = costs + self._expires * self.terms.overage * added_waste(
-                order, order - surplus, *self._saleable
-            )
+            waste = added_waste(order, order - surplus, self._saleable, self._doubt)
+            costs = costs + self._expires * self.terms.overage * waste
         saved = self._later_surcharge * (order - self.wanted)
         return costs + np.divide(holding, self.rate, 0 * holding, where=self.rate > 0) - saved
 

@@ -44,9 +44,8 @@ def reorder_levels(
     costs = cost(grid)
     visits = _renewal_density(need.later_mean / step, need.variance / step**2)
     # A cover that holds more than it sells has been charged `overage` on the rest. Any expiry comes on top.
-    expires = np.isfinite(need.saleable)
-    saleable, life = (np.where(expires, own, 0) for own in (need.start + need.saleable, terms.shelf_life))
-    surplus = expires * added_waste(grid, level, saleable, np.sqrt(need.variance * life / cover))
+    doubt = np.sqrt(need.variance * terms.covers_in_life(cover))
+    surplus = added_waste(grid, level, need.start + need.saleable, doubt)
     ordering = np.where(grid >= level, terms.fixed_cost + terms.overage * surplus, np.inf)
     average, columns = terms.fixed_cost + cost(level), np.arange(len(level))
     for _ in range(_ITERATIONS):

@@ -72,6 +72,14 @@ class Terms:
         """Return what it costs to keep a unit for a whole cover."""
         return self.holding_cost * cover + self.leftover_cost
 
+    def outlasts(self, cover: np.ndarray | int) -> np.ndarray:
+        """Return where what is left after a cover can still be sold in the next."""
+        return self.carries_over & (self.shelf_life > cover)
+
+    def covers_in_life(self, cover: np.ndarray | int) -> np.ndarray:
+        """Return the shelf life in covers, or zero for goods that do not expire."""
+        return np.where(np.isfinite(self.shelf_life), self.shelf_life / cover, 0)
+
     def __len__(self) -> int:
         return len(self.fault)
 

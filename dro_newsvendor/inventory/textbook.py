@@ -25,6 +25,11 @@ def textbook_ratio(terms: Terms, cover: int) -> np.ndarray:
     return np.where(terms.has_target, terms.service_level, underage / (underage + overage))
 
 
+def normal_loss(z: np.ndarray) -> np.ndarray:
+    """Return by how much a standard normal variable is expected to exceed `z`."""
+    return np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) - z * ndtr(-z)
+
+
 def normal_level(mean: np.ndarray, std: np.ndarray, ratio: np.ndarray, missed: np.ndarray) -> np.ndarray:
     """Return the mean plus a normal safety stock.
 
@@ -38,7 +43,7 @@ def normal_level(mean: np.ndarray, std: np.ndarray, ratio: np.ndarray, missed: n
     # The normal loss function is convex and at least -z, so Newton's steps from there rise to the root.
     z = -loss
     for _ in range(_NEWTON_STEPS):
-        z += (np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) - z * ndtr(-z) - loss) / ndtr(-z)
+        z += (normal_loss(z) - loss) / ndtr(-z)
     return np.fmax(level, np.where(std > 0, mean + z * std, mean * (1 - missed)))
 
 

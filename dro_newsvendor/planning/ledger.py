@@ -57,10 +57,10 @@ class Ledger:
             new = ~is_open[rows] & (policy.source != "quick supplier")
             is_open[rows[new]] = True
             if policy.arrival and not policy.counts_from and new.any():
-                lasts = np.arange(policy.arrival + 1)[:, None] + 0.0 * rows[new]
-                if supply is not None:  # The first order may be late, and earlier ones would allow for that.
-                    lasts[1:] += supply.lateness[rows[new]] / 2
-                due = lasts * shelf.recent[0, rows[new], run.origin(period)]
+                # The first order may be late, and earlier ones would allow for that.
+                spare = 0 if supply is None else supply.lateness[rows[new]] / 2
+                lasts = np.arange(policy.arrival + 1)[:, None]
+                due = (lasts + spare * (lasts > 0)) * shelf.recent[0, rows[new], run.origin(period)]
                 due = np.diff(np.where(terms.pack_size[new] >= 1, due.round(), due), axis=0)
                 for arrival, quantity in enumerate(due, period):
                     ledger.stock.book(rows[new], arrival, quantity, terms.shelf_life[new])

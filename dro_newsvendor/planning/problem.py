@@ -83,7 +83,7 @@ class Problem:
                     f"until is {options.until!r}, which is before the plan starts. Give a later period."
                 )
         found = {timing: cycles(timing) for timing in self.timings}
-        if options.until is None and (linked := [one for one in found if one.tier or one.is_supplied]):
+        if options.until is None and (linked := [one for one in found if one.is_in_network]):
             # A place whose orders ended sooner would starve its stores, or leave its warehouse full.
             latest = max(found[one][-1].decided for one in linked)
             for one in linked:
@@ -121,9 +121,7 @@ class Problem:
         periods, coming = len(self.panel.calendar.periods), self.coming.cycles.values()
         ends = {timing: cycles[0].next_arrival for timing, cycles in self.coming.cycles.items()}
         # A store is scored only once its warehouse has had a delivery, so the tiers' times add up.
-        by_tier = {
-            one.tier: ends[one] for one in sorted(ends, key=ends.__getitem__) if one.tier or one.is_supplied
-        }
+        by_tier = {one.tier: ends[one] for one in sorted(ends, key=ends.__getitem__) if one.is_in_network}
         reach = max(*ends.values(), sum(by_tier.values()))
         tested = max(min(periods // 3, _MOST_TEST_PERIODS), reach)
         tested = tested if test_periods is None else count_of("test_periods", test_periods, reach)

@@ -108,10 +108,10 @@ class Transfers:
         totals = [np.sort(one[: policy.end].sum(axis=0), axis=0) for one in (in_step, paths)]
         if not policy.counts_from:
             self._price_slack(rows, highest := requests.highest())
-            safety, spared = requests.slack(rows)
-            # The places' safety stock bridges a gap, and is then filled up again. Only the rest is lost.
-            paths[0] -= safety
-            paths[policy.arrival] += safety - spared * ~terms.has_target
+            reserve, spared = requests.slack(rows)
+            # The places' reserve bridges a gap, and is then filled up again. Only the rest is lost.
+            paths[0] -= reserve
+            paths[policy.arrival] += reserve - spared * ~terms.has_target
             is_marginal = terms.has_costs & (terms.leftover_cost == 0) & (highest[rows] > 0)
             terms = replace(terms, underage=np.where(is_marginal, highest[rows], terms.underage))
         forecast = RequestForecast(

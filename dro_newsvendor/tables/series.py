@@ -84,9 +84,7 @@ def _settle(reading: Reading) -> None:
             column.meaning.fits("code", "name", "store") or says(column).concepts == {"promotion", "id"}
         )
         numeric = column.values.dtype.kind == "f" or is_numeric(column)
-        after = days_after(reading, column, "date")
-        is_later = (after > 0).any() and not (after < 0).any() and not about(column, "created updated")
-        if is_later and kind != "forecasts" and reading.lacks("end"):
+        if kind != "forecasts" and reading.lacks("end") and _may_be_the_end(column, reading):
             reading.ask([column], f"is a later date beside {reading.header('date')!r}", "end")
         elif kind == "adjustments":
             _place_in_adjustments(column, reading, numeric)
@@ -111,6 +109,11 @@ def _settle(reading: Reading) -> None:
 
 def _is_percentage(cell: str) -> bool:
     return cell.endswith("%")
+
+
+def _may_be_the_end(column: Column, reading: Reading) -> bool:
+    after = days_after(reading, column, "date")
+    return bool((after > 0).any()) and not (after < 0).any() and not about(column, "created updated")
 
 
 def _to_spans(reading: Reading) -> None:
